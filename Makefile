@@ -3,29 +3,41 @@ PYTHON ?= python3
 RUN := .venv/bin/python -m
 PYTEST := $(RUN) pytest --quiet --numprocesses 2
 CHAPTERS := $(sort $(wildcard book/*.ipynb))
+QUICK := tests/test_layout.py tests/display tests/site/test_notebooks.py
 # Two processes share the cores, and BLAS threads that spin for work would slow both.
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: lab book test lint bench refresh preview clean
+.PHONY: lab book check test lint eslint bench refresh preview clean
 .NOTPARALLEL:
 
+# The chapters are copied to mlmc-book the first time, so that playing changes no tracked file.
 lab: .venv/.has-lab
-	.venv/bin/mlmc-lab lab book -- $(LAB_FLAGS)
+	$(RUN) mlmc_lab lab -- $(LAB_FLAGS)
 
 book: .venv/.has-book
 	.venv/bin/jupyter-book build . --warningiserror --keep-going
+
+check: lint
+	$(PYTEST) --dist worksteal $(QUICK)
 
 # The tests in tests/site read the built book, so they come last.
 test: .venv/.has-lab .venv/.has-book .venv/.has-dask .venv/.has-bench lint
 	$(PYTEST) --dist worksteal --ignore=tests/site
 	$(PYTEST) --dist loadfile --no-loadscope-reorder --nbval --nbval-current-env $(CHAPTERS)
 	$(MAKE) book
-	$(PYTEST) --dist loadfile tests/site
+	$(PYTEST) --dist worksteal tests/site/test_playing.py
+	$(PYTEST) --dist loadfile tests/site --ignore=tests/site/test_playing.py
 
 lint: .venv/.has-test .venv/.has-book
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
+	.venv/bin/python book/_tools/lint.py
 	$(RUN) mypy
+	@if command -v npm >/dev/null; then $(MAKE) --no-print-directory eslint; \
+	else echo "There is no npm, so the JavaScript was not linted."; fi
+
+eslint: .venv/eslint/eslint.config.mjs
+	.venv/eslint/node_modules/.bin/eslint --config $< mlmc_lab/display/static
 
 bench: .venv/.has-bench
 	$(RUN) benchmarks
@@ -44,6 +56,10 @@ clean:
 	  echo "MLMC Lab needs Python 3.11 or later, and '$(PYTHON)' is older or missing."; \
 	  echo "Name another, as in: make $(MAKECMDGOALS) PYTHON=python3.12"; exit 1; }
 	$(PYTHON) -m venv .venv
+
+.venv/eslint/eslint.config.mjs: book/_tools/eslint.config.mjs
+	npm install --silent --no-audit --no-fund --prefix $(@D) eslint@9 @eslint/js@9 globals@16
+	cp $< $@
 
 .venv/.has-%: pyproject.toml | .venv/bin/pip
 	$(RUN) pip install --disable-pip-version-check --editable ".[$*]"

@@ -14,8 +14,6 @@ parse:
   # Only what JupyterLab renders too. For the same reason there are no TeX macros.
   myst_enable_extensions: [dollarmath]
 
-bibtex_bibfiles: [book/references.bib]
-
 sphinx:
   extra_extensions:
     - sphinx.ext.autodoc
@@ -28,7 +26,6 @@ sphinx:
     nb_merge_streams: true
     myst_heading_anchors: 3
     myst_dmath_double_inline: true
-    bibtex_default_style: plain
     autodoc_member_order: bysource
     autodoc_typehints: none  # NumPy's aliases would be spelt out in full
     default_role: code

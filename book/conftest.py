@@ -1,5 +1,8 @@
-"""nbval compares what each cell shows, and a progress bar depends on the speed of the machine."""
+"""The environment of the kernels that nbval starts."""
 
 import os
 
-os.environ["MLMC_LAB_PROGRESS"] = "0"
+from mlmc_lab import _mode
+
+os.environ[_mode.STRICT] = "1"
+os.environ["MLMC_LAB_PROGRESS"] = "0"  # nbval compares outputs, and a bar depends on the machine

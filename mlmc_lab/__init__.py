@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
 from mlmc_lab.catalogue import catalogue
+from mlmc_lab.course.cells import register as _register_cells
 from mlmc_lab.course.marking import check
 from mlmc_lab.estimators.allocation import optimal_samples
 from mlmc_lab.estimators.convergence import Report, convergence_test
@@ -34,16 +35,20 @@ from mlmc_lab.sde.system import is_commutative
 
 if _TYPE_CHECKING:
     from mlmc_lab.display.explorer import Control, explore
-    from mlmc_lab.display.figures import COLOURS, MARKERS, panels, reference_slope, show
+    from mlmc_lab.display.figures import COLOURS, MARKERS, panels, reference_slope, show, ticks_at
     from mlmc_lab.display.plots import plot
     from mlmc_lab.display.source import show_source
 
 __version__ = "0.1.0"
 
+_register_cells()
+
 # These load on first use, so that a script or a cluster worker never imports matplotlib.
 _DISPLAY = {
     **dict.fromkeys(["Control", "explore"], "explorer"),
-    **dict.fromkeys(["COLOURS", "MARKERS", "panels", "reference_slope", "show"], "figures"),
+    **dict.fromkeys(
+        ["COLOURS", "MARKERS", "panels", "reference_slope", "show", "ticks_at"], "figures"
+    ),
     "plot": "plots",
     "show_source": "source",
 }
@@ -99,6 +104,7 @@ __all__ = [
     "show",
     "show_source",
     "simulate",
+    "ticks_at",
     "unbiased",
 ]  # fmt: skip
 

@@ -1,6 +1,8 @@
 import json
+import shutil
 import subprocess
 import sys
+import sysconfig
 from pathlib import Path
 
 import pytest
@@ -64,3 +66,14 @@ def test_reproduce_prints_the_claims_and_overwrites_no_figure(capsys, monkeypatc
     monkeypatch.chdir(Path(__file__).parents[1] / "book")
     html = scoreboard.scoreboard("giles2006")._repr_html_()
     assert "two &amp; two" in html and "&lt;slip&gt;" in html and 'href="01-' in html
+
+
+@pytest.mark.parametrize("words", [["list"], ["--help"], ["run", "nothing", "--eps", "1"]])
+def test_the_module_is_the_command(words):
+    command = shutil.which("mlmc-lab", path=sysconfig.get_path("scripts"))
+    a, b = (
+        subprocess.run([*start, *words], capture_output=True)
+        for start in ([command], [sys.executable, "-m", "mlmc_lab"])
+    )
+    assert (a.returncode, a.stdout, a.stderr) == (b.returncode, b.stdout, b.stderr)
+    assert a.stdout or a.returncode == 2

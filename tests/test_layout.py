@@ -33,6 +33,6 @@ def test_importing_the_package_loads_neither_the_compiler_nor_the_plotter():
 
 def test_every_public_name_exists_and_is_in_the_reference():
     reference = (PACKAGE.parent / "book" / "api.md").read_text()
-    documented = set(re.findall(r"^\.\. (?:auto\w+|py:data):: (\w+)", reference, re.MULTILINE))
+    documented = set(re.findall(r"^- `ml\.(\w+)`", reference, re.MULTILINE))
     assert set(ml.__all__) <= documented
     assert all(getattr(ml, name) is not None for name in ml.__all__)

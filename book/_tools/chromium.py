@@ -8,6 +8,23 @@ from playwright.sync_api import Browser, Playwright
 MISSING = "no Chromium found: install it (Debian: apt install chromium) or set CHROMIUM to its path"
 # MathJax sets an unknown command in red, and reports other faults as merror.
 MATHS_FAULTS = "mjx-merror, mjx-assistive-mml [mathcolor=red]"
+# The start of each thing in the article that scrolls sideways, is clipped, or leaves the column.
+CUT_OFF = """() => {
+    const article = document.querySelector("article.bd-article");
+    const column = article.getBoundingClientRect();
+    const shown = e => e.checkVisibility() && !e.closest("mjx-assistive-mml, button");
+    const scrolls = e => e.scrollWidth > e.clientWidth + 1 && e.clientWidth > 1
+        && getComputedStyle(e).overflowX != "visible" && !e.matches("select, mjx-math *");
+    const sticksOut = e => {
+        const box = e.getBoundingClientRect();
+        const room = e.closest("blockquote, details")?.getBoundingClientRect() ?? column;
+        return e.matches("mjx-math, mlmc-run, img, table, pre, code, label")
+            && (box.right > Math.min(room.right, innerWidth) + 1 || box.left < room.left - 1);
+    };
+    const all = [...article.querySelectorAll("*")];
+    const lost = all.filter(e => shown(e) && (scrolls(e) || sticksOut(e)));
+    return [...new Set(lost.map(e => (e.closest(".math") ?? e).textContent.trim().slice(0, 80)))];
+}"""
 
 
 def find() -> str | None:

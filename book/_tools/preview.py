@@ -60,8 +60,10 @@ def photograph(page: Path, folder: Path, width: int, dark: bool) -> list[Path]:
             color_scheme="dark" if dark else "light",
         )
         tab.goto(page.resolve().as_uri(), wait_until="networkidle")
-        tab.evaluate("document.querySelectorAll('.mlmc-solution').forEach(d => d.open = true)")
-        tab.evaluate("window.MathJax?.startup?.promise")
+        tab.evaluate("document.querySelectorAll('details:not(.hide)').forEach(d => d.open = true)")
+        tab.wait_for_selector(".mlmc-fitted")
+        for start in tab.evaluate(chromium.CUT_OFF):
+            print(f"Cut off at this width: {start}")
         for fault in tab.locator(chromium.MATHS_FAULTS).all_text_contents():
             print(f"MathJax cannot set this: {fault}")
         # A window as tall as the page: a full-page screenshot would disturb the theme's layout.

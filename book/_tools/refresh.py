@@ -3,22 +3,37 @@
 import argparse
 import hashlib
 import os
+import re
 import sys
 import time
 from collections import Counter
 from pathlib import Path
 
+import bibliography
 import nbformat
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
 from nbformat import NotebookNode
+
+from mlmc_lab import _mode
+from mlmc_lab.display._repository import INSTALL
 
 BOOK = Path(__file__).resolve().parents[1]
 METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"name": "python", "pygments_lexer": "ipython3"},
 }
-FOLDING_TAGS = {"solution", "hide-input"}
+UNEXPORTED = {"setup", "check", "solution"}
+FIRST_LINES = {"check": "%%check that the text still holds", "solution": "%%solution"}
+SETUP = f"""# Check that the book's package is installed.
+try:
+    __import__("mlmc_lab")
+except ImportError as error:
+    raise ImportError(
+        "This chapter needs Python 3.11 or later and the package mlmc_lab. To install it, run\\n"
+        "    {INSTALL}\\n"
+        "in a cell, and then restart the kernel. It is not on PyPI."
+    ) from error"""
 
 
 def stored_form(notebook: NotebookNode) -> NotebookNode:
@@ -44,27 +59,38 @@ def stored_form(notebook: NotebookNode) -> NotebookNode:
 
 
 def _source(cell: NotebookNode) -> str:
-    """Return the cell's text, with what JupyterLab needs to hide a solution."""
-    source = cell.source.strip()
-    if "solution" not in cell.metadata.get("tags", []):
-        return source
+    """Return the cell's text, with what JupyterLab needs to fold it and to run it."""
+    source, tags = cell.source.strip(), cell.metadata.get("tags", [])
     if cell.cell_type == "code":
+        if "setup" in tags:
+            return SETUP
         # A folded cell still shows its first line.
-        return source if source.startswith("# Solution") else f"# Solution\n{source}"
-    # Metadata will not do for Markdown: running the cell unfolds it.
-    if source.startswith("<details>"):
-        return source
-    return f"<details><summary>Solution</summary>\n\n{source}\n\n</details>"
+        first = next((FIRST_LINES[tag] for tag in tags if tag in FIRST_LINES), None)
+        return source if first is None or source.startswith("%%") else f"{first}\n{source}"
+    # Metadata will not fold Markdown: running the cell unfolds it.
+    if "solution" in tags and not source.startswith("<details>"):
+        return _details("Solution", source)
+    return re.sub(
+        r"(?m)^> \*\*What to notice\.\*\* (.*(?:\n>.*)*)",
+        lambda quote: _details("What to notice", re.sub(r"(?m)^> ?", "", quote[1])),
+        source,
+    )
+
+
+def _details(summary: str, text: str) -> str:
+    return f"<details><summary>{summary}</summary>\n\n{text}\n\n</details>"
 
 
 def _cell_metadata(cell: NotebookNode) -> dict[str, object]:
     tags = sorted(cell.metadata.get("tags", []))
     metadata: dict[str, object] = {"tags": tags} if tags else {}
-    if cell.cell_type == "code" and FOLDING_TAGS & set(tags):
+    if cell.cell_type == "code" and {"hide-input", *UNEXPORTED} & set(tags):
         folding = {"source_hidden": True}
         if "solution" in tags:
             folding["outputs_hidden"] = True
         metadata["jupyter"] = folding
+    if UNEXPORTED & set(tags):
+        metadata["transient"] = {"remove_source": True}  # nbconvert then leaves the text out
     return metadata
 
 
@@ -97,7 +123,7 @@ def refresh(path: Path) -> list[str]:
     notebook = stored_form(nbformat.read(path, as_version=4))
     client = NotebookClient(notebook, timeout=900, resources={"metadata": {"path": path.parent}})
     try:
-        client.execute()
+        client.execute(env=os.environ | {_mode.SITE: "0", _mode.STRICT: "1"})  # as nbval will
     except CellExecutionError as error:
         return [str(error)]
     found = faults(notebook)
@@ -112,8 +138,8 @@ def main() -> int:
     chapters = parser.parse_args().chapters or sorted(BOOK.glob("*.ipynb"))
     if missing := [str(path) for path in chapters if not path.is_file()]:
         parser.error(f"no such notebook: {', '.join(missing)}")
-    os.environ.pop("MLMC_LAB_STATIC", None)  # run as nbval will
     os.environ["MLMC_LAB_PROGRESS"] = "0"
+    bibliography.write()
     failed = False
     for path in chapters:
         start = time.perf_counter()

@@ -1,8 +1,11 @@
 """The playground's figure: a few lines of text above the four panels."""
 
+import copy
 import math
 import textwrap
 from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,21 +14,31 @@ from matplotlib.ticker import LogLocator, NullLocator
 
 from mlmc_lab.course._forecast import forecast
 from mlmc_lab.display import plots
-from mlmc_lab.display.figures import COLOURS, panels
+from mlmc_lab.display._narrow import WIDTH
+from mlmc_lab.display.figures import COLOURS, _BookFigure, panels
 from mlmc_lab.estimators.convergence import Report
 from mlmc_lab.estimators.results import Result
 
-_HEIGHT = 7.2  # inches, the same for every frame, so that the page does not jump
-_LINE = 0.17 / _HEIGHT
-_COLUMNS = 104
-_ROOM = 6  # lines of notes that fit above the panels
+_LINE = 0.17  # inches
+
+
+class _Layout(NamedTuple):
+    """The size is the same for every frame, so that the page does not jump."""
+
+    width: float
+    height: float
+    across: int  # panels side by side
+    characters: int  # in a line of the notes
+    lines: int  # of text above the panels
+
+
+_WIDE = _Layout(7.5, 7.2, 2, 104, 8)
+_NARROW = _Layout(WIDTH, 13.5, 1, 52, 14)
 
 
 def words(title: str, headline: str, notes: Sequence[str]) -> Figure:
     """A frame with nothing to plot."""
-    figure = Figure(figsize=(7.5, _HEIGHT), layout="constrained")
-    _write(figure, title, headline, notes)
-    return figure
+    return _arrange(_BookFigure(), (title, headline, notes))
 
 
 def four_panels(
@@ -37,37 +50,53 @@ def four_panels(
     eps: float,
     tolerances: Sequence[float],
 ) -> Figure:
-    figure, axes = panels(4, height=_HEIGHT)
+    figure, axes = panels(4)
     plots._variances(axes[0], report, None)
     plots._means(axes[1], report, None)
     _samples(axes[2], report, result, eps)
     _cost(axes[3], report, result, eps, sorted({eps, *tolerances}))
-    # Automatic margins and minor ticks would take much of the time of a frame.
-    top = 1 - _LINE * (3.5 + max(_ROOM, len(_lines(notes))))
-    figure.set_layout_engine("none")
-    for k, ax in enumerate(axes):
-        ax.set_position((0.09 + 0.5 * (k % 2), 0.07 + top / 2 * (k < 2), 0.395, top / 2 - 0.08))
+    for ax in axes:
         low, high = ax.get_ylim()
         ax.set_ylim(10 ** math.floor(math.log10(low)), 10 ** math.ceil(math.log10(high)))
         ax.yaxis.set_major_locator(LogLocator(numticks=7))
         ax.yaxis.set_minor_locator(NullLocator())
-    _write(figure, title, headline, notes)
+    return _arrange(figure, (title, headline, notes))
+
+
+def _arrange(figure: Any, text: tuple[str, str, Sequence[str]], layout: _Layout = _WIDE) -> Figure:
+    """Place everything by hand: automatic margins would take much of the time of a frame."""
+    width, height, across, _, lines = layout
+    figure.set_layout_engine("constrained")
+    figure.set_layout_engine("none")  # unlike no engine at all, this keeps the figure's size
+    figure.set_size_inches(width, height)
+    top = height - _LINE * (max(_write(figure, *text, layout), lines) + 1.5)
+    w, h = width / across, top * across / 4
+    for k, ax in enumerate(figure.axes):
+        row, column = divmod(k, across)
+        box = column * w + 0.68, top - (row + 1) * h + 0.5, w - 0.85, h - 0.58
+        ax.set_position(np.divide(box, [width, height] * 2))
+    figure.narrow = lambda: _arrange(copy.deepcopy(figure), text, _NARROW)
     return figure
 
 
-def _lines(notes: Sequence[str]) -> list[str]:
-    return [
-        line
-        for note in notes
-        for line in textwrap.wrap(f"• {note}", _COLUMNS, subsequent_indent="  ")
+def _write(figure: Figure, title: str, headline: str, notes: Sequence[str], layout: _Layout) -> int:
+    """Replace the figure's text, and return the number of lines."""
+    wrap = partial(textwrap.wrap, width=layout.characters)
+    bullets = [line for note in notes for line in wrap(f"• {note}", subsequent_indent="  ")]
+    blocks: list[tuple[list[str], dict[str, Any]]] = [
+        (wrap(title), {"size": 9, "color": "0.3"}),
+        (wrap(headline, width=int(0.78 * layout.characters)), {"size": 10.5, "weight": "bold"}),
+        (bullets, {"size": 9}),
     ]
-
-
-def _write(figure: Figure, title: str, headline: str, notes: Sequence[str]) -> None:
-    figure.text(0.015, 1 - _LINE, title, size=9, color="0.3")
-    figure.text(0.015, 1 - 2.4 * _LINE, headline, size=10.5, weight="bold")
-    text = "\n".join(_lines(notes))
-    figure.text(0.015, 1 - 3 * _LINE, text, size=9, va="top", linespacing=1.35, parse_math=False)
+    figure.texts.clear()
+    used = 0
+    for k, (lines, style) in enumerate(blocks):
+        y = 1 - _LINE * (used + 0.3 * (k + 1)) / layout.height
+        figure.text(
+            0.015, y, "\n".join(lines), va="top", linespacing=1.35, parse_math=False, **style
+        )
+        used += len(lines)
+    return used
 
 
 def _samples(ax: Axes, report: Report, result: Result | None, eps: float) -> None:

@@ -16,6 +16,14 @@ class Hint(Exception):
     """The answer is wrong, and the message says where to look."""
 
 
+class WrongForm(Hint):
+    """`value` is not even the right kind of thing."""
+
+    def __init__(self, message: str, value: Any) -> None:
+        super().__init__(message)
+        self.value = value
+
+
 def expect(condition: Any, hint: str) -> None:
     if not condition:
         raise Hint(hint)
@@ -36,8 +44,9 @@ def expect_close(
     try:
         values = np.asarray(answer, dtype=float)
     except (TypeError, ValueError):
-        raise Hint(f"Expected {kind}, got {type(answer).__name__}.") from None
-    expect(values.shape == shape, f"Expected {kind}, got the shape {values.shape}.")
+        raise WrongForm(f"Expected {kind}, got {type(answer).__name__}.", answer) from None
+    if values.shape != shape:
+        raise WrongForm(f"Expected {kind}, got the shape {values.shape}.", answer)
 
     def matches(target: Any) -> bool:
         return bool(np.all(np.abs(values - target) <= rel * np.abs(target) + np.asarray(within)))

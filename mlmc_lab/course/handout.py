@@ -6,6 +6,8 @@ import os
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from mlmc_lab.display import _api
+
 _PACKAGE = Path(__file__).parents[1]
 _CHAPTERS = "[0-9][0-9]-*.ipynb"
 
@@ -38,14 +40,31 @@ def hand_out(folder: Path, *, solutions: bool = True) -> Handout:
     for source in sorted(book_folder().iterdir()):
         if source.suffix not in (".ipynb", ".md", ".bib"):
             continue
-        content, target = source.read_bytes(), folder / source.name
-        if source.suffix == ".ipynb" and not solutions:
-            content = student_edition(content)
+        content, target = _edition(source, solutions), folder / source.name
         if _create(target, content):
             handout.written.append(source.name)
         elif not target.is_file() or target.read_bytes() != content:
             handout.kept.append(source.name)
     return handout
+
+
+def _edition(source: Path, solutions: bool) -> bytes:
+    content = source.read_bytes()
+    if source.name == "api.md":
+        return _api.expand(content.decode(), _api.as_markdown).encode()
+    if source.suffix != ".ipynb":
+        return content
+    if not solutions:
+        return student_edition(content)
+    notebook = json.loads(content)
+    for cell in filter(_is_solution, notebook["cells"]):
+        if cell["cell_type"] == "code":  # the tests need what it prints, and a student must not
+            cell |= {"outputs": [], "execution_count": None}
+    return _stored(notebook)
+
+
+def _stored(notebook: dict[str, Any]) -> bytes:
+    return (json.dumps(notebook, indent=1, ensure_ascii=False) + "\n").encode()
 
 
 def _create(path: Path, content: bytes) -> bool:
@@ -72,7 +91,7 @@ def student_edition(stored: bytes) -> bytes:
         elif cells[-1]["cell_type"] == "markdown":
             blank = {"cell_type": "markdown", "metadata": {}, "source": ["*Your answer:*"]}
             cells.append(blank | {"id": next(run)["id"]})
-    return (json.dumps(notebook | {"cells": cells}, indent=1, ensure_ascii=False) + "\n").encode()
+    return _stored(notebook | {"cells": cells})
 
 
 def _is_solution(cell: dict[str, Any]) -> bool:

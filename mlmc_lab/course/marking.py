@@ -4,40 +4,80 @@ import functools
 import inspect
 import pkgutil
 import re
+import sys
 import textwrap
 from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
-from mlmc_lab.course import exercises
-from mlmc_lab.course.expect import Hint
+from mlmc_lab.course import cells, exercises
+from mlmc_lab.course._student_code import StudentCode, is_stub
+from mlmc_lab.course.expect import Hint, WrongForm
 from mlmc_lab.estimators.errors import SamplerError
+
+_OTHER_SETTINGS = "If you have changed the chapter's parameters: this check assumes the book's."
 
 
 class _Blank(Exception):
-    """The answer still holds the `...` of the starter cell."""
+    """A function returned nothing but the `...` of the starter cell."""
 
 
 def check(exercise: str, *answer: Any) -> None:
     """Print whether `answer` solves a coding exercise of the book, and if not, a hint.
+
+    An error in the answer, a wrong shape or a part left blank gets a hint too, with its line.
 
     Args:
         exercise: its number as text, such as "4.3".
         answer: what the exercise's starter cell asks for. `...` stands for a part not yet written.
     """
     marker = _find(exercise)
-    parts = list(inspect.signature(marker).parameters)
-    if len(answer) != len(parts):
-        raise TypeError(f"Exercise {exercise} needs {', '.join(parts)}; got {len(answer)} values")
+    signature = inspect.signature(marker)
     try:
-        marker(*map(_attempted, answer))
+        signature.bind(*answer)
+    except TypeError:
+        parts = ", ".join(signature.parameters)
+        raise TypeError(f"Exercise {exercise} needs {parts}; got {len(answer)} values") from None
+    verdict, place = _mark(marker, answer, StudentCode(sys._getframe(1), exercise))
+    print(textwrap.fill(f"Exercise {exercise}: {verdict}", 100) + place)
+
+
+def _mark(
+    marker: Callable[..., None], answer: tuple[Any, ...], code: StudentCode
+) -> tuple[str, str]:
+    """The verdict, and the student's line that it is about, if there is one."""
+    blank = [k for k, part in enumerate(answer) if _blanks(part) or is_stub(part)]
+    if all(map(_untouched, answer)):
+        return "not attempted yet.", ""
+    if blank:
+        return "not yet. You have made a start, and a `...` is still to fill.", code.part(blank[0])
+    called: list[int] = []  # the parts that the marker has called, in order
+    try:
+        marker(*(_watched(part, k, called) for k, part in enumerate(answer)))
     except _Blank:
-        verdict = "not attempted yet."
-    except (Hint, SamplerError) as hint:
-        verdict = f"not yet. {hint}"
-    else:
-        verdict = "correct."
-    print(textwrap.fill(f"Exercise {exercise}: {verdict}", 100))
+        return "not yet. Your function still returns `...`.", code.part(called[-1])
+    except Exception as error:
+        return _explain(error, answer, called[-1:], code)
+    return "correct.", ""
+
+
+def _explain(
+    error: Exception, answer: tuple[Any, ...], suspects: list[int], code: StudentCode
+) -> tuple[str, str]:
+    fault = f"{type(error).__name__}: {str(error).rstrip('.')}"
+    if place := code.raised(error):
+        if "ellipsis" in fault:
+            return "not yet. A `...` is still to fill, and this line uses it.", place
+        return f"not yet. Your code raised {fault}.", place
+    if isinstance(error, WrongForm):
+        suspects = [k for k, part in enumerate(answer) if part is error.value] or suspects
+    elif isinstance(error, Hint):
+        return f"not yet. {error}" + f" ({_OTHER_SETTINGS})" * cells.text_has_lapsed(), ""
+    place = code.part(suspects[0]) if suspects else code.part(0) * (len(answer) == 1)
+    if isinstance(error, WrongForm | SamplerError):
+        return f"not yet. {error}", place
+    form = "Compare its arguments, and the type and shape of its result, with what is asked for."
+    return f"not yet. The check could not use your answer ({fault}). {form}", place
 
 
 def _find(exercise: str) -> Callable[..., None]:
@@ -60,24 +100,29 @@ def _markers(chapter: int) -> dict[str, Callable[..., None]]:
     return {f"{chapter}.{k[len(prefix) :]}": f for k, f in members.items() if k.startswith(prefix)}
 
 
-def _attempted(part: Any) -> Any:
-    """The part itself, unless it is blank. A function is known to be blank once it is called."""
-    if _is_blank(part):
-        raise _Blank
+def _watched(part: Any, position: int, called: list[int]) -> Any:
     if not inspect.isfunction(part):
         return part
 
     @functools.wraps(part)
     def watched(*args: Any, **kwargs: Any) -> Any:
+        called.append(position)
         value = part(*args, **kwargs)
         if value is None:
-            raise Hint(f"{part.__name__} returned nothing: it needs a `return`.")
-        if _is_blank(value):
+            raise WrongForm(f"{part.__name__} returned nothing: it needs a `return`.", watched)
+        if _untouched(value):
             raise _Blank
+        if _blanks(value):
+            raise WrongForm(f"A part of what {part.__name__} returns is still `...`.", watched)
         return value
 
     return watched
 
 
-def _is_blank(value: Any) -> bool:
-    return value is ... or (isinstance(value, tuple | list) and any(v is ... for v in value))
+def _blanks(value: Any) -> int:
+    return sum(item is ... for item in (value if isinstance(value, tuple | list) else [value]))
+
+
+def _untouched(value: Any) -> bool:
+    size = len(value) if isinstance(value, tuple | list) else 1
+    return is_stub(value) or 0 < _blanks(value) == size

@@ -2,7 +2,6 @@
 
 import inspect
 import math
-import os
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -11,7 +10,7 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
-from mlmc_lab import _checks
+from mlmc_lab import _checks, _mode
 from mlmc_lab.course import _dashboard
 from mlmc_lab.course._forecast import forecast
 from mlmc_lab.display.explorer import Control, explore
@@ -107,7 +106,7 @@ class Outcome:
 def play(*, max_cost: float = _MAX_COST) -> None:
     """Display the playground. A run of more than `max_cost` steps is predicted, not made."""
     max_cost = _checks.limit("max_cost", max_cost)
-    menus = SITE_MENUS if os.environ.get("MLMC_LAB_STATIC") == "1" else MENUS
+    menus = SITE_MENUS if _mode.building_site() else MENUS
     starts = {"levels": 6, "tolerance": 5e-4}
     explore(
         lambda **setting: draw(**setting, max_cost=max_cost),

@@ -14,9 +14,12 @@ class Control:
         values: Numbers give a slider; text or booleans give a menu. A dict gives a menu
             that shows the keys and passes the values.
         label: Plain text beside the control. The default is the argument's name.
-        start: The value (or dict key) shown first. The default is the first.
+        start: The value (or dict key) shown first. The default is the first. A slider starts
+            at the value nearest to it.
         format: How to write a value: a specification such as ``".2f"``, a template such as
             ``"{} paths"``, or a function.
+        steady: Hold the axes still while this control moves, at limits that fit the figures
+            of all its values. Those figures are all drawn in advance.
     """
 
     def __init__(
@@ -26,6 +29,7 @@ class Control:
         label: str | None = None,
         start: Any = None,
         format: str | Callable[[Any], str] | None = None,
+        steady: bool = False,
     ) -> None:
         if isinstance(values, str | bytes | set | frozenset) or not isinstance(values, Iterable):
             raise TypeError(f"a control needs a sequence or a dict of values, got {values!r}")
@@ -33,14 +37,17 @@ class Control:
         if not keys:
             raise ValueError("a control needs at least one value, got none")
         self.label = label
+        self.steady = steady
         self.values = list(values.values()) if isinstance(values, Mapping) else keys
         self.is_slider = not isinstance(values, Mapping) and all(map(_is_number, keys))
-        self.texts = _texts(keys, format)
+        self.texts = texts(keys, format)
         if len(set(self.texts)) < len(keys):
             raise ValueError(f"the values of a control must read differently, got {self.texts}")
         self.start_index = 0 if start is None else self._find(start, keys)
 
     def _find(self, start: Any, keys: list[Any]) -> int:
+        if self.is_slider and _is_number(start):
+            return int(np.argmin(np.abs(np.subtract(keys, start))))
         for candidates in (keys, self.values):
             for index, candidate in enumerate(candidates):
                 if _same(candidate, start):
@@ -59,7 +66,7 @@ def _same(a: Any, b: Any) -> bool:
     return a is b or (a == b) is True
 
 
-def _texts(keys: list[Any], style: str | Callable[[Any], str] | None) -> list[str]:
+def texts(keys: list[Any], style: str | Callable[[Any], str] | None = None) -> list[str]:
     if callable(style):
         return [str(style(key)) for key in keys]
     if style is not None:

@@ -10,25 +10,30 @@ from typing import Any
 
 import nbformat
 from docutils import nodes
-from sphinx import addnodes
 from sphinx.application import Sphinx
-from sphinx.transforms.post_transforms import SphinxPostTransform
-from sphinx.util import logging
-from sphinx.util.nodes import make_refnode
+
+from mlmc_lab._mode import CHECKS_FOLLOW
+
+from . import _api
 
 _BOX = re.compile(
     r"(Theorem|Lemma|Proposition|Corollary|Definition|Algorithm|Example|Exercise|Remark"
     r"|Predict first|What to notice|Note|Warning)\b(?: (\d+\.\d+))?"
 )
-# What folds or names a solution cell in JupyterLab. The site folds the whole solution instead.
-_LAB_FOLD = re.compile(r"\A<details><summary>.*</summary>\s*|\s*</details>\Z|\A# Solution.*\n+")
+# What folds a solution's Markdown in JupyterLab. The site folds the whole solution instead.
+_LAB_FOLD = re.compile(r"\A<details><summary>.*</summary>\s*|\s*</details>\Z")
+_ANCHOR = re.compile(r'<a id="(\w+)">')
 
 
 def prepare_source(app: Sphinx, docname: str, source: list[str]) -> None:
-    """Point citations at the bibliography page, and fold a notebook's solutions."""
-    source[0] = source[0].replace("](references.bib#", "](bibliography.md#")
+    """Fill in the API reference. Fold a notebook's solutions, and hide its checks."""
+    if docname == "book/api":
+        source[0] = _api.expand(source[0], _api.as_autodoc)
     if str(app.env.doc2path(docname)).endswith(".ipynb"):
         notebook = nbformat.reads(source[0], as_version=4)
+        for cell in notebook.cells:
+            if {"setup", "check"} & set(cell.metadata.get("tags", [])):
+                cell.metadata["tags"].append("remove-cell")  # it still runs
         notebook.cells = _fold_solutions(notebook.cells)
         source[0] = nbformat.writes(notebook)
 
@@ -62,40 +67,37 @@ def mark_boxes(app: Sphinx, doctree: nodes.document) -> None:
         if match := _BOX.match(title.astext()):
             quote["classes"] += ["mlmc-box", f"mlmc-{nodes.make_id(match[1])}"]
             if match[2]:
-                anchor = nodes.make_id(match[0])
-                quote["ids"].append(anchor)
-                # MyST checks links such as 05-complexity.ipynb#theorem-5-1 against this table.
-                slugs = app.env.metadata[app.env.docname].setdefault("myst_slugs", {})
-                slugs[anchor] = (quote.line, anchor, match[0])
+                _anchor(app, quote, nodes.make_id(match[0]), match[0])
 
 
-def keep_maths_as_written(app: Sphinx, doctree: nodes.document) -> None:
-    """Stop Sphinx from wrapping maths of several lines in `split`, where a tag is an error."""
+def anchor_references(app: Sphinx, doctree: nodes.document) -> None:
+    """Make each entry of the bibliography the target of its key."""
+    for tag in list(doctree.findall(nodes.raw)):
+        if match := _ANCHOR.fullmatch(tag.astext()):
+            _anchor(app, tag.parent, match[1], match[1])
+            tag[:] = [nodes.Text("<a>")]
+
+
+def _anchor(app: Sphinx, node: nodes.Element, anchor: str, title: str) -> None:
+    node["ids"].append(anchor)
+    # MyST checks links such as 05-complexity.ipynb#theorem-5-1 against this table.
+    slugs = app.env.metadata[app.env.docname].setdefault("myst_slugs", {})
+    slugs[anchor] = (node.line, anchor, title)
+
+
+def trim_solutions(app: Sphinx, doctree: nodes.document) -> None:
+    """Show a solution as plain Python, without its first line and its checks."""
+    for block in doctree.findall(nodes.literal_block):
+        first, _, code = block.astext().partition("\n")
+        if first.startswith("%%solution"):
+            block.rawsource = code.partition(CHECKS_FOLLOW)[0].strip()
+            block[:] = [nodes.Text(block.rawsource)]
+
+
+def set_maths(app: Sphinx, doctree: nodes.document) -> None:
+    """Keep displayed maths as written, but set its number beside it, so that it can wrap."""
     for block in doctree.findall(nodes.math_block):
         if not block.get("nowrap"):
-            block["nowrap"] = True
-            block[:] = [nodes.Text(rf"\[{block.astext()}\]")]
-
-
-class ResolveCitations(SphinxPostTransform):
-    """Send a link to bibliography.md#key to that entry of the bibliography."""
-
-    default_priority = 5  # before MyST, which would look for a heading called `key`
-
-    def run(self, **kwargs: Any) -> None:
-        entries = {entry.key: entry for entry in self.env.domaindata["cite"]["citations"]}
-        for link in list(self.document.findall(addnodes.pending_xref)):
-            key = link.get("reftargetid")
-            if not key or not link["reftarget"].endswith("bibliography"):
-                continue
-            if entry := entries.get(key):
-                page, anchor = entry.bibliography_key.docname, entry.citation_id
-                text = link.children[0]
-                link.replace_self(
-                    make_refnode(self.app.builder, link["refdoc"], page, anchor, text)
-                )
-            else:
-                logging.getLogger(__name__).warning(
-                    "no entry %r in references.bib", key, location=link
-                )
-                link.replace_self(link.children)
+            block["nowrap"] = True  # or Sphinx would put maths of several lines in `split`
+            tex, *number = re.split(r"\\tag\{(.*?)\}\s*\Z", block.astext())
+            block[:] = [nodes.Text(rf"\[{tex}\]" + (rf"\(({number[0]})\)" if number else ""))]

@@ -3,8 +3,8 @@
 import itertools
 import json
 import math
-import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from html import escape
 from typing import Any
@@ -13,8 +13,12 @@ import ipywidgets as widgets
 from IPython.display import display
 from matplotlib.figure import Figure
 
+from mlmc_lab import _mode
+
 from ._controls import Control
-from ._frames import Frame, check_alt, render
+from ._frames import Frame, check_alt, release, render
+from ._live import Live
+from ._steady import share_limits
 
 __all__ = ["Control", "explore"]
 
@@ -27,6 +31,8 @@ _Frames = Callable[[_Setting], Frame]
 
 def explore(draw: Callable[..., Figure], *, alt: str, **controls: Control | Iterable[Any]) -> None:
     """Display the figure ``draw(**values)`` under a slider or a menu for each keyword.
+
+    A saved notebook keeps a still of the figure, with its settings.
 
     Args:
         draw: Takes a value for each control and returns a matplotlib figure. Frames are cached,
@@ -43,18 +49,12 @@ def explore(draw: Callable[..., Figure], *, alt: str, **controls: Control | Iter
     if not controls:
         raise ValueError("explore needs a control, such as level=range(5); for a still, use show")
     named = {name: _as_control(name, control) for name, control in controls.items()}
-    static = os.environ.get("MLMC_LAB_STATIC") == "1"
-
-    @lru_cache(maxsize=_MAX_FRAMES)
-    def frames(setting: _Setting) -> Frame:
-        values = {name: named[name].values[i] for name, i in zip(named, setting, strict=True)}
-        return _draw_frame(draw, values, quick=not static)
-
-    if static:
+    frames = _frames(draw, named)
+    if _mode.building_site():
         markup = _static(frames, named, alt)
         display({"text/html": markup, "text/plain": f"[Explorer: {alt}]"}, raw=True)
     else:
-        display(_live(frames, named, alt))
+        _show_live(frames, named, alt)
 
 
 def _as_control(name: str, control: Control | Iterable[Any]) -> Control:
@@ -64,17 +64,56 @@ def _as_control(name: str, control: Control | Iterable[Any]) -> Control:
         raise type(error)(f"{name}: {error}") from None
 
 
-def _draw_frame(draw: Callable[..., Figure], values: dict[str, Any], *, quick: bool) -> Frame:
-    try:
-        figure = draw(**values)
+def _frames(draw: Callable[..., Figure], controls: dict[str, Control]) -> _Frames:
+    ahead: dict[_Setting, Figure] = {}  # drawn for their limits, and not yet shown
+
+    @lru_cache(maxsize=_MAX_FRAMES)
+    def frame(setting: _Setting) -> Frame:
+        if setting not in ahead:
+            figures = {setting: _figure(draw, controls, setting)}
+            for other in _steady_with(setting, controls):
+                with suppress(Exception):  # it is reported if the reader goes there
+                    figures[other] = _figure(draw, controls, other)
+            if len(figures) > 1:
+                share_limits(figures.values())
+            ahead.update(figures)
+        with _naming(controls, setting):
+            return render(ahead.pop(setting), quick=not _mode.building_site())
+
+    return frame
+
+
+def _steady_with(setting: _Setting, controls: dict[str, Control]) -> list[_Setting]:
+    """The other settings that the steady controls can reach."""
+    choices = (
+        range(len(control.values)) if control.steady else [index]
+        for control, index in zip(controls.values(), setting, strict=True)
+    )
+    return [other for other in itertools.product(*choices) if other != setting]
+
+
+def _values(controls: dict[str, Control], setting: _Setting) -> dict[str, Any]:
+    return {name: controls[name].values[i] for name, i in zip(controls, setting, strict=True)}
+
+
+def _figure(draw: Callable[..., Figure], controls: dict[str, Control], setting: _Setting) -> Figure:
+    with _naming(controls, setting):
+        figure = draw(**_values(controls, setting))
         if not isinstance(figure, Figure):
             raise TypeError(
                 f"draw must return a matplotlib Figure, got {type(figure).__name__}; "
                 "end it with `return figure`"
             )
-        return render(figure, quick=quick)
+    release(figure)
+    return figure
+
+
+@contextmanager
+def _naming(controls: dict[str, Control], setting: _Setting) -> Iterator[None]:
+    try:
+        yield
     except Exception as error:
-        error.add_note(f"while drawing the frame for {values}")
+        error.add_note(f"while drawing the frame for {_values(controls, setting)}")
         raise
 
 
@@ -86,19 +125,32 @@ def _start(controls: dict[str, Control]) -> _Setting:
     return tuple(control.start_index for control in controls.values())
 
 
-def _live(frames: _Frames, controls: dict[str, Control], alt: str) -> widgets.VBox:
+def _caption(controls: dict[str, Control], setting: _Setting) -> str:
+    chosen = (
+        f"{_label(name, control)} = {control.texts[index]}"
+        for (name, control), index in zip(controls.items(), setting, strict=True)
+    )
+    return f"A still, at {'; '.join(chosen)}. Run the notebook to get the controls."
+
+
+def _show_live(frames: _Frames, controls: dict[str, Control], alt: str) -> None:
     # Drawn here and not in a callback, so that a fault in `draw` fails the cell.
     first = frames(_start(controls))
     image = widgets.Image(value=first.data, format="webp", width=first.width)
     image.layout = widgets.Layout(max_width="100%", height="auto", align_self="flex-start")
     inputs = [_widget(_label(name, control), control) for name, control in controls.items()]
+    row = widgets.HBox(inputs, layout={"flex_flow": "row wrap", "grid_gap": "0 1.5em"})
     message = widgets.HTML()
+    live = Live([row, message, image], alt)
 
     # The browser holds back a widget's changes while the kernel handles its last one, and then
     # sends only the newest. Drawing inside the callback is thus what drops stale updates.
     def update(_change: object) -> None:
+        setting = tuple(widget.index for widget in inputs)
         try:
-            image.value = frames(tuple(widget.index for widget in inputs)).data
+            with live:
+                frame = frames(setting)
+                image.value = frame.data
         except Exception as error:  # raised from a callback, it would vanish into a log
             text = escape(f"{type(error).__name__}: {error}")
             message.value = f'<pre role="alert">{text}</pre>'
@@ -106,14 +158,11 @@ def _live(frames: _Frames, controls: dict[str, Control], alt: str) -> widgets.VB
         else:
             message.value = ""
             image.layout.visibility = "visible"
+            live.show(_caption(controls, setting), frame)
 
     for widget in inputs:
         widget.observe(update, names="index")
-    row = widgets.HBox(inputs, layout={"flex_flow": "row wrap", "grid_gap": "0 1.5em"})
-    # An Image widget has no alt attribute, so screen readers get the text from an unseen element.
-    unseen = "position: absolute; width: 1px; height: 1px; overflow: hidden; clip-path: inset(50%)"
-    description = widgets.HTML(f'<span style="{unseen}">{escape(alt)}</span>')
-    return widgets.VBox([row, message, image, description])
+    live.show(_caption(controls, _start(controls)), first)
 
 
 def _widget(label: str, control: Control) -> widgets.Widget:
@@ -135,7 +184,8 @@ def _static(frames: _Frames, controls: dict[str, Control], alt: str) -> str:
             f"the controls make {' x '.join(map(str, sizes))} = {math.prod(sizes)} frames, and the "
             f"site draws at most {_MAX_FRAMES}; use fewer values, or two explorers"
         )
-    uris = [frames(setting).uri() for setting in itertools.product(*map(range, sizes))]
+    drawn = map(frames, itertools.product(*map(range, sizes)))
+    uris = [[frame.uri(), frame.narrow and frame.narrow.uri()] for frame in drawn]
     inputs = "".join(_input(_label(name, control), control) for name, control in controls.items())
     return (
         f'<div class="mlmc-explorer" data-frames="{escape(json.dumps(uris))}">'

@@ -1,5 +1,6 @@
 """Figures in the book's style, made without pyplot and without touching `rcParams`."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,9 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from numpy.typing import ArrayLike
 
+from ._controls import texts
 from ._frames import check_alt, render
+from ._narrow import stacked
 from ._ticks import lighten
 
 #: Okabe and Ito's palette, which colour-blind readers can tell apart, less its faint yellow.
@@ -46,11 +49,20 @@ class _Panel(Axes):
 
     def legend(self, *args: Any, **kwargs: Any) -> Legend:
         style = {"fontsize": 9, "edgecolor": "none", "labelspacing": 0.3}
+        self.legend_call = args, kwargs  # to make it again, with fewer columns
         return super().legend(*args, **(style | kwargs))
 
 
 class _BookFigure(Figure):
     """A figure that a notebook can show although pyplot has never heard of it."""
+
+    def legend(self, *args: Any, **kwargs: Any) -> Legend:
+        self.legend_call = args, kwargs
+        return super().legend(*args, **kwargs)
+
+    def narrow(self) -> Figure:
+        """A copy for a phone."""
+        return stacked(self)
 
     def _ipython_display_(self) -> None:
         titles = [ax.get_title() or ax.get_ylabel() for ax in self.axes]
@@ -119,6 +131,16 @@ def reference_slope(
     return guide
 
 
+def ticks_at(ax: Axes, values: ArrayLike, labels: Iterable[str] | None = None) -> None:
+    """Mark the x axis at `values`, such as a study's tolerances, and nowhere else.
+
+    Call it after setting the scale. By default the labels are the values themselves.
+    """
+    points = np.asarray(values).tolist()
+    ax.set_xticks(points, texts(points) if labels is None else list(labels))
+    ax.set_xticks([], minor=True)
+
+
 def show(figure: Figure, alt: str) -> None:
     """Display a matplotlib figure once, with `alt` as its text for readers who cannot see it."""
     if not isinstance(figure, Figure):
@@ -128,5 +150,4 @@ def show(figure: Figure, alt: str) -> None:
 
 
 def _display(figure: Figure, alt: str, classes: str) -> None:
-    markup = f'<div class="{classes}">{render(figure).html(alt)}</div>'
-    display({"text/html": markup, "text/plain": f"[Figure: {alt}]"}, raw=True)
+    display(render(figure).output(alt, classes), raw=True)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from mlmc_lab import _checks
-from mlmc_lab.display.figures import COLOURS, MARKERS, reference_slope
+from mlmc_lab.display.figures import COLOURS, MARKERS, reference_slope, ticks_at
 from mlmc_lab.display.figures import panels as make_panels
 from mlmc_lab.display.indices import draw_indices
 from mlmc_lab.estimators.convergence import Report
@@ -169,8 +169,7 @@ def _cost(ax: Axes, study: CostStudy) -> None:
     ax.set(xlabel=_EPS, ylabel=r"$\varepsilon^2 \times$ cost")
     both = np.concatenate([standard, multilevel])
     ax.set_ylim(both.min() / 2, both.max() * max(4, (both.max() / both.min()) ** 0.35))
-    ax.set_xticks(eps, [_tolerance(value) for value in eps])
-    ax.set_xticks([], minor=True)
+    ticks_at(ax, eps)
     ax.legend(loc="upper right")
 
 

@@ -6,14 +6,18 @@ import importlib
 import os
 import re
 import shutil
+import unicodedata
 from pathlib import Path
 from typing import Any
 
 from sphinx.application import Sphinx
 from sphinx.config import Config
 from sphinx.environment import BuildEnvironment
+from sphinx.search.en import SearchEnglish
 
-from . import _execute, _markup
+from mlmc_lab import _mode
+
+from . import _execute, _markup, _repository
 
 _PACKAGE = Path(__file__).parents[1]
 _STATIC = Path(__file__).with_name("static")
@@ -22,8 +26,8 @@ _INLINE_FRAME = re.compile(r"data:image/webp;base64,([A-Za-z0-9+/=]+)")
 
 def setup(app: Sphinx) -> dict[str, Any]:
     """Register the hooks. Sphinx calls this because _config.yml lists the module."""
-    # The chapters' kernels inherit this: explorers draw every frame, and progress bars keep quiet.
-    os.environ["MLMC_LAB_STATIC"] = "1"
+    # The chapters' kernels inherit this: explorers draw every frame, and failed checks are errors.
+    os.environ[_mode.SITE] = "1"
     # On a new machine matplotlib announces its font scan on stderr, which would fail a chapter.
     importlib.import_module("matplotlib.font_manager")
     app.connect("config-inited", _configure)
@@ -31,10 +35,15 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("env-before-read-docs", _execute.execute_ahead)
     app.connect("source-read", _markup.prepare_source)
     app.connect("doctree-read", _markup.mark_boxes)
-    app.connect("doctree-read", _markup.keep_maths_as_written)
-    app.add_post_transform(_markup.ResolveCitations)
+    app.connect("doctree-read", _markup.anchor_references)
+    app.connect("doctree-read", _markup.trim_solutions)
+    app.connect("doctree-read", _markup.set_maths)
     app.connect("html-page-context", _move_frames_to_files)
     app.connect("html-page-context", _drop_thebe, priority=900)
+    app.connect("config-inited", _link_to_repository, priority=100)
+    app.connect("build-finished", _name_repository_in_downloads)
+    app.add_search_language(_WithoutAccents)
+    app.add_js_file("fit.js")
     app.add_css_file("book.css")
     app.add_js_file("explorer.js")
     return {"parallel_read_safe": True}
@@ -59,6 +68,33 @@ def _configure(app: Sphinx, config: Config) -> None:
     cache.mkdir(parents=True, exist_ok=True)
     config["nb_execution_cache_path"] = str(cache)
     shutil.rmtree(Path(app.outdir) / "_frames", ignore_errors=True)
+
+
+def _link_to_repository(app: Sphinx, config: Config) -> None:
+    """Left alone, Jupyter Book would name its own repository as ours."""
+    options, address = config.html_theme_options, _repository.address(Path(app.srcdir))
+    options["repository_url"] = address or ""
+    if address:
+        link = {"name": "Source repository", "url": address, "icon": "fa-solid fa-code-branch"}
+        options["icon_links"] = [link]
+        options["extra_footer"] = f'<p>Source and package: <a href="{address}">{address}</a></p>'
+
+
+def _name_repository_in_downloads(app: Sphinx, error: Exception | None) -> None:
+    if address := app.config.html_theme_options["repository_url"]:
+        for path in Path(app.outdir).glob("_sources/**/*.ipynb"):
+            text = path.read_text(encoding="utf-8")
+            text = text.replace(_repository.INSTALL, f"%pip install git+{address}")
+            path.write_text(text, encoding="utf-8")
+
+
+class _WithoutAccents(SearchEnglish):
+    """Index "Lévy" under "Levy" too."""
+
+    def split(self, input: str) -> list[str]:
+        words = super().split(input)
+        plain = (re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", w)) for w in words)
+        return [*words, *plain]
 
 
 def _every_page(app: Sphinx, env: BuildEnvironment, *_changes: object) -> list[str]:

@@ -31,7 +31,10 @@ def show_source(*objects: Any) -> None:
     """Display the highlighted source of functions, classes or modules."""
     if not objects:
         raise TypeError("show_source needs at least one function, class or module")
-    code = "\n\n".join(_source(item) for item in objects)
+    show_code("\n\n".join(_source(item) for item in objects))
+
+
+def show_code(code: str) -> None:
     listing = highlight(code, PythonLexer(), HtmlFormatter())
     markup = f'<div class="mlmc-source"><style>{_LAB_STYLE}</style>{listing}</div>'
     display({"text/html": markup, "text/plain": code}, raw=True)

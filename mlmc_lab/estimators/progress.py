@@ -5,7 +5,7 @@ import sys
 import time
 from typing import Any
 
-from mlmc_lab import _checks
+from mlmc_lab import _checks, _mode
 
 _DELAY = 2.0  # seconds
 _TIME_ONLY = "{l_bar}{bar}| {elapsed} gone, {remaining} left"
@@ -41,7 +41,7 @@ class Progress:
 
 
 def _someone_is_watching() -> bool:
-    if os.environ.get("MLMC_LAB_STATIC") or os.environ.get("MLMC_LAB_PROGRESS") == "0":
+    if _mode.building_site() or os.environ.get("MLMC_LAB_PROGRESS") == "0":
         return False
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     return hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())

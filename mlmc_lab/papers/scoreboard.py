@@ -1,6 +1,5 @@
 """Every claim of every source, gathered."""
 
-import os
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import closing
@@ -8,7 +7,7 @@ from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 
-from mlmc_lab import _checks
+from mlmc_lab import _checks, _mode
 from mlmc_lab._tables import Table, Tabular
 from mlmc_lab.estimators.progress import Progress
 from mlmc_lab.papers.claims import Claims
@@ -75,5 +74,5 @@ def scoreboard(
 
 def _chapter_link(chapter: int) -> str:
     """The chapter beside the notebook that is running, as a notebook or as a built page."""
-    suffix = ".html" if os.environ.get("MLMC_LAB_STATIC") else ".ipynb"
+    suffix = ".html" if _mode.building_site() else ".ipynb"
     return next((path.stem + suffix for path in Path().glob(f"{chapter:02}-*.ipynb")), "")

@@ -1,11 +1,13 @@
 """The copies that students get."""
 
+import inspect
 import subprocess
 import sys
 
 import nbformat
 import pytest
 
+import mlmc_lab as ml
 from mlmc_lab import cli
 from mlmc_lab.course import handout
 
@@ -25,6 +27,22 @@ def test_the_student_edition_lacks_the_solutions_and_nothing_else(tmp_path):
         copy = [c for c in cells(tmp_path / chapter.name) if c.source != "*Your answer:*"]
         assert copy == asked != cells(chapter)
         assert "<summary>Solution" not in (tmp_path / chapter.name).read_text(encoding="utf-8")
+
+
+def test_the_full_edition_has_the_solutions_but_not_what_they_print(tmp_path):
+    handout.hand_out(tmp_path)
+    for chapter in handout.chapters(BOOK):
+        copy = cells(tmp_path / chapter.name)
+        assert [cell.source for cell in copy] == [cell.source for cell in cells(chapter)]
+        assert not any(": correct." in out.text for c in copy for out in c.get("outputs", []))
+
+
+def test_the_appendices_read_well_without_the_site(tmp_path):
+    handout.hand_out(tmp_path)
+    for page in tmp_path.glob("*.md"):
+        assert "```{" not in page.read_text(encoding="utf-8"), page.name
+    reference = (tmp_path / "api.md").read_text(encoding="utf-8")
+    assert "mlmc_lab.GBM(s0=1.0, r=0.05" in reference and inspect.getdoc(ml.mlmc) in reference
 
 
 def test_the_student_edition_uses_no_name_that_only_a_solution_defines(tmp_path):

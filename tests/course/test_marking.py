@@ -1,10 +1,13 @@
 """The machinery of `ml.check`, tried on Exercise 4.3."""
 
+import inspect
+
 import numpy as np
 import pytest
 
 import mlmc_lab as ml
 from mlmc_lab.course.expect import Hint, expect_close
+from mlmc_lab.course.marking import _markers
 
 
 def colleague(scale):
@@ -37,9 +40,81 @@ def test_each_kind_of_answer_gets_its_verdict(verdict, answer, words):
     assert words in verdict("4.3", answer)
 
 
-def test_an_error_in_the_answer_keeps_its_traceback():
-    with pytest.raises(ZeroDivisionError):
-        ml.check("4.3", lambda level, n, rng: 1 / 0)
+@pytest.mark.parametrize(
+    ("cell", "words", "line"),
+    [
+        (
+            "def f(level, n, rng):\n    x = 1 / 0\n    return x\nml.check('4.3', f)",
+            "ZeroDivisionError",
+            "2:  x = 1 / 0",
+        ),
+        (
+            "def f(level, n, rng):\n    return rng.normal(0, -1, n)\nml.check('4.3', f)",
+            "ValueError",
+            "2:  return rng",
+        ),
+        (
+            "def f(level, n, rng):\n    return np.stack(n), 0\nml.check('4.3', f)",
+            "TypeError",
+            "2:  return np.stack",
+        ),
+        (
+            "def f(level, n, rng):\n    x = np.ones(3)\n    return x, x\nml.check('4.3', f)",
+            "shape (3,)",
+            "3:  return x, x",
+        ),
+        (
+            "def f(level, n, rng):\n    return np.ones(n), ...\nml.check('4.3', f)",
+            "still `...`",
+            "2:  return np.ones",
+        ),
+        (
+            "def f(level, n, rng):\n    h = ...\n    return 2 * h\nml.check('4.3', f)",
+            "still to fill",
+            "3:  return 2 * h",
+        ),
+        (
+            "def f(M):\n    return ...\ng = lambda a, b, c: 1\nml.check('4.2', f, g)",
+            "still to fill",
+            "2:  return ...",
+        ),
+        ("a = 1.28e8\nb = ...\nml.check('1.1', a, b)", "still to fill", "2:  b = ..."),
+        ("a = 1.28e8\nb = [1, 2]\nml.check('1.1', a, b)", "shape (2,)", "2:  b = [1, 2]"),
+        ("def f():\n    return 1\nml.check('1.3', f)", "arguments", "2:  return 1"),
+        ("def f(alpha):\n    return runs\nml.check('5.3', f)", "NameError", "2:  return runs"),
+    ],
+)
+def test_a_fault_in_the_answer_gets_a_hint_and_its_line(shell, capsys, cell, words, line):
+    shell.run_cell(cell).raise_error()
+    hint, _, place = capsys.readouterr().out.rpartition("\n  Line ")
+    assert "not yet." in hint and words in " ".join(hint.split()) and place.startswith(line)
+
+
+def test_a_fault_in_another_cell_is_traced_to_the_line_that_called_it(shell, capsys):
+    shell.run_cell("def helper(n):\n    return n.size")
+    shell.run_cell("def f(level, n, rng):\n    return helper(n)\nml.check('4.3', f)")
+    assert "Line 2:  return helper(n)" in capsys.readouterr().out
+
+
+def fails(*_):
+    raise KeyError("oops")
+
+
+@pytest.mark.parametrize("chapter", range(1, 28))
+def test_no_nonsense_stops_a_check_or_passes_it(verdict, chapter):
+    nonsense = [fails, lambda *_: np.ones((2, 3, 5)), lambda: 1, np.ones((3, 2)), {}, None]
+    for exercise, marker in _markers(chapter).items():
+        for part in nonsense:
+            count = len(inspect.signature(marker).parameters)
+            assert verdict(exercise, *[part] * count).startswith("not yet."), (exercise, part)
+
+
+def test_ctrl_c_still_stops_a_check():
+    def interrupted(M):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        ml.check("4.2", interrupted, interrupted)
 
 
 @pytest.mark.parametrize(

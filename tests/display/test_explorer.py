@@ -1,3 +1,5 @@
+import base64
+
 import numpy as np
 import pytest
 
@@ -42,7 +44,11 @@ def test_start_is_a_value_or_a_key():
     assert Control({"a": 5, "b": 6}, start="b").start_index == 1
     assert Control({"a": 5, "b": 6}, start=6).start_index == 1
     with pytest.raises(ValueError, match="start must be one of"):
-        Control([1e-9, 2e-9], start=3e-9)
+        Control({"a": 1e-9, "b": 2e-9}, start=3e-9)
+
+
+def test_a_slider_whose_values_were_edited_starts_at_the_nearest():
+    assert Control([1e-9, 2e-9, 5e-9], start=3e-9).start_index == 1
 
 
 def test_live_explorer_draws_each_frame_once_into_one_image(shown):
@@ -57,7 +63,57 @@ def test_live_explorer_draws_each_frame_once_into_one_image(shown):
     assert image.value == first
     menu.index = 1
     assert calls == [(0, "e"), (2, "e"), (0, "m")]
-    assert len(shown) == 1
+    assert sum(hasattr(item, "children") for item in shown) == 1
+
+
+def test_the_still_follows_the_controls(shown):
+    explore(recorder()[0], alt="Title", level=range(3), scheme={"<Euler>": "e"})
+    live, caption, still = shown
+    assert "level = 0; scheme = <Euler>" in caption["text/plain"]
+    assert "&lt;Euler&gt;" in caption["text/html"]
+    live.children[0].children[0].index = 2
+    caption, later = shown[-2:]
+    assert "level = 2" in caption["text/plain"] and later["image/png"] != still["image/png"]
+    assert base64.b64encode(live.children[2].value).decode() in later["text/html"]
+
+
+def test_a_live_explorer_is_marked_busy_while_it_draws_even_if_it_fails(shown):
+    busy = []
+
+    def draw(level):
+        busy.append(bool(shown) and "mlmc-busy" in shown[0]._dom_classes)
+        return recorder()[0](level=level)
+
+    explore(draw, alt="Title", level=[0, 13])
+    shown[0].children[0].children[0].index = 1
+    assert busy == [False, True] and "mlmc-busy" not in shown[0]._dom_classes
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
+@pytest.mark.parametrize("scale", ["linear", "log"])
+def test_steady_axes_fit_all_the_data_and_move_only_with_other_controls(shown, unit, scale):
+    axes = {}
+
+    def draw(level, size):
+        if level == 13:
+            raise ArithmeticError("a fault elsewhere must not spoil this frame")
+        figure, axes[level, size] = panels(height=2)
+        axes[level, size].plot(range(level), unit * size * np.arange(1, level + 1), label="y")
+        axes[level, size].set_yscale(scale)
+        axes[level, size].legend(loc="upper left")
+        return figure
+
+    explore(draw, alt="Lines", level=Control([0, 2, 9, 13], start=2, steady=True), size=[1, 100])
+    shown[0].children[0].children[1].index = 1
+    for size in (1, 100):
+        (view,) = {axes[level, size].axis() for level in (0, 2, 9)}
+        left, right, bottom, top = view
+        assert left < 0 and right > 8 and bottom < unit * size and 9 < top / (unit * size) < 15
+        ax = axes[2, size]
+        assert (
+            ax.transData.transform((0, 9 * unit * size))[1]
+            < ax.get_legend().get_window_extent().y0 + 10
+        )
 
 
 def test_a_fault_in_a_callback_is_shown_and_then_cleared(shown):

@@ -42,5 +42,7 @@ def sample_notebook(tmp_path_factory):
 def sample_page(sample_notebook, tmp_path_factory):
     folder = tmp_path_factory.mktemp("site") / "a book"
     preview.stage(sample_notebook, folder)
-    assert preview.build(folder) == 0
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("MLMC_LAB_REPOSITORY", raising=False)  # so that its download is as stored
+        assert preview.build(folder) == 0
     return folder / "_build/html/book/99-sample.html"

@@ -6,7 +6,7 @@ HOSTILE = '<img src=x onerror="window.hacked=1"> & \'</script>"'
 
 PROSE = r"""# 99. A sample
 
-As [Giles (2008)](references.bib#giles2008) shows, with $h_l = 2^{-l}$,
+As [Giles (2008)](bibliography.md#giles2008) shows, with $h_l = 2^{-l}$,
 
 $$
 \begin{aligned}
@@ -22,6 +22,9 @@ $$
 **Proof.** Sum over the levels. ∎
 
 > **Predict first.** Does [Theorem 99.1](99-sample.ipynb#theorem-99-1) hold on level 0?
+
+> **What to notice.** It holds on level $0$
+> as well.
 """
 
 DRAW = """import numpy as np
@@ -44,9 +47,15 @@ def draw(eps=1e-3, rate=1, count=2):
 EXPLORE = f"""explore(
     draw,
     alt={HOSTILE!r},
-    eps=Control([1e-3, 5e-4, 1e-4], label="tolerance ε", start=5e-4),
+    eps=Control([1e-3, 5e-4, 1e-4], label="tolerance ε", start=5e-4, steady=True),
     rate=Control({{"Euler": 1, {HOSTILE!r}: 2}}, label={HOSTILE!r}),
 )"""
+
+SOLUTION = """answer = 6 * 7
+print(answer)
+
+# Checks of the text
+assert answer == 42, 'the product is 42'"""
 
 
 def notebook():
@@ -54,12 +63,15 @@ def notebook():
     return new_notebook(
         cells=[
             new_markdown_cell(PROSE),
+            new_code_cell("", metadata={"tags": ["setup"]}),
             new_code_cell(DRAW, metadata={"tags": ["hide-input"]}),
             new_code_cell(EXPLORE),
             new_code_cell('show(draw(count=4), "Four variances that halve with each level")'),
             new_code_cell("show_source(show)"),
             new_markdown_cell("> **Exercise 99.1.** What is $6 \\times 7$?"),
+            new_code_cell("answer = 41", metadata={"tags": ["exercise"]}),
+            new_code_cell('assert answer == 41, "the guess is 41"', metadata={"tags": ["check"]}),
             new_markdown_cell("Add $7$ six times.", metadata=solution),
-            new_code_cell("print(6 * 7)", metadata=solution),
+            new_code_cell(SOLUTION, metadata=solution),
         ]
     )

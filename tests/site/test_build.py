@@ -1,18 +1,23 @@
 """What the build must refuse, and what it must never reuse."""
 
 import shutil
+import subprocess
 import tomllib
 
 import nbformat
 import preview
+import pytest
 import yaml
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 from packaging.specifiers import SpecifierSet
 from refresh import stored_form
 
+from mlmc_lab.display import _repository
+
 
 def stage(folder, prose, *code):
-    cells = [new_markdown_cell(f"# 99. Trial\n\n{prose}"), *map(new_code_cell, code)]
+    cells = [new_markdown_cell(f"# 99. Trial\n\n{prose}")]
+    cells += [new_code_cell(cell) if isinstance(cell, str) else cell for cell in code]
     nbformat.write(stored_form(new_notebook(cells=cells)), folder / "99-trial.ipynb")
     preview.stage(folder / "99-trial.ipynb", folder / "site")
     return folder / "site"
@@ -36,13 +41,51 @@ def test_a_change_to_the_package_executes_the_chapters_again(tmp_path, monkeypat
 def test_warnings_fail_the_build_every_time(tmp_path, capfd):
     site = stage(
         tmp_path,
-        "[Who?](references.bib#nobody) [What?](99-trial.ipynb#theorem-99-9)",
+        "[Who?](bibliography.md#nobody) [What?](99-trial.ipynb#theorem-99-9)",
         "import warnings; warnings.warn('careful')",
     )
     for _ in range(2):
         assert preview.build(site) != 0
         log = capfd.readouterr().err
         assert all(words in log for words in ["'nobody'", "theorem-99-9", "stderr"]), log
+
+
+@pytest.mark.parametrize(
+    ("tag", "code"), [("check", ""), ("solution", "print(1)\n# Checks of the text\n")]
+)
+def test_a_broken_check_fails_the_build(tmp_path, capfd, tag, code):
+    broken = new_code_cell(f"{code}assert 1 > 2, 'one is more'", metadata={"tags": [tag]})
+    assert preview.build(stage(tmp_path, "", "import mlmc_lab", broken)) != 0
+    assert "one is more" in capfd.readouterr().err
+
+
+def test_a_published_site_names_its_own_repository(tmp_path, monkeypatch):
+    monkeypatch.setenv("MLMC_LAB_REPOSITORY", "https://someone:secret@example.org/class/notes.git")
+    site = stage(tmp_path, "", new_code_cell("", metadata={"tags": ["setup"]}))
+    assert preview.build(site) == 0
+    page = (site / "_build/html/book/99-trial.html").read_text(encoding="utf-8")
+    assert 'href="https://example.org/class/notes"' in page
+    assert "secret" not in page and "executablebooks/jupyter-book" not in page
+    download = nbformat.read(site / "_build/html/_sources/book/99-trial.ipynb", as_version=4)
+    assert "%pip install git+https://example.org/class/notes" in download.cells[1].source
+
+
+@pytest.mark.parametrize(
+    ("origin", "address"),
+    [
+        ("git@example.org:class/notes.git", "https://example.org/class/notes"),
+        ("ssh://git@example.org/class/notes", "https://example.org/class/notes"),
+        ("https://token@example.org/a/b/notes/", "https://example.org/a/b/notes"),
+        ("ssh://git@example.org:2222/class/notes", None),
+        ('https://example.org/"><script>', None),
+        ("../a/folder", None),
+    ],
+)
+def test_the_repository_is_gits_origin(tmp_path, monkeypatch, origin, address):
+    monkeypatch.delenv("MLMC_LAB_REPOSITORY", raising=False)
+    for words in (["init", "--quiet"], ["remote", "add", "origin", origin]):
+        subprocess.run(["git", "-C", tmp_path, *words], check=True)
+    assert _repository.address(tmp_path) == address
 
 
 def test_figures_show_once_with_or_without_pyplot(tmp_path):

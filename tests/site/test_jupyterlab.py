@@ -1,7 +1,8 @@
-"""Explorers in a real JupyterLab, served on the loopback interface."""
+"""A student's session in a real JupyterLab, served on the loopback interface."""
 
 import json
 import os
+import re
 import secrets
 import subprocess
 import sys
@@ -9,12 +10,18 @@ import time
 
 import nbformat
 import pytest
-from nbformat.v4 import new_code_cell, new_notebook
+from nbconvert import HTMLExporter, MarkdownExporter
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 from playwright.sync_api import expect
-from refresh import BOOK, stored_form
+from refresh import METADATA, stored_form
 from sample_chapter import HOSTILE
 
+from mlmc_lab import _mode
+
+expect.set_options(timeout=30_000)
+
 IDLE = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
+BUSY = "getComputedStyle(document.querySelector('.mlmc-widget'), ':after').visibility == 'visible'"
 SLOW_EXPLORER = """import time
 from mlmc_lab.display import explorer, figures
 
@@ -33,7 +40,7 @@ def server(browser, tmp_path_factory):
     token = secrets.token_hex()
     private = ["JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR"]
     environment = os.environ | dict.fromkeys(private, str(home)) | {"JUPYTER_TOKEN": token}
-    environment.pop("MLMC_LAB_STATIC", None)
+    environment |= {_mode.SITE: "0", _mode.STRICT: "0"}
     # Without windowing every cell is in the page, not only those in view.
     settings = home / "lab/user-settings/@jupyterlab/notebook-extension/tracker.jupyterlab-settings"
     settings.parent.mkdir(parents=True)
@@ -46,7 +53,7 @@ def server(browser, tmp_path_factory):
         "--LabApp.extension_manager=readonly",
         "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
     ]
-    command = [sys.executable, "-m", "jupyterlab", *flags]
+    command = [sys.executable, "-m", "mlmc_lab", "lab", folder, "--", *flags]
     with subprocess.Popen(command, cwd=folder, env=environment) as process:
         try:
             wait_until(lambda: any(path.stat().st_size for path in home.glob("jpserver-*.json")))
@@ -63,14 +70,28 @@ def wait_until(condition, seconds=60):
         time.sleep(0.1)
 
 
-def run(tab, server, name, notebook):
-    folder, address = server
-    nbformat.write(notebook, folder / name)
-    tab.set_default_timeout(180_000)
-    tab.goto(address.format(name))
+def command(tab, name, **arguments):
+    tab.evaluate("async ([n, a]) => { await jupyterapp.commands.execute(n, a) }", [name, arguments])
+
+
+def visit(tab, server, name):
+    tab.set_default_timeout(240_000)
+    tab.goto(server[1].format(name))
     tab.wait_for_function(IDLE)
-    tab.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
-    return tab.locator(".widget-vbox:has(.noUi-handle)").first
+
+
+def run(tab, server, name, notebook=None):
+    if notebook is not None:
+        nbformat.write(notebook, server[0] / name)
+    visit(tab, server, name)
+    command(tab, "notebook:run-all-cells")
+    return tab.locator(".mlmc-widget:has(.noUi-handle)").first
+
+
+def save(tab, path):
+    command(tab, "docmanager:save")
+    tab.wait_for_function("!jupyterapp.shell.currentWidget.context.model.dirty")
+    return nbformat.read(path, as_version=4)
 
 
 def check_slider(explorer):
@@ -82,9 +103,81 @@ def check_slider(explorer):
     assert image.evaluate("async image => { await image.decode(); return image.naturalWidth }") > 0
 
 
-def test_the_first_slider_in_the_book_changes_its_figure(tab, server):
-    (path,) = BOOK.glob("01-*.ipynb")
-    check_slider(run(tab, server, path.name, nbformat.read(path, as_version=4)))
+def test_edit_run_all_slide_save_reopen_and_export(tab, server):
+    (path,) = server[0].glob("01-*.ipynb")
+    visit(tab, server, path.name)
+    tab.locator(".cm-line", has_text="sigma=0.2").click()
+    tab.keyboard.press("End")
+    tab.keyboard.press("Shift+Home")
+    tab.keyboard.insert_text("model, K = ml.GBM(r=0.05, sigma=0.3), 1.0")
+    starter = tab.locator(".cm-line", has_text="standard_steps = ...")
+    starter.click()
+    tab.keyboard.press("End")
+    tab.keyboard.press("Shift+Home")
+    tab.keyboard.insert_text("standard_steps = 7")
+    command(tab, "notebook:run-all-cells")
+
+    outputs = tab.locator(".jp-OutputArea-output:visible")
+    expect(tab.get_by_role("button", name="Show and run")).to_have_count(3)
+    expect(outputs.filter(has_text="exact price 0.14231")).to_have_count(1)
+    expect(outputs.filter(has_text="Line 2:  multilevel_steps = ...")).to_have_count(1)
+    assert outputs.filter(has_text="Note: with your settings").count() > 0
+    assert outputs.filter(has_text=re.compile(r"correct\.|Error|A still")).count() == 0
+    expect(tab.get_by_text("Both methods close in")).to_be_hidden()
+    check_slider(tab.locator(".mlmc-widget").first)
+    expect(tab.locator(".mlmc-caption").first).to_contain_text("tolerance ε = 5e-4")
+    tab.get_by_role("button", name="Show and run").first.click()
+    expect(tab.locator(".mlmc-widget", has_text="Exercise 1.1: correct.")).to_be_visible()
+
+    kept = [output for cell in save(tab, path).cells for output in cell.get("outputs", [])]
+    assert not any(out.output_type == "error" or "correct." in out.get("text", "") for out in kept)
+
+    # With its kernel still there, a reloaded notebook is live again.
+    visit(tab, server, path.name)
+    check_slider(tab.locator(".mlmc-widget").first)
+    tab.evaluate("jupyterapp.serviceManager.sessions.shutdownAll()")
+    visit(tab, server, path.name)
+    check_stills(tab)
+    assert (
+        tab.get_by_text(re.compile("(Loading|displaying) widget")).locator("visible=true").count()
+        == 0
+    )
+
+    # A teacher's JupyterLab does not trust the file, and strips the styles from its outputs.
+    untrusted = nbformat.read(path, as_version=4)
+    untrusted.cells[0].source += " "
+    nbformat.write(untrusted, server[0] / "handed-in.ipynb")
+    visit(tab, server, "handed-in.ipynb")
+    check_stills(tab)
+
+    page, _ = HTMLExporter().from_filename(path)
+    tab.route(re.compile("^https:"), lambda route: route.abort())  # nbconvert's own scripts
+    tab.set_content(page)
+    check_stills(tab)
+    assert "%%" not in tab.inner_text("body") and "term_variances" not in page
+    assert len(MarkdownExporter().from_filename(path)[0].split("A still, at")) == 4
+
+
+def check_stills(tab):
+    expect(tab.get_by_text("A still, at tolerance ε = 5e-4")).to_be_visible()
+    stills = tab.locator(".mlmc-figure img:visible")
+    expect(stills).to_have_count(3)
+    for still in stills.all():
+        assert still.evaluate("async i => { await i.decode(); return i.naturalWidth }") > 500
+
+
+def test_citations_and_appendices_open_as_pages(tab, server):
+    links = "[Xia](bibliography.md#xiagiles2012) and the [reference](api.md)"
+    nbformat.write(
+        new_notebook(cells=[new_markdown_cell(links)], metadata=METADATA), server[0] / "links.ipynb"
+    )
+    for link, text in [("Xia", "Yuan Xia and"), ("reference", "The sampler contract")]:
+        visit(tab, server, "links.ipynb")
+        tab.get_by_role("link", name=link).click()
+        page = tab.locator(".jp-MarkdownViewer:visible")
+        expect(page.get_by_text(text).first).to_be_in_viewport()
+        assert not re.search(r"@article|eval-rst|autofunction", page.inner_text())
+    expect(page).to_contain_text("mlmc_lab.mlmc(sampler")
 
 
 def test_the_sample_chapter(tab, server, sample_notebook):
@@ -94,17 +187,20 @@ def test_the_sample_chapter(tab, server, sample_notebook):
     expect(explorer.locator(".widget-dropdown label")).to_have_text(HOSTILE)
     assert tab.evaluate("window.hacked") is None
     expect(tab.get_by_alt_text("Four variances")).to_be_visible()
-    solution = tab.locator(".jp-RenderedMarkdown details")
+    solution = tab.locator(".jp-RenderedMarkdown details", has_text="Solution")
     expect(solution.locator("p")).to_be_hidden()
     solution.locator("summary").click()
     expect(solution.locator("mjx-container")).to_be_visible()
 
 
-def test_a_fast_slider_skips_stale_frames(tab, server):
+def test_a_slow_explorer_shows_that_it_is_busy_and_skips_stale_frames(tab, server):
     notebook = stored_form(new_notebook(cells=[new_code_cell(SLOW_EXPLORER)]))
     run(tab, server, "slow.ipynb", notebook).locator(".noUi-handle").focus()
+    assert not tab.evaluate(BUSY)
     for _ in range(20):
         tab.keyboard.press("ArrowRight")
+    tab.wait_for_function(BUSY)
     drawn = server[0] / "drawn"
     wait_until(lambda: "20" in drawn.read_text().split())
     assert len(drawn.read_text().split()) < 15
+    tab.wait_for_function(f"!({BUSY})")

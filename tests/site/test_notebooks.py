@@ -1,19 +1,29 @@
 """The chapters as they are stored, and the tool that stores them."""
 
+import ast
 import re
+import shutil
 import subprocess
 import sys
 from collections import defaultdict
+from symtable import symtable
 
+import bibliography
 import nbformat
 import pytest
 import refresh
 from nbformat.v4 import new_code_cell, new_notebook
 
+from mlmc_lab._mode import CHECKS_FOLLOW
+
 
 @pytest.fixture(params=[None, *sorted(refresh.BOOK.glob("*.ipynb"))], ids=lambda p: p and p.stem)
 def chapter(request, sample_notebook):
     return request.param or sample_notebook
+
+
+def code(path):
+    return [cell for cell in nbformat.read(path, as_version=4).cells if cell.cell_type == "code"]
 
 
 def prose(path):
@@ -36,8 +46,9 @@ def test_stored_form(chapter):
         (r"\\(newcommand|def|label|eqref)\b", "TeX definitions and labels do not carry over"),
         (r"^> *\$\$(?!.*\$\$).*", "maths in a quote must stay on one line"),
         (r"!\[\]\(", "an image needs alt text"),
+        (r"\]\(references\.bib", "a citation must lead to bibliography.md, not to raw BibTeX"),
     ],
-    ids=["myst", "macros", "quoted-maths", "alt"],
+    ids=["myst", "macros", "quoted-maths", "alt", "citations"],
 )
 def test_markup_suits_jupyterlab(chapter, pattern, fault):
     assert not re.search(pattern, prose(chapter), re.MULTILINE), fault
@@ -56,6 +67,55 @@ def test_numbers_count_up_within_the_chapter(chapter):
     assert set(re.findall(rf"(?<![\w}}])\(({number}\.\d+)\)", text)) <= set(found["equation"])
 
 
+def test_assertions_stay_out_of_sight_and_say_what_they_check(chapter):
+    for cell in code(chapter):
+        shown, _, checks = cell.source.partition(CHECKS_FOLLOW)
+        if cell.source.startswith("%%check"):
+            shown, checks = "", cell.source.partition("\n")[2]
+        assert not re.search(r"(?m)^\s*assert ", shown), shown
+        for node in ast.walk(ast.parse(checks)):
+            assert not isinstance(node, ast.Assert) or isinstance(node.msg, ast.Constant), checks
+
+
+def test_without_the_package_the_first_cell_says_how_to_get_it(chapter):
+    command = [sys.executable, "-I", "-S", "-c", code(chapter)[0].source]
+    assert "%pip install" in subprocess.run(command, capture_output=True, text=True).stderr
+
+
+def test_a_starter_cell_binds_no_name_that_an_explorer_or_a_solution_reads(chapter):
+    """Either may run after it, and would then find `...` or the student's answer."""
+    students, read = set(), set()
+    for cell in code(chapter):
+        tags, table = (
+            cell.metadata.get("tags", []),
+            symtable(cell.source.replace("%%", "#"), "", "exec"),
+        )
+        bound = {s.get_name() for s in table.get_symbols() if s.is_local()}
+        if "exercise" in tags:
+            holds = (n for n in ast.parse(cell.source).body if "..." in ast.unparse(n))
+            students |= {getattr(n, "name", None) or ast.unparse(n.targets[0]) for n in holds}
+        elif "solution" in tags:
+            read |= globals_read(table) - bound
+        elif "check" not in tags:
+            read |= {
+                name
+                for child in table.get_children()
+                if child.get_name() != "listcomp"
+                for name in globals_read(child)
+            }
+    assert students & read == set()
+
+
+def globals_read(table):
+    own = {s.get_name() for s in table.get_symbols() if s.is_global() and s.is_referenced()}
+    return own.union(*map(globals_read, table.get_children()))
+
+
+def test_the_bibliography_is_that_of_the_bibtex_file():
+    stored = (refresh.BOOK / "bibliography.md").read_text(encoding="utf-8")
+    assert stored == bibliography.page(), "run: make refresh CHAPTER=book/scoreboard.ipynb"
+
+
 def write(path, *sources):
     nbformat.write(new_notebook(cells=[new_code_cell(source) for source in sources]), path)
     return path
@@ -72,6 +132,14 @@ def test_nbval_compares_what_refresh_stores(tmp_path):
     path.write_text(path.read_text().replace('"42\\n"', '"43\\n"'))
     command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", path]
     assert "1 failed, 1 passed" in subprocess.run(command, capture_output=True, text=True).stdout
+
+
+def test_a_broken_check_fails_nbval_and_refresh(tmp_path):
+    path = write(tmp_path / "a.ipynb", "import mlmc_lab", "%%check\nassert 1 > 2, 'one is more'")
+    shutil.copy(refresh.BOOK / "conftest.py", tmp_path)
+    command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", path]
+    assert "1 failed, 1 passed" in subprocess.run(command, capture_output=True, text=True).stdout
+    assert "one is more" in refresh.refresh(path)[0]
 
 
 def test_refresh_refuses_faulty_cells(tmp_path):

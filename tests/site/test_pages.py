@@ -7,7 +7,7 @@ from urllib.parse import urlparse
 from urllib.request import url2pathname
 
 import pytest
-from chromium import MATHS_FAULTS
+from chromium import CUT_OFF, MATHS_FAULTS
 from playwright.sync_api import expect
 from preview import ROOT
 from sample_chapter import HOSTILE
@@ -21,6 +21,10 @@ PROSE = """article => {
     copy.querySelectorAll("pre, code, style, mjx-container, .cell").forEach(e => e.remove());
     return copy.textContent;
 }"""
+
+
+MATHS = "div.math [display=true] >", "section > p span.math"
+SIZES = "all => all.map(e => parseFloat(getComputedStyle(e).fontSize))"
 
 
 @pytest.fixture(params=["sample", *PAGES])
@@ -44,14 +48,14 @@ def visit(tab, path):
     tab.on("pageerror", lambda error: problems.append(str(error)))
     tab.on("requestfailed", lambda request: problems.append(f"failed: {request.url}"))
     tab.goto(path.as_uri())
-    tab.evaluate("window.MathJax?.startup?.promise")
+    tab.wait_for_selector(".mlmc-fitted")
     tab.evaluate("document.querySelectorAll('article details').forEach(d => d.open = true)")
     return problems
 
 
 def frame(image):
     """The file that an image shows, once it has loaded. Its name is a hash of its content."""
-    return image.evaluate("async image => { await image.decode(); return image.src }")
+    return image.evaluate("async image => { await image.decode(); return image.currentSrc }")
 
 
 def test_page(tab, path):
@@ -107,6 +111,24 @@ def check_control(control, image):
     )
 
 
+@pytest.mark.parametrize(
+    ("width", "media"),
+    [(1280, "screen"), (390, "screen"), (718, "print")],
+    ids=["desk", "phone", "A4"],
+)
+def test_nothing_is_cut_off(tab, path, width, media):
+    tab.set_viewport_size({"width": width, "height": 900})
+    tab.emulate_media(media=media)
+    visit(tab, path)
+    assert tab.evaluate(CUT_OFF) == []
+    displayed, inline = (tab.eval_on_selector_all(f"article {s} mjx-math", SIZES) for s in MATHS)
+    assert min(displayed, default=99) >= max(inline, default=0) - 0.01
+    for image in tab.locator("article .mlmc-figure img").all():
+        frame(image)
+        # The figures have 1.5 dots to a pixel, and their smallest type is 8 points, or 11 pixels.
+        assert image.evaluate("i => 11 * 1.5 * i.width / i.naturalWidth") > 8
+
+
 def test_a_phone_gets_the_sidebar_and_no_sideways_scroll(tab, path):
     tab.set_viewport_size({"width": 390, "height": 800})
     visit(tab, path)
@@ -126,6 +148,16 @@ def test_an_explorer_loads_one_frame_and_shows_its_value(tab, sample_page):
     expect(tab.locator("output")).to_have_text("5e-4")
     tab.get_by_role("slider", name="tolerance ε").press("ArrowRight")
     expect(tab.locator("output")).to_have_text("1e-4")
+
+
+def test_on_a_phone_an_explorer_swaps_frames_whose_panels_are_stacked(tab, sample_page):
+    tab.set_viewport_size({"width": 390, "height": 800})
+    visit(tab, sample_page)
+    image = tab.locator(".mlmc-explorer img")
+    before = frame(image)
+    tab.get_by_role("slider").press("ArrowRight")
+    tab.wait_for_function("([i, was]) => i.currentSrc != was", arg=[image.element_handle(), before])
+    assert frame(image) and image.evaluate("i => i.naturalHeight > i.naturalWidth")
 
 
 def test_the_script_picks_the_frame_that_python_drew(tab, sample_page):
@@ -149,10 +181,33 @@ def test_solutions_theorems_and_citations(tab, sample_page):
     expect(answer).to_be_hidden()
     tab.locator(".mlmc-solution summary").click()
     expect(answer).to_have_text("42", use_inner_text=True)
+    assert not re.search(
+        "assert|%%|Checks|pip install", tab.locator("article").first.text_content()
+    )
+    notice = tab.get_by_text("It holds on level")
+    expect(notice).to_be_hidden()
+    tab.get_by_text("What to notice").click()
+    expect(notice).to_be_visible()
     tab.get_by_role("link", name="Theorem 99.1").click()
     expect(tab.locator(":target")).to_contain_text("Theorem 99.1 (cost)")
     tab.get_by_role("link", name="Giles (2008)").click()
     expect(tab.locator(":target")).to_contain_text("path simulation")
+
+
+@pytest.mark.parametrize("word", ["Levy", "Lévy"])
+@pytest.mark.parametrize("path", ["index"], indirect=True)
+def test_search_finds_a_name_with_or_without_its_accent(tab, path, word):
+    tab.goto(f"{(SITE / 'search.html').as_uri()}?q={word}")
+    expect(tab.locator("#search-results a[href*='09-levy-areas']").first).to_be_visible()
+
+
+@pytest.mark.parametrize("path", ["index"], indirect=True)
+def test_the_sidebar_has_every_chapter_in_order_in_parts(tab, path):
+    visit(tab, path)
+    parts = tab.locator(".bd-docs-nav .caption + ul").all_inner_texts()
+    numbers = [re.findall(r"(?m)^(\d+)\. ", part) for part in parts]
+    assert [int(n) for part in numbers for n in part] == list(range(1, 28))
+    assert max(map(len, numbers)) < 10
 
 
 def test_the_download_button_gives_the_chapter_as_it_is_stored(tab, sample_page, sample_notebook):

@@ -23,7 +23,10 @@ def exercise_1(cost_exponent: Any) -> None:
         expect_close(cost_exponent(*rates), max(by_theorem, gamma / alpha), hint, slips=slips)
 
 
-def exercise_3(careful: Any, optimistic: Any) -> None:
+def exercise_3(careful: Any, optimistic: Any = None) -> None:
+    """The answer is `final_estimates`, or what it returns for alpha = 1 and for alpha = 3."""
+    if callable(careful):
+        careful, optimistic = careful(1), careful(3)
     exact, eps, runs = Problem(GBM(r=0.5, sigma=0.5), Call(1)).exact, 0.005, 100
     for estimates in (careful, optimistic):
         hint = "Hand in the estimates of the price of `steep`, each from the last round of its run."

@@ -5,6 +5,7 @@
 function connectExplorer(explorer) {
   const frames = JSON.parse(explorer.dataset.frames);
   const image = explorer.querySelector("img");
+  const narrow = explorer.querySelector("source");
   const controls = [...explorer.querySelectorAll("input, select")];
 
   function update() {
@@ -18,7 +19,9 @@ function connectExplorer(explorer) {
         control.setAttribute("aria-valuetext", texts[index]);
       }
     }
-    image.src = frames[frame];
+    const [wideAddress, narrowAddress] = frames[frame];
+    if (narrow) narrow.srcset = narrowAddress ?? wideAddress;
+    image.src = wideAddress;
   }
 
   explorer.addEventListener("input", update);

@@ -71,8 +71,9 @@ def _against_tolerance(ax: Any, runs: Series, quantity: str, ylabel: str, power:
 
 
 def _label_tolerances(ax: Any, runs: Series) -> None:
+    import mlmc_lab as ml
+
     series = next(iter(runs.values()))
     labels = [f"{at.eps:.0e}\n({len(at.results)})".replace("e-0", "e-") for at in series]
     ax.set(xscale="log", xlabel=r"tolerance $\varepsilon$ (number of runs)")
-    ax.set_xticks([at.eps for at in series], labels)
-    ax.set_xticks([], minor=True)
+    ml.ticks_at(ax, [at.eps for at in series], labels)

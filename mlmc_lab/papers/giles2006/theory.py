@@ -139,8 +139,7 @@ def _draw_costs(data: dict[str, Any]) -> Any:
     ml.reference_slope(ax, eps, starts["two levels"], -0.5, r"cost $\propto \varepsilon^{-2.5}$")
     ax.set(xscale="log", yscale="log", xlabel=r"tolerance $\varepsilon$")
     ax.set(ylabel=r"$\varepsilon^2 \times$ cost")
-    ax.set_xticks(eps, [f"{value:g}" for value in eps])
-    ax.set_xticks([], minor=True)
+    ml.ticks_at(ax, eps)
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure
 

@@ -24,8 +24,7 @@ def draw_costs(reports: dict[str, Report], studies: dict[str, CostStudy], title:
     right.loglog(plain.eps, standard, "^--", ms=4, label="one level (predicted)")
     left.set(xlabel=r"level $\ell$", ylabel=r"$\sqrt{V_\ell C_\ell}$", yscale="log")
     right.set(xlabel=r"tolerance $\varepsilon$", ylabel=r"$\varepsilon^2 \times$ cost")
-    right.set_xticks(plain.eps, [f"{eps:g}" for eps in plain.eps])
-    right.set_xticks([], minor=True)
+    ml.ticks_at(right, plain.eps)
     low, high = right.get_ylim()
     right.set_ylim(low, high * (high / low) ** 0.3)  # room for the legend
     left.legend(loc="lower left")

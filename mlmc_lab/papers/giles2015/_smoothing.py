@@ -3,8 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from mlmc_lab.estimators.convergence import Report
 from mlmc_lab.estimators.studies import CostStudy
 
@@ -34,9 +32,7 @@ def draw_side_by_side(
     left.set(xlabel=r"level $\ell$", ylabel=r"variance $V_\ell$", yscale="log")
     left.legend(loc="lower left")
     right.set(xlabel=r"tolerance $\varepsilon$", ylabel=r"$\varepsilon^2 \times$ cost (measured)")
-    ticks = [np.format_float_scientific(eps, 1, trim="-", exp_digits=1) for eps in study.eps]
-    right.set_xticks(study.eps, ticks)
-    right.set_xticks([], minor=True)
+    ml.ticks_at(right, study.eps)
     handles, names = right.get_legend_handles_labels()
     figure.legend(handles, names, loc="outside lower center", ncols=5, fontsize=9, frameon=False)
     figure.suptitle(title, fontsize=11)

@@ -12,5 +12,4 @@ def draw_tolerances(ax: Any, eps: np.ndarray, costs: Mapping[str, np.ndarray]) -
     for (name, cost), marker in zip(costs.items(), ml.MARKERS, strict=False):
         ax.loglog(eps, eps**2 * cost, marker=marker, ms=4, label=name)
     ax.set(xlabel=r"tolerance $\varepsilon$", ylabel=r"$\varepsilon^2 \times$ cost (measured)")
-    ax.set_xticks(eps, [f"{value:g}" for value in eps])
-    ax.set_xticks([], minor=True)
+    ml.ticks_at(ax, eps)

@@ -41,13 +41,14 @@ def _saving(costs: dict[str, np.ndarray], name: str) -> tuple[float, float]:
 
 
 def _draw(ax: Any, title: str, tolerances: np.ndarray, costs: dict[str, np.ndarray]) -> None:
+    import mlmc_lab as ml
+
     for (name, runs), marker in zip(costs.items(), "os", strict=True):
         mean, error = _mean(runs * tolerances**2)
         ax.errorbar(tolerances, mean, 2 * error, marker=marker, ms=4, label=name)
     ax.set(xlabel=r"tolerance $\varepsilon$", ylabel=r"$\varepsilon^2 \times$ cost", title=title)
     ax.set(xscale="log", ylim=(0, 1.3 * ax.get_ylim()[1]))
-    ax.set_xticks(tolerances, [f"{eps:g}" for eps in tolerances])
-    ax.set_xticks([], minor=True)
+    ml.ticks_at(ax, tolerances)
     ax.legend(loc="upper right")
 
 

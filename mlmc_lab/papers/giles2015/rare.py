@@ -57,8 +57,7 @@ def _draw(report: Any, studies: dict[str, CostStudy], exact: float) -> Any:
     start = 8 * studies["shifted"].costs[-1]
     ml.reference_slope(right, percent[::-1], start, -2, r"$\varepsilon^{-2}$")
     right.set(xlabel=r"tolerance $\varepsilon$, in % of the price", ylabel="cost in steps")
-    right.set_xticks(percent, [f"{value:g}" for value in percent])
-    right.set_xticks([], minor=True)
+    ml.ticks_at(right, percent)
     left.legend()
     right.legend(loc="lower left")
     return figure

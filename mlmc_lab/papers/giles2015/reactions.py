@@ -63,8 +63,7 @@ def couplings(full: bool) -> Outcome:
         )
         left.set(xlabel=r"level $\ell$", ylabel=r"variance $V_\ell$", yscale="log")
         right.set(xlabel=r"tolerance $\varepsilon$", ylabel=r"$\varepsilon^2 \times$ cost")
-        right.set_xticks(study.eps, [f"{eps:g}" for eps in study.eps])
-        right.set_xticks([], minor=True)
+        ml.ticks_at(right, study.eps)
         left.legend(loc="lower left")
         right.legend(loc="center left")
         return figure

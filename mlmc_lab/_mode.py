@@ -1,0 +1,20 @@
+"""Who is running a chapter: a reader, the tests, or the build of the site.
+
+The kernels that run the chapters learn it from the environment.
+"""
+
+import os
+
+SITE = "MLMC_LAB_STATIC"
+STRICT = "MLMC_LAB_STRICT"
+#: In a solution, the checks of its text follow this line. Readers are shown what comes before.
+CHECKS_FOLLOW = "# Checks of the text"
+
+
+def building_site() -> bool:
+    return os.environ.get(SITE) == "1"
+
+
+def strict() -> bool:
+    """Whether every solution runs, and a failed check of the text is an error."""
+    return os.environ.get(STRICT) == "1" or building_site()

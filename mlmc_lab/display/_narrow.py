@@ -1,0 +1,63 @@
+"""Lay a figure out again for a phone: its panels in one column, with type of the usual size."""
+
+import copy
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+WIDTH = 3.8  # inches, which a screen of 390 pixels shows at nearly full size
+_PANEL_HEIGHT = 2.7
+_MARGIN = 0.8  # what the y axis takes of the width
+
+
+def stacked(original: Figure) -> Figure:
+    figure = copy.deepcopy(original)
+    FigureCanvasAgg(figure)
+    panels = [ax for ax in figure.axes if ax.get_subplotspec() is not None]
+    column = figure.add_gridspec(max(len(panels), 1), 1)
+    for row, ax in enumerate(panels):
+        ax.set_subplotspec(column[row])
+        _label_shared_axes(ax, panels)
+        for text in (ax.title, ax.xaxis.label):
+            _fold(text, WIDTH - _MARGIN)
+        _fit_legend(ax, ax.get_legend(), WIDTH - _MARGIN)
+    for text in figure.texts:
+        _fold(text, WIDTH - 0.1)
+    if figure.legends:
+        _fit_legend(figure, figure.legends[-1], WIDTH - 0.1)
+    figure.set_size_inches(WIDTH, _PANEL_HEIGHT * len(panels) + 0.6)
+    return figure
+
+
+def _label_shared_axes(ax: Axes, panels: list[Axes]) -> None:
+    """In a row, only the first panel labels an axis that all share."""
+    first = next(other for other in panels if other in ax.get_shared_y_axes().get_siblings(ax))
+    ax.tick_params(labelleft=True, labelbottom=True)
+    ax.set_ylabel(ax.get_ylabel() or first.get_ylabel())
+
+
+def _inches(artist: Any) -> float:
+    return artist.get_window_extent().width / artist.figure.dpi
+
+
+def _fold(text: Text, room: float) -> None:
+    """Break a long line near its middle, but not inside maths, as matplotlib's wrapping would."""
+    line = text.get_text()
+    spaces = [k for k, c in enumerate(line) if c == " " and line[:k].count("$") % 2 == 0]
+    if spaces and _inches(text) > room:
+        k = min(spaces, key=lambda k: abs(k - len(line) / 2))
+        text.set_text(f"{line[:k]}\n{line[k + 1 :]}")
+
+
+def _fit_legend(owner: Any, legend: Any, room: float) -> None:
+    if legend is None or not hasattr(owner, "legend_call"):
+        return
+    args, options = owner.legend_call
+    for columns in range(options.get("ncols", 1) - 1, 0, -1):
+        if _inches(legend) <= room:
+            break
+        legend.remove()
+        legend = owner.legend(*args, **(options | {"ncols": columns}))

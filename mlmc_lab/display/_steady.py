@@ -1,0 +1,46 @@
+"""Give several figures the same axis limits, wide enough for the data of them all."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+
+def share_limits(figures: Iterable[Figure]) -> None:
+    """Panels are matched by their position. One with nothing in it has no say."""
+    matched = defaultdict(list)
+    for figure in figures:
+        for position, ax in enumerate(figure.axes):
+            matched[position, "x", ax.get_xscale()].append(ax)
+            matched[position, "y", ax.get_yscale()].append(ax)
+    views = {key: [_view(ax, key[1]) for ax in panels] for key, panels in matched.items()}
+    for key, panels in matched.items():
+        if ends := [end for view in views[key] for end in view]:
+            for ax in panels:
+                getattr(ax, f"set_{key[1]}bound")(min(ends), max(ends))
+                getattr(ax, f"set_autoscale{key[1]}_on")(False)
+
+
+def _view(ax: Axes, name: str) -> tuple[float, ...]:
+    if not np.isfinite(getattr(ax.dataLim, f"interval{name}")).all():
+        return ()
+    if name == "x":
+        return ax.get_xbound()
+    low, high = ax.get_ybound()
+    if ax.get_autoscaley_on() and (share := _headroom(ax)):
+        scale = ax.yaxis.get_transform()
+        bottom, top = scale.transform([low, high])
+        high = scale.inverted().transform([bottom + (top - bottom) / (1 - share)])[0]
+    return low, high
+
+
+def _headroom(ax: Axes) -> float:
+    """The share of the height to keep free for a legend that was placed at the top."""
+    legend = ax.get_legend()
+    options = ax.legend_call[1] if hasattr(ax, "legend_call") else {}
+    if legend is None or not str(options.get("loc")).startswith("upper"):
+        return 0.0
+    rows = -(-len(legend.get_texts()) // options.get("ncols", 1))
+    return min(0.03 + 0.07 * rows, 0.5)

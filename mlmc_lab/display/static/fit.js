@@ -1,0 +1,71 @@
+// Fit equations and tables to the width of the page. This only marks them up, and
+// book.css does the fitting, so that it follows a resized window and works in print.
+"use strict";
+
+const PHONE_COLUMN = 330; // pixels
+
+// MathJax 3 cannot break a line. It does mark an operator by the space that it leaves before it.
+const isRelation = (atom) => atom.matches('mjx-mo[space="4"]');
+const isOperator = (atom) => atom.matches('mjx-mo[space="3"], mjx-mo[space="4"]');
+const isQuad = (atom) => parseFloat(atom.querySelector(":scope > mjx-mspace")?.style.width) >= 1;
+
+// Where a line may break, from the best place to the worst.
+const BREAKS = [
+  (atom, before) => isQuad(before),
+  (atom, before, depth) => depth === 0 && isRelation(atom) && !isOperator(before),
+  (atom, before, depth) => depth === 0 && isOperator(atom) && !isOperator(before),
+  (atom, before) => isOperator(atom) && !isOperator(before),
+];
+
+function nesting(atom) {
+  const count = (glyphs) => atom.querySelectorAll(glyphs).length;
+  return count(".mjx-c28, .mjx-c5B, .mjx-c7B") - count(".mjx-c29, .mjx-c5D, .mjx-c7D");
+}
+
+// Gather the atoms into runs within runs. A browser breaks inside one only if it is too wide.
+function group(parent, [mayBreak, ...worse]) {
+  if (!mayBreak) return;
+  let run, before;
+  let depth = 0;
+  for (const atom of [...parent.children]) {
+    if (!run || mayBreak(atom, before, depth)) {
+      run = parent.appendChild(document.createElement("mlmc-run"));
+    }
+    run.append(atom);
+    depth += nesting(atom);
+    before = atom;
+  }
+  for (const child of parent.children) group(child, worse);
+}
+
+function letWrap(equation) {
+  const aligned = equation.querySelector(":scope > mjx-mtable:only-child");
+  aligned?.classList.add("mlmc-aligned");
+  const cells = aligned?.querySelectorAll(":scope > * > * > mjx-mtr > mjx-mtd");
+  for (const line of cells ?? [equation]) group(line, BREAKS);
+}
+
+// Measured at the width of a phone, whatever the window's is.
+function letStack(table) {
+  table.style.setProperty("width", "min-content", "important");
+  const isWide = table.offsetWidth > PHONE_COLUMN;
+  table.style.removeProperty("width");
+  if (!isWide || !table.tHead) return;
+  table.classList.add("mlmc-cards");
+  const headings = [...table.tHead.rows[0].cells];
+  for (const cell of table.querySelectorAll("td")) {
+    const label = cell.insertBefore(document.createElement("mlmc-label"), cell.firstChild);
+    label.append(...headings[cell.cellIndex].cloneNode(true).childNodes);
+  }
+}
+
+window.addEventListener("load", async () => {
+  for (const printed of document.querySelectorAll(".output.stream pre")) {
+    const lengths = printed.textContent.split("\n").map((line) => line.length);
+    printed.style.setProperty("--characters", Math.max(...lengths));
+  }
+  await window.MathJax?.startup?.promise;
+  document.querySelectorAll('div.math [display="true"] > mjx-math').forEach(letWrap);
+  document.querySelectorAll(".bd-article table").forEach(letStack);
+  document.body.classList.add("mlmc-fitted");
+});

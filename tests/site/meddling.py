@@ -1,0 +1,116 @@
+"""Edit a chapter as a reader might: its seeds, parameters, tolerances, levels and sample counts.
+
+Each number is changed on its own, so a value that a chapter states twice will disagree with itself.
+"""
+
+import ast
+import copy
+import random
+
+from nbformat.v4 import new_code_cell
+
+# Runs first. It draws each explorer at both ends of its controls, and reports a panel whose
+# limits leave out much of its data.
+WATCHER = """
+def _watch():
+    import numpy as np
+    from mlmc_lab.display import _frames, explorer
+
+    rasterise, show_live = _frames._rasterise, explorer._show_live
+
+    def looking(figure):
+        for ax in figure.axes:
+            lines = [line for line in ax.lines if line.get_transform() is ax.transData]
+            data = [line.get_xydata() for line in lines if line.get_gid() != "reference-slope"]
+            points = np.concatenate([np.empty((0, 2)), *data])
+            points = points[np.isfinite(points).all(axis=1)]
+            for k, scale in enumerate([ax.get_xscale(), ax.get_yscale()]):
+                points = points[(points[:, k] > 0) | (scale != "log")]
+            low, high = np.transpose([ax.get_xbound(), ax.get_ybound()])
+            seen = ((low <= points) & (points <= high)).all(axis=1)
+            if seen.size and seen.mean() < 0.75:
+                print(f"OUT OF VIEW: {1 - seen.mean():.0%} of {ax.get_ylabel()!r}")
+        return rasterise(figure)
+
+    def at_both_ends(frames, controls, alt):
+        show_live(frames, controls, alt)
+        frames(tuple(0 for _ in controls))
+        frames(tuple(len(control.values) - 1 for control in controls.values()))
+
+    _frames._rasterise, explorer._show_live = looking, at_both_ends
+
+
+_watch()
+"""
+
+_FACTORS = {"sigma": 1.5, "r": 0.6, "xi": 1.2, "rho": 0.8, "K": 1.1, "strike": 1.1, "eps": 2.5}
+_POSITIONS = {
+    "default_rng": {0: "seed"},
+    "convergence_test": {1: "levels"},
+    "mlmc": {1: "eps"},
+    "rmse_check": {1: "eps"},
+}
+
+
+class _Reader(ast.NodeTransformer):
+    def __init__(self, seed):
+        self.random, self.edits = random.Random(seed), 0
+
+    def change(self, name, node):
+        if isinstance(node, ast.List | ast.Tuple) and name in (
+            "eps",
+            "tolerances",
+            "sigmas",
+            "xis",
+        ):
+            node.elts = [self.change(name if name in _FACTORS else "any", n) for n in node.elts]
+        if not isinstance(node, ast.Constant) or type(node.value) not in (int, float):
+            return node
+        if name == "seed":
+            value = self.random.randrange(10**6)
+        elif name == "levels":
+            value = max(node.value - 1, 2)
+        elif name in _FACTORS or name == "any":
+            value = node.value * _FACTORS.get(name, 1.25)
+        else:
+            return node
+        self.edits += 1
+        return ast.Name(repr(value))  # no longer a constant, so that it is changed only once
+
+    def visit_Constant(self, node):
+        is_count = type(node.value) is int and node.value >= 2000 and node.value % 1000 == 0
+        self.edits += is_count
+        return ast.Constant(int(node.value * self.random.uniform(0.1, 0.4))) if is_count else node
+
+    def visit_Call(self, node):
+        called = ast.unparse(node.func).rpartition(".")[2]
+        for k, name in _POSITIONS.get(called, {}).items():
+            node.args[k : k + 1] = [self.change(name, n) for n in node.args[k : k + 1]]
+        if called == "GBM" and not node.args and not node.keywords:
+            node.keywords.append(ast.keyword("sigma", ast.Constant(0.2)))
+        for keyword in node.keywords:
+            keyword.value = self.change(keyword.arg, keyword.value)
+        return self.generic_visit(node)
+
+    def visit_Assign(self, node):
+        target = node.targets[0]
+        if isinstance(target, ast.Tuple) and isinstance(node.value, ast.Tuple):
+            names = map(ast.unparse, target.elts)
+            node.value.elts = list(map(self.change, names, node.value.elts))
+        else:
+            node.value = self.change(ast.unparse(target), node.value)
+        return self.generic_visit(node)
+
+    def visit_For(self, node):
+        node.iter = self.change(ast.unparse(node.target), node.iter)
+        return self.generic_visit(node)
+
+
+def meddle(notebook, seed):
+    """The edited notebook, and the number of edits."""
+    notebook, reader = copy.deepcopy(notebook), _Reader(seed)
+    for cell in notebook.cells:
+        if cell.cell_type == "code" and not cell.source.startswith("%%"):
+            cell.source = ast.unparse(reader.visit(ast.parse(cell.source)))
+    notebook.cells.insert(0, new_code_cell(WATCHER))
+    return notebook, reader.edits
