@@ -14,15 +14,15 @@ CUT_OFF = """() => {
     const column = article.getBoundingClientRect();
     const shown = e => e.checkVisibility() && !e.closest("mjx-assistive-mml, button");
     const scrolls = e => e.scrollWidth > e.clientWidth + 1 && e.clientWidth > 1
-        && getComputedStyle(e).overflowX != "visible" && !e.matches("select, mjx-math *");
+        && getComputedStyle(e).overflowX != "visible" && !e.matches("select");
     const sticksOut = e => {
         const box = e.getBoundingClientRect();
         const room = e.closest("blockquote, details")?.getBoundingClientRect() ?? column;
         return e.matches("mjx-math, mlmc-run, img, table, pre, code, label")
             && (box.right > Math.min(room.right, innerWidth) + 1 || box.left < room.left - 1);
     };
-    const all = [...article.querySelectorAll("*")];
-    const lost = all.filter(e => shown(e) && (scrolls(e) || sticksOut(e)));
+    const all = [...article.querySelectorAll(":not(mjx-container *), mjx-math, mlmc-run")];
+    const lost = all.filter(e => (scrolls(e) || sticksOut(e)) && shown(e));
     return [...new Set(lost.map(e => (e.closest(".math") ?? e).textContent.trim().slice(0, 80)))];
 }"""
 

@@ -25,6 +25,7 @@ METADATA = {
 }
 UNEXPORTED = {"setup", "check", "solution"}
 FIRST_LINES = {"check": "%%check that the text still holds", "solution": "%%solution"}
+_GAP = "<p></p>"  # or in JupyterLab the next paragraph would look like what was folded
 SETUP = f"""# Check that the book's package is installed.
 try:
     __import__("mlmc_lab")
@@ -72,7 +73,7 @@ def _source(cell: NotebookNode) -> str:
         return _details("Solution", source)
     return re.sub(
         r"(?m)^> \*\*What to notice\.\*\* (.*(?:\n>.*)*)",
-        lambda quote: _details("What to notice", re.sub(r"(?m)^> ?", "", quote[1])),
+        lambda quote: _details("What to notice", re.sub(r"(?m)^> ?", "", quote[1])) + _GAP,
         source,
     )
 

@@ -1,6 +1,5 @@
 """The playground's figure: a few lines of text above the four panels."""
 
-import copy
 import math
 import textwrap
 from collections.abc import Sequence
@@ -14,7 +13,7 @@ from matplotlib.ticker import LogLocator, NullLocator
 
 from mlmc_lab.course._forecast import forecast
 from mlmc_lab.display import plots
-from mlmc_lab.display._narrow import WIDTH
+from mlmc_lab.display._narrow import WIDTH, duplicate
 from mlmc_lab.display.figures import COLOURS, _BookFigure, panels
 from mlmc_lab.estimators.convergence import Report
 from mlmc_lab.estimators.results import Result
@@ -75,7 +74,7 @@ def _arrange(figure: Any, text: tuple[str, str, Sequence[str]], layout: _Layout 
         row, column = divmod(k, across)
         box = column * w + 0.68, top - (row + 1) * h + 0.5, w - 0.85, h - 0.58
         ax.set_position(np.divide(box, [width, height] * 2))
-    figure.narrow = lambda: _arrange(copy.deepcopy(figure), text, _NARROW)
+    figure.narrow = lambda: _arrange(duplicate(figure), text, _NARROW)
     return figure
 
 

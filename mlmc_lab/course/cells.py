@@ -6,6 +6,7 @@ Each runs in a copy of the notebook's names, so it reads the student's and chang
 import ast
 import sys
 import warnings
+from html import escape
 from typing import Any
 
 from mlmc_lab import _mode
@@ -94,7 +95,9 @@ def _check(parsed: tuple[str, list[ast.stmt]], names: dict[str, Any]) -> None:
     _lapses()[file] = bool(lapsed)
     if lapsed:
         said = "; or that ".join(dict.fromkeys(lapsed))
-        print(f"Note: with your settings, the book's text may no longer be right that {said}.")
+        note = f"Note: with your settings, the text may no longer be right that {said}."
+        markup = f'<p style="opacity: 0.75; padding: 0.3em 0"><em>{escape(note)}</em></p>'
+        _shell().display_pub.publish({"text/html": markup, "text/plain": note})
 
 
 def _attempt(file: str, statement: ast.stmt, names: dict[str, Any]) -> list[str]:

@@ -1,8 +1,9 @@
 """Lay a figure out again for a phone: its panels in one column, with type of the usual size."""
 
-import copy
+import pickle
 from typing import Any
 
+import cloudpickle
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -13,9 +14,15 @@ _PANEL_HEIGHT = 2.7
 _MARGIN = 0.8  # what the y axis takes of the width
 
 
-def stacked(original: Figure) -> Figure:
-    figure = copy.deepcopy(original)
+def duplicate(original: Figure) -> Figure:
+    """After `copy.deepcopy`, a legend would still remove itself from the original."""
+    figure = pickle.loads(cloudpickle.dumps(original))
     FigureCanvasAgg(figure)
+    return figure
+
+
+def stacked(original: Figure) -> Figure:
+    figure = duplicate(original)
     panels = [ax for ax in figure.axes if ax.get_subplotspec() is not None]
     column = figure.add_gridspec(max(len(panels), 1), 1)
     for row, ax in enumerate(panels):
@@ -28,6 +35,7 @@ def stacked(original: Figure) -> Figure:
         _fold(text, WIDTH - 0.1)
     if figure.legends:
         _fit_legend(figure, figure.legends[-1], WIDTH - 0.1)
+    figure.set_layout_engine("constrained", hspace=0.06)
     figure.set_size_inches(WIDTH, _PANEL_HEIGHT * len(panels) + 0.6)
     return figure
 

@@ -169,7 +169,7 @@ def _cost(ax: Axes, study: CostStudy) -> None:
     ax.set(xlabel=_EPS, ylabel=r"$\varepsilon^2 \times$ cost")
     both = np.concatenate([standard, multilevel])
     ax.set_ylim(both.min() / 2, both.max() * max(4, (both.max() / both.min()) ** 0.35))
-    ticks_at(ax, eps)
+    ticks_at(ax, eps, map(_tolerance, eps))
     ax.legend(loc="upper right")
 
 

@@ -24,24 +24,43 @@ class Progress:
         if not self._show or time.monotonic() < self._due:
             return
         if self._bar is None:
-            from tqdm.auto import tqdm
+            from tqdm import tqdm
 
             counted = {"unit": self._unit, "unit_scale": total > 1e4}
             style = counted if self._unit else {"bar_format": _TIME_ONLY}
-            self._bar = tqdm(total=total, initial=done, leave=False, **style)
+            place = (
+                {"file": _NotebookLine(), "ncols": 80, "position": 0} if _in_a_notebook() else {}
+            )
+            self._bar = tqdm(total=total, initial=done, leave=False, **place, **style)
         self._bar.total = max(total, done)
-        if hasattr(self._bar, "container"):  # a notebook's widget keeps its own maximum
-            self._bar.container.children[1].max = self._bar.total
         self._bar.update(done - self._bar.n)
 
     def close(self) -> None:
         if self._bar is not None:
-            self._bar.total = self._bar.n  # or a notebook would leave the bar up, as a failure
             self._bar.close()
+
+
+class _NotebookLine:
+    """One output, rewritten in place. A closed widget would be an error in the saved notebook."""
+
+    encoding = "utf-8"
+
+    def __init__(self) -> None:
+        from IPython.display import display
+
+        self._output = display({}, raw=True, display_id=True)
+
+    def write(self, text: str) -> None:
+        if text:
+            line = text.strip()
+            self._output.update({"text/plain": line} if line else {}, raw=True)
+
+
+def _in_a_notebook() -> bool:
+    return "IPython" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")
 
 
 def _someone_is_watching() -> bool:
     if _mode.building_site() or os.environ.get("MLMC_LAB_PROGRESS") == "0":
         return False
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    return hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())
+    return _in_a_notebook() or (sys.stderr is not None and sys.stderr.isatty())

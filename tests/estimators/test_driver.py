@@ -160,7 +160,7 @@ def test_a_long_run_shows_a_bar_in_a_terminal_but_not_in_the_book(
     assert ("steps" in capsys.readouterr().err) == shown
 
 
-def test_in_a_notebook_the_bar_is_a_widget_and_nothing_reaches_stderr():
+def test_in_a_notebook_the_bar_is_one_output_that_ends_empty():
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
     cell = nbformat.v4.new_code_cell(
         "import os, mlmc_lab as ml\n"
@@ -169,7 +169,7 @@ def test_in_a_notebook_the_bar_is_a_widget_and_nothing_reaches_stderr():
         "result = ml.mlmc(lambda l, n, rng: (rng.normal(size=n),) * 2, 0.01, seed=1)"
     )
     (output,) = nbclient.execute(nbformat.v4.new_notebook(cells=[cell])).cells[0].outputs
-    assert "application/vnd.jupyter.widget-view+json" in output.data
+    assert (output.output_type, output.data) == ("display_data", {})
 
 
 def test_a_budget_holds_when_the_sampler_reports_its_own_cost(euler_call):

@@ -22,6 +22,14 @@ expect.set_options(timeout=30_000)
 
 IDLE = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
 BUSY = "getComputedStyle(document.querySelector('.mlmc-widget'), ':after').visibility == 'visible'"
+PROGRESS = """import os, time
+from mlmc_lab.estimators.progress import Progress
+
+bar = Progress(True)
+bar.update(1, 2)
+while not os.path.exists("seen"):
+    time.sleep(0.1)
+bar.close()"""
 SLOW_EXPLORER = """import time
 from mlmc_lab.display import explorer, figures
 
@@ -123,7 +131,7 @@ def test_edit_run_all_slide_save_reopen_and_export(tab, server):
     expect(outputs.filter(has_text="Line 2:  multilevel_steps = ...")).to_have_count(1)
     assert outputs.filter(has_text="Note: with your settings").count() > 0
     assert outputs.filter(has_text=re.compile(r"correct\.|Error|A still")).count() == 0
-    expect(tab.get_by_text("Both methods close in")).to_be_hidden()
+    expect(tab.locator("p", has_text="Both methods close in")).to_be_hidden()
     check_slider(tab.locator(".mlmc-widget").first)
     expect(tab.locator(".mlmc-caption").first).to_contain_text("tolerance ε = 5e-4")
     tab.get_by_role("button", name="Show and run").first.click()
@@ -164,6 +172,18 @@ def check_stills(tab):
     expect(stills).to_have_count(3)
     for still in stills.all():
         assert still.evaluate("async i => { await i.decode(); return i.naturalWidth }") > 500
+
+
+def test_a_progress_bar_shows_and_leaves_nothing_in_the_saved_notebook(tab, server):
+    cells = [new_code_cell(PROGRESS)]
+    nbformat.write(stored_form(new_notebook(cells=cells)), server[0] / "bar.ipynb")
+    visit(tab, server, "bar.ipynb")
+    tab.evaluate("void jupyterapp.commands.execute('notebook:run-all-cells')")
+    expect(tab.locator(".jp-OutputArea")).to_contain_text("50%")
+    (server[0] / "seen").touch()
+    expect(tab.locator(".jp-OutputArea")).to_have_text("")
+    (cell,) = save(tab, server[0] / "bar.ipynb").cells
+    assert [output.data for output in cell.outputs] == [{}]
 
 
 def test_citations_and_appendices_open_as_pages(tab, server):

@@ -67,6 +67,10 @@ def test_page(tab, path):
         for control in explorer.locator("input, select").all():
             check_control(control, explorer.locator("img"))
     assert problems == []
+    check_fit(tab)
+    tab.set_viewport_size({"width": 718, "height": 1000})  # A4, less its margins
+    tab.emulate_media(media="print")
+    check_fit(tab)
 
 
 def test_a_page_loads_less_than_three_megabytes(tab, path):
@@ -111,28 +115,21 @@ def check_control(control, image):
     )
 
 
-@pytest.mark.parametrize(
-    ("width", "media"),
-    [(1280, "screen"), (390, "screen"), (718, "print")],
-    ids=["desk", "phone", "A4"],
-)
-def test_nothing_is_cut_off(tab, path, width, media):
-    tab.set_viewport_size({"width": width, "height": 900})
-    tab.emulate_media(media=media)
-    visit(tab, path)
+def check_fit(tab):
     assert tab.evaluate(CUT_OFF) == []
+    assert tab.evaluate("document.documentElement.scrollWidth <= innerWidth")
     displayed, inline = (tab.eval_on_selector_all(f"article {s} mjx-math", SIZES) for s in MATHS)
     assert min(displayed, default=99) >= max(inline, default=0) - 0.01
     for image in tab.locator("article .mlmc-figure img").all():
         frame(image)
-        # The figures have 1.5 dots to a pixel, and their smallest type is 8 points, or 11 pixels.
+        # A figure has 1.5 dots to a pixel, and its smallest type is 8 points, or 11 pixels.
         assert image.evaluate("i => 11 * 1.5 * i.width / i.naturalWidth") > 8
 
 
-def test_a_phone_gets_the_sidebar_and_no_sideways_scroll(tab, path):
+def test_a_phone_gets_the_sidebar_and_nothing_cut_off(tab, path):
     tab.set_viewport_size({"width": 390, "height": 800})
     visit(tab, path)
-    assert tab.evaluate("document.documentElement.scrollWidth") <= 390
+    check_fit(tab)
     link = tab.locator(".bd-docs-nav").get_by_role("link", name="Bibliography")
     expect(link).not_to_be_in_viewport()
     tab.locator("button.primary-toggle:visible").click()

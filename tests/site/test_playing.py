@@ -35,6 +35,7 @@ def test_a_chapter_runs_to_its_end_with_other_numbers(path, tmp_path):
     assert set(re.findall(r"(?m)^Exercise [\d.]+: (.*)", text)) == {"not attempted yet."}
     for cell in cells:
         if "check" in cell.metadata.get("tags", []):
-            assert len(cell.outputs) <= 1 and re.fullmatch(r"(Note: .*\n)?", printed(cell))
+            notes = [output.data["text/plain"] for output in cell.outputs]
+            assert len(notes) <= 1 and all(re.fullmatch("Note: .*", note) for note in notes)
         if "solution" in cell.metadata.get("tags", []):
             assert printed(cell) == ""

@@ -1,8 +1,9 @@
-// Fit equations and tables to the width of the page. This only marks them up, and
+// Fit code, equations and tables to the width of the page. This only marks them up, and
 // book.css does the fitting, so that it follows a resized window and works in print.
 "use strict";
 
 const PHONE_COLUMN = 330; // pixels
+const PHONE_CHARACTERS = 66; // in the smallest type
 
 // MathJax 3 cannot break a line. It does mark an operator by the space that it leaves before it.
 const isRelation = (atom) => atom.matches('mjx-mo[space="4"]');
@@ -24,6 +25,7 @@ function nesting(atom) {
 
 // Gather the atoms into runs within runs. A browser breaks inside one only if it is too wide.
 function group(parent, [mayBreak, ...worse]) {
+  parent.classList.add("mlmc-wraps");
   if (!mayBreak) return;
   let run, before;
   let depth = 0;
@@ -59,13 +61,26 @@ function letStack(table) {
   }
 }
 
+// A wrapped line of Python must go on to the right of where it began, or it reads as a new one.
+function letHang(code) {
+  const lines = code.innerHTML.trimEnd().split("\n"); // Pygments closes its tags on each line
+  code.innerHTML = lines.map((line) => `<mlmc-line>${line}</mlmc-line>`).join("\n");
+  for (const line of code.children) {
+    line.style.setProperty("--indent", `${line.textContent.search(/[^ ]|$/) + 2}ch`);
+  }
+}
+
 window.addEventListener("load", async () => {
+  document.querySelectorAll(".bd-article :not(.output) > .highlight > pre").forEach(letHang);
   for (const printed of document.querySelectorAll(".output.stream pre")) {
     const lengths = printed.textContent.split("\n").map((line) => line.length);
     printed.style.setProperty("--characters", Math.max(...lengths));
+    printed.classList.toggle("mlmc-long-lines", Math.max(...lengths) > PHONE_CHARACTERS);
   }
   await window.MathJax?.startup?.promise;
-  document.querySelectorAll('div.math [display="true"] > mjx-math').forEach(letWrap);
+  for (const maths of document.querySelectorAll(".math mjx-math")) {
+    if (maths.hasAttribute("display") || maths.children.length > 8) letWrap(maths);
+  }
   document.querySelectorAll(".bd-article table").forEach(letStack);
   document.body.classList.add("mlmc-fitted");
 });
