@@ -3,7 +3,11 @@ PYTHON ?= python3
 RUN := .venv/bin/python -m
 PYTEST := $(RUN) pytest --quiet --numprocesses 2
 CHAPTERS := $(sort $(wildcard book/*.ipynb))
-QUICK := tests/test_layout.py tests/display tests/site/test_notebooks.py
+# A little of every room, with no long simulation and no browser.
+QUICK := tests/test_layout.py tests/display tests/site/test_notebooks.py \
+  $(addprefix tests/estimators/test_,formulas.py sums.py quasi_points.py) tests/sde/test_cube.py \
+  $(addprefix tests/applications/test_,nested.py greeks.py) tests/papers/test_claims.py \
+  $(addprefix tests/course/test_,cells.py marking.py handout.py chapters_01_07.py)
 # Two processes share the cores, and BLAS threads that spin for work would slow both.
 export OPENBLAS_NUM_THREADS ?= 1
 
@@ -18,7 +22,7 @@ book: .venv/.has-book
 	.venv/bin/jupyter-book build . --warningiserror --keep-going
 
 check: lint
-	$(PYTEST) --dist worksteal $(QUICK)
+	$(PYTEST) --dist worksteal -k "not nbval and not refresh" $(QUICK)
 
 # The tests in tests/site read the built book, so they come last.
 test: .venv/.has-lab .venv/.has-book .venv/.has-dask .venv/.has-bench lint

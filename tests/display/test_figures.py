@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+import mlmc_lab as ml
 from mlmc_lab.display._frames import render
 from mlmc_lab.display.figures import COLOURS, panels, reference_slope, show
 from mlmc_lab.display.source import show_source
@@ -109,3 +110,26 @@ def test_a_quick_frame_has_the_same_pixels():
     small, quick = (render(figure, quick=quick).data for quick in (False, True))
     assert small != quick
     assert Image.open(io.BytesIO(small)).tobytes() == Image.open(io.BytesIO(quick)).tobytes()
+
+
+def test_a_figure_for_a_phone_is_a_copy_in_one_column_with_nothing_lost():
+    figure, axes = panels(3, sharey=True)
+    for k, ax in enumerate(axes):
+        ax.plot([0, 1], [k, 1], label=f"a long name for curve {k}")
+        ax.set_title(r"a title that is far too long for $a + b = c$ the screen of a phone")
+    axes[0].set_ylabel("shared")
+    figure.legend(loc="outside lower center", ncols=3)
+    narrow = figure.narrow()
+    narrow.canvas.draw()
+    assert len({round(ax.get_position().x0, 3) for ax in narrow.axes}) == 1
+    assert [ax.get_ylabel() for ax in narrow.axes] == ["shared"] * 3
+    drawn = narrow.get_tightbbox()
+    assert drawn.x0 >= 0 and drawn.x1 <= narrow.get_figwidth() < 4
+    assert len(narrow.legends) == len(figure.legends) == 1 and axes[1].get_ylabel() == ""
+
+
+def test_ticks_stand_at_the_given_values_and_nowhere_else():
+    _, ax = panels()
+    ax.loglog([2e-4, 1e-3], [1, 2])
+    ml.ticks_at(ax, np.array([2e-4, 1e-3]))
+    assert [label.get_text() for label in ax.get_xticklabels(which="both")] == ["2e-4", "1e-3"]
