@@ -29,6 +29,11 @@ def expect(condition: Any, hint: str) -> None:
         raise Hint(hint)
 
 
+def expect_shape(answer: Any, shape: tuple[int, ...], hint: str) -> None:
+    if np.shape(answer) != shape:
+        raise WrongForm(f"Expected the shape {shape}, got {np.shape(answer)}. {hint}", answer)
+
+
 def expect_close(
     answer: Any,
     right: ArrayLike,

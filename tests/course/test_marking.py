@@ -2,10 +2,12 @@
 
 import inspect
 
+import nbformat
 import numpy as np
 import pytest
 
 import mlmc_lab as ml
+from mlmc_lab.course import handout
 from mlmc_lab.course.expect import Hint, expect_close
 from mlmc_lab.course.marking import _markers
 
@@ -94,6 +96,15 @@ def test_a_fault_in_another_cell_is_traced_to_the_line_that_called_it(shell, cap
     shell.run_cell("def helper(n):\n    return n.size")
     shell.run_cell("def f(level, n, rng):\n    return helper(n)\nml.check('4.3', f)")
     assert "Line 2:  return helper(n)" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("chapter", range(1, 28))
+def test_every_starter_function_of_a_wrong_shape_is_pointed_at(shell, capsys, chapter):
+    (path,) = handout.book_folder().glob(f"{chapter:02}-*.ipynb")
+    for cell in nbformat.read(path, as_version=4).cells:
+        if "exercise" in cell.metadata.get("tags", []) and "= ..." not in cell.source:
+            shell.run_cell(cell.source.replace("return ...", "return np.ones((2, 3, 7))"))
+            assert ":  return np.ones((2, 3, 7))" in capsys.readouterr().out, cell.source
 
 
 def fails(*_):

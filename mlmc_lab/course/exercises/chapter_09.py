@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.course.expect import expect, expect_close
+from mlmc_lab.course.expect import expect, expect_close, expect_shape
 from mlmc_lab.sde.models import ClarkCameron
 from mlmc_lab.sde.paths import simulate
 
@@ -14,7 +14,7 @@ def exercise_2(with_invented_areas: Any, ratio: Any) -> None:
     rng, h, paths = np.random.default_rng(1), 1 / 8, 20_000
     dW = rng.normal(0, h**0.5, (8, 2, paths))
     plain, ends = simulate(ClarkCameron(), dW, "milstein")[-1, 1], with_invented_areas(dW, rng)
-    expect(np.shape(ends) == (paths,), "Return X2 at the final time: one number for each path.")
+    expect_shape(ends, (paths,), "Return X2 at the final time: one number for each path.")
     slips = [
         (0, "This is Milstein's scheme without areas. Add the invented ones."),
         (1 / 4, "The variance of an area is h**2, so what is its standard deviation?"),

@@ -6,7 +6,7 @@ import numpy as np
 
 from mlmc_lab.applications.jumps import JumpCall
 from mlmc_lab.course.exercises._one_level import draw, expect_law, expect_mean
-from mlmc_lab.course.expect import expect
+from mlmc_lab.course.expect import expect, expect_shape
 from mlmc_lab.papers.giles2015.jumps import nervous_rate
 
 
@@ -14,7 +14,7 @@ def exercise_1(final_prices: Any) -> None:
     expect(callable(final_prices), "Pass the function itself, not the result of calling it.")
     n, merton = 400_000, JumpCall()
     prices, discount = np.asarray(final_prices(n, np.random.default_rng(1))), np.exp(-0.05)
-    expect(prices.shape == (n,), f"Return an array of n prices, not the shape {prices.shape}.")
+    expect_shape(prices, (n,), "Return an array of n prices.")
     expect(prices.min() > 0, "Return the prices S_T themselves, not payoffs or logarithms.")
     hint = "S_T must grow at the rate r. Is the mean of its logarithm r_k T - sigma_k^2 T / 2?"
     expect_mean(prices, 1 / discount, hint)
@@ -33,7 +33,10 @@ def exercise_2(sampler: Any) -> None:
 def exercise_3(chance: Any) -> None:
     expect(callable(chance), "Pass the function itself, not the result of calling it.")
     for p in np.array([[0.1, 0.12], [0.83, 0.8]]):
-        q = np.unique(chance(p.copy()))
+        given = np.squeeze(chance(p.copy()))
+        if given.shape != p.shape:  # the same q for both paths will do
+            expect_shape(given, (), "Return one number.")
+        q = np.unique(given)
         expect(q.size == 1, "Return one number: with a q each, the paths can part again.")
         near = abs(q[0] - p.mean()) <= np.ptp(p)
         expect(near, f"For p = {p} your q is {q[0]:.3g}. Which q makes (p - q)^2 small for both?")

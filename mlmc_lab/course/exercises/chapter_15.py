@@ -6,7 +6,7 @@ import numpy as np
 
 from mlmc_lab.applications.exit_times import ExitTime
 from mlmc_lab.course.exercises._one_level import draw, expect_mean
-from mlmc_lab.course.expect import expect, expect_close
+from mlmc_lab.course.expect import expect, expect_close, expect_shape
 
 
 def exercise_1(payoff: Any) -> None:
@@ -14,7 +14,7 @@ def exercise_1(payoff: Any) -> None:
     rng = np.random.default_rng(1)
     x, t = rng.uniform(-1, 1, (3, 5)), rng.random(5)
     squares, values = (x**2).sum(axis=0), payoff(x, t)
-    expect(np.shape(values) == t.shape, "Return a number for each path: a column of x is a path.")
+    expect_shape(values, t.shape, "Return a number for each path: a column of x is a path.")
     slips = [
         (squares, "Each of the three coordinates adds t to the mean of |X|^2."),
         (squares / 3 - t, "That is u, whose mean is zero. Keep only the part that depends on x."),

@@ -6,7 +6,14 @@ import numpy as np
 
 from mlmc_lab.applications.elliptic import _sine_series
 from mlmc_lab.course.exercises._one_level import draw, expect_law
-from mlmc_lab.course.expect import expect, expect_beta, expect_close, expect_telescoping, measure
+from mlmc_lab.course.expect import (
+    expect,
+    expect_beta,
+    expect_close,
+    expect_shape,
+    expect_telescoping,
+    measure,
+)
 
 
 def exercise_1(engineer: Any, colleague: Any) -> None:
@@ -43,7 +50,7 @@ def exercise_3(eigenvalues: Any) -> None:
     expect(callable(eigenvalues), "Pass the function itself, not the result of calling it.")
     cells, right = 200, 9 / (np.pi * np.arange(1, 6)) ** 2  # Theorem 17.2, with sigma = 3
     theta = np.real(np.ravel(eigenvalues(lambda x, y: 9 * (np.minimum(x, y) - x * y), cells)))
-    expect(theta.size == cells, "Return one eigenvalue for each cell, and no eigenvectors.")
+    expect_shape(theta, (cells,), "Return one eigenvalue for each cell, and no eigenvectors.")
     expect(theta[0] == theta.max(), "Put the largest first.")
     slips = [(cells * right, "In a sum that stands for an integral, each term has the weight h.")]
     hint = "For the covariance of a bridge, your values are not those of Theorem 17.2."

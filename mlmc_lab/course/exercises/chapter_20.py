@@ -7,7 +7,7 @@ from scipy.special import ndtr, ndtri
 
 from mlmc_lab.applications.distribution import HestonDistribution
 from mlmc_lab.course.exercises._one_level import expect_mean
-from mlmc_lab.course.expect import expect, expect_close
+from mlmc_lab.course.expect import expect, expect_close, expect_shape
 from mlmc_lab.sde.models import Heston
 
 
@@ -33,6 +33,6 @@ def exercise_3(conditional: Any) -> None:
         points, HestonDistribution(Heston(), points).exact, hints, strict=True
     ):
         values = np.asarray(conditional(dW, x), dtype=float)
-        expect(values.shape == dW.shape[1:], "Return a number for each column of dW.")
+        expect_shape(values, dW.shape[1:], "Return a number for each column of dW.")
         expect(np.mean(values % 1 > 0) > 0.5, "Return a probability, and not an indicator.")
         expect_mean(values, exact, f"That is at x = {x:g}. {hint}", bias=0.003)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab.course.exercises._one_level import expect_mean
-from mlmc_lab.course.expect import expect
+from mlmc_lab.course.expect import expect, expect_shape
 from mlmc_lab.sde.exact import exact_value
 from mlmc_lab.sde.models import GBM
 from mlmc_lab.sde.payoffs import Call
@@ -15,7 +15,7 @@ def exercise_3(calls: Any) -> None:
     expect(callable(calls), "Pass the function itself, not the result of calling it.")
     nodes, n = np.linspace(0, 1, 5), 50_000
     values = np.asarray(calls(nodes, n, np.random.default_rng(1)), dtype=float)
-    expect(values.shape == (n, 5), "Return a row for each sample and a column for each node.")
+    expect_shape(values, (n, 5), "Return a row for each sample and a column for each node.")
     for strike, column in zip(0.5 + nodes, values.T, strict=True):
         hint = f"That is for the strike {strike:g}, which is 1/2 plus the node. Did you discount?"
         expect_mean(column, exact_value(GBM(), Call(strike)) or 0.0, hint)
