@@ -72,16 +72,16 @@ def _configure(app: Sphinx, config: Config) -> None:
 
 def _link_to_repository(app: Sphinx, config: Config) -> None:
     """Left alone, Jupyter Book would name its own repository as ours."""
-    options, address = config.html_theme_options, _repository.address(Path(app.srcdir))
-    options["repository_url"] = address or ""
-    if address:
+    options = config.html_theme_options
+    options["repository_url"] = ""  # the theme would refuse any host but the three that it knows
+    if address := _repository.address(Path(app.srcdir)):
         link = {"name": "Source repository", "url": address, "icon": "fa-solid fa-code-branch"}
         options["icon_links"] = [link]
         options["extra_footer"] = f'<p>Source and package: <a href="{address}">{address}</a></p>'
 
 
 def _name_repository_in_downloads(app: Sphinx, error: Exception | None) -> None:
-    if address := app.config.html_theme_options["repository_url"]:
+    if address := _repository.address(Path(app.srcdir)):
         for path in Path(app.outdir).glob("_sources/**/*.ipynb"):
             text = path.read_text(encoding="utf-8")
             text = text.replace(_repository.INSTALL, f"%pip install git+{address}")

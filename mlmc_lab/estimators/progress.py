@@ -48,12 +48,11 @@ class _NotebookLine:
     def __init__(self) -> None:
         from IPython.display import display
 
-        self._output = display({}, raw=True, display_id=True)
+        self._output = display({"text/plain": ""}, raw=True, display_id=True)
 
     def write(self, text: str) -> None:
         if text:
-            line = text.strip()
-            self._output.update({"text/plain": line} if line else {}, raw=True)
+            self._output.update({"text/plain": text.strip()}, raw=True)
 
 
 def _in_a_notebook() -> bool:

@@ -97,6 +97,7 @@ def run(tab, server, name, notebook=None):
 
 
 def save(tab, path):
+    tab.wait_for_function(IDLE)
     command(tab, "docmanager:save")
     tab.wait_for_function("!jupyterapp.shell.currentWidget.context.model.dirty")
     return nbformat.read(path, as_version=4)
@@ -183,7 +184,7 @@ def test_a_progress_bar_shows_and_leaves_nothing_in_the_saved_notebook(tab, serv
     (server[0] / "seen").touch()
     expect(tab.locator(".jp-OutputArea")).to_have_text("")
     (cell,) = save(tab, server[0] / "bar.ipynb").cells
-    assert [output.data for output in cell.outputs] == [{}]
+    assert [output.data for output in cell.outputs] == [{"text/plain": ""}]
 
 
 def test_citations_and_appendices_open_as_pages(tab, server):
