@@ -11,7 +11,7 @@ HEAD = """# Bibliography
 
 <!-- `make refresh` writes this page. Edit references.bib. -->
 
-These entries are also there [as BibTeX](references.bib).
+These entries are also available [as BibTeX](references.bib).
 """
 
 

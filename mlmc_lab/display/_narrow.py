@@ -60,6 +60,14 @@ def _fold(text: Text, room: float) -> None:
         text.set_text(f"{line[:k]}\n{line[k + 1 :]}")
 
 
+def legend_call(axes: list[Axes], args: tuple, options: dict[str, Any]) -> tuple[tuple, dict]:
+    """How to make a legend again, without the lines that will have been drawn since."""
+    if args or {"handles", "labels"} & options.keys():
+        return args, options
+    handles = [handle for ax in axes for handle in ax.get_legend_handles_labels()[0]]
+    return (), options | {"handles": handles}
+
+
 def _fit_legend(owner: Any, legend: Any, room: float) -> None:
     if legend is None or not hasattr(owner, "legend_call"):
         return

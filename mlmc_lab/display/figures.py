@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ._controls import texts
 from ._frames import check_alt, render
-from ._narrow import stacked
+from ._narrow import legend_call, stacked
 from ._ticks import lighten
 
 #: Okabe and Ito's palette, which colour-blind readers can tell apart, less its faint yellow.
@@ -49,7 +49,7 @@ class _Panel(Axes):
 
     def legend(self, *args: Any, **kwargs: Any) -> Legend:
         style = {"fontsize": 9, "edgecolor": "none", "labelspacing": 0.3}
-        self.legend_call = args, kwargs  # to make it again, with fewer columns
+        self.legend_call = legend_call([self], args, kwargs)
         return super().legend(*args, **(style | kwargs))
 
 
@@ -57,7 +57,7 @@ class _BookFigure(Figure):
     """A figure that a notebook can show although pyplot has never heard of it."""
 
     def legend(self, *args: Any, **kwargs: Any) -> Legend:
-        self.legend_call = args, kwargs
+        self.legend_call = legend_call(self.axes, args, kwargs)
         return super().legend(*args, **kwargs)
 
     def narrow(self) -> Figure:

@@ -119,6 +119,7 @@ def test_a_figure_for_a_phone_is_a_copy_in_one_column_with_nothing_lost():
         ax.set_title(r"a title that is far too long for $a + b = c$ the screen of a phone")
     axes[0].set_ylabel("shared")
     figure.legend(loc="outside lower center", ncols=3)
+    axes[0].plot([0, 1], [0, 0], label="not in the legend")
     narrow = figure.narrow()
     narrow.canvas.draw()
     assert len({round(ax.get_position().x0, 3) for ax in narrow.axes}) == 1
@@ -126,6 +127,7 @@ def test_a_figure_for_a_phone_is_a_copy_in_one_column_with_nothing_lost():
     drawn = narrow.get_tightbbox()
     assert drawn.x0 >= 0 and drawn.x1 <= narrow.get_figwidth() < 4
     assert len(narrow.legends) == len(figure.legends) == 1 and axes[1].get_ylabel() == ""
+    assert len(narrow.legends[0].get_texts()) == 3
 
 
 def test_ticks_stand_at_the_given_values_and_nowhere_else():
