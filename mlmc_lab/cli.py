@@ -11,6 +11,7 @@ import warnings
 from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
+from urllib.parse import quote
 
 from mlmc_lab import __version__
 from mlmc_lab.catalogue import catalogue
@@ -148,7 +149,10 @@ def _lab(options: argparse.Namespace) -> int:
         _say(f"{folder} already has chapters, which are opened as they are")
     # The settings make links to the appendices open as rendered pages, not in the editor.
     settings = Path(handout.__file__).with_name("lab_settings")
-    command = [sys.executable, "-m", "jupyterlab", str(handout.chapters(folder)[0])]
+    first = handout.chapters(folder)[0]
+    command = [sys.executable, "-m", "jupyterlab", str(first)]
+    # For a reader who must paste the printed address, because no browser could be started.
+    command += [f"--LabApp.default_url=/lab/tree/{quote(first.name)}"]
     command += [f"--LabApp.app_settings_dir={settings}", *options.passed_on]
     sys.stdout.flush()
     if os.name == "posix":

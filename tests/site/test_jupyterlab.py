@@ -114,7 +114,8 @@ def check_slider(explorer):
 
 def test_edit_run_all_slide_save_reopen_and_export(tab, server):
     (path,) = server[0].glob("01-*.ipynb")
-    visit(tab, server, path.name)
+    tab.goto(server[1].replace("lab/tree/{}?reset&", "?"))  # the bare address opens chapter 1
+    tab.wait_for_function(IDLE, timeout=240_000)
     tab.locator(".cm-line", has_text="sigma=0.2").click()
     tab.keyboard.press("End")
     tab.keyboard.press("Shift+Home")
