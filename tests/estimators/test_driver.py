@@ -169,7 +169,7 @@ def test_in_a_notebook_the_bar_is_one_output_that_ends_empty():
         "result = ml.mlmc(lambda l, n, rng: (rng.normal(size=n),) * 2, 0.01, seed=1)"
     )
     (output,) = nbclient.execute(nbformat.v4.new_notebook(cells=[cell])).cells[0].outputs
-    assert (output.output_type, output.data) == ("display_data", {})
+    assert (output.output_type, output.data) == ("display_data", {"text/plain": ""})
 
 
 def test_a_budget_holds_when_the_sampler_reports_its_own_cost(euler_call):
