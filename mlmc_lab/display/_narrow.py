@@ -25,6 +25,8 @@ def stacked(original: Figure) -> Figure:
     figure = duplicate(original)
     panels = [ax for ax in figure.axes if ax.get_subplotspec() is not None]
     column = figure.add_gridspec(max(len(panels), 1), 1)
+    if len(panels) == 1 and not figure.legends:
+        _move_legend_below(panels[0], figure)
     for row, ax in enumerate(panels):
         ax.set_subplotspec(column[row])
         _label_shared_axes(ax, panels)
@@ -33,11 +35,22 @@ def stacked(original: Figure) -> Figure:
         _fit_legend(ax, ax.get_legend(), WIDTH - _MARGIN)
     for text in figure.texts:
         _fold(text, WIDTH - 0.1)
+    height = _PANEL_HEIGHT * len(panels) + 0.6
     if figure.legends:
         _fit_legend(figure, figure.legends[-1], WIDTH - 0.1)
+        height += figure.legends[-1].get_window_extent().height / figure.dpi
     figure.set_layout_engine("constrained", hspace=0.06)
-    figure.set_size_inches(WIDTH, _PANEL_HEIGHT * len(panels) + 0.6)
+    figure.set_size_inches(WIDTH, height)
     return figure
+
+
+def _move_legend_below(ax: Any, figure: Figure) -> None:
+    """A lone panel loses half its width, and its legend would cover the data."""
+    if ax.get_legend() is not None and hasattr(ax, "legend_call"):
+        ax.get_legend().remove()
+        args, options = ax.legend_call
+        below = {"loc": "outside lower center", "bbox_to_anchor": None, "ncols": 3}
+        figure.legend(*args, **(options | below | {"fontsize": 9, "frameon": False}))
 
 
 def _label_shared_axes(ax: Axes, panels: list[Axes]) -> None:

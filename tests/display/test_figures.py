@@ -130,6 +130,17 @@ def test_a_figure_for_a_phone_is_a_copy_in_one_column_with_nothing_lost():
     assert len(narrow.legends[0].get_texts()) == 3
 
 
+def test_on_a_phone_a_lone_panel_keeps_its_width_and_its_legend_goes_below():
+    figure, ax = panels()
+    ax.plot([0, 1], [0, 1], label="a long name for the only curve")
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    narrow = figure.narrow()
+    narrow.canvas.draw()
+    (panel,), (legend,) = narrow.axes, narrow.legends
+    assert panel.get_position().width > 0.8 and ax.get_legend() is not None
+    assert legend.get_window_extent().y1 <= panel.get_tightbbox().y0
+
+
 def test_ticks_stand_at_the_given_values_and_nowhere_else():
     _, ax = panels()
     ax.loglog([2e-4, 1e-3], [1, 2])
