@@ -47,6 +47,17 @@ function letWrap(equation) {
   for (const line of cells ?? [equation]) group(line, BREAKS);
 }
 
+// A browser may break the line between a formula and the comma after it.
+function keepPunctuation(formula) {
+  const text = formula.nextSibling;
+  const marks = text?.nodeType === Node.TEXT_NODE && text.data.match(/^[,.;:?)]+/);
+  if (!marks) return;
+  text.splitText(marks[0].length);
+  const unbroken = formula.parentNode.insertBefore(document.createElement("span"), formula);
+  unbroken.style.whiteSpace = "nowrap";
+  unbroken.append(formula, text);
+}
+
 // Measured at the width of a phone, whatever the window's is.
 function letStack(table) {
   table.style.setProperty("width", "min-content", "important");
@@ -81,6 +92,7 @@ window.addEventListener("load", async () => {
   for (const maths of document.querySelectorAll(".math mjx-math")) {
     if (maths.hasAttribute("display") || maths.children.length > 8) letWrap(maths);
   }
+  document.querySelectorAll(".bd-article span.math:not(:has(.mlmc-wraps))").forEach(keepPunctuation);
   document.querySelectorAll(".bd-article table").forEach(letStack);
   document.body.classList.add("mlmc-fitted");
 });
