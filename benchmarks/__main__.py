@@ -16,7 +16,7 @@ import numpy as np
 import mlmc_lab as ml
 from benchmarks import qmc, quantlib
 from benchmarks.yardsticks import LEVEL, Job, cpp_loop, normals_alone, numpy_loop, timed
-from mlmc_lab.estimators.workers import cores
+from mlmc_lab.sampling.workers import cores
 
 CALL = ml.catalogue["gbm-call-milstein"]
 FIRST_RESULT = "import mlmc_lab as ml; ml.mlmc(ml.catalogue['gbm-call-milstein'], 1e-4, seed=1)"
@@ -25,7 +25,7 @@ FIRST_RESULT = "import mlmc_lab as ml; ml.mlmc(ml.catalogue['gbm-call-milstein']
 def level(problem: ml.Problem, batches: int = 2) -> Job:
     """Whole batches on one thread, moments included, on a level of 32 or 64 steps."""
     problem, number = problem.at_depth(8), LEVEL if problem.refinement == 2 else 3
-    tally, n = problem._tallier(number), problem.batch_size(number)
+    tally, n = problem._tally_function(number), problem.batch_size(number)
     rng = np.random.Generator(np.random.SFC64(1))
     return timed(lambda: sum(tally(n, rng).n for _ in range(batches)) * problem.cost(number))
 

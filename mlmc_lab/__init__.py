@@ -7,26 +7,25 @@ from typing import Any as _Any
 from mlmc_lab.catalogue import catalogue
 from mlmc_lab.course.cells import register as _register_cells
 from mlmc_lab.course.marking import check
-from mlmc_lab.estimators.allocation import optimal_samples
 from mlmc_lab.estimators.convergence import Report, convergence_test
 from mlmc_lab.estimators.curves import CurveResult, mlmc_curve
-from mlmc_lab.estimators.errors import (
+from mlmc_lab.estimators.extrapolation import ml2r
+from mlmc_lab.estimators.multi_index import mimc
+from mlmc_lab.estimators.multilevel import mlmc, optimal_samples
+from mlmc_lab.estimators.quasi.driver import mlqmc
+from mlmc_lab.estimators.randomised import unbiased
+from mlmc_lab.estimators.rates import Rate, fit_rate
+from mlmc_lab.estimators.results import Result
+from mlmc_lab.estimators.standard import monte_carlo
+from mlmc_lab.estimators.studies import CostStudy, RmseCheck, cost_study, rmse_check
+from mlmc_lab.sampling.errors import (
     CostLimitError,
     Interrupted,
     MLMCWarning,
     SamplerError,
     WorkerLost,
 )
-from mlmc_lab.estimators.extrapolation import ml2r
-from mlmc_lab.estimators.multi_index import mimc
-from mlmc_lab.estimators.multilevel import mlmc
-from mlmc_lab.estimators.quasi.multilevel import mlqmc
-from mlmc_lab.estimators.randomised import unbiased
-from mlmc_lab.estimators.rates import Rate, fit_rate
-from mlmc_lab.estimators.results import Result
-from mlmc_lab.estimators.standard import monte_carlo
-from mlmc_lab.estimators.studies import CostStudy, RmseCheck, cost_study, rmse_check
-from mlmc_lab.estimators.sums import from_sums
+from mlmc_lab.sampling.sums import from_sums
 from mlmc_lab.sde.models import CIR, GBM, SDE, Basket, ClarkCameron, Heston
 from mlmc_lab.sde.paths import simulate
 from mlmc_lab.sde.payoffs import Asian, Call, Digital, DownAndOut, Lookback, Put, Steps

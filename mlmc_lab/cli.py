@@ -16,9 +16,9 @@ from urllib.parse import quote
 from mlmc_lab import __version__
 from mlmc_lab.catalogue import catalogue
 from mlmc_lab.course import handout
-from mlmc_lab.estimators.errors import MAX_COST, Interrupted
 from mlmc_lab.estimators.multilevel import mlmc
 from mlmc_lab.papers import scoreboard
+from mlmc_lab.sampling.errors import MAX_COST, Interrupted
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

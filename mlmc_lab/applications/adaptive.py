@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlmc_lab import _checks
-from mlmc_lab.estimators.source import growth
+from mlmc_lab.sampling.hierarchy import growth
 
 _INSTANT = 1e-12  # of T: times closer than this differ only by rounding
 

@@ -10,7 +10,8 @@ from scipy.special import ndtr
 from mlmc_lab import _checks
 from mlmc_lab.applications import _last_step
 from mlmc_lab.applications._last_step import LastStep, Path
-from mlmc_lab.estimators.source import growth
+from mlmc_lab.sampling.contract import BuiltIn
+from mlmc_lab.sampling.hierarchy import growth
 from mlmc_lab.sde.closed_forms._common import normal_density
 from mlmc_lab.sde.closed_forms.gbm import _d1_d2, gbm_digital
 from mlmc_lab.sde.models import GBM
@@ -19,7 +20,7 @@ _SMOOTHINGS = "none", "conditional", "measure", "measure-uncentred", "splitting"
 
 
 @dataclass(frozen=True)
-class DigitalOption:
+class DigitalOption(BuiltIn):
     """The level sampler for an option that pays 1 if every asset ends above the strike.
 
     Level l takes `2**l` Milstein steps. Each further copy of the last step adds 1 to the cost.
@@ -44,8 +45,6 @@ class DigitalOption:
     assets: int = 1
     correlation: float = 0.5
     split_power: float = 1.0
-
-    _thread_safe = True
 
     def __post_init__(self) -> None:
         _last_step.check_model(self.model)

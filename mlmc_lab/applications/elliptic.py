@@ -6,12 +6,13 @@ import numpy as np
 from scipy.fft import dst
 
 from mlmc_lab import _checks
+from mlmc_lab.sampling.contract import BuiltIn
 
 _BATCH_CELLS = 2**15  # in all the samples of a batch: this bounds the memory on fine levels
 
 
 @dataclass(frozen=True)
-class EllipticPDE:
+class EllipticPDE(BuiltIn):
     """The level sampler for (k p')' = 0 on (0, 1), with p(0) = 1 and p(1) = 0.
 
     The logarithm of the permeability k is `sigma` times a Brownian bridge. Level l has
@@ -32,8 +33,6 @@ class EllipticPDE:
     _: KW_ONLY
     cells: int = 4
     antithetic: bool = False
-
-    _thread_safe = True
 
     def __post_init__(self) -> None:
         _checks.store(

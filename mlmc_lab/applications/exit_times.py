@@ -8,13 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from mlmc_lab import _checks
+from mlmc_lab.sampling.contract import BuiltIn
 from mlmc_lab.sde.rules import GRID_SHIFT
 
 _States = tuple[np.ndarray, np.ndarray]  # positions, one column a path, and the steps taken so far
 
 
 @dataclass(frozen=True)
-class ExitTime:
+class ExitTime(BuiltIn):
     """The time at which standard Brownian motion leaves a cube from its centre, or T if sooner.
 
     Level l looks at the path 4**(l + 1) times. The cost counts the fine steps that the two paths
@@ -41,7 +42,6 @@ class ExitTime:
     shift: bool = True
 
     refinement = 4
-    _thread_safe = True
 
     def __post_init__(self) -> None:
         if self.payoff is not None and not callable(self.payoff):

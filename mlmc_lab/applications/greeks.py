@@ -9,7 +9,8 @@ from scipy.special import ndtr
 from mlmc_lab import _checks
 from mlmc_lab.applications import _last_step
 from mlmc_lab.applications._last_step import LastStep, Path
-from mlmc_lab.estimators.source import growth
+from mlmc_lab.sampling.contract import BuiltIn
+from mlmc_lab.sampling.hierarchy import growth
 from mlmc_lab.sde.closed_forms._common import normal_density
 from mlmc_lab.sde.closed_forms.gbm import _d1_d2
 from mlmc_lab.sde.models import GBM
@@ -20,7 +21,7 @@ _SMOOTHINGS = "none", "conditional", "splitting"
 
 
 @dataclass(frozen=True)
-class Greek:
+class Greek(BuiltIn):
     """The level sampler for a derivative of an option's price.
 
     Level l takes `2**l` Milstein steps, and carries the derivative of the path along with it.
@@ -44,8 +45,6 @@ class Greek:
     _: KW_ONLY
     smoothing: str = "conditional"
     split_power: float = 1.0
-
-    _thread_safe = True
 
     def __post_init__(self) -> None:
         _last_step.check_model(self.model)

@@ -9,12 +9,13 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from mlmc_lab import _checks
+from mlmc_lab.sampling.contract import BuiltIn
 from mlmc_lab.sde.closed_forms import gbm_call
 from mlmc_lab.sde.models import GBM
 
 
 @dataclass(frozen=True)
-class JumpCall:
+class JumpCall(BuiltIn):
     """A call on geometric Brownian motion with lognormal jumps; by default, Merton's model.
 
     The drift is compensated, so that the discounted price is a martingale. Level l takes Milstein
@@ -43,8 +44,6 @@ class JumpCall:
     jump_mean: float = 0.1
     jump_variance: float = 0.2
     change_measure: bool = False
-
-    _thread_safe = True
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, GBM):

@@ -7,6 +7,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from mlmc_lab import _checks
+from mlmc_lab.sampling.contract import BuiltIn
 
 _BLOCK = 2**14  # inner samples in one call: this bounds the memory on fine levels
 
@@ -20,7 +21,7 @@ def _add_normal(z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class NestedExpectation:
+class NestedExpectation(BuiltIn):
     """The level sampler for E[f(E[g(X, Z) | Z])].
 
     Level l averages `2**l` inner samples for each Z, and that is its cost. The default problem
@@ -70,7 +71,7 @@ class NestedExpectation:
         return (self.f, self.outer, self.inner) == (np.cos, _normal, _add_normal)
 
     @property
-    def _thread_safe(self) -> bool:
+    def _draws_from_rng_alone(self) -> bool:
         return self._is_default  # a user's functions may draw from the global generator
 
     def _average(self, z: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

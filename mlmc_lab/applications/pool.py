@@ -9,12 +9,13 @@ import numpy as np
 from scipy.special import exprel
 
 from mlmc_lab import _checks
-from mlmc_lab.estimators.corners import Index, batch_size
-from mlmc_lab.estimators.source import growth
+from mlmc_lab.sampling.contract import BuiltIn
+from mlmc_lab.sampling.corners import Index, batch_size
+from mlmc_lab.sampling.hierarchy import growth
 
 
 @dataclass(frozen=True)
-class Pool:
+class Pool(BuiltIn):
     """The multi-index sampler for the variance of the average price in an infinite pool.
 
     Each price starts at 1 and follows dX = kappa (1 - X) dt + sigma X dW, and any two of the
@@ -26,8 +27,6 @@ class Pool:
     sigma: float = 0.5
     rho: float = 0.75
     T: float = 1.0
-
-    _thread_safe = True
 
     def __post_init__(self) -> None:
         _checks.store(
@@ -97,10 +96,8 @@ class Pool:
 
 
 @dataclass(frozen=True)
-class _Diagonal:
+class _Diagonal(BuiltIn):
     pool: Pool
-
-    _thread_safe = True
 
     def __call__(
         self, level: int, n: int, rng: np.random.Generator

@@ -8,7 +8,8 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab.applications._last_step import Path, check_model, discounted
-from mlmc_lab.estimators.source import growth
+from mlmc_lab.sampling.contract import BuiltIn
+from mlmc_lab.sampling.hierarchy import growth
 from mlmc_lab.sde.exact import exact_value
 from mlmc_lab.sde.models import GBM
 from mlmc_lab.sde.payoffs import Call, Put
@@ -18,7 +19,7 @@ _LARGEST_SHIFT = 18.0
 
 
 @dataclass(frozen=True)
-class RareOption:
+class RareOption(BuiltIn):
     """The level sampler for an option that seldom pays.
 
     The Brownian path is given a drift that takes it into the money, and both payoffs are
@@ -38,8 +39,6 @@ class RareOption:
     _: KW_ONLY
     shift: float | None = None
     steps: int = 4
-
-    _thread_safe = True
 
     def __post_init__(self) -> None:
         check_model(self.model)

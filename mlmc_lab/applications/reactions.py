@@ -10,7 +10,7 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab.applications import _markov
-from mlmc_lab.estimators.source import growth
+from mlmc_lab.sampling.hierarchy import growth
 
 _MOST_STATES = 20_000  # for the master equation
 _MOST_FIRINGS = 1e15  # in one step: beyond this a float no longer counts molecules exactly

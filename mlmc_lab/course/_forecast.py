@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlmc_lab.estimators.allocation import BIAS_SHARE, optimal_samples
 from mlmc_lab.estimators.convergence import Report
-from mlmc_lab.estimators.levels import Levels
+from mlmc_lab.estimators.goal import BIAS_SHARE
+from mlmc_lab.estimators.multilevel import Levels, optimal_samples
 
 
 class Forecast(NamedTuple):

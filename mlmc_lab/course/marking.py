@@ -13,7 +13,7 @@ from typing import Any
 from mlmc_lab.course import cells, exercises
 from mlmc_lab.course._student_code import StudentCode, is_stub
 from mlmc_lab.course.expect import Hint, WrongForm
-from mlmc_lab.estimators.errors import SamplerError
+from mlmc_lab.sampling.errors import SamplerError
 
 _OTHER_SETTINGS = "If you have changed the chapter's parameters: this check assumes the book's."
 

@@ -14,17 +14,17 @@ from mlmc_lab import _checks, _mode
 from mlmc_lab.course import _dashboard
 from mlmc_lab.course._forecast import forecast
 from mlmc_lab.display.explorer import Control, explore
-from mlmc_lab.estimators.allocation import BIAS_SHARE
-from mlmc_lab.estimators.contract import Sampler
 from mlmc_lab.estimators.convergence import Report, convergence_test
-from mlmc_lab.estimators.errors import CostLimitError, MLMCWarning
 from mlmc_lab.estimators.extrapolation import ml2r
+from mlmc_lab.estimators.goal import BIAS_SHARE
 from mlmc_lab.estimators.multilevel import mlmc
-from mlmc_lab.estimators.quasi.multilevel import mlqmc
+from mlmc_lab.estimators.quasi.driver import mlqmc
 from mlmc_lab.estimators.randomised import unbiased
 from mlmc_lab.estimators.results import Result
 from mlmc_lab.estimators.standard import monte_carlo
-from mlmc_lab.estimators.streams import child_seed
+from mlmc_lab.sampling.contract import Sampler
+from mlmc_lab.sampling.errors import CostLimitError, MLMCWarning
+from mlmc_lab.sampling.streams import child_seed
 from mlmc_lab.sde.exact import exact_value
 from mlmc_lab.sde.models import CIR, GBM, Basket, ClarkCameron, Heston, Model
 from mlmc_lab.sde.payoffs import Asian, Call, Digital, DownAndOut, Lookback, Payoff, Put

@@ -12,7 +12,7 @@ from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 from sphinx.util import logging
 
-from mlmc_lab.estimators.workers import cores
+from mlmc_lab.sampling.workers import cores
 
 from . import _markup
 

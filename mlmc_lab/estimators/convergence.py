@@ -3,20 +3,28 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab._tables import Table, Tabular
-from mlmc_lab.estimators import diagnostics, errors
-from mlmc_lab.estimators.contract import LevelCost, Sampler
-from mlmc_lab.estimators.errors import MAX_COST
-from mlmc_lab.estimators.moments import Tally
+from mlmc_lab.estimators import depth, diagnosis
+from mlmc_lab.estimators.goal import Goal
+from mlmc_lab.estimators.loop import Run, refine
+from mlmc_lab.estimators.method import Method, Plan
 from mlmc_lab.estimators.rates import Rate, fit_rate
-from mlmc_lab.estimators.run import Run
-from mlmc_lab.estimators.source import Source
-from mlmc_lab.estimators.sums import require_fine
+from mlmc_lab.estimators.results import Result
+from mlmc_lab.sampling import errors
+from mlmc_lab.sampling.contract import LevelCost, Sampler
+from mlmc_lab.sampling.errors import MAX_COST
+from mlmc_lab.sampling.hierarchy import hierarchy_of
+from mlmc_lab.sampling.moments import Tally
+from mlmc_lab.sampling.sums import require_fine
+from mlmc_lab.sampling.workers import Options
+
+_REMEDY = "Choose fewer levels or samples"
 
 
 def convergence_test(
@@ -42,32 +50,45 @@ def convergence_test(
 
     The other arguments are those of `mlmc`.
     """
-    source = Source(sampler, cost)
-    finest, max_cost = _checks.integer("levels", levels, 2), _checks.limit("max_cost", max_cost)
-    counts = _counts(source, finest, samples, max_cost)
-    with Run(source.deep_enough(finest), seed, workers, executor, progress) as run:
-        run.draw([min(n, run.source.batch_size(level)) for level, n in enumerate(counts)])
-        require_fine(run.tallies[0], "convergence_test")  # before the long part
-        run.draw(counts)
-    fitted = range(max(1, min((finest + 1) // 2, finest - 2)), finest + 1)
-    report = Report(source.refinement, run.seed, fitted, tuple(run.tallies))
-    for message in report.warnings if warn else ():
-        errors.warn(message)
-    return report
-
-
-def _counts(source: Source, finest: int, samples: Any, max_cost: float) -> list[int]:
-    remedy = "Choose fewer levels or samples"
-    if np.ndim(samples) == 0:
-        n = _checks.integer("samples", samples, 2)
-        if finest > 1000:  # do not even build the list
-            errors.check_cost(n * source.cost(finest), max_cost, remedy)
-        samples = [n] * (finest + 1)
-    counts = [_checks.integer("samples", n, 2) for n in samples]
+    hierarchy, goal = hierarchy_of(sampler, cost), Goal(None, None, max_cost)
+    finest = _checks.integer("levels", levels, 2)
+    if finest > 1000:  # do not even build the list of counts
+        errors.check_cost(hierarchy.cost(finest), goal.max_cost, _REMEDY)
+    listed: Any = samples if np.ndim(samples) else [samples] * (finest + 1)
+    counts = [_checks.integer("samples", n, 2) for n in listed]
     if len(counts) != finest + 1:
         raise ValueError(f"samples needs a count for each level 0 to {finest}, got {len(counts)}")
-    errors.check_cost(sum(n * source.cost(l) for l, n in enumerate(counts)), max_cost, remedy)
-    return counts
+    method = Survey(depth.deep_enough(hierarchy, finest), goal, counts)
+    run = Run(method, seed, then=partial(_report, warn=warn))
+    return refine(run, Options(workers, executor, progress))
+
+
+@dataclass(frozen=True)
+class Survey(Method):
+    """Given numbers of samples."""
+
+    counts: Sequence[int]
+    open_ended = False
+
+    def plan(self, tallies: Sequence[Tally]) -> Plan | None:
+        cost = sum(n * self.hierarchy.cost(level) for level, n in enumerate(self.counts))
+        if not tallies:  # one batch on each level shows most faults before the long part
+            first = [min(n, self.hierarchy.batch_size(l)) for l, n in enumerate(self.counts)]
+            return Plan(first, cost, _REMEDY)
+        require_fine(tallies[0], "convergence_test")
+        return None if [t.n for t in tallies] == self.counts else Plan(self.counts, cost, _REMEDY)
+
+    def summary(self, tallies: Sequence[Tally]) -> Result:
+        return Result._of([tally for tally in tallies if tally.n], method="Convergence test")
+
+
+def _report(run: Run, _: Options, warn: bool) -> "Report":
+    finest = len(run.tallies) - 1
+    fitted = range(max(1, min((finest + 1) // 2, finest - 2)), finest + 1)
+    report = Report(run.method.hierarchy.refinement, run.seed, fitted, tuple(run.tallies))
+    for message in diagnosis.own_generator(run.tallies) + (report.warnings if warn else []):
+        errors.warn(message)
+    return report
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -153,12 +174,12 @@ class Report(Tabular):
 
         If the sum telescopes, these are no larger than standard normal numbers.
         """
-        return diagnostics.telescoping(self._tallies, self.refinement)
+        return diagnosis.telescoping(self._tallies, self.refinement)
 
     @property
     def warnings(self) -> list[str]:
         """What looks wrong with the sampler, and what that means."""
-        return diagnostics.findings(self._tallies, self.refinement, self.rates["beta"])
+        return diagnosis.findings(self._tallies, self.refinement, self.rates["beta"])
 
     @property
     def rates(self) -> dict[str, Rate]:
@@ -187,7 +208,7 @@ class Report(Tabular):
         return self.rates["gamma"].value
 
     def _decay(self, values: np.ndarray, errors: np.ndarray) -> Rate:
-        real = ~diagnostics.is_rounding_noise(self._tallies, self.refinement)
+        real = ~diagnosis.is_rounding_noise(self._tallies, self.refinement)
         levels = [level for level in self.fitted_levels if real[level] and values[level] > 0]
         if len(levels) < 2:
             return Rate(math.inf, 0.0)

@@ -1,21 +1,25 @@
 """Multilevel Richardson-Romberg extrapolation, after Lemaire and Pagès (chapter 24)."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from mlmc_lab import _checks
-from mlmc_lab.estimators.bias import Bias
-from mlmc_lab.estimators.contract import LevelCost, Sampler
-from mlmc_lab.estimators.driver import Driver
-from mlmc_lab.estimators.errors import MAX_COST
-from mlmc_lab.estimators.levels import Levels, cautious_variances, rare_event_bias
-from mlmc_lab.estimators.moments import Tally
+from mlmc_lab.estimators import depth, pilot
+from mlmc_lab.estimators.goal import Goal, one_of
+from mlmc_lab.estimators.loop import Run, refine
+from mlmc_lab.estimators.method import Method, Plan
+from mlmc_lab.estimators.multilevel import Bias, Levels, Multilevel, summarise
 from mlmc_lab.estimators.results import Result
-from mlmc_lab.estimators.run import Run
-from mlmc_lab.estimators.source import Source
+from mlmc_lab.estimators.safeguards import cautious_variances, rare_event_bias
+from mlmc_lab.sampling.contract import LevelCost, Sampler
+from mlmc_lab.sampling.errors import MAX_COST
+from mlmc_lab.sampling.hierarchy import hierarchy_of
+from mlmc_lab.sampling.moments import Tally
+from mlmc_lab.sampling.workers import Options
 
 _RESOLVED = 3.0  # standard errors, before a change counts as seen
 _BIAS_RESOLUTION = 3.0  # the bias is measured at least this much more finely than the estimate
@@ -52,19 +56,13 @@ def ml2r(
 
     The other arguments are those of `mlmc`, and a run can be resumed in the same way.
     """
-    source = Source(sampler, cost)
-    alpha = _checks.between("alpha", alpha, 0.1, 10)
-    if source.depends_on_depth:
-        raise ValueError(
-            "ml2r cannot be used when the levels depend on L, as with binomial noise: they then "
-            "share a bias that no weights can cancel. Use mlmc."
-        )
+    hierarchy, alpha = hierarchy_of(sampler, cost), _checks.between("alpha", alpha, 0.1, 10)
+    depth.refuse(sampler, "ml2r", "they then share a bias that no weights can cancel")
     if min_level is None:
-        min_level = (
-            3 if source.refinement == 2 and _checks.integer("max_level", max_level) > 2 else 2
-        )
-    driver = _WeightedDriver(source, eps, budget, alpha, pilot, min_level, max_level, max_cost)
-    return driver.drive(Run(source, seed, workers, executor, progress))
+        halves = hierarchy.refinement == 2
+        min_level = 3 if halves and _checks.integer("max_level", max_level) > 2 else 2
+    goal = Goal(*one_of(eps, budget), max_cost, alpha, pilot, min_level, max_level)
+    return refine(Run(_Weighted(hierarchy, goal), seed), Options(workers, executor, progress))
 
 
 def weights(finest: int, q: float) -> np.ndarray:
@@ -112,36 +110,40 @@ class _WeightedLevels(Levels):
         # Level L - 1 has a small weight in the estimate, but the bias cannot be judged without it.
         in_bias = _BIAS_RESOLUTION * _change(L, L, q) / (bias.decay - 1)
         squares = np.maximum(weights(L, q) ** 2, in_bias**2)
-        return cls(plain.samples, squares * plain.variances, plain.costs, bias, plain, q)
+        return cls(
+            plain.samples, squares * plain.variances, plain.costs, bias, plain.spent, plain, q
+        )
 
     def deeper(self) -> "_WeightedLevels":
         bias = self.bias._replace(size=self.bias.size / self.bias.decay)
         return self.weigh(self.plain.deeper(), self.q, bias)
 
 
-class _WeightedDriver(Driver):
-    """The loop of `mlmc`, with weighted levels and the bias that the weights leave."""
+class _Weighted(Method):
+    """The plans of `mlmc`, for weighted levels and the bias that the weights leave."""
 
-    @property
-    def _q(self) -> float:
-        return float(self.source.refinement ** (self.alpha or 1.0))
+    def plan(self, tallies: Sequence[Tally]) -> Plan | None:
+        return pilot.plan(self, tallies) or Multilevel.plan_from(self._levels(tallies), self.goal)
 
-    def _levels(self, run: Run, tallies: list[Tally]) -> Levels:
-        plain = super()._levels(run, tallies)
-        return _WeightedLevels.weigh(plain, self._q, self._bias(tallies, plain))
-
-    def _bias(self, tallies: list[Tally], plain: Levels) -> Bias:
-        L, noise = len(tallies) - 1, plain.variances / plain.samples
-        changes = np.array([_change(level, L, self._q) for level in range(1, L + 1)])
-        sizes = np.abs(changes @ [tally.correction.mean for tally in tallies])
-        bias = _remainder(sizes, np.sqrt(changes**2 @ noise), self._q, self.source.refinement**-0.5)
-        return bias._replace(size=max(bias.size, rare_event_bias(tallies, math.sqrt(noise[-1]))))
-
-    def _snapshot(self, run: Run, past: Result | None) -> Result:
-        result = replace(super()._snapshot(run, past), method="Multilevel Richardson-Romberg")
+    def summary(self, tallies: Sequence[Tally]) -> Result:
+        result = summarise("Multilevel Richardson-Romberg", tallies, self._levels)
         if len(result.levels) < 2:
             return result
         W = weights(len(result.levels) - 1, self._q)
         variance = W**2 @ (cautious_variances(result._tallies) / result.samples)
         estimate = math.fsum(W * result.means)
         return replace(result, estimate=estimate, standard_error=math.sqrt(variance))
+
+    @property
+    def _q(self) -> float:
+        return float(self.hierarchy.refinement ** (self.goal.alpha or 1.0))
+
+    def _levels(self, tallies: Sequence[Tally]) -> Levels:
+        M, q, L = self.hierarchy.refinement, self._q, len(tallies) - 1
+        plain = Levels.of(tallies, M, self.goal.alpha)
+        noise = plain.variances / plain.samples
+        changes = np.array([_change(level, L, q) for level in range(1, L + 1)])
+        sizes = np.abs(changes @ [tally.correction.mean for tally in tallies])
+        bias = _remainder(sizes, np.sqrt(changes**2 @ noise), q, M**-0.5)
+        floor = rare_event_bias(tallies, math.sqrt(noise[-1]))
+        return _WeightedLevels.weigh(plain, q, bias._replace(size=max(bias.size, floor)))

@@ -9,11 +9,11 @@ from statistics import fmean
 
 import numpy as np
 
-from mlmc_lab.estimators.allocation import BIAS_SHARE
-from mlmc_lab.estimators.bias import Bias, blend
-from mlmc_lab.estimators.corners import Index
-from mlmc_lab.estimators.levels import FEWEST, Levels, cautious_variances, variance_decay
-from mlmc_lab.estimators.moments import Tally
+from mlmc_lab.estimators.goal import BIAS_SHARE, FEWEST
+from mlmc_lab.estimators.multilevel import Bias, Levels
+from mlmc_lab.estimators.safeguards import blend, cautious_variances, variance_decay
+from mlmc_lab.sampling.corners import Index
+from mlmc_lab.sampling.moments import Tally
 
 _BEYOND_REACH = 4  # growth stops once the indices past the cap outweigh the others this many times
 
@@ -101,6 +101,7 @@ class IndexSet(Levels):
             np.array(list(spreads.known.values())),
             np.array([cost_of(index) for index in tallies]),
             Bias(sizes.outside(), min(decays)),
+            sum(tally.cost for tally in tallies.values()),
             sizes,
             spreads,
             tuple(levels.bias for levels in alone),
@@ -160,15 +161,15 @@ def _sizes(
     it would look like a bias that no growth of the set can remove.
     """
     means: dict[Index, float] = {}
-    doubts: dict[Index, float] = {}
+    noises: dict[Index, float] = {}
     sizes = {}
     for index, tally in tallies.items():
-        mean, doubt, foretold = tally.correction.mean, variances[index] / tally.n, 0.0
+        mean, noise, foretold = tally.correction.mean, variances[index] / tally.n, 0.0
         if steps := list(_steps_back(index)):
             foretold = fmean(means[before] / decays[k] for k, before in steps)
-            prior = fmean(doubts[before] / decays[k] ** 2 for k, before in steps)
-            mean, doubt = blend(foretold, prior, mean, math.sqrt(doubt))
-        means[index], doubts[index] = mean, doubt
+            prior = fmean(noises[before] / decays[k] ** 2 for k, before in steps)
+            mean, noise = blend(foretold, prior, mean, math.sqrt(noise))
+        means[index], noises[index] = mean, noise
         sizes[index] = max(abs(mean), abs(foretold))  # one mean can be small by chance
     return sizes
 

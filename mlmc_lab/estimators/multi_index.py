@@ -1,32 +1,25 @@
 """Multi-index Monte Carlo, on a set of indices that grows where it pays (chapter 25)."""
 
 import math
-from dataclasses import replace
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from mlmc_lab import _checks
-from mlmc_lab.estimators import contract
-from mlmc_lab.estimators.allocation import BIAS_RESOLUTION, BIAS_SHARE
-from mlmc_lab.estimators.bias import Bias
-from mlmc_lab.estimators.corners import (
-    CONTRACT,
-    Index,
-    IndexCost,
-    IndexSampler,
-    Numbered,
-    index_cost,
-)
-from mlmc_lab.estimators.driver import Driver, Round, towards
-from mlmc_lab.estimators.errors import MAX_COST, SamplerError
+from mlmc_lab.estimators import pilot, safeguards
+from mlmc_lab.estimators.goal import BIAS_SHARE, Goal
 from mlmc_lab.estimators.index_set import IndexSet, axis, first_indices
-from mlmc_lab.estimators.levels import Levels
-from mlmc_lab.estimators.moments import Tally
+from mlmc_lab.estimators.loop import Run, refine
+from mlmc_lab.estimators.method import Method, Plan
+from mlmc_lab.estimators.multilevel import summarise, wanted_samples
 from mlmc_lab.estimators.results import Result
-from mlmc_lab.estimators.run import Run
-from mlmc_lab.estimators.source import Source
+from mlmc_lab.sampling import contract
+from mlmc_lab.sampling.corners import CONTRACT, Corners, Index, IndexCost, IndexSampler
+from mlmc_lab.sampling.errors import MAX_COST
+from mlmc_lab.sampling.moments import Tally
+from mlmc_lab.sampling.workers import Options
 
 _MOST_DIRECTIONS = 6  # the first set has 2**directions indices, and an index as many corners
 
@@ -71,11 +64,9 @@ def mimc(
     directions = _checks.integer("directions", directions, 1)
     _checks.between("directions", directions, 1, _MOST_DIRECTIONS)
     max_level = _checks.integer("max_level", max_level, max(2, directions))
-    source = Source(Numbered(sampler, cost, first_indices(directions)))
-    driver = _IndexDriver(
-        source, _checks.positive("eps", eps), None, None, pilot, 2, max_level, max_cost
-    )
-    return driver.drive(Run(source, seed, workers, executor, progress))
+    corners = Corners(sampler, cost, indices=first_indices(directions))
+    goal = Goal(_checks.positive("eps", eps), None, max_cost, None, pilot, 2, max_level)
+    return refine(Run(_MultiIndex(corners, goal), seed), Options(workers, executor, progress))
 
 
 def single_index(result: Result, eps: float) -> Index:
@@ -90,62 +81,43 @@ def single_index(result: Result, eps: float) -> Index:
     return tuple(map(level, range(directions)))
 
 
-class _IndexDriver(Driver):
-    """The loop of `mlmc`, whose levels are now the indices in the order of their joining."""
+@dataclass(frozen=True)
+class _MultiIndex(Method):
+    """The plans of `mlmc`, whose levels are now the indices in the order of their joining."""
 
-    def drive(self, run: Run, past: Result | None = None) -> Result:
-        if self.eps is None:
+    hierarchy: Corners
+
+    def __post_init__(self) -> None:
+        if self.goal.eps is None:
             raise ValueError("budget cannot be used with mimc: give eps")
-        try:
-            return super().drive(run, past)
-        except SamplerError as error:
-            if str(error).startswith("On level"):
-                error.add_note(f"Levels 0, 1, ... stand for the indices {_numbered(run).indices}.")
-            raise
 
-    def _first_round(self, run: Run) -> Any:
-        if self.pending or run.tallies:
-            return self.pending
-        counts = [self.pilot] * len(_numbered(run).indices)
-        self._check_cost(run, sum(n * run.source.cost(k) for k, n in enumerate(counts)))
-        return counts
+    def plan(self, tallies: Sequence[Tally]) -> Plan | None:
+        if not tallies:
+            return pilot.first(self, len(self.hierarchy.indices))
+        return pilot.plan(self, tallies) or self._plan_from(self._measure(tallies))
 
-    def _levels(self, run: Run, tallies: list[Tally]) -> Levels:
-        numbered = _numbered(run)
-        if len(tallies) < len(first_indices(len(numbered.indices[0]))):  # an interrupted pilot
-            return replace(super()._levels(run, tallies), bias=Bias(math.inf, 2.0))
-        return IndexSet.measured(
-            dict(zip(numbered.indices, tallies, strict=False)),
-            partial(index_cost, numbered.sampler, numbered.given_cost),
-            self.eps or 0.0,
-            self.max_level,
-        )
+    def summary(self, tallies: Sequence[Tally]) -> Result:
+        name, indices = "Multi-index Monte Carlo", self.hierarchy.indices
+        drawn = [tally for tally in tallies if tally.n > 0]
+        whole = len(drawn) >= len(first_indices(len(indices[0])))  # or the pilot was interrupted
+        result = summarise(name, drawn, self._measure) if whole else Result._of(drawn, method=name)
+        return replace(result, levels=np.array(indices)[: len(drawn)])
 
-    def _plan(self, run: Run, levels: Any, may_deepen: bool) -> Round:
-        samples, cost = super()._plan(run, levels, levels.best(levels.sizes) is not None)
-        if samples is None:
-            return self._pin_down(run, levels)
-        if len(samples) > len(levels.samples):
-            run.source = Source(replace(_numbered(run), indices=levels.deeper().indices))
-        return samples, cost
+    def _measure(self, tallies: Sequence[Tally]) -> IndexSet:
+        known = dict(zip(self.hierarchy.indices, tallies, strict=False))
+        eps, max_level = self.goal.eps or 0.0, self.goal.max_level
+        return IndexSet.measured(known, self.hierarchy.cost_at, eps, max_level)
 
-    def _pin_down(self, run: Run, levels: IndexSet) -> Round:
-        """The last mean of an axis may only look small: measure it before the run can stop."""
-        wanted = levels.samples.copy()
-        for k, bias in enumerate(levels.axes):
-            last = levels.indices.index(axis(levels.sizes.known, k)[-1])
-            shortfall = (bias.error / (BIAS_RESOLUTION * (self.eps or 0.0))) ** 2
-            wanted[last] = max(wanted[last], np.ceil(shortfall * wanted[last]))
-        if np.all(wanted == levels.samples):
-            return None, 0.0
-        self._check_cost(run, levels.cost(wanted))
-        return towards(wanted, levels.samples), levels.cost(wanted)
-
-    def _snapshot(self, run: Run, past: Result | None) -> Result:
-        result = super()._snapshot(run, past)
-        indices = np.array(_numbered(run).indices)[: len(result.samples)]
-        return replace(result, method="Multi-index Monte Carlo", levels=indices)
-
-
-def _numbered(run: Run) -> Any:
-    return run.source.sampler
+    def _plan_from(self, drawn: IndexSet) -> Plan | None:
+        eps, may_grow = self.goal.eps or 0.0, drawn.best(drawn.sizes) is not None
+        chosen: Any
+        chosen, N = wanted_samples(drawn, eps, may_grow)
+        if np.array_equal(N, drawn.samples):  # the last mean of an axis may only look small
+            for k, bias in enumerate(drawn.axes):
+                last = drawn.indices.index(axis(drawn.sizes.known, k)[-1])
+                N[last] = safeguards.samples_to_trust(bias.error, N[last], eps)
+        plan = safeguards.in_stages(drawn, chosen, N)
+        if plan is None or chosen is drawn:
+            return plan
+        grown = replace(self.hierarchy, indices=chosen.indices)
+        return replace(plan, method=replace(self, hierarchy=grown))

@@ -1,17 +1,38 @@
-"""Multilevel Monte Carlo to a given accuracy, or on a given budget."""
+"""Multilevel Monte Carlo: Algorithm 5.1 of the book, as a method for the loop in `loop.py`.
+
+Level l has N_l samples of the correction Y_l, with the mean m_l, the variance V_l and the cost C_l.
+The estimate is the sum of the m_l, and its mean square error is bias**2 + sum(V_l / N_l).
+"""
 
 import math
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
-from mlmc_lab.estimators.contract import LevelCost, Sampler
-from mlmc_lab.estimators.driver import Driver
-from mlmc_lab.estimators.errors import MAX_COST
-from mlmc_lab.estimators.restarts import RestartingDriver
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mlmc_lab import _checks
+from mlmc_lab.estimators import budget as on_a_budget
+from mlmc_lab.estimators import depth, pilot, safeguards
+from mlmc_lab.estimators.goal import (
+    BIAS_SHARE,
+    FEWEST,
+    LARGEST_BIAS_SHARE,
+    Goal,
+    level_finer_by,
+    one_of,
+)
+from mlmc_lab.estimators.loop import Run, refine
+from mlmc_lab.estimators.method import Method, Plan
 from mlmc_lab.estimators.results import Result
-from mlmc_lab.estimators.run import Run
-from mlmc_lab.estimators.source import Source
+from mlmc_lab.sampling.contract import LevelCost, Sampler
+from mlmc_lab.sampling.errors import MAX_COST
+from mlmc_lab.sampling.hierarchy import hierarchy_of
+from mlmc_lab.sampling.moments import Tally
+from mlmc_lab.sampling.workers import Options
 
-_FINEST_STEP = 2.0**-20  # of the coarsest, unless max_level says otherwise
+FINEST = 2**20  # times finer than level 0, unless max_level says otherwise
 
 
 def mlmc(
@@ -54,9 +75,132 @@ def mlmc(
         Interrupted: on Ctrl-C. Like `WorkerLost` and `CostLimitError` it carries a `result`,
             whose `resume` method goes on without losing a sample.
     """
-    source = Source(sampler, cost)
-    if max_level is None:
-        max_level = max(2, round(-math.log(_FINEST_STEP, source.refinement)))
-    kind = RestartingDriver if source.depends_on_depth else Driver
-    driver = kind(source, eps, budget, alpha, pilot, min_level, max_level, max_cost)
-    return driver.drive(Run(source, seed, workers, executor, progress))
+    hierarchy = hierarchy_of(sampler, cost)
+    max_level = level_finer_by(FINEST, hierarchy.refinement) if max_level is None else max_level
+    goal = Goal(*one_of(eps, budget), max_cost, alpha, pilot, min_level, max_level)
+    method = depth.restarting_if_needed(Multilevel(hierarchy, goal))
+    return refine(Run(method, seed), Options(workers, executor, progress))
+
+
+class Multilevel(Method):
+    def plan(self, tallies: Sequence[Tally]) -> Plan | None:
+        """A few samples on levels 0, 1 and 2, and from then on what the levels call for."""
+        return pilot.plan(self, tallies) or self.plan_from(self.levels(tallies), self.goal)
+
+    def summary(self, tallies: Sequence[Tally]) -> Result:
+        return summarise("Multilevel Monte Carlo", tallies, self.levels)
+
+    def levels(self, tallies: Sequence[Tally]) -> "Levels":
+        return Levels.of(tallies, self.hierarchy.refinement, self.goal.alpha)
+
+    @staticmethod
+    def plan_from(levels: "Levels", goal: Goal) -> Plan | None:
+        may_deepen = len(levels.samples) <= goal.max_level
+        if goal.eps is None:
+            return on_a_budget.plan(levels, goal.budget or 0.0, may_deepen)
+        return safeguards.in_stages(levels, *wanted_samples(levels, goal.eps, may_deepen))
+
+
+def wanted_samples(levels: "Levels", eps: float, may_deepen: bool) -> tuple["Levels", np.ndarray]:
+    """The levels, and the N_l on them, that should bring the root mean square error to eps."""
+    # Step 1: the optimal N_l for a variance of 3/4 eps**2.
+    N = levels.samples_for(eps, BIAS_SHARE)
+    share = min(levels.bias.size / eps, 1.0) ** 2
+    if share <= LARGEST_BIAS_SHARE and np.all(levels.samples == N):
+        N[-1] = safeguards.samples_to_trust(levels.bias.error, N[-1], eps)
+    # Step 2: draw the missing samples. The bias is judged only once the means are accurate.
+    # Step 3: if it is at most eps / 2, nothing more is wanted.
+    if np.any(levels.samples < N) or share <= BIAS_SHARE:
+        return levels, N
+    # Otherwise add a level, unless the miss is so near that more samples are cheaper.
+    options = [(levels, levels.samples_for(eps, share))] if share <= LARGEST_BIAS_SHARE else []
+    if may_deepen:
+        options.append((deeper := levels.deeper(), deeper.samples_for(eps, BIAS_SHARE)))
+    return min(options, key=lambda option: option[0].cost(option[1]), default=(levels, N))
+
+
+def optimal_samples(variances: ArrayLike, costs: ArrayLike, target_variance: float) -> np.ndarray:
+    """The cheapest counts N_l for which the sum of V_l / N_l is at most `target_variance`."""
+    V, C = np.asarray(variances, dtype=float), np.asarray(costs, dtype=float)
+    if V.shape != C.shape or not (np.all(V >= 0) and np.all(C > 0)):
+        raise ValueError(f"each level needs a variance >= 0 and a cost > 0, got {V} and {C}")
+    mu = np.sum(np.sqrt(V * C)) / _checks.positive("target_variance", target_variance)
+    return np.maximum(np.ceil(mu * np.sqrt(V / C)), 1)  # Theorem 4.2
+
+
+class Bias(NamedTuple):
+    size: float
+    decay: float  # the factor by which it shrinks with each further level
+    error: float = 0.0  # the standard error of `size`, unless an established trend confirms it
+
+
+def remaining_bias(m: np.ndarray, errors: np.ndarray, M: float, alpha: float | None = None) -> Bias:
+    """|E[P - P_L]| by equation (5.7), from the means on levels 1 to L and their standard errors."""
+    sizes, order, error = safeguards.trend(m, errors, M, alpha)
+    # One mean can be small by chance or by symmetry, so the one before it has a say too.
+    m_L = max(sizes[-1], sizes[-2] / M**order if len(m) > 1 else 0.0)
+    # Means often fall fast at first and settle to order 1, so a higher order is not extrapolated.
+    q = M ** (alpha or min(order, 1.0))
+    return Bias(float(m_L / (q - 1)), q, float(error / (q - 1)))
+
+
+@dataclass(frozen=True)
+class Levels:
+    """What the tallies say of levels 0 to L."""
+
+    samples: np.ndarray  # N_l: drawn already, or the least that a new level needs
+    variances: np.ndarray  # V_l, on the cautious side
+    costs: np.ndarray  # C_l
+    bias: Bias
+    spent: float  # on the samples drawn
+
+    @classmethod
+    def of(
+        cls, tallies: Sequence[Tally], M: float, alpha: float | None, V: np.ndarray | None = None
+    ) -> "Levels":
+        """`V` is given where the samples are not independent."""
+        N = np.array([tally.n for tally in tallies], dtype=float)
+        m = np.array([tally.correction.mean for tally in tallies])
+        V = safeguards.cautious_variances(tallies) if V is None else V
+        spent = [tally.cost for tally in tallies]
+        errors = np.sqrt(V / N)
+        bias = remaining_bias(m[1:], errors[1:], M, alpha)
+        bias = bias._replace(size=max(bias.size, safeguards.rare_event_bias(tallies, errors[-1])))
+        return cls(N, V, spent / N, bias, sum(spent))
+
+    def deeper(self) -> "Levels":
+        """A forecast with one more level."""
+        N, V, C, bias = self.samples, self.variances, self.costs, self.bias
+        return replace(
+            self,
+            samples=np.append(N, min(FEWEST, N.min())),
+            variances=np.append(V, V[-1] * safeguards.variance_decay(V[1:])),
+            costs=np.append(C, C[-1] ** 2 / C[-2]),
+            bias=Bias(bias.size / bias.decay, bias.decay),
+        )
+
+    def samples_for(self, eps: float, bias_share: float) -> np.ndarray:
+        """The N_l that keep the variance within what the bias leaves of eps**2."""
+        target = min(max((1 - bias_share) * eps * eps, 1e-250), 1e250)  # eps**2 could underflow
+        return np.maximum(self.allocate(target), self.samples)
+
+    def allocate(self, target_variance: float) -> np.ndarray:
+        return optimal_samples(self.variances, self.costs, target_variance)
+
+    def cost(self, N: np.ndarray) -> float:
+        return float(N @ self.costs)
+
+    def variance(self, N: np.ndarray) -> float:
+        return float(np.sum(self.variances / N))
+
+
+def summarise(
+    name: str, tallies: Sequence[Tally], measure: Callable[[Sequence[Tally]], Levels]
+) -> Result:
+    """The sum of the m_l, with the errors that `measure` finds once there are two levels."""
+    tallies = [tally for tally in tallies if tally.n > 0]
+    if len(tallies) < 2:
+        return Result._of(tallies, method=name)
+    levels = measure(tallies)
+    error = math.sqrt(levels.variance(levels.samples))
+    return Result._of(tallies, method=name, standard_error=error, bias=levels.bias.size)

@@ -3,24 +3,27 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
 from mlmc_lab import _checks
-from mlmc_lab.estimators import errors, pilot
-from mlmc_lab.estimators.allocation import optimal_samples
-from mlmc_lab.estimators.contract import LevelCost, Sampler
-from mlmc_lab.estimators.errors import MAX_COST
-from mlmc_lab.estimators.levels import FEWEST, cautious_variances
-from mlmc_lab.estimators.moments import Tally
-from mlmc_lab.estimators.rates import Rate
+from mlmc_lab.estimators import depth, diagnosis, pilot
+from mlmc_lab.estimators.goal import FEWEST, Goal, level_finer_by
+from mlmc_lab.estimators.loop import Run, refine
+from mlmc_lab.estimators.method import Method, Plan
+from mlmc_lab.estimators.multilevel import optimal_samples
 from mlmc_lab.estimators.results import Result
-from mlmc_lab.estimators.run import Run
-from mlmc_lab.estimators.source import Source
-from mlmc_lab.estimators.streams import child_seed, clean_seed
+from mlmc_lab.estimators.safeguards import cautious_variances
 from mlmc_lab.estimators.tail import Tail, rates
+from mlmc_lab.sampling.contract import LevelCost, Sampler
+from mlmc_lab.sampling.errors import MAX_COST
+from mlmc_lab.sampling.hierarchy import hierarchy_of
+from mlmc_lab.sampling.moments import Tally
+from mlmc_lab.sampling.streams import child_seed, clean_seed
+from mlmc_lab.sampling.workers import Options
 
 _LEAST_GAP = 0.15  # of beta over gamma: a few levels cannot tell a smaller one from none
 _FITTED = 3  # the finest levels of the pilot, from which the rates are read
@@ -54,8 +57,8 @@ def unbiased(
     every count beforehand. It is charged to `cost`, but its samples stay out of the estimate.
 
     So the average of many runs converges to E[P], provided that none is dropped for its
-    result, its warnings or its running time. A run cannot be resumed. Its deepest level is a
-    matter of chance, so in a `cost_study` compare its `costs`, and not its `savings`.
+    result, its warnings or its running time. A finished run cannot be resumed. Its deepest level
+    is a matter of chance, so in a `cost_study` compare its `costs`, and not its `savings`.
 
     Args:
         beta: the rate at which E[Y**2] falls, per halving of the step, if it is known. That is
@@ -71,97 +74,141 @@ def unbiased(
         ValueError: if beta is not clearly above gamma. No law for the level then gives both a
             finite variance and a finite expected cost.
     """
-    source, seed = Source(sampler, cost), clean_seed(seed)
-    if source.depends_on_depth:
-        raise ValueError(
-            "unbiased has no finest level, so it cannot be used when the levels depend on L, "
-            "as with binomial noise. Use mlmc."
-        )
+    hierarchy, seed = hierarchy_of(sampler, cost), clean_seed(seed)
+    depth.refuse(sampler, "unbiased", "it has no finest level")
     if min_level is None:
-        min_level = max(_FITTED, round(math.log(32, source.refinement)))
-    planner = _Planner(
-        _checks.positive("eps", eps),
-        None if beta is None else _checks.positive("beta", beta),
-        _checks.limit("max_cost", max_cost),
-    )
-    n, finest = _checks.integer("pilot", pilot, 2), _checks.integer("min_level", min_level, _FITTED)
-    with Run(source, child_seed(seed, 0), workers, executor, progress) as trial:
-        fixed, tail, draws = planner.plan(trial, n, finest)
-    scattered = tail.counts(draws, np.random.default_rng(child_seed(seed, 1)))
-    planner.check_draw(trial, fixed, tail, scattered)
-    with Run(source, seed, workers, executor, progress) as run:
-        run.draw(fixed + scattered)
-    return _result(trial, run, tail, planner.eps)
+        min_level = level_finer_by(32, hierarchy.refinement, at_least=_FITTED)
+    min_level = _checks.integer("min_level", min_level, _FITTED)
+    goal = Goal(_checks.positive("eps", eps), None, max_cost, None, pilot, min_level)
+    method = _Pilot(hierarchy, goal, None if beta is None else _checks.positive("beta", beta))
+    run = Run(method, child_seed(seed, 0), then=partial(_after_pilot, seed))
+    return refine(run, Options(workers, executor, progress))
 
 
 @dataclass(frozen=True)
-class _Planner:
+class _Pilot(Method):
     """Everything adaptive happens here, on samples that the estimate will not use."""
 
-    eps: float
     beta: float | None
-    max_cost: float
+    found: tuple[float, float] | None = None  # beta and gamma, once they are settled
+    open_ended = False
 
-    def plan(self, trial: Run, n: int, finest: int) -> tuple[list[int], Tail, int]:
+    def plan(self, tallies: Sequence[Tally]) -> Plan | None:
+        if self.found is None and (more := pilot.plan(self, tallies) or self._clarify(tallies)):
+            return more
+        fixed, tail, draws = self.design(tallies)
+        enough = [math.ceil(_PILOT_SHARE * N) for N in fixed]
+        if all(2 * tally.n >= N for tally, N in zip(tallies, enough, strict=True)):
+            return None
+        cost = draws * tail.cost + sum(
+            (N / t.n + 1) * t.cost for t, N in zip(tallies, fixed, strict=True)
+        )
+        return Plan(enough, cost, method=replace(self, found=self._rates(tallies)))
+
+    def summary(self, tallies: Sequence[Tally]) -> Result:
+        return Result._of([tally for tally in tallies if tally.n], method="The pilot of unbiased")
+
+    def design(self, tallies: Sequence[Tally]) -> tuple[list[int], Tail, int]:
         """The counts on the first levels, the law of the others, and the draws from it."""
-        self._draw(trial, pilot.counts(trial.source, n, finest + 1, None, self.max_cost))
-        while more := pilot.search(trial.tallies, self.eps, self.max_cost):
-            self._draw(trial, more)
-        beta, gamma = self._rates(trial)
-        while True:
-            tail = Tail.beyond(trial.tallies[-1], beta, gamma, trial.source.refinement)
-            costs = np.array([*(tally.cost / tally.n for tally in trial.tallies), tail.cost])
-            variances = [*cautious_variances(trial.tallies), tail.variance]
-            target = min(max(_VARIANCE_SHARE * self.eps * self.eps, 1e-250), 1e250)
-            # With fewer samples than its kurtosis, one outlier could swamp a level's share of eps.
-            least = [max(math.ceil(t.correction.kurtosis), _LEAST_DRAWS) for t in trial.tallies]
-            wanted = np.maximum(optimal_samples(variances, costs, target), [*least, least[-1]])
-            remedy = f"Choose a larger eps than {self.eps:g}"
-            errors.check_cost(trial.cost + wanted @ costs, self.max_cost, remedy)
-            *fixed, draws = map(int, wanted)
-            enough = [math.ceil(_PILOT_SHARE * count) for count in fixed]
-            if all(2 * t.n >= count for t, count in zip(trial.tallies, enough, strict=True)):
-                return fixed, tail, draws
-            trial.draw(enough)
+        tail = Tail.beyond(tallies[-1], *self._rates(tallies), self.hierarchy.refinement)
+        V = [*cautious_variances(tallies), tail.variance]
+        C = [*(tally.cost / tally.n for tally in tallies), tail.cost]
+        eps = self.goal.eps or 0.0
+        target = min(max(_VARIANCE_SHARE * eps * eps, 1e-250), 1e250)
+        # With fewer samples than its kurtosis, one outlier could swamp a level's share of eps.
+        least = [max(math.ceil(tally.correction.kurtosis), _LEAST_DRAWS) for tally in tallies]
+        *fixed, draws = map(int, np.maximum(optimal_samples(V, C, target), [*least, least[-1]]))
+        return fixed, tail, draws
 
-    def check_draw(self, trial: Run, fixed: list[int], tail: Tail, scattered: list[int]) -> None:
-        """Refuse a draw that is too deep to afford. Dropping or redrawing it would be a bias."""
-        costs = [tally.cost / tally.n for tally in trial.tallies]
-        costs += [costs[-1] * tail.growth ** (j + 1) for j in range(len(scattered))]
-        remedy = f"It drew level {len(costs) - 1}, which cannot be left out. Choose a larger eps"
-        errors.check_cost(trial.cost + np.dot(fixed + scattered, costs), self.max_cost, remedy)
+    def _rates(self, tallies: Sequence[Tally]) -> tuple[float, float]:
+        beta, gamma = rates(tallies[-_FITTED:], self.hierarchy.refinement)
+        return self.found or (self.beta or beta.value, gamma)
 
-    def _rates(self, trial: Run) -> tuple[float, float]:
+    def _clarify(self, tallies: Sequence[Tally]) -> Plan | None:
         """Widen and deepen the pilot until beta is clearly above gamma, or give up."""
-        M, n, levels = trial.source.refinement, trial.tallies[0].n, len(trial.tallies)
-        most_levels = levels + math.floor(math.log2(_EXTRA_STEPS) / math.log2(M))
-        while True:
-            beta, gamma = rates(trial.tallies[-_FITTED:], M)
-            # A kurtosis of n / 10 means that the variance rests on about ten samples.
-            sparse = any(tally.correction.kurtosis > n / 10 for tally in trial.tallies)
-            unclear = self.beta is None and abs(beta.value - gamma - _LEAST_GAP) < 3 * beta.error
-            if (sparse or unclear) and n < _LARGEST_PILOT:
-                n *= 4
-            elif self.beta is not None:
-                if self.beta <= gamma + 1e-9:
-                    raise _too_slow(f"beta = {self.beta:g} was given", gamma)
-                return self.beta, gamma
-            elif beta.value - beta.error > gamma + _LEAST_GAP:
-                return beta.value, gamma
-            elif levels < most_levels:
-                levels += 1
-            else:
-                pilot.check_stability(trial.tallies)
-                found = (
-                    f"beta = {beta}" if beta.error < math.inf else "too few corrections for beta"
-                )
-                raise _too_slow(f"levels {levels - _FITTED} to {levels - 1} show {found}", gamma)
-            self._draw(trial, [n] * levels)
+        M, n, L = self.hierarchy.refinement, tallies[0].n, len(tallies) - 1
+        beta, gamma = rates(tallies[-_FITTED:], M)
+        # A kurtosis of n / 10 means that the variance rests on about ten samples.
+        sparse = any(tally.correction.kurtosis > n / 10 for tally in tallies)
+        unclear = self.beta is None and abs(beta.value - gamma - _LEAST_GAP) < 3 * beta.error
+        if (sparse or unclear) and n < _LARGEST_PILOT:
+            n *= 4
+        elif self.beta is not None:
+            if self.beta <= gamma + 1e-9:
+                raise _too_slow(f"beta = {self.beta:g} was given", gamma)
+            return None
+        elif beta.value - beta.error > gamma + _LEAST_GAP:
+            return None
+        elif M ** (L + 1 - self.goal.min_level) <= _EXTRA_STEPS:
+            L += 1
+        else:
+            diagnosis.check_stability(tallies)
+            found = f"beta = {beta}" if beta.error < math.inf else "too few corrections for beta"
+            raise _too_slow(f"levels {L + 1 - _FITTED} to {L} show {found}", gamma)
+        cost = n * sum(map(self.hierarchy.cost, range(L + 1)))
+        return Plan([n] * (L + 1), cost, "That is the pilot's cost. Lower min_level")
 
-    def _draw(self, trial: Run, counts: Sequence[int]) -> None:
-        cost = sum(n * trial.source.cost(level) for level, n in enumerate(counts))
-        errors.check_cost(cost, self.max_cost, "That is the pilot's cost. Lower min_level")
-        trial.draw(counts)
+
+def _after_pilot(seed: int, trial: Run, options: Options) -> Result:
+    planner: Any = trial.method
+    fixed, tail, draws = planner.design(trial.tallies)
+    counts = fixed + tail.counts(draws, np.random.default_rng(child_seed(seed, 1)))
+    method = _Unbiased(planner.hierarchy, planner.goal, trial.tallies, tail, counts)
+    return refine(Run(method, seed, overhead=trial.cost, seconds=trial.seconds), options)
+
+
+@dataclass(frozen=True)
+class _Unbiased(Method):
+    """One round, whose counts were fixed beforehand. To stop or go on by its samples is a bias."""
+
+    pilot: Sequence[Tally]
+    tail: Tail
+    counts: Sequence[int]
+    open_ended = False
+
+    def plan(self, tallies: Sequence[Tally]) -> Plan | None:
+        if tallies:
+            return None
+        C, L = [tally.cost / tally.n for tally in self.pilot], len(self.counts) - 1
+        C += [C[-1] * self.tail.growth ** (j + 1) for j in range(L + 1 - len(C))]
+        remedy = f"It drew level {L}, which cannot be left out. Choose a larger eps"
+        return Plan(self.counts, np.dot(self.counts, C), remedy)
+
+    def summary(self, tallies: Sequence[Tally]) -> Result:
+        name, first = "Unbiased multilevel Monte Carlo", len(self.pilot)
+        if [tally.n for tally in tallies] != self.counts:
+            return Result._of(tallies, method=name)
+        head, beyond = tallies[:first], self.tail.moments(tallies[first:])
+        V = cautious_variances(self._pooled(tallies)[:first])
+        variance = np.sum(V / [tally.n for tally in head]) + beyond.variance / beyond.n
+        estimate = math.fsum([*(tally.correction.mean for tally in head), beyond.mean])
+        error = math.sqrt(variance)
+        return Result._of(tallies, method=name, estimate=estimate, standard_error=error, bias=0.0)
+
+    def findings(self, tallies: Sequence[Tally], result: Result) -> list[str]:
+        """Whether the main run, which goes deeper, bore out the pilot."""
+        pooled, first = self._pooled(tallies), len(self.pilot)
+        measured = pooled[first - _FITTED : first] + [t for t in pooled[first:] if t.n >= FEWEST]
+        beta, gamma = rates(measured, self.hierarchy.refinement)
+        if zeros := diagnosis.only_zeros(pooled):
+            return zeros
+        if beta.value + 2 * beta.error < gamma + _LEAST_GAP:
+            return [
+                f"The finer levels show beta = {beta}, which is not clearly above gamma = "
+                f"{gamma:.2f}. The variance may be infinite, and the standard error too small. "
+                f"{_REMEDY}"
+            ]
+        if result.standard_error > _LARGEST_OVERSHOOT * (self.goal.eps or 0.0):
+            return [
+                f"The standard error is {result.standard_error:.2g}, well above eps: the pilot "
+                "missed some rare large samples. The estimate is still unbiased, and would not be "
+                "if the run went on. A larger pilot or min_level makes this less likely."
+            ]
+        return []
+
+    def _pooled(self, tallies: Sequence[Tally]) -> list[Tally]:
+        """The pilot may help to judge the estimate, as long as it has no part in it."""
+        return [a + b for a, b in zip_longest(self.pilot, tallies, fillvalue=Tally())]
 
 
 def _too_slow(finding: str, gamma: float) -> ValueError:
@@ -169,45 +216,3 @@ def _too_slow(finding: str, gamma: float) -> ValueError:
         f"unbiased needs beta clearly above gamma, but {finding}, with gamma = {gamma:.2f}. If "
         f"beta <= gamma, either the variance or the expected cost is infinite. {_REMEDY}"
     )
-
-
-def _result(trial: Run, run: Run, tail: Tail, eps: float) -> Result:
-    first = len(trial.tallies)
-    head, beyond = run.tallies[:first], tail.moments(run.tallies[first:])
-    # The pilot may help to judge the estimate, as long as it has no part in it.
-    pooled = [a + b for a, b in zip_longest(trial.tallies, run.tallies, fillvalue=Tally())]
-    variance = np.sum(cautious_variances(pooled[:first]) / [tally.n for tally in head])
-    result = Result._of(
-        run.tallies,
-        method="Unbiased multilevel Monte Carlo",
-        estimate=math.fsum([*(tally.correction.mean for tally in head), beyond.mean]),
-        standard_error=math.sqrt(variance + beyond.variance / beyond.n),
-        bias=0.0,
-        converged=False,
-        eps=eps,
-        cost=trial.cost + run.cost,
-        seed=run.seed,
-        seconds=trial.seconds,  # its clock has run since the start
-    )
-    measured = pooled[first - _FITTED : first] + [t for t in pooled[first:] if t.n >= FEWEST]
-    beta, gamma = rates(measured, run.source.refinement)
-    sound = not pilot.saw_only_zeros(pooled) and _judge(result, beta, gamma)
-    return replace(result, converged=sound)
-
-
-def _judge(result: Result, beta: Rate, gamma: float) -> bool:
-    """Whether the main run, which goes deeper, bore out the pilot. If not, warn."""
-    if beta.value + 2 * beta.error < gamma + _LEAST_GAP:
-        errors.warn(
-            f"The finer levels show beta = {beta}, which is not clearly above gamma = {gamma:.2f}. "
-            f"The variance may be infinite, and the standard error too small. {_REMEDY}"
-        )
-        return False
-    if result.standard_error > _LARGEST_OVERSHOOT * (result.eps or 0.0):
-        errors.warn(
-            f"The standard error is {result.standard_error:.2g}, well above eps: the pilot missed "
-            "some rare large samples. The estimate is still unbiased, and would not be if the "
-            "run went on. A larger pilot or min_level makes this less likely."
-        )
-        return False
-    return True

@@ -10,7 +10,7 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab._tables import Table, Tabular
-from mlmc_lab.estimators.moments import Tally
+from mlmc_lab.sampling.moments import Tally
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -59,6 +59,9 @@ class Result(Tabular):
         """A result that sums the means of `tallies`. `fields` add to it, or override it."""
         derived: dict[str, Any] = {
             "estimate": math.fsum(tally.correction.mean for tally in tallies),
+            "standard_error": math.inf,
+            "bias": math.inf,
+            **{"converged": False, "eps": None, "seconds": 0.0, "seed": 0},  # the loop knows these
             "cost": sum(tally.cost for tally in tallies),
             "levels": np.arange(len(tallies)),
             "samples": np.array([tally.n for tally in tallies], dtype=np.int64),
@@ -90,7 +93,7 @@ class Result(Tabular):
         """
         if self._resume is None:
             raise ValueError(f"This result ({self.method}) cannot be resumed.")
-        return self._resume(self, eps, budget, **options)
+        return self._resume(eps, budget, **options)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain numbers and lists, ready for JSON."""

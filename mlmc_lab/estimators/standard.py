@@ -1,26 +1,28 @@
 """Standard Monte Carlo: every sample on one level."""
 
 import math
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mlmc_lab import _checks
-from mlmc_lab.estimators import errors, pilot
-from mlmc_lab.estimators.allocation import BIAS_SHARE
-from mlmc_lab.estimators.contract import LevelCost, Sampler
-from mlmc_lab.estimators.errors import MAX_COST
-from mlmc_lab.estimators.levels import cautious_variances
-from mlmc_lab.estimators.moments import Tally
-from mlmc_lab.estimators.multilevel import mlmc
+from mlmc_lab.estimators import depth, diagnosis, pilot
+from mlmc_lab.estimators.goal import BIAS_SHARE, Goal, level_finer_by
+from mlmc_lab.estimators.loop import Run, refine
+from mlmc_lab.estimators.method import Method, Plan
+from mlmc_lab.estimators.multilevel import FINEST, Multilevel
 from mlmc_lab.estimators.results import Result
-from mlmc_lab.estimators.run import Run
-from mlmc_lab.estimators.source import Source
-from mlmc_lab.estimators.streams import child_seed
-from mlmc_lab.estimators.sums import require_fine
-
-_PILOT = 1000
+from mlmc_lab.estimators.safeguards import cautious_variances
+from mlmc_lab.sampling.contract import LevelCost, Sampler
+from mlmc_lab.sampling.errors import MAX_COST
+from mlmc_lab.sampling.hierarchy import Hierarchy, hierarchy_of
+from mlmc_lab.sampling.moments import Tally
+from mlmc_lab.sampling.streams import child_seed, clean_seed
+from mlmc_lab.sampling.sums import require_fine
+from mlmc_lab.sampling.workers import Options
 
 
 def monte_carlo(
@@ -47,56 +49,77 @@ def monte_carlo(
     """
     if (eps is None) == (samples is None) or (level is None and eps is None):
         raise TypeError("give eps, or level and eps, or level and samples")
-    max_cost = _checks.limit("max_cost", max_cost)
-    eps = None if eps is None else _checks.positive("eps", eps)
-    n = _PILOT if samples is None else _checks.integer("samples", samples, 2)
-    with Run(Source(sampler, cost), seed, workers, executor, progress) as run:
-        bias, converged, variance = None, True, None if eps is None else eps * eps
-        if level is None and eps is not None:
-            options: Any = {"workers": workers, "executor": executor, "progress": progress}
-            guide = mlmc(
-                sampler, eps, seed=child_seed(run.seed, 0), cost=cost, max_cost=max_cost, **options
-            )
-            level, bias, converged = int(guide.levels[-1]), guide.bias or 0.0, guide.converged
-            variance = eps * eps - max(BIAS_SHARE * eps * eps, bias * bias * converged)
-        level = _checks.integer("level", level)
-        run.source = run.source.deep_enough(level)
-        tally = _sample(run, level, n, variance, max_cost)
-    return Result._of(
-        [tally],
-        method="Standard Monte Carlo",
-        standard_error=math.sqrt(tally.correction.variance / tally.n),
-        bias=bias,
-        converged=converged and not pilot.saw_only_zeros([tally]),
-        eps=eps,
-        seed=run.seed,
-        seconds=run.seconds,
-        levels=np.array([level]),
-    )
+    hierarchy, options = hierarchy_of(sampler, cost), Options(workers, executor, progress)
+    goal = Goal(eps, None, max_cost, max_level=level_finer_by(FINEST, hierarchy.refinement))
+    if level is None:
+        seed, guide = clean_seed(seed), depth.restarting_if_needed(Multilevel(hierarchy, goal))
+        return refine(Run(guide, child_seed(seed, 0), then=partial(_after_guide, seed)), options)
+    level = _checks.integer("level", level)
+    if samples is not None:
+        goal = replace(goal, pilot=_checks.integer("samples", samples, 2))
+    variance = None if goal.eps is None else goal.eps * goal.eps
+    method = _Standard(depth.deep_enough(hierarchy, level), goal, level, variance)
+    return refine(Run(method, seed), options)
 
 
-def standard_cost(source: Source, level: int, tally: Tally) -> float:
-    """The cost of one sample of standard Monte Carlo, which needs no coupling."""
-    if hasattr(source.sampler, "standard_cost") and source.given_cost is None:
-        return float(source.sampler.standard_cost(level))
-    return tally.cost / tally.n
+def _after_guide(seed: int, guide: Run, options: Options) -> Result:
+    """Sample the finest level of a multilevel run, to the variance that its bias leaves."""
+    result, goal, eps = guide.summary(), guide.method.goal, guide.method.goal.eps or 0.0
+    bias, findings = result.bias or 0.0, guide.method.findings(guide.tallies, result)
+    variance = eps * eps - max(BIAS_SHARE * eps * eps, 0.0 if findings else bias * bias)
+    level = len(guide.tallies) - 1
+    method = _Standard(guide.method.hierarchy, goal, level, variance, bias, findings)
+    return refine(Run(method, seed, seconds=guide.seconds), options)
 
 
-def _sample(run: Run, level: int, n: int, variance: float | None, max_cost: float) -> Tally:
-    """Draw n fine payoffs, and then more until the variance of their mean is `variance`."""
-    while True:
-        errors.check_cost(n * run.source.cost(level), max_cost, "Ask for less accuracy")
-        run.draw([0] * level + [n])
-        drawn = run.tallies[level]
-        require_fine(drawn, "monte_carlo")
-        tally = replace(
-            drawn, correction=drawn.fine, cost=n * standard_cost(run.source, level, drawn)
+@dataclass(frozen=True)
+class _Standard(Method):
+    level: int
+    variance: float | None  # of the estimate; None to stop at the pilot
+    bias: float | None = None
+    guide_findings: Sequence[str] = ()
+    open_ended = False
+
+    def plan(self, tallies: Sequence[Tally]) -> Plan | None:
+        N = wanted = float(self.goal.pilot)
+        if tallies:
+            require_fine(tallies[-1], "monte_carlo")
+            if self.variance is None:
+                return None
+            P = self._payoffs(tallies)
+            search = pilot.search(P, math.sqrt(self.variance), self.goal.max_cost)
+            V = cautious_variances(P)[0]
+            wanted = search.samples[0] if search else V / max(self.variance, 1e-250)
+            if wanted <= P[0].n:
+                return None
+            N = min(np.ceil(1.01 * wanted), 32 * P[0].n)
+        cost = wanted * self.hierarchy.cost(self.level)
+        return Plan([0] * self.level + [N], cost, "Ask for less accuracy")
+
+    def summary(self, tallies: Sequence[Tally]) -> Result:
+        P = self._payoffs(tallies)
+        return Result._of(
+            P,
+            method="Standard Monte Carlo",
+            standard_error=math.sqrt(P[0].correction.variance / P[0].n) if P else math.inf,
+            bias=self.bias,
+            levels=np.array([self.level] * len(P)),
         )
-        if variance is None:
-            return tally
-        search = pilot.search([tally], math.sqrt(variance), max_cost)
-        wanted = search[0] if search else cautious_variances([tally])[0] / max(variance, 1e-250)
-        if wanted <= n:
-            return tally
-        errors.check_cost(wanted * run.source.cost(level), max_cost, "Choose a larger eps")
-        n = min(math.ceil(1.01 * wanted), 32 * n)
+
+    def findings(self, tallies: Sequence[Tally], result: Result) -> list[str]:
+        return [*self.guide_findings] or diagnosis.only_zeros(self._payoffs(tallies))
+
+    def _payoffs(self, tallies: Sequence[Tally]) -> list[Tally]:
+        """The one level, if it has samples, as if its fine payoffs had been drawn alone."""
+        return [
+            replace(t, correction=t.fine, cost=t.n * standard_cost(self.hierarchy, self.level, t))
+            for t in tallies
+            if t.fine.n
+        ]
+
+
+def standard_cost(hierarchy: Hierarchy, level: int, tally: Tally) -> float:
+    """The cost of one sample of standard Monte Carlo, which needs no coupling."""
+    if hasattr(hierarchy.sampler, "standard_cost") and hierarchy.given_cost is None:
+        return float(hierarchy.sampler.standard_cost(level))
+    return tally.cost / tally.n

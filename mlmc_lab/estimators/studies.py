@@ -10,15 +10,15 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab._tables import Table, Tabular
-from mlmc_lab.estimators.allocation import BIAS_SHARE
-from mlmc_lab.estimators.corners import index_cost
+from mlmc_lab.estimators.goal import BIAS_SHARE
 from mlmc_lab.estimators.multi_index import single_index
 from mlmc_lab.estimators.multilevel import mlmc
-from mlmc_lab.estimators.progress import Progress
 from mlmc_lab.estimators.results import Result, label
-from mlmc_lab.estimators.source import Source
 from mlmc_lab.estimators.standard import standard_cost
-from mlmc_lab.estimators.streams import child_seed, clean_seed
+from mlmc_lab.sampling.corners import Corners
+from mlmc_lab.sampling.hierarchy import hierarchy_of
+from mlmc_lab.sampling.progress import Progress
+from mlmc_lab.sampling.streams import child_seed, clean_seed
 
 Estimator = Callable[..., Result]
 
@@ -41,12 +41,14 @@ def cost_study(
     for k in sorted(range(len(tolerances)), key=tolerances.__getitem__):
         results[k] = method(sampler, tolerances[k], seed=child_seed(seed, k), **options)
     ordered = tuple(results[k] for k in range(len(tolerances)))
-    source = Source(sampler, options.get("cost"))
-    standard = [_standard_cost(source, *run) for run in zip(ordered, tolerances, strict=True)]
+    standard = [
+        _standard_cost(sampler, options.get("cost"), *run)
+        for run in zip(ordered, tolerances, strict=True)
+    ]
     return CostStudy(np.array(tolerances), ordered, np.array(standard))
 
 
-def _standard_cost(source: Source, result: Result, eps: float) -> float:
+def _standard_cost(sampler: Any, cost: Any, result: Result, eps: float) -> float:
     """What standard Monte Carlo would spend on the same finest level, for the same variance."""
     tallies = result._tallies
     measured = [t.fine for t in tallies if t.fine.n >= min(1000, tallies[0].n)]
@@ -54,8 +56,8 @@ def _standard_cost(source: Source, result: Result, eps: float) -> float:
         measured = [tallies[0].correction]
     samples = max(1.0, measured[-1].variance / ((1 - BIAS_SHARE) * eps**2))
     if result.levels.ndim > 1:
-        return samples * index_cost(source.sampler, source.given_cost, single_index(result, eps))
-    return samples * standard_cost(source, int(result.levels[-1]), tallies[-1])
+        return samples * Corners(sampler, cost).cost_at(single_index(result, eps))
+    return samples * standard_cost(hierarchy_of(sampler, cost), int(result.levels[-1]), tallies[-1])
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from mlmc_lab import _checks, _mode
 from mlmc_lab._tables import Table, Tabular
-from mlmc_lab.estimators.progress import Progress
 from mlmc_lab.papers.claims import Claims
 from mlmc_lab.papers.experiments import Outcome, Paper
+from mlmc_lab.sampling.progress import Progress
 
 NAMES = ("giles2006", "avikainen2008", "giles_szpruch2013", "debrabant2018", "giles2015")
 

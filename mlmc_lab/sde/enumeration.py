@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlmc_lab.estimators.errors import CostLimitError, blow_up
+from mlmc_lab.sampling.errors import CostLimitError, blow_up
 from mlmc_lab.sde.arithmetic import Value
 from mlmc_lab.sde.engine import NEGLIGIBLE, NumpyEngine, fair_binomial
 from mlmc_lab.sde.stepping import Stepper

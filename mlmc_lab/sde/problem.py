@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab import _checks
-from mlmc_lab.estimators import contract
-from mlmc_lab.estimators.source import BATCH_COST, Tallier, growth, numpy_batch_size
+from mlmc_lab.estimators.depth import RandomWalk
+from mlmc_lab.sampling.contract import BuiltIn, CubeFunction, TallyFunction
+from mlmc_lab.sampling.hierarchy import BATCH_COST, growth, numpy_batch_size
 from mlmc_lab.sde.arithmetic import Value
 from mlmc_lab.sde.couplings import subsamples
 from mlmc_lab.sde.cube import Cube
@@ -37,7 +38,7 @@ _LONGEST_KERNEL = 2000  # lines: beyond this, compiling takes longer than most r
 
 
 @dataclass(frozen=True)
-class Problem:
+class Problem(BuiltIn, RandomWalk):
     """The level sampler for the expected discounted payoff of an SDE.
 
     Level l takes `steps * refinement**l` steps. `problem(level, n, rng)` returns n fine and n
@@ -176,7 +177,7 @@ class Problem:
         return Stepper(*parts, self.coupling, subsampled, self.depth, uncut)
 
     @property
-    def _thread_safe(self) -> bool:
+    def _draws_from_rng_alone(self) -> bool:
         return self._is_built_in or self.compiled
 
     @property
@@ -190,17 +191,19 @@ class Problem:
             memory[key] = make()
         return memory[key]
 
-    def _tallier(self, level: int) -> Tallier:
+    def _tally_function(self, level: int) -> TallyFunction:
         if self.compiled:
             return self._kernel(self._check_level(level)).tally
-        return lambda n, rng: contract.tally(level, n, self(level, n, rng))
+        return super()._tally_function(level)
+
+    def _cube_function(self, level: int) -> CubeFunction:
+        return self._cube(level).payoffs
 
     def _level_zero(self) -> tuple[float, int]:
         return enumerate_level_zero(self._stepper)
 
-    @cached_property
     def _lattice_bias(self) -> tuple[float, int]:
-        return lattice_bias(self._stepper)
+        return self._remembered("lattice", partial(lattice_bias, self._stepper))
 
     def _kernel(self, level: int) -> Any:
         from mlmc_lab.sde.compiled.kernel import Kernel  # importing Numba takes half a second

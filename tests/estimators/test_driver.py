@@ -152,7 +152,7 @@ def test_a_progress_bar_appears_only_when_wanted(euler_call, capsys):
 def test_a_long_run_shows_a_bar_in_a_terminal_but_not_in_the_book(
     euler_call, capsys, monkeypatch, built, shown
 ):
-    monkeypatch.setattr("mlmc_lab.estimators.progress._DELAY", 0.0)
+    monkeypatch.setattr("mlmc_lab.sampling.progress._DELAY", 0.0)
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     monkeypatch.setenv("MLMC_LAB_STATIC", built)
     monkeypatch.delenv("MLMC_LAB_PROGRESS", raising=False)
@@ -165,7 +165,7 @@ def test_in_a_notebook_the_bar_is_one_output_that_ends_empty():
     cell = nbformat.v4.new_code_cell(
         "import os, mlmc_lab as ml\n"
         "os.environ.pop('MLMC_LAB_PROGRESS', None)\n"
-        "ml.estimators.progress._DELAY = 0\n"
+        "ml.sampling.progress._DELAY = 0\n"
         "result = ml.mlmc(lambda l, n, rng: (rng.normal(size=n),) * 2, 0.01, seed=1)"
     )
     (output,) = nbclient.execute(nbformat.v4.new_notebook(cells=[cell])).cells[0].outputs

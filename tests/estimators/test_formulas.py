@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import mlmc_lab as ml
-from mlmc_lab.estimators.bias import remaining_bias
-from mlmc_lab.estimators.moments import Moments
+from mlmc_lab.estimators.multilevel import remaining_bias
+from mlmc_lab.sampling.moments import Moments
 
 seeds = st.integers(0, 2**32)
 

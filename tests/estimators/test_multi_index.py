@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 
 import mlmc_lab as ml
 from mlmc_lab.applications import Pool
-from mlmc_lab.estimators.corners import corners, mixed_difference
 from mlmc_lab.estimators.index_set import Forecast, first_indices
 from mlmc_lab.estimators.multi_index import single_index
+from mlmc_lab.sampling.corners import corners, mixed_difference
 
 
 def separable(*errors, noise=0.3):

@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mlmc_lab as ml
-from mlmc_lab.estimators.moments import Moments, Tally
 from mlmc_lab.estimators.tail import Tail
+from mlmc_lab.sampling.moments import Moments, Tally
 
 MILSTEIN = ml.catalogue["gbm-call-milstein"]
 

@@ -11,7 +11,7 @@ import pytest
 from scipy import special
 
 import mlmc_lab as ml
-from mlmc_lab.estimators.moments import Moments
+from mlmc_lab.sampling.moments import Moments
 from mlmc_lab.sde.compiled import generator
 from mlmc_lab.sde.engine import NumpyEngine
 
@@ -88,7 +88,10 @@ def test_other_combinations(problem):
 def test_the_compiled_moments_are_those_of_the_compiled_samples(n):
     problem = ml.catalogue["gbm-call-milstein"]
     fine, coarse = problem(2, n, np.random.default_rng(1))
-    tally, expected = problem._tallier(2)(n, np.random.default_rng(1)), Moments.of(fine - coarse)
+    tally, expected = (
+        problem._tally_function(2)(n, np.random.default_rng(1)),
+        Moments.of(fine - coarse),
+    )
     assert vars(tally.correction) == pytest.approx(vars(expected), rel=1e-9, abs=0)
     assert (tally.fine.mean, tally.fine.m2) == pytest.approx((fine.mean(), n * fine.var()))
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mlmc_lab.estimators.streams import stream
+from mlmc_lab.sampling.streams import stream
 from mlmc_lab.sde.compiled import elementary, generator
 from mlmc_lab.sde.compiled.generator import GENERATORS, LANES, seed_lanes
 

@@ -23,7 +23,7 @@ expect.set_options(timeout=30_000)
 IDLE = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
 BUSY = "getComputedStyle(document.querySelector('.mlmc-widget'), ':after').visibility == 'visible'"
 PROGRESS = """import os, time
-from mlmc_lab.estimators.progress import Progress
+from mlmc_lab.sampling.progress import Progress
 
 bar = Progress(True)
 bar.update(1, 2)

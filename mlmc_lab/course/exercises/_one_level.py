@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab.course.expect import STANDARD_ERRORS, expect
-from mlmc_lab.estimators.contract import payoffs
+from mlmc_lab.sampling.contract import payoffs
 
 _FALSE_ALARM = 1e-6  # the chance that a right answer is refused
 

@@ -1,18 +1,74 @@
-"""The adaptive loop of `mlmc`, with errors from the shifts and counts that grow by doubling."""
+"""Multilevel quasi-Monte Carlo to a given accuracy, after Giles and Waterhouse (chapter 19)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from mlmc_lab.estimators.allocation import plan_for_accuracy
-from mlmc_lab.estimators.driver import Driver, Round
-from mlmc_lab.estimators.levels import Levels, cautious_variances
-from mlmc_lab.estimators.quasi.source import CubeSource
+from mlmc_lab import _checks
+from mlmc_lab.estimators import pilot
+from mlmc_lab.estimators.goal import Goal, level_finer_by
+from mlmc_lab.estimators.loop import Run, refine
+from mlmc_lab.estimators.method import Method, Plan
+from mlmc_lab.estimators.multilevel import Levels, summarise, wanted_samples
+from mlmc_lab.estimators.quasi.cubes import Cubes
 from mlmc_lab.estimators.results import Result
-from mlmc_lab.estimators.run import Run
+from mlmc_lab.estimators.safeguards import cautious_variances
+from mlmc_lab.sampling.contract import LevelCost, Sampler
+from mlmc_lab.sampling.moments import Tally
+from mlmc_lab.sampling.workers import Options
 
+# Both are lower than for `mlmc`: whole paths are held in memory, and a step takes far longer.
+_FINEST = 2**16
+_MAX_COST = 1e10
 _GROWTH = 16  # per round, so that large counts rest on well-measured variances
+
+
+def mlqmc(
+    sampler: Sampler,
+    eps: float,
+    *,
+    seed: int | None = None,
+    points: str = "sobol",
+    construction: str | None = None,
+    shifts: int = 32,
+    cost: LevelCost | None = None,
+    alpha: float | None = None,
+    pilot: int = 256,
+    min_level: int = 2,
+    max_level: int | None = None,
+    max_cost: float = _MAX_COST,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> Result:
+    """Estimate E[P] by multilevel quasi-Monte Carlo, to a root mean square error `eps`.
+
+    Each level averages over one evenly spread set of points under several random shifts, whose
+    spread gives the error. The points are doubled wherever that removes most variance for its cost.
+
+    Args:
+        sampler: a `Problem`, or any sampler that has the attributes `dimension` and `from_cube`.
+        points: "sobol" for scrambled Sobol points, or "lattice" for a rank-1 lattice.
+        construction: how a `Problem` builds its Brownian path: "bridge" (its default), "pca" or
+            "sequential". If given, it is passed on to the sampler's `from_cube`.
+        shifts: the number of independent random shifts on each level, at least 8. Fewer are
+            cheaper, and give a rougher estimate of the error.
+        pilot: the number of samples that the first levels start with. Like every count it is
+            rounded up to `shifts` times a power of two.
+        max_level: the finest level allowed; by default the one 2**16 times finer than level 0.
+
+    The other arguments, and the exceptions, are those of `mlmc`.
+
+    Returns:
+        A `Result` whose `samples` count the points under all the shifts. Its `variances` are
+        effective ones: as for `mlmc`, `variances / samples` is the variance of each level's mean.
+    """
+    cubes = Cubes.of(sampler, cost, points, shifts, construction)
+    max_level = level_finer_by(_FINEST, cubes.refinement) if max_level is None else max_level
+    goal = Goal(_checks.positive("eps", eps), None, max_cost, alpha, pilot, min_level, max_level)
+    return refine(Run(_Quasi(cubes, goal), seed), Options(workers, executor, progress))
 
 
 def doubled_samples(levels: Levels, target_variance: float) -> np.ndarray:
@@ -29,7 +85,7 @@ def doubled_samples(levels: Levels, target_variance: float) -> np.ndarray:
     return samples
 
 
-def effective_variances(tallies: list[Any]) -> np.ndarray:
+def effective_variances(tallies: Sequence[Any]) -> np.ndarray:
     """What the shifts show, raised where they could all have missed something.
 
     Few samples understate a variance by the same factor as in `mlmc`. Besides, the shifts can agree
@@ -45,38 +101,41 @@ def effective_variances(tallies: list[Any]) -> np.ndarray:
     return variances
 
 
-@dataclass(frozen=True)
-class QuasiDriver(Driver):
-    """Every count is the number of shifts times a power of two."""
+class _ShiftedLevels(Levels):
+    allocate = doubled_samples
 
-    source: CubeSource
+
+@dataclass(frozen=True)
+class _Quasi(Method):
+    """The plans of `mlmc`, with errors from the shifts and counts that grow by doubling."""
+
+    hierarchy: Cubes
 
     def __post_init__(self) -> None:
-        if self.budget is not None:
+        if self.goal.budget is not None:
             raise ValueError("mlqmc cannot spend a budget: give eps")
-        super().__post_init__()
 
-    def _first_round(self, run: Run) -> Any:
-        return tuple(self._rounded_up(np.array(super()._first_round(run), dtype=float)))
-
-    def _levels(self, run: Run, tallies: list[Any]) -> Levels:
-        return Levels.of(tallies, self.source.refinement, self.alpha, effective_variances(tallies))
-
-    def _plan(self, run: Run, levels: Levels, may_deepen: bool) -> Round:
-        levels, wanted = plan_for_accuracy(levels, self.eps or 0.0, may_deepen, doubled_samples)
+    def plan(self, tallies: Sequence[Tally]) -> Plan | None:
+        if first := pilot.plan(self, tallies):
+            return replace(first, samples=self._rounded_up(first.samples))
+        drawn, may_deepen = self._levels(tallies), len(tallies) <= self.goal.max_level
+        levels, wanted = wanted_samples(drawn, self.goal.eps or 0.0, may_deepen)
         # A plan to pin down the bias assumes independent samples, and so asks for too many.
         wanted[-1] = min(wanted[-1], 2 * levels.samples[-1])
-        self._check_cost(run, expected_cost := levels.cost(self._rounded_up(wanted)))
-        samples = self._rounded_up(np.minimum(wanted, _GROWTH * levels.samples))
-        finished = samples.tolist() == [tally.n for tally in run.tallies]
-        return None if finished else samples, expected_cost
+        N = self._rounded_up(np.minimum(wanted, _GROWTH * levels.samples))
+        if np.array_equal(N, drawn.samples):
+            return None
+        return Plan(N, levels.cost(self._rounded_up(wanted)))
 
-    def _rounded_up(self, samples: np.ndarray) -> np.ndarray:
-        points = np.maximum(samples / self.source.shifts, 1)
-        return self.source.shifts * 2 ** np.ceil(np.log2(points))
+    def summary(self, tallies: Sequence[Tally]) -> Result:
+        result: Any = summarise("Multilevel quasi-Monte Carlo", tallies, self._levels)
+        return replace(result, variances=np.array([t.effective_variance for t in result._tallies]))
 
-    def _snapshot(self, run: Run, past: Result | None) -> Result:
-        result = super()._snapshot(run, past)
-        tallies: Any = result._tallies
-        variances = np.array([tally.effective_variance for tally in tallies])
-        return replace(result, method="Multilevel quasi-Monte Carlo", variances=variances)
+    def _levels(self, tallies: Sequence[Tally]) -> Levels:
+        V = effective_variances(tallies)
+        return _ShiftedLevels.of(tallies, self.hierarchy.refinement, self.goal.alpha, V)
+
+    def _rounded_up(self, samples: Any) -> np.ndarray:
+        """Every count is the number of shifts times a power of two."""
+        shifts = self.hierarchy.shifts
+        return shifts * 2 ** np.ceil(np.log2(np.maximum(np.divide(samples, shifts), 1)))

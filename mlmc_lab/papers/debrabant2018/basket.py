@@ -7,11 +7,11 @@ import numpy as np
 
 from mlmc_lab.catalogue import catalogue
 from mlmc_lab.estimators.rates import Rate, fit_rate
-from mlmc_lab.estimators.streams import child_seed
 from mlmc_lab.papers.claims import Claim, Claims
 from mlmc_lab.papers.debrabant2018 import figures
 from mlmc_lab.papers.debrabant2018.runs import Runs, repeat
 from mlmc_lab.papers.experiments import Outcome, experiment
+from mlmc_lab.sampling.streams import child_seed
 
 #: The paper's name for each method, and its problem in the catalogue.
 METHODS = {

@@ -9,7 +9,7 @@ from scipy.stats import t as student
 from mlmc_lab.estimators.convergence import Report
 from mlmc_lab.estimators.multilevel import mlmc
 from mlmc_lab.estimators.results import Result
-from mlmc_lab.estimators.streams import child_seed
+from mlmc_lab.sampling.streams import child_seed
 from mlmc_lab.sde.problem import Problem
 
 

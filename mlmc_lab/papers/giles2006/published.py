@@ -8,8 +8,9 @@ from importlib.resources import files
 import numpy as np
 
 from mlmc_lab import _checks
-from mlmc_lab.estimators.allocation import BIAS_SHARE, optimal_samples
 from mlmc_lab.estimators.convergence import Report
+from mlmc_lab.estimators.goal import BIAS_SHARE
+from mlmc_lab.estimators.multilevel import optimal_samples
 from mlmc_lab.estimators.studies import CostStudy
 from mlmc_lab.papers.claims import Claim, Claims
 

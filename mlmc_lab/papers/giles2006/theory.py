@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.estimators.allocation import BIAS_SHARE
 from mlmc_lab.estimators.convergence import convergence_test
+from mlmc_lab.estimators.goal import BIAS_SHARE
 from mlmc_lab.estimators.rates import Rate, fit_rate
 from mlmc_lab.estimators.results import Result
 from mlmc_lab.estimators.studies import cost_study

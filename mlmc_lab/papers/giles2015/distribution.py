@@ -14,10 +14,10 @@ from mlmc_lab.applications.distribution import HestonDistribution
 from mlmc_lab.estimators.convergence import convergence_test
 from mlmc_lab.estimators.curves import mlmc_curve
 from mlmc_lab.estimators.rates import fit_rate
-from mlmc_lab.estimators.streams import child_seed
 from mlmc_lab.papers.claims import Claim, Claims
 from mlmc_lab.papers.experiments import Outcome, experiment
 from mlmc_lab.papers.giles2015._tolerances import draw_tolerances
+from mlmc_lab.sampling.streams import child_seed
 
 CHAPTER = 20
 POINTS = np.linspace(-0.5, 0.5, 21)

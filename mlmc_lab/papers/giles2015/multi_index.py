@@ -3,6 +3,7 @@
 The talk only names MIMC. The rates for these problems are derived in the chapter.
 """
 
+import math
 from itertools import product
 from typing import Any
 
@@ -10,26 +11,28 @@ import numpy as np
 
 from mlmc_lab.applications.parametric import ParametricIntegral
 from mlmc_lab.applications.pool import Pool
-from mlmc_lab.estimators.convergence import convergence_test
-from mlmc_lab.estimators.corners import Index, Numbered
+from mlmc_lab.estimators.convergence import Survey, convergence_test
 from mlmc_lab.estimators.curves import mlmc_curve
-from mlmc_lab.estimators.moments import Moments
+from mlmc_lab.estimators.goal import Goal
+from mlmc_lab.estimators.loop import Run, refine
 from mlmc_lab.estimators.multi_index import mimc
 from mlmc_lab.estimators.rates import Rate, fit_rate
-from mlmc_lab.estimators.run import Run
-from mlmc_lab.estimators.source import Source
 from mlmc_lab.estimators.studies import cost_study
 from mlmc_lab.papers.claims import Claim, Claims
 from mlmc_lab.papers.experiments import Outcome, experiment
 from mlmc_lab.papers.giles2015._tolerances import draw_tolerances
+from mlmc_lab.sampling.corners import Corners, Index
+from mlmc_lab.sampling.moments import Moments
+from mlmc_lab.sampling.workers import Options
 
 CHAPTER = 25
 
 
 def survey(sampler: Any, indices: list[Index], samples: int, seed: int) -> dict[Index, Moments]:
     """The moments of the mixed difference at each index."""
-    with Run(Source(Numbered(sampler, None, tuple(indices))), seed) as run:
-        run.draw([samples] * len(indices))
+    counts, corners = [samples] * len(indices), Corners(sampler, indices=tuple(indices))
+    run = Run(Survey(corners, Goal(None, None, math.inf), counts), seed, then=lambda run, _: run)
+    refine(run, Options())
     return {index: tally.correction for index, tally in zip(indices, run.tallies, strict=True)}
 
 

@@ -15,12 +15,12 @@ from scipy.stats import linregress
 
 from mlmc_lab.catalogue import catalogue
 from mlmc_lab.estimators.multilevel import mlmc
-from mlmc_lab.estimators.quasi.multilevel import mlqmc
+from mlmc_lab.estimators.quasi.driver import mlqmc
 from mlmc_lab.estimators.quasi.points import FAMILIES
 from mlmc_lab.estimators.rates import Rate
-from mlmc_lab.estimators.streams import child_seed
 from mlmc_lab.papers.claims import Claim, Claims
 from mlmc_lab.papers.experiments import Outcome, experiment
+from mlmc_lab.sampling.streams import child_seed
 from mlmc_lab.sde.constructions import CONSTRUCTIONS
 
 CHAPTER = 19

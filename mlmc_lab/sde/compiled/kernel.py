@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab._cache import cache_folder, write_whole
-from mlmc_lab.estimators.moments import Moments, Tally
+from mlmc_lab.sampling.moments import Moments, Tally
 from mlmc_lab.sde.arithmetic import Value
 from mlmc_lab.sde.compiled.collect import COARSE, CORRECTION, FINE, RESULT_ROWS, SUMS
 from mlmc_lab.sde.compiled.generator import LANES, seed_lanes

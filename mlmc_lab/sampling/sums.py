@@ -1,15 +1,16 @@
 """Level functions in Giles's convention, which return sums instead of samples."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mlmc_lab import _checks
-from mlmc_lab.estimators.errors import SamplerError
-from mlmc_lab.estimators.moments import Moments, Tally
+from mlmc_lab.sampling.contract import TallyFunction
+from mlmc_lab.sampling.errors import SamplerError
+from mlmc_lab.sampling.hierarchy import Samples
+from mlmc_lab.sampling.moments import Moments, Tally
 
 _CONVENTION = (
     "A level function f(l, N) returns (sums, cost) or sums alone. sums holds the sums of Y, Y^2, "
@@ -17,26 +18,21 @@ _CONVENTION = (
 )
 
 
-@dataclass(frozen=True)
-class _Sums:
-    function: Callable[[int, int], Any]
-    refinement: int
+class Sums(Samples):
+    """Its `sampler` is the level function."""
 
-    def __call__(self, level: int, n: int, rng: np.random.Generator) -> Any:
-        raise SamplerError("A level function returns sums, so it has no single samples to give.")
-
-    def _tallier(self, level: int) -> Callable[[int, np.random.Generator], Tally]:
+    def tally_function(self, level: int) -> TallyFunction:
         return partial(self._tally, level)
 
     def _tally(self, level: int, n: int, rng: np.random.Generator) -> Tally:
-        sums, cost = _unpack(level, self.function(level, n))
+        sums, cost = _unpack(level, self.sampler(level, n))
         # Older code with four sums has those of Pf where Y^3 and Y^4 now stand.
         correction = _moments(level, n, "Y", sums[: 4 if len(sums) >= 6 else 2])
         fine = _moments(level, n, "Pf", sums[4:6]) if len(sums) >= 6 else Moments()
         return Tally(correction, fine, cost)
 
 
-def from_sums(f: Callable[[int, int], Any], *, refinement: int = 2) -> _Sums:
+def from_sums(f: Callable[[int, int], Any], *, refinement: int = 2) -> Sums:
     """Wrap a level function `f(l, N)` in Giles's convention, for any estimator.
 
     Args:
@@ -51,7 +47,7 @@ def from_sums(f: Callable[[int, int], Any], *, refinement: int = 2) -> _Sums:
     """
     if not callable(f):
         raise TypeError(f"f must be a function, got {f!r}. {_CONVENTION}")
-    return _Sums(f, _checks.integer("refinement", refinement, 2))
+    return Sums(f, None, _checks.integer("refinement", refinement, 2))
 
 
 def require_fine(tally: Tally, user: str) -> None:

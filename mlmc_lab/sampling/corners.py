@@ -11,18 +11,18 @@ are equal to its own or one less, and never negative. A sampler may also carry
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 from typing import Any
 
 import numpy as np
 
-from mlmc_lab import _checks
-from mlmc_lab.estimators import contract
-from mlmc_lab.estimators.errors import SamplerError, blow_up
-from mlmc_lab.estimators.moments import Moments, Tally
-from mlmc_lab.estimators.source import BATCH_COST, Tallier, growth, numpy_batch_size
+from mlmc_lab.sampling import contract
+from mlmc_lab.sampling.contract import TallyFunction
+from mlmc_lab.sampling.errors import SamplerError
+from mlmc_lab.sampling.hierarchy import BATCH_COST, Samples, growth, numpy_batch_size
+from mlmc_lab.sampling.moments import Moments, Tally
 
 Index = tuple[int, ...]
 IndexSampler = Callable[[Index, int, np.random.Generator], Any]
@@ -44,16 +44,6 @@ def mixed_difference(payoff: Callable[..., Any], index: Index) -> Any:
     return sum((-1) ** (sum(index) - sum(c)) * payoff(*c) for c in corners(index))
 
 
-def index_cost(sampler: Any, cost: Any, index: Index) -> float:
-    """The cost of one sample: by `cost` if it is given, or else by the sampler, or by default."""
-    cost = getattr(sampler, "cost", None) if cost is None else cost
-    if cost is None:
-        return growth(2, sum(index))
-    if not callable(cost):
-        raise TypeError(f"cost must be a function of the index, got {cost!r}")
-    return _checks.positive(f"cost({index})", cost(index))
-
-
 def batch_size(index: Index) -> int:
     """A sampler holds all its random numbers at once, so on fine indices batches must be small."""
     steps = growth(2, sum(index))
@@ -61,27 +51,26 @@ def batch_size(index: Index) -> int:
 
 
 @dataclass(frozen=True)
-class Numbered:
-    """A multi-index sampler as a level sampler, whose level k is the k-th of `indices`."""
+class Corners(Samples):
+    """Level k is the mixed difference at the k-th of `indices`."""
 
-    sampler: Any
-    given_cost: IndexCost | None
-    indices: tuple[Index, ...]
+    indices: tuple[Index, ...] = ()
 
-    def __call__(self, level: int, n: int, rng: np.random.Generator) -> Any:
-        raise SamplerError("A mixed difference has no single fine and coarse payoff to give.")
+    def label(self, level: int) -> Index:
+        return self.indices[level]
 
-    def cost(self, level: int) -> float:
-        return index_cost(self.sampler, self.given_cost, self.indices[level])
+    def steps(self, level: int) -> float:
+        return growth(2, sum(self.indices[level]))
 
     def batch_size(self, level: int) -> int:
-        return getattr(self.sampler, "batch_size", batch_size)(self.indices[level])
+        own = hasattr(self.sampler, "batch_size")
+        return super().batch_size(level) if own else batch_size(self.indices[level])
 
-    @property
-    def _thread_safe(self) -> bool:
-        return getattr(self.sampler, "_thread_safe", False)
+    def cost_at(self, index: Index) -> float:
+        """The cost of one sample at any index, in the set or not."""
+        return replace(self, indices=(index,)).cost(0)
 
-    def _tallier(self, level: int) -> Tallier:
+    def tally_function(self, level: int) -> TallyFunction:
         return partial(self._tally, self.indices[level])
 
     def _tally(self, index: Index, n: int, rng: np.random.Generator) -> Tally:
@@ -92,7 +81,7 @@ class Numbered:
             raise
         if not callable(payoff):
             raise SamplerError(
-                f"At index {index} the sampler returned {contract._kind(payoff)}. {CONTRACT}"
+                f"At index {index} the sampler returned {contract.describe(payoff)}. {CONTRACT}"
             )
         position = _position(rng)
         values = {corner: _payoffs(corner, n, payoff(*corner)) for corner in corners(index)}
@@ -103,8 +92,6 @@ class Numbered:
             )
         with np.errstate(all="ignore"):  # inf - inf is reported with the other non-finite samples
             difference = Moments.of(mixed_difference(lambda *corner: values[corner], index))
-        if not difference.is_finite:
-            raise blow_up(index, "produced a sample that is NaN, infinite or too large to average")
         return Tally(difference, Moments.of(values[index]))
 
 
@@ -117,5 +104,6 @@ def _payoffs(corner: Index, n: int, values: Any) -> np.ndarray:
         return contract.payoffs(0, n, (values, None))[0].copy()  # the sampler may reuse its array
     except SamplerError:
         raise SamplerError(
-            f"Asked for n={n} samples, payoff{corner} returned {contract._kind(values)}. {CONTRACT}"
+            f"Asked for n={n} samples, payoff{corner} returned {contract.describe(values)}. "
+            f"{CONTRACT}"
         ) from None

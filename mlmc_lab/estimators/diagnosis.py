@@ -7,8 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from mlmc_lab.estimators.moments import Moments, Tally
+from mlmc_lab.estimators.goal import Goal
 from mlmc_lab.estimators.rates import Rate
+from mlmc_lab.estimators.results import Result
+from mlmc_lab.sampling import errors
+from mlmc_lab.sampling.moments import Moments, Tally
 
 _LARGEST_GAP = 4.0  # standard errors: a sound level exceeds this less than once in 15,000 tests
 _LARGEST_KURTOSIS = 100.0
@@ -78,3 +81,46 @@ def findings(tallies: Sequence[Tally], refinement: int, beta: Rate) -> list[str]
             "nothing about it: use more samples, or importance sampling."
         )
     return found
+
+
+def only_zeros(tallies: Sequence[Tally]) -> list[str]:
+    """An estimate of zero with an error of zero would be false confidence."""
+    if any(tally.correction.m2 > 0 or tally.correction.mean != 0 for tally in tallies):
+        return []
+    return [
+        f"All {sum(tally.n for tally in tallies):,} samples were exactly zero. Either the answer "
+        "is zero, or the payoff is too rare to have been seen, and the error is unknown. "
+        "A rare event needs importance sampling, or a larger pilot."
+    ]
+
+
+def too_shallow(result: Result, goal: Goal) -> list[str]:
+    if (
+        result.rmse <= (goal.eps or 2 * result.standard_error)
+        or len(result.levels) <= goal.max_level
+    ):
+        return []
+    return [
+        f"max_level={goal.max_level} was reached with an estimated bias of "
+        f"{result.bias:.2g}, so the RMSE is {result.rmse:.2g}. Raise max_level, or use "
+        "convergence_test to see whether the level means decay at all."
+    ]
+
+
+def own_generator(tallies: Sequence[Tally]) -> list[str]:
+    return [
+        "The sampler draws from a generator of its own, so a seed will not repeat this "
+        "run, and on an executor the workers may repeat each other's samples, which "
+        "makes the error estimate too small. Draw from the rng argument."
+    ] * any(tally.own_generator for tally in tallies)
+
+
+def check_stability(tallies: Sequence[Tally]) -> None:
+    """Raise if the variances explode from level to level, as they do just before an overflow."""
+    for level, (before, tally) in enumerate(pairwise(tallies), start=1):
+        scale = before.fine.variance + before.fine.mean**2 + before.correction.variance
+        if tally.correction.variance + tally.correction.mean**2 > 1e4 * scale > 0:
+            symptom = (
+                f"is diverging towards infinite samples: its mean is {tally.correction.mean:.1e}"
+            )
+            raise errors.blow_up(level, symptom)

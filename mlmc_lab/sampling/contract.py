@@ -13,21 +13,47 @@ cost is random may return the total cost of the n samples as a third value. It m
 
 import inspect
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mlmc_lab import _checks
-from mlmc_lab.estimators.errors import SamplerError
-from mlmc_lab.estimators.moments import Moments, Tally
+from mlmc_lab.sampling.errors import SamplerError
+from mlmc_lab.sampling.moments import Moments, Tally
 
 Sampler = Callable[[int, int, np.random.Generator], Any]
 LevelCost = Callable[[int], float]
+TallyFunction = Callable[[int, np.random.Generator], Tally]  # of n samples on one level
+CubeFunction = Callable[..., Any]  # `from_cube` on one level
 
 _CONTRACT = (
     "A sampler is a function sampler(level, n, rng) that returns (fine, coarse): "
     "two arrays of n payoffs each, of which coarse is ignored on level 0."
 )
+
+
+class BuiltIn:
+    """All that a sampler in the package may offer beyond the contract."""
+
+    @property
+    def _draws_from_rng_alone(self) -> bool:
+        """If so it runs on many threads, and the global generators are not seeded for it."""
+        return True
+
+    def _tally_function(self, level: int) -> TallyFunction:
+        """Prepare a level for one run. It need never hold its samples in an array."""
+        return partial(sample, self, level)
+
+    def _cube_function(self, level: int) -> CubeFunction:
+        """The same for quasi-Monte Carlo, in a sampler that has `from_cube`."""
+        return partial(self.from_cube, level)  # type: ignore[attr-defined]
+
+
+def refinement(sampler: Any) -> int:
+    """That of a sampler, which is checked to be one."""
+    check_sampler(sampler)
+    return _checks.integer("refinement", getattr(sampler, "refinement", 2), 2)
 
 
 def check_sampler(sampler: Any) -> None:
@@ -52,9 +78,15 @@ def payoffs(level: int, n: int, returned: Any) -> tuple[np.ndarray, np.ndarray]:
         len(returned) == 2 or (len(returned) == 3 and np.ndim(returned[2]) == 0)
     )
     if not (stacked or listed):
-        raise SamplerError(f"On level {level} the sampler returned {_kind(returned)}. {_CONTRACT}")
+        raise SamplerError(
+            f"On level {level} the sampler returned {describe(returned)}. {_CONTRACT}"
+        )
     fine = _array("fine", level, n, returned[0])
     return fine, _array("coarse", level, n, returned[1]) if level > 0 else np.zeros(n)
+
+
+def sample(sampler: Any, level: int, n: int, rng: np.random.Generator) -> Tally:
+    return tally(level, n, sampler(level, n, rng))
 
 
 def tally(level: int, n: int, returned: Any) -> Tally:
@@ -68,7 +100,7 @@ def tally(level: int, n: int, returned: Any) -> Tally:
         return Tally(Moments.of(fine - coarse) if level > 0 else of_fine, of_fine, cost)
 
 
-def check_batches(level: int, before: Tally, batch: Tally) -> None:
+def check_batches(level: Any, before: Tally, batch: Tally) -> None:
     """Raise if two successive batches show that their samples are not independent draws."""
     constant = all(t.n >= 100 and t.correction.m2 == 0 for t in (before, batch))
     if constant and abs(before.correction.mean - batch.correction.mean) > 1e-9 * abs(
@@ -98,13 +130,13 @@ def _array(name: str, level: int, n: int, values: Any) -> np.ndarray:
         array = np.asarray(None)
     if array.shape != (n,) or array.dtype.kind not in "biuf":
         raise SamplerError(
-            f"On level {level}, asked for n={n} samples, the sampler returned {_kind(values)} "
+            f"On level {level}, asked for n={n} samples, the sampler returned {describe(values)} "
             f"for {name}. {_CONTRACT}"
         )
     return array.astype(float, copy=False)
 
 
-def _kind(value: Any) -> str:
+def describe(value: Any) -> str:
     if isinstance(value, np.ndarray):
         return f"one array of shape {value.shape} and type {value.dtype}"
     if isinstance(value, tuple | list):

@@ -91,6 +91,8 @@ class Tally:
     exact: bool = False  # the mean is a sum over all n outcomes, so it has no sampling error
 
     def __add__(self, other: "Tally") -> "Tally":
+        if self.n == 0:  # a level starts empty, and takes on the kind of its first batch
+            return other
         return Tally(
             self.correction + other.correction,
             self.fine + other.fine,

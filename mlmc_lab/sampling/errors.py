@@ -59,7 +59,7 @@ def blow_up(level: int | tuple[int, ...], symptom: str) -> SamplerError:
     )
 
 
-def keeping(result: Any, stop: BaseException) -> BaseException:
+def with_result(stop: BaseException, result: Any) -> BaseException:
     """The exception to raise for `stop`, carrying the partial `result`."""
     kept: Any = stop if isinstance(stop, _Resumable) else Interrupted("The run was interrupted.")
     kept.result = result

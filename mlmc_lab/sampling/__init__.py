@@ -1,0 +1,1 @@
+"""How samples are drawn: the contract, batches, moments, streams and workers. No method is here."""

@@ -1,0 +1,144 @@
+"""Where batches run: in this thread, on a pool of threads, or on the user's executor."""
+
+import os
+import time
+from collections import deque
+from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor, wait
+from contextlib import closing
+from dataclasses import replace
+from itertools import islice
+from typing import Any, NamedTuple
+
+from mlmc_lab import _checks
+from mlmc_lab.sampling.contract import check_batches
+from mlmc_lab.sampling.errors import WorkerLost, blow_up
+from mlmc_lab.sampling.hierarchy import Batch, Hierarchy
+from mlmc_lab.sampling.moments import Tally
+
+_TASK_SECONDS = 0.1  # long enough to hide a scheduler's overhead, short enough for Ctrl-C
+
+Tallies = Generator[tuple[Batch, Tally], None, None]
+
+
+class Options(NamedTuple):
+    """The arguments of an estimator that have no effect on its numbers."""
+
+    workers: int | None = None
+    executor: Any = None
+    progress: bool | None = None
+
+
+class Workers:
+    """Runs batches anywhere, and hands back their tallies in a fixed order."""
+
+    def __init__(self, workers: int | None = None, executor: Any = None) -> None:
+        self._count = None if workers is None else _checks.integer("workers", workers, 1)
+        if hasattr(executor, "get_executor"):  # a Dask client
+            self._count = self._count or sum(executor.nthreads().values()) or None
+            executor = executor.get_executor(pure=False)
+        if executor is not None and not hasattr(executor, "submit"):
+            raise TypeError(
+                f"executor must be a concurrent.futures executor or a Dask client, got {executor!r}"
+            )
+        self._executor = executor
+        self._threads: ThreadPoolExecutor | None = None
+        self._batch_seconds: dict[int, float] = {}
+        self._latest: dict[int, Tally] = {}  # the last batch of each level
+
+    def tallies(self, hierarchy: Hierarchy, orders: Sequence[Batch]) -> Tallies:
+        """Cut each order into batches of its level's size, and draw them."""
+        with closing(self._unchecked(hierarchy, orders)) as drawn:
+            for batch, tally in drawn:
+                if batch.number and batch.level in self._latest:
+                    check_batches(hierarchy.label(batch.level), self._latest[batch.level], tally)
+                self._latest[batch.level] = tally
+                yield batch, tally
+
+    def close(self) -> None:
+        if self._threads is not None:
+            self._threads.shutdown(wait=False, cancel_futures=True)
+
+    def _unchecked(self, hierarchy: Hierarchy, orders: Sequence[Batch]) -> Tallies:
+        parallel = self._executor is not None or hierarchy.thread_safe
+        count = self._count or (cores() if parallel else 1)
+        if self._executor is None and count == 1:
+            for order in orders:
+                yield from ((batch, draw(hierarchy, batch)) for batch in _cut(hierarchy, order))
+            return
+        if self._executor is None:
+            self._threads = self._threads or ThreadPoolExecutor(count)
+        elif not isinstance(self._executor, ThreadPoolExecutor):
+            _ = hierarchy.pickled  # fail here, with a clear message, rather than inside the pool
+        try:
+            yield from self._in_parallel(hierarchy, orders, count)
+        except Exception as error:
+            if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
+                raise WorkerLost(f"A worker died and its executor gave up: {error}") from error
+            raise
+
+    def _in_parallel(self, hierarchy: Hierarchy, orders: Sequence[Batch], count: int) -> Tallies:
+        # Only a few tasks are ever under way, so memory does not grow with the sample count.
+        executor: Any = self._executor or self._threads
+        running: deque[Future] = deque()
+        try:
+            for task in self._tasks(hierarchy, orders, count):
+                running.append(executor.submit(_run_task, hierarchy, task))
+                if len(running) >= 4 * count:
+                    yield from self._await_oldest(running)
+            while running:
+                yield from self._await_oldest(running)
+        finally:
+            for future in running:
+                future.cancel()
+
+    def _tasks(
+        self, hierarchy: Hierarchy, orders: Sequence[Batch], count: int
+    ) -> Iterator[list[Batch]]:
+        """Group quick batches into longer tasks. The grouping does not affect the samples."""
+        for order in orders:
+            batches = _cut(hierarchy, order)
+            for first in batches:
+                quick = int(_TASK_SECONDS / self._batch_seconds.get(first.level, _TASK_SECONDS))
+                left = (order.start + order.n - first.start) // first.n
+                size = max(1, min(quick, left // (2 * count)))  # small ones to finish on
+                yield [first, *islice(batches, size - 1)]
+
+    def _await_oldest(self, running: deque[Future]) -> Tallies:
+        future = running[0]
+        while not (future.cancelled() or wait([future], timeout=0.2).done):
+            pass  # a wait without a timeout is deaf to Ctrl-C on Windows
+        if future.cancelled():
+            raise WorkerLost("The executor was shut down in mid-run.")
+        tallies, seconds = future.result()
+        running.popleft()
+        for batch, tally in tallies.items():
+            self._batch_seconds[batch.level] = max(seconds / len(tallies), 1e-5)
+            yield batch, tally
+
+
+def cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def draw(hierarchy: Hierarchy, batch: Batch) -> Tally:
+    """The tally of one batch, with its cost."""
+    tally = hierarchy.tally(batch)
+    if not (tally.correction.is_finite and tally.fine.is_finite):
+        symptom = "produced a sample that is NaN, infinite or too large to average"
+        raise blow_up(hierarchy.label(batch.level), symptom)
+    return replace(tally, cost=tally.cost or batch.n * hierarchy.cost(batch.level), batches=1)
+
+
+def _cut(hierarchy: Hierarchy, order: Batch) -> Iterator[Batch]:
+    seed, level, number, start, n = order
+    size = hierarchy.batch_size(level)
+    for k, done in enumerate(range(0, n, size)):
+        yield Batch(seed, level, number + k, start + done, min(size, n - done))
+
+
+def _run_task(hierarchy: Hierarchy, task: list[Batch]) -> tuple[dict[Batch, Tally], float]:
+    start = time.perf_counter()
+    return {batch: draw(hierarchy, batch) for batch in task}, time.perf_counter() - start
