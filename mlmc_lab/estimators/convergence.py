@@ -12,17 +12,11 @@ from mlmc_lab import _checks
 from mlmc_lab._tables import Table, Tabular
 from mlmc_lab.estimators import depth, diagnosis
 from mlmc_lab.estimators.goal import Goal
-from mlmc_lab.estimators.loop import Run, refine
-from mlmc_lab.estimators.method import Method, Plan
+from mlmc_lab.estimators.loop import Method, Plan, Run, refine
 from mlmc_lab.estimators.rates import Rate, fit_rate
 from mlmc_lab.estimators.results import Result
-from mlmc_lab.sampling import errors
-from mlmc_lab.sampling.contract import LevelCost, Sampler
-from mlmc_lab.sampling.errors import MAX_COST
-from mlmc_lab.sampling.hierarchy import hierarchy_of
-from mlmc_lab.sampling.moments import Tally
+from mlmc_lab.sampling import MAX_COST, LevelCost, Options, Sampler, Tally, errors, hierarchy_of
 from mlmc_lab.sampling.sums import require_fine
-from mlmc_lab.sampling.workers import Options
 
 _REMEDY = "Choose fewer levels or samples"
 

@@ -13,12 +13,8 @@ from mlmc_lab.estimators.goal import Goal
 from mlmc_lab.estimators.loop import Run, refine
 from mlmc_lab.estimators.multilevel import Multilevel
 from mlmc_lab.estimators.results import Result
-from mlmc_lab.sampling import contract
+from mlmc_lab.sampling import MAX_COST, LevelCost, Options, Sampler, Tally, contract
 from mlmc_lab.sampling.columns import Columns, CurveTally, check_widths
-from mlmc_lab.sampling.contract import LevelCost, Sampler
-from mlmc_lab.sampling.errors import MAX_COST
-from mlmc_lab.sampling.moments import Tally
-from mlmc_lab.sampling.workers import Options
 
 
 def mlmc_curve(

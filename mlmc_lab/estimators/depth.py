@@ -11,10 +11,9 @@ import numpy as np
 
 from mlmc_lab.estimators import pilot, safeguards
 from mlmc_lab.estimators.goal import BIAS_SHARE, FEWEST, LARGEST_BIAS_SHARE
-from mlmc_lab.estimators.method import Method, Plan
+from mlmc_lab.estimators.loop import Method, Plan
 from mlmc_lab.estimators.results import Result
-from mlmc_lab.sampling.hierarchy import Samples
-from mlmc_lab.sampling.moments import Moments, Tally
+from mlmc_lab.sampling import Moments, Samples, Tally
 
 if TYPE_CHECKING:
     from mlmc_lab.estimators.multilevel import Levels, Multilevel

@@ -10,8 +10,7 @@ import numpy as np
 from mlmc_lab.estimators.goal import Goal
 from mlmc_lab.estimators.rates import Rate
 from mlmc_lab.estimators.results import Result
-from mlmc_lab.sampling import errors
-from mlmc_lab.sampling.moments import Moments, Tally
+from mlmc_lab.sampling import Moments, Tally, errors
 
 _LARGEST_GAP = 4.0  # standard errors: a sound level exceeds this less than once in 15,000 tests
 _LARGEST_KURTOSIS = 100.0

@@ -9,17 +9,12 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab.estimators import depth, pilot
-from mlmc_lab.estimators.goal import Goal, one_of
-from mlmc_lab.estimators.loop import Run, refine
-from mlmc_lab.estimators.method import Method, Plan
+from mlmc_lab.estimators.goal import Goal
+from mlmc_lab.estimators.loop import Method, Plan, Run, refine
 from mlmc_lab.estimators.multilevel import Bias, Levels, Multilevel, summarise
 from mlmc_lab.estimators.results import Result
 from mlmc_lab.estimators.safeguards import cautious_variances, rare_event_bias
-from mlmc_lab.sampling.contract import LevelCost, Sampler
-from mlmc_lab.sampling.errors import MAX_COST
-from mlmc_lab.sampling.hierarchy import hierarchy_of
-from mlmc_lab.sampling.moments import Tally
-from mlmc_lab.sampling.workers import Options
+from mlmc_lab.sampling import MAX_COST, LevelCost, Options, Sampler, Tally, hierarchy_of
 
 _RESOLVED = 3.0  # standard errors, before a change counts as seen
 _BIAS_RESOLUTION = 3.0  # the bias is measured at least this much more finely than the estimate
@@ -61,7 +56,7 @@ def ml2r(
     if min_level is None:
         halves = hierarchy.refinement == 2
         min_level = 3 if halves and _checks.integer("max_level", max_level) > 2 else 2
-    goal = Goal(*one_of(eps, budget), max_cost, alpha, pilot, min_level, max_level)
+    goal = Goal.of(eps, budget, max_cost, alpha, pilot, min_level, max_level)
     return refine(Run(_Weighted(hierarchy, goal), seed), Options(workers, executor, progress))
 
 

@@ -1,7 +1,7 @@
 """What a run is asked to reach, and the limits within which it must."""
 
-import math
 from dataclasses import dataclass
+from typing import Any
 
 from mlmc_lab import _checks
 from mlmc_lab.sampling.errors import check_cost
@@ -23,6 +23,12 @@ class Goal:
     min_level: int = 2
     max_level: int = 1000
 
+    @classmethod
+    def of(cls, eps: float | None, budget: float | None, *limits: Any) -> "Goal":
+        if (eps is None) == (budget is None):
+            raise TypeError("give either eps, a positive error to reach, or budget, a cost")
+        return cls(eps, budget, *limits)
+
     def __post_init__(self) -> None:
         for name in ("eps", "budget", "alpha"):
             if getattr(self, name) is not None:
@@ -37,14 +43,3 @@ class Goal:
         if self.min_level > max(self.max_level, 2):
             raise ValueError(f"min_level={self.min_level} is above max_level={self.max_level}")
         check_cost(self.budget or 0.0, self.max_cost, "Lower the budget")
-
-
-def one_of(eps: float | None, budget: float | None) -> tuple[float | None, float | None]:
-    if (eps is None) == (budget is None):
-        raise TypeError("give either eps, a positive error to reach, or budget, a cost to spend")
-    return eps, budget
-
-
-def level_finer_by(factor: float, refinement: int, at_least: int = 2) -> int:
-    """The level whose step is about `factor` times shorter than that of level 0."""
-    return max(at_least, round(math.log(factor, refinement)))

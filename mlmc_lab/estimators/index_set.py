@@ -12,8 +12,8 @@ import numpy as np
 from mlmc_lab.estimators.goal import BIAS_SHARE, FEWEST
 from mlmc_lab.estimators.multilevel import Bias, Levels
 from mlmc_lab.estimators.safeguards import blend, cautious_variances, variance_decay
+from mlmc_lab.sampling import Tally
 from mlmc_lab.sampling.corners import Index
-from mlmc_lab.sampling.moments import Tally
 
 _BEYOND_REACH = 4  # growth stops once the indices past the cap outweigh the others this many times
 

@@ -4,21 +4,25 @@ A `Method` holds the mathematics, and never draws a sample. `multilevel.py` has 
 """
 
 import time
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import astuple, dataclass, field, replace
+from typing import Any, ClassVar
 
 from mlmc_lab.estimators import diagnosis
-from mlmc_lab.estimators.goal import one_of
-from mlmc_lab.estimators.method import Method, Plan
+from mlmc_lab.estimators.goal import Goal
 from mlmc_lab.estimators.results import Result
-from mlmc_lab.sampling import errors
-from mlmc_lab.sampling.hierarchy import Batch
-from mlmc_lab.sampling.moments import Tally
-from mlmc_lab.sampling.progress import Progress
-from mlmc_lab.sampling.streams import clean_seed
-from mlmc_lab.sampling.workers import Options, Workers
+from mlmc_lab.sampling import (
+    Batch,
+    Hierarchy,
+    Options,
+    Progress,
+    Tally,
+    Workers,
+    clean_seed,
+    errors,
+)
 
 
 def refine(run: "Run", options: Options) -> Any:
@@ -32,6 +36,39 @@ def refine(run: "Run", options: Options) -> Any:
         except (KeyboardInterrupt, errors.WorkerLost, errors.CostLimitError) as stop:
             raise errors.with_result(stop, run.result(finished=False)) from stop.__cause__
     return run.then(run, options) if run.then else run.conclude()
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The next round of a run."""
+
+    samples: Any  # N_l: bring each level up to this many
+    cost: float = 0.0  # a forecast for all the samples that the run will end with, if there is one
+    remedy: str = ""  # if that is more than max_cost
+    method: "Method | None" = None  # to go on with, if the sampler changes
+    tallies: Sequence[Tally] | None = None  # to go on from, if some are to be discarded
+    overhead: float = 0.0  # the cost of those, and of any other work that leaves no tally
+
+
+@dataclass(frozen=True)
+class Method(ABC):
+    hierarchy: Hierarchy
+    goal: Goal
+
+    #: Whether it may sample on towards any goal. Such a run keeps a history, and can be resumed.
+    open_ended: ClassVar[bool] = True
+
+    @abstractmethod
+    def plan(self, tallies: Sequence[Tally]) -> Plan | None:
+        """What to draw next, or None if the goal is reached. At the start there are no tallies."""
+
+    @abstractmethod
+    def summary(self, tallies: Sequence[Tally]) -> Result:
+        """The estimate and its error. After an interruption some tallies may be empty."""
+
+    def findings(self, tallies: Sequence[Tally], result: Result) -> list[str]:
+        """The reasons to distrust a finished run."""
+        return diagnosis.only_zeros(tallies) or diagnosis.too_shallow(result, self.goal)
 
 
 @dataclass
@@ -123,7 +160,7 @@ class Run:
         if (eps, budget) not in [(None, None), (goal.eps, goal.budget)]:
             if not self.method.open_ended:
                 raise ValueError("This run can be resumed only to its old goal: call resume().")
-            changes["eps"], changes["budget"] = one_of(eps, budget)
+            goal = Goal.of(eps, budget, *astuple(goal)[2:])
             if all(tally.n for tally in self.tallies):  # the old goal's plan no longer applies
                 unfinished = Plan([])
         method = replace(self.method, goal=replace(goal, **changes))

@@ -11,15 +11,11 @@ from mlmc_lab import _checks
 from mlmc_lab.estimators import pilot, safeguards
 from mlmc_lab.estimators.goal import BIAS_SHARE, Goal
 from mlmc_lab.estimators.index_set import IndexSet, axis, first_indices
-from mlmc_lab.estimators.loop import Run, refine
-from mlmc_lab.estimators.method import Method, Plan
+from mlmc_lab.estimators.loop import Method, Plan, Run, refine
 from mlmc_lab.estimators.multilevel import summarise, wanted_samples
 from mlmc_lab.estimators.results import Result
-from mlmc_lab.sampling import contract
+from mlmc_lab.sampling import MAX_COST, Options, Tally, contract
 from mlmc_lab.sampling.corners import CONTRACT, Corners, Index, IndexCost, IndexSampler
-from mlmc_lab.sampling.errors import MAX_COST
-from mlmc_lab.sampling.moments import Tally
-from mlmc_lab.sampling.workers import Options
 
 _MOST_DIRECTIONS = 6  # the first set has 2**directions indices, and an index as many corners
 

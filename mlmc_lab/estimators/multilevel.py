@@ -13,26 +13,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mlmc_lab import _checks
-from mlmc_lab.estimators import budget as on_a_budget
 from mlmc_lab.estimators import depth, pilot, safeguards
-from mlmc_lab.estimators.goal import (
-    BIAS_SHARE,
-    FEWEST,
-    LARGEST_BIAS_SHARE,
-    Goal,
-    level_finer_by,
-    one_of,
-)
-from mlmc_lab.estimators.loop import Run, refine
-from mlmc_lab.estimators.method import Method, Plan
+from mlmc_lab.estimators.goal import BIAS_SHARE, FEWEST, LARGEST_BIAS_SHARE, Goal
+from mlmc_lab.estimators.loop import Method, Plan, Run, refine
 from mlmc_lab.estimators.results import Result
-from mlmc_lab.sampling.contract import LevelCost, Sampler
-from mlmc_lab.sampling.errors import MAX_COST
-from mlmc_lab.sampling.hierarchy import hierarchy_of
-from mlmc_lab.sampling.moments import Tally
-from mlmc_lab.sampling.workers import Options
+from mlmc_lab.sampling import MAX_COST, LevelCost, Options, Sampler, Tally, hierarchy_of
 
 FINEST = 2**20  # times finer than level 0, unless max_level says otherwise
+_INSTALMENT = 1.4  # a budget is spent in rounds, as each adds at most one level
 
 
 def mlmc(
@@ -76,8 +64,8 @@ def mlmc(
             whose `resume` method goes on without losing a sample.
     """
     hierarchy = hierarchy_of(sampler, cost)
-    max_level = level_finer_by(FINEST, hierarchy.refinement) if max_level is None else max_level
-    goal = Goal(*one_of(eps, budget), max_cost, alpha, pilot, min_level, max_level)
+    max_level = hierarchy.level_finer_by(FINEST) if max_level is None else max_level
+    goal = Goal.of(eps, budget, max_cost, alpha, pilot, min_level, max_level)
     method = depth.restarting_if_needed(Multilevel(hierarchy, goal))
     return refine(Run(method, seed), Options(workers, executor, progress))
 
@@ -97,7 +85,7 @@ class Multilevel(Method):
     def plan_from(levels: "Levels", goal: Goal) -> Plan | None:
         may_deepen = len(levels.samples) <= goal.max_level
         if goal.eps is None:
-            return on_a_budget.plan(levels, goal.budget or 0.0, may_deepen)
+            return spend(levels, goal.budget or 0.0, may_deepen)
         return safeguards.in_stages(levels, *wanted_samples(levels, goal.eps, may_deepen))
 
 
@@ -204,3 +192,26 @@ def summarise(
     levels = measure(tallies)
     error = math.sqrt(levels.variance(levels.samples))
     return Result._of(tallies, method=name, standard_error=error, bias=levels.bias.size)
+
+
+def spend(levels: Levels, budget: float, may_deepen: bool) -> Plan | None:
+    """The next instalment of a budget, on these levels or one more, for the least error."""
+    instalment, options = min(budget, _INSTALMENT * levels.spent), [levels]
+    if may_deepen and (deeper := levels.deeper()).cost(deeper.samples) <= instalment:
+        options.append(deeper)
+    plans = [(option, _share_out(option, instalment)) for option in options]
+    _, N = min(plans, key=lambda plan: plan[0].variance(plan[1]) + plan[0].bias.size ** 2)
+    return None if np.array_equal(N, levels.samples) else Plan(N, budget)
+
+
+def _share_out(levels: Levels, budget: float) -> np.ndarray:
+    """Counts in proportion to sqrt(V_l / C_l), except on levels that already have more."""
+    shape = np.sqrt(levels.variances / levels.costs)
+    free = shape > 0
+    while free.any():
+        left = budget - levels.cost(np.where(free, 0, levels.samples))
+        wanted = shape * left / levels.cost(np.where(free, shape, 0))
+        if np.all(wanted[free] >= levels.samples[free]):
+            return np.where(free, np.floor(wanted), levels.samples)
+        free &= wanted >= levels.samples
+    return levels.samples

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from mlmc_lab.estimators.method import Method, Plan
-from mlmc_lab.sampling.moments import Tally
+from mlmc_lab.estimators.loop import Method, Plan
+from mlmc_lab.sampling import Tally
 
 _FIRST_ON_A_BUDGET = 10  # samples on a level
 _LONGEST_SEARCH = 4_000_000  # samples on a level

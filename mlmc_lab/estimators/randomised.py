@@ -11,19 +11,22 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab.estimators import depth, diagnosis, pilot
-from mlmc_lab.estimators.goal import FEWEST, Goal, level_finer_by
-from mlmc_lab.estimators.loop import Run, refine
-from mlmc_lab.estimators.method import Method, Plan
+from mlmc_lab.estimators.goal import FEWEST, Goal
+from mlmc_lab.estimators.loop import Method, Plan, Run, refine
 from mlmc_lab.estimators.multilevel import optimal_samples
 from mlmc_lab.estimators.results import Result
 from mlmc_lab.estimators.safeguards import cautious_variances
 from mlmc_lab.estimators.tail import Tail, rates
-from mlmc_lab.sampling.contract import LevelCost, Sampler
-from mlmc_lab.sampling.errors import MAX_COST
-from mlmc_lab.sampling.hierarchy import hierarchy_of
-from mlmc_lab.sampling.moments import Tally
-from mlmc_lab.sampling.streams import child_seed, clean_seed
-from mlmc_lab.sampling.workers import Options
+from mlmc_lab.sampling import (
+    MAX_COST,
+    LevelCost,
+    Options,
+    Sampler,
+    Tally,
+    child_seed,
+    clean_seed,
+    hierarchy_of,
+)
 
 _LEAST_GAP = 0.15  # of beta over gamma: a few levels cannot tell a smaller one from none
 _FITTED = 3  # the finest levels of the pilot, from which the rates are read
@@ -77,7 +80,7 @@ def unbiased(
     hierarchy, seed = hierarchy_of(sampler, cost), clean_seed(seed)
     depth.refuse(sampler, "unbiased", "it has no finest level")
     if min_level is None:
-        min_level = level_finer_by(32, hierarchy.refinement, at_least=_FITTED)
+        min_level = hierarchy.level_finer_by(32, at_least=_FITTED)
     min_level = _checks.integer("min_level", min_level, _FITTED)
     goal = Goal(_checks.positive("eps", eps), None, max_cost, None, pilot, min_level)
     method = _Pilot(hierarchy, goal, None if beta is None else _checks.positive("beta", beta))

@@ -10,7 +10,7 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab._tables import Table, Tabular
-from mlmc_lab.sampling.moments import Tally
+from mlmc_lab.sampling import Tally
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)

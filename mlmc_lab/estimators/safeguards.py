@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mlmc_lab.estimators.method import Plan
+from mlmc_lab.estimators.loop import Plan
 from mlmc_lab.estimators.rates import fit_rate
-from mlmc_lab.sampling.moments import Tally
+from mlmc_lab.sampling import Tally
 
 if TYPE_CHECKING:
     from mlmc_lab.estimators.multilevel import Levels

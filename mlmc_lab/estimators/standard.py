@@ -10,19 +10,23 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab.estimators import depth, diagnosis, pilot
-from mlmc_lab.estimators.goal import BIAS_SHARE, Goal, level_finer_by
-from mlmc_lab.estimators.loop import Run, refine
-from mlmc_lab.estimators.method import Method, Plan
+from mlmc_lab.estimators.goal import BIAS_SHARE, Goal
+from mlmc_lab.estimators.loop import Method, Plan, Run, refine
 from mlmc_lab.estimators.multilevel import FINEST, Multilevel
 from mlmc_lab.estimators.results import Result
 from mlmc_lab.estimators.safeguards import cautious_variances
-from mlmc_lab.sampling.contract import LevelCost, Sampler
-from mlmc_lab.sampling.errors import MAX_COST
-from mlmc_lab.sampling.hierarchy import Hierarchy, hierarchy_of
-from mlmc_lab.sampling.moments import Tally
-from mlmc_lab.sampling.streams import child_seed, clean_seed
+from mlmc_lab.sampling import (
+    MAX_COST,
+    Hierarchy,
+    LevelCost,
+    Options,
+    Sampler,
+    Tally,
+    child_seed,
+    clean_seed,
+    hierarchy_of,
+)
 from mlmc_lab.sampling.sums import require_fine
-from mlmc_lab.sampling.workers import Options
 
 
 def monte_carlo(
@@ -50,7 +54,7 @@ def monte_carlo(
     if (eps is None) == (samples is None) or (level is None and eps is None):
         raise TypeError("give eps, or level and eps, or level and samples")
     hierarchy, options = hierarchy_of(sampler, cost), Options(workers, executor, progress)
-    goal = Goal(eps, None, max_cost, max_level=level_finer_by(FINEST, hierarchy.refinement))
+    goal = Goal(eps, None, max_cost, max_level=hierarchy.level_finer_by(FINEST))
     if level is None:
         seed, guide = clean_seed(seed), depth.restarting_if_needed(Multilevel(hierarchy, goal))
         return refine(Run(guide, child_seed(seed, 0), then=partial(_after_guide, seed)), options)

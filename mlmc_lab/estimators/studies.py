@@ -15,10 +15,8 @@ from mlmc_lab.estimators.multi_index import single_index
 from mlmc_lab.estimators.multilevel import mlmc
 from mlmc_lab.estimators.results import Result, label
 from mlmc_lab.estimators.standard import standard_cost
+from mlmc_lab.sampling import Progress, child_seed, clean_seed, hierarchy_of
 from mlmc_lab.sampling.corners import Corners
-from mlmc_lab.sampling.hierarchy import hierarchy_of
-from mlmc_lab.sampling.progress import Progress
-from mlmc_lab.sampling.streams import child_seed, clean_seed
 
 Estimator = Callable[..., Result]
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mlmc_lab.estimators.diagnosis import is_rounding_noise
 from mlmc_lab.estimators.rates import Rate, fit_rate
-from mlmc_lab.sampling.moments import Moments, Tally
+from mlmc_lab.sampling import Moments, Tally
 
 _WIDEST_GAP = 2.0  # of beta over gamma: a steeper law would save nothing, and risk the variance
 

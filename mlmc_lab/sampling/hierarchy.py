@@ -58,6 +58,9 @@ class Hierarchy(ABC):
         """How many times finer than level 0 it is."""
         return growth(self.refinement, level)
 
+    def level_finer_by(self, factor: float, at_least: int = 2) -> int:
+        return max(at_least, round(math.log(factor, self.refinement)))
+
     def label(self, level: int) -> Any:
         """What the user calls it."""
         return level

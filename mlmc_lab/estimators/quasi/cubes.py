@@ -10,10 +10,9 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab.estimators.quasi.points import FAMILIES, ShiftedPoints
-from mlmc_lab.sampling import contract, streams
+from mlmc_lab.sampling import Tally, contract, streams
 from mlmc_lab.sampling.contract import BuiltIn, CubeFunction, LevelCost
 from mlmc_lab.sampling.hierarchy import Batch, Hierarchy, numpy_batch_size
-from mlmc_lab.sampling.moments import Tally
 
 _CONTRACT = (
     "mlqmc needs a Problem, or a sampler with two attributes: dimension(level), the number of "

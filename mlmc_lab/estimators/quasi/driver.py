@@ -8,16 +8,13 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab.estimators import pilot
-from mlmc_lab.estimators.goal import Goal, level_finer_by
-from mlmc_lab.estimators.loop import Run, refine
-from mlmc_lab.estimators.method import Method, Plan
+from mlmc_lab.estimators.goal import Goal
+from mlmc_lab.estimators.loop import Method, Plan, Run, refine
 from mlmc_lab.estimators.multilevel import Levels, summarise, wanted_samples
 from mlmc_lab.estimators.quasi.cubes import Cubes
 from mlmc_lab.estimators.results import Result
 from mlmc_lab.estimators.safeguards import cautious_variances
-from mlmc_lab.sampling.contract import LevelCost, Sampler
-from mlmc_lab.sampling.moments import Tally
-from mlmc_lab.sampling.workers import Options
+from mlmc_lab.sampling import LevelCost, Options, Sampler, Tally
 
 # Both are lower than for `mlmc`: whole paths are held in memory, and a step takes far longer.
 _FINEST = 2**16
@@ -66,7 +63,7 @@ def mlqmc(
         effective ones: as for `mlmc`, `variances / samples` is the variance of each level's mean.
     """
     cubes = Cubes.of(sampler, cost, points, shifts, construction)
-    max_level = level_finer_by(_FINEST, cubes.refinement) if max_level is None else max_level
+    max_level = cubes.level_finer_by(_FINEST) if max_level is None else max_level
     goal = Goal(_checks.positive("eps", eps), None, max_cost, alpha, pilot, min_level, max_level)
     return refine(Run(_Quasi(cubes, goal), seed), Options(workers, executor, progress))
 
