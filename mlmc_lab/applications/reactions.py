@@ -45,7 +45,8 @@ class ReactionNetwork:
         changes: a row for each reaction, with what it adds to each species.
         propensities: a function of x that returns the rate of each reaction, as a list of arrays
             or numbers. `x[0]` is the array of counts of the first species, and so on. A leap can
-            overdraw a species, and the function then sees a count of zero.
+            overdraw a species, and the function then sees a count of zero. Whatever it returns, a
+            reaction stops while there are too few molecules for it to remove.
         T: the final time.
         payoff: a function of the final x; by default the count of the first species.
         steps: the number of leaps on level 0. They must be short enough to be stable.
@@ -167,6 +168,8 @@ class ReactionNetwork:
                 f"propensities must be finite and not negative, but reaction {k} has the rate "
                 f"{rates[k, path]:g} in the state {np.maximum(x[:, path], 0).tolist()}"
             )
+        for k, s in zip(*np.nonzero(self._changes < 0), strict=True):
+            rates[k] *= x[s] >= -self._changes[k, s]  # it cannot use molecules that are not there
         return rates
 
     def _payoff(self, x: np.ndarray) -> np.ndarray:

@@ -75,12 +75,18 @@ class Survey(Method):
     def summary(self, tallies: Sequence[Tally]) -> Result:
         return Result._of([tally for tally in tallies if tally.n], method="Convergence test")
 
+    def findings(self, tallies: Sequence[Tally], tolerance: float) -> list[diagnosis.Finding]:
+        return []  # the report gives them, and the counts are not to be exceeded
+
 
 def _report(run: Run, _: Options, warn: bool) -> "Report":
     finest = len(run.tallies) - 1
     fitted = range(max(1, min((finest + 1) // 2, finest - 2)), finest + 1)
-    report = Report(run.method.hierarchy.refinement, run.seed, fitted, tuple(run.tallies))
-    for message in diagnosis.own_generator(run.tallies) + (report.warnings if warn else []):
+    hierarchy, tallies = run.method.hierarchy, tuple(run.tallies)
+    gap = np.abs(diagnosis.telescoping(tallies, hierarchy.refinement)).max() > diagnosis.LARGEST_GAP
+    notes = [*filter(None, [hierarchy.too_coarse(finest)]), *hierarchy.remarks(tallies, bool(gap))]
+    report = Report(hierarchy.refinement, run.seed, fitted, tallies, tuple(notes))
+    for message in report.warnings if warn else ():
         errors.warn(message)
     return report
 
@@ -102,6 +108,7 @@ class Report(Tabular):
     seed: int
     fitted_levels: range
     _tallies: tuple[Tally, ...]
+    _notes: tuple[str, ...] = ()  # warnings that come from the sampler, not the tallies
 
     def refit(self, first: int, last: int | None = None) -> "Report":
         """The same report with its rates fitted to levels `first` to `last`, inclusive."""
@@ -150,7 +157,7 @@ class Report(Tabular):
     @property
     def variance_errors(self) -> np.ndarray:
         """The standard errors of `variances`."""
-        return self.variances * np.sqrt(np.maximum(self.kurtosis - 1, 0) / self.samples)
+        return np.array([tally.correction.variance_error for tally in self._tallies])
 
     @property
     def fine_means(self) -> np.ndarray:
@@ -173,7 +180,9 @@ class Report(Tabular):
     @property
     def warnings(self) -> list[str]:
         """What looks wrong with the sampler, and what that means."""
-        return diagnosis.findings(self._tallies, self.refinement, self.rates["beta"])
+        wrong = [finding.message for finding in diagnosis.diagnose(self._tallies, self.refinement)]
+        slow = diagnosis.inefficiencies(self._tallies, self.refinement, self.rates["beta"])
+        return [*wrong, *slow, *self._notes]
 
     @property
     def rates(self) -> dict[str, Rate]:

@@ -69,7 +69,7 @@ class CurveResult(Result):
     def _table(self) -> Table:
         table = super()._table()
         columns = {("size of mean" if k == "mean" else k): v for k, v in table.columns.items()}
-        return replace(table, columns=columns, notes=table.notes[:1])
+        return replace(table, columns=columns, notes=[table.notes[0], *table.notes[2:]])
 
 
 class _Curve(Multilevel):

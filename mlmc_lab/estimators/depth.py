@@ -91,6 +91,9 @@ class Restarting(Method):
         result = self.plain.summary(tallies)
         return replace(result, bias=(result.bias or 0.0) + self._lattice_bias[0])
 
+    def deepen(self, tallies: Sequence[Tally]) -> Plan:
+        return self._restart(tallies, len(tallies))
+
     def _levels(self, tallies: Sequence[Tally]) -> "Levels":
         levels = self.plain.levels(tallies)
         size = levels.bias.size + self._lattice_bias[0]

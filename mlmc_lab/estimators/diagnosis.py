@@ -1,125 +1,199 @@
-"""Signs of a broken or awkward sampler, read from the statistics of its levels."""
+"""What the tallies show to be wrong: for `convergence_test`, and at the end of every run."""
 
 import math
 import sys
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from mlmc_lab.estimators.goal import Goal
 from mlmc_lab.estimators.rates import Rate
-from mlmc_lab.estimators.results import Result
-from mlmc_lab.sampling import Moments, Tally, errors
+from mlmc_lab.sampling import Moments, Tally
+from mlmc_lab.sampling.errors import blow_up
 
-_LARGEST_GAP = 4.0  # standard errors: a sound level exceeds this less than once in 15,000 tests
+MOST_SAMPLES = 4_000_000  # on a level, in search of rare ones
+LARGEST_GAP = 4.0  # standard errors: a sound level exceeds this less than once in 15,000 tests
 _LARGEST_KURTOSIS = 100.0
+_FEWEST_CARRIERS = 8  # samples that a variance may rest on: it is then known to about a third
+_PAST_THE_PEAK = 0.6  # of the largest variance: below this they are taken to be falling
+_LONGEST_RISE = 6  # levels
 _LEAST_BETA = 0.15
+_SMALLER_STEP = "start from a smaller step, as with Problem(..., steps=64)"
 
 
-def _size(moments: Moments) -> float:
-    return math.hypot(moments.mean, math.sqrt(moments.variance))
+class Finding(NamedTuple):
+    """A reason to distrust an estimate, and the work that might yet settle it."""
+
+    message: str
+    more_on: int | None = None  # a level that needs more samples
+    deeper: bool = False  # whether another level is needed
 
 
-def _rounding(tally: Tally, level: int, refinement: int) -> float:
-    """The rounding error of a payoff, which grows like the root of the number of steps."""
-    return 32 * sys.float_info.epsilon * refinement ** (level / 2) * _size(tally.fine)
+def diagnose(tallies: Sequence[Tally], M: int, tolerance: float = 0.0) -> list[Finding]:
+    """The reasons why the sum of these level means could be wrong by more than its error says."""
+    return across_levels(tallies, M, tolerance) + of_samples(tallies)
 
 
-def is_rounding_noise(tallies: Sequence[Tally], refinement: int) -> np.ndarray:
-    return np.array(
-        [_size(t.correction) <= _rounding(t, level, refinement) for level, t in enumerate(tallies)]
-    )
+def across_levels(tallies: Sequence[Tally], M: int, tolerance: float) -> list[Finding]:
+    return _gap(tallies, M) + _growth(tallies, M, tolerance)
 
 
-def telescoping(tallies: Sequence[Tally], refinement: int) -> np.ndarray:
-    """E[coarse on level l] - E[fine on level l - 1], in standard errors."""
+def of_samples(tallies: Sequence[Tally]) -> list[Finding]:
+    """Those that do not depend on the order of the tallies."""
+    if any(tally.repeats for tally in tallies):
+        return [
+            Finding(
+                "The batches repeat one another, so more samples add nothing and the error is "
+                "unknown. The sampler seeds a generator of its own, or each worker has a copy of "
+                "one. Draw from the rng argument, or from numpy.random without seeding it."
+            )
+        ]
+    if all(_size(tally.correction) == 0 for tally in tallies):
+        return [
+            Finding(
+                f"All {sum(tally.n for tally in tallies):,} samples were exactly zero. Either the "
+                "answer is zero, or the payoff is too rare to have been seen, and the error is "
+                "unknown. A rare event needs importance sampling, or more samples."
+            )
+        ]
+    return _few_carriers(tallies)
+
+
+def telescoping(tallies: Sequence[Tally], M: int) -> np.ndarray:
+    """E[coarse on level l] - E[fine on level l - 1], in standard errors; a curve's largest."""
     gaps = [0.0]
     for level, (below, here) in enumerate(pairwise(tallies), start=1):
-        gap = here.fine.mean - here.correction.mean - below.fine.mean
-        # The coarse payoff's own variance is not tallied; the triangle inequality bounds it.
-        spread = math.sqrt(here.fine.variance) + math.sqrt(here.correction.variance)
-        error = math.sqrt(spread**2 / here.n + below.fine.variance / below.n)
-        error += _rounding(here, level, refinement) + _rounding(below, level, refinement)
-        gaps.append(gap / error if error else math.copysign(math.inf, gap) if gap else 0.0)
+        (Y, P), P_below = here.signed, below.signed[level > 1]  # on level 0, Y is the payoff
+        # The coarse payoff's variance is not tallied. The triangle inequality bounds it, and
+        # the level below knows it too, where few samples have missed a rare event.
+        V = np.maximum((P.variance**0.5 + Y.variance**0.5) ** 2, P_below.variance)
+        error = np.sqrt(V / Y.n + (0 if below.exact else P_below.variance / below.n))
+        error += _rounding(here, level, M) + _rounding(below, level, M) + sys.float_info.min
+        with np.errstate(over="ignore"):
+            gap = np.atleast_1d((P.mean - Y.mean - P_below.mean) / error)
+        gaps.append(gap[np.abs(gap).argmax()] if P.n else 0.0)
     return np.array(gaps)
 
 
-def findings(tallies: Sequence[Tally], refinement: int, beta: Rate) -> list[str]:
-    finest = tallies[-1]
-    vanishes = is_rounding_noise(tallies, refinement)[-1]
+def _gap(tallies: Sequence[Tally], M: int) -> list[Finding]:
+    gaps = np.abs(telescoping(tallies, M))
+    level = int(gaps.argmax())
+    if gaps[level] <= LARGEST_GAP or _returns_corrections(tallies):
+        return []
+    message = (
+        f"The sum does not telescope: the coarse payoff on level {level} and the fine payoff "
+        f"on level {level - 1} have means {gaps[level]:.0f} standard errors apart. They must "
+        "have the same expectation, or the estimate is biased however small eps is."
+    )
+    # With more samples a true gap grows, and one that is chance goes away.
+    rougher = level - (tallies[level - 1].n < tallies[level].n and not tallies[level - 1].exact)
+    return [Finding(message, rougher if gaps[level] < 2 * LARGEST_GAP else None)]
+
+
+def _returns_corrections(tallies: Sequence[Tally]) -> bool:
+    """Whether the sampler gives (Y, 0) for (fine, coarse), which leaves nothing to compare."""
+    sizes = [(_size(tally.fine), _size(tally.correction)) for tally in tallies]
+    return all(math.isclose(*pair) for pair in sizes) and sizes[-1][0] < 0.8 * max(sizes)[0]
+
+
+def _growth(tallies: Sequence[Tally], M: int, tolerance: float) -> list[Finding]:
+    """Until the corrections shrink, nothing says that their means will: (5.7) does not apply."""
+    Y = [tally.correction for tally in tallies[1:]]
+    if len(Y) < 2 or _size(Y[-1]) <= max(tolerance / 2, _rounding(tallies[-1], len(Y), M)):
+        return []
+    V, errors = np.array([y.variance for y in Y]), np.array([y.variance_error for y in Y])
+    peak = int(np.argmax(V - 2 * errors))
+    foot = int(np.argmin((V + 2 * errors)[: peak + 1]))
+    rises = V[peak] - 2 * errors[peak] > V[foot] + 2 * errors[foot]
+    if not rises or V[-1] < _PAST_THE_PEAK * V[peak]:
+        return []
+    message = (
+        f"The variances of the corrections grow, from {V[foot]:.2g} on level {foot + 1} to "
+        f"{V[peak]:.2g} on level {peak + 1}, and have not begun to fall, so the means say "
+        f"nothing of the bias. If the steps are too long for the model, {_SMALLER_STEP}."
+    )
+    return [Finding(message, deeper=len(Y) - foot <= _LONGEST_RISE)]
+
+
+def _few_carriers(tallies: Sequence[Tally]) -> list[Finding]:
+    """The estimate's variance is a sum over all the samples. How many of them carry it?"""
+    Y = [tally.correction for tally in tallies]
+    shares = np.array([y.variance / y.n for y in Y])
+    heavy = np.array([y.kurtosis / y.n if y.kurtosis > 10 else 0.0 for y in Y])
+    weights = (shares / (shares.sum() or 1.0)) ** 2 * heavy
+    if weights.sum() * _FEWEST_CARRIERS <= 1:
+        return []
+    level = int(weights.argmax())
+    message = (
+        f"The variance is carried by a few samples: about {1 / heavy[level]:.0f} of the "
+        f"{Y[level].n:,} on the level that matters most. The payoff has a heavy tail or is a rare "
+        "event, so the estimate and its error may both be far too small. Use importance "
+        "sampling, or a bounded payoff, such as the put in place of a call."
+    )
+    # Looking on must not cost far more than the run itself.
+    cost, unit = tallies[level].cost, tallies[0].cost / tallies[0].n
+    cheap = cost < max(sum(tally.cost for tally in tallies) / 2, MOST_SAMPLES * unit)
+    return [Finding(message, level if cheap else None)]
+
+
+def inefficiencies(tallies: Sequence[Tally], M: int, beta: Rate) -> list[str]:
+    """What makes a run slow, though not wrong."""
+    Y, P = tallies[-1].correction, tallies[-1].fine
+    if is_rounding_noise(tallies, M)[-1]:
+        return []
     found = []
-    gaps = np.abs(telescoping(tallies, refinement))
-    if gaps.max() > _LARGEST_GAP:
-        level = int(gaps.argmax())
-        found.append(
-            f"The sum does not telescope: the coarse payoff on level {level} and the fine payoff "
-            f"on level {level - 1} have means {gaps[level]:.0f} standard errors apart. They must "
-            "have the same expectation, or the estimate is biased however small eps is."
-        )
-    if not vanishes and beta.value < _LEAST_BETA:
-        ratio = finest.correction.variance / max(finest.fine.variance, sys.float_info.min)
+    if beta.value < _LEAST_BETA:
         cause = (
             "The fine and coarse paths look uncoupled: drive both with the same random numbers."
-            if ratio > 0.5
+            if Y.variance > 0.5 * P.variance
             else "Part of the randomness may be uncoupled, or the levels are still too coarse."
         )
         found.append(
             f"The variance of the corrections does not decay (beta = {beta}), so multilevel "
             f"Monte Carlo saves nothing. {cause}"
         )
-    if not vanishes and (kurtosis := finest.correction.kurtosis) > _LARGEST_KURTOSIS:
+    if Y.kurtosis > _LARGEST_KURTOSIS:
         found.append(
-            f"The kurtosis on level {len(tallies) - 1} is {kurtosis:.0f}: the variance comes from "
-            f"about one sample in {kurtosis:.0f}, so small runs will misjudge it. A discontinuous "
-            "payoff is the usual cause, and smoothing it the cure."
+            f"The kurtosis on level {len(tallies) - 1} is {Y.kurtosis:.0f}: the variance comes "
+            f"from about one sample in {Y.kurtosis:.0f}, so small runs will misjudge it. A "
+            "discontinuous payoff is the usual cause, and smoothing it the cure."
         )
-    if all(_size(tally.fine) == 0 for tally in tallies):
-        found.append(
-            "Every sample was exactly zero. If the payoff is a rare event, these levels say "
-            "nothing about it: use more samples, or importance sampling."
-        )
-    return found
+    return found + instability(tallies)
 
 
-def only_zeros(tallies: Sequence[Tally]) -> list[str]:
-    """An estimate of zero with an error of zero would be false confidence."""
-    if any(tally.correction.m2 > 0 or tally.correction.mean != 0 for tally in tallies):
+def instability(tallies: Sequence[Tally]) -> list[str]:
+    """Coarse levels whose payoffs are far larger than those of the finest."""
+    sizes = np.array([_size(tally.fine) for tally in tallies])
+    if not sizes.max() > 10 * sizes[-1] > 0 or _returns_corrections(tallies):
         return []
     return [
-        f"All {sum(tally.n for tally in tallies):,} samples were exactly zero. Either the answer "
-        "is zero, or the payoff is too rare to have been seen, and the error is unknown. "
-        "A rare event needs importance sampling, or a larger pilot."
+        f"The coarse levels are unstable: the payoff on level {sizes.argmax()} is "
+        f"{sizes.max() / sizes[-1]:.2g} times as large as on level {len(sizes) - 1}. Cancelling "
+        f"that takes nearly all the work, so {_SMALLER_STEP}."
     ]
 
 
-def too_shallow(result: Result, goal: Goal) -> list[str]:
-    if (
-        result.rmse <= (goal.eps or 2 * result.standard_error)
-        or len(result.levels) <= goal.max_level
-    ):
-        return []
-    return [
-        f"max_level={goal.max_level} was reached with an estimated bias of "
-        f"{result.bias:.2g}, so the RMSE is {result.rmse:.2g}. Raise max_level, or use "
-        "convergence_test to see whether the level means decay at all."
-    ]
+def check_explosion(tallies: Sequence[Tally]) -> None:
+    """Raise if the corrections explode from level to level, as they do just before an overflow."""
+    for level, (below, here) in enumerate(pairwise(tallies), start=1):
+        if (
+            _size(here.correction)
+            > 100 * math.hypot(_size(below.fine), _size(below.correction))
+            > 0
+        ):
+            mean = here.correction.mean
+            raise blow_up(level, f"is diverging towards infinite samples: its mean is {mean:.1e}")
 
 
-def own_generator(tallies: Sequence[Tally]) -> list[str]:
-    return [
-        "The sampler draws from a generator of its own, so a seed will not repeat this "
-        "run, and on an executor the workers may repeat each other's samples, which "
-        "makes the error estimate too small. Draw from the rng argument."
-    ] * any(tally.own_generator for tally in tallies)
+def is_rounding_noise(tallies: Sequence[Tally], M: int) -> np.ndarray:
+    return np.array([_size(t.correction) <= _rounding(t, l, M) for l, t in enumerate(tallies)])
 
 
-def check_stability(tallies: Sequence[Tally]) -> None:
-    """Raise if the variances explode from level to level, as they do just before an overflow."""
-    for level, (before, tally) in enumerate(pairwise(tallies), start=1):
-        scale = before.fine.variance + before.fine.mean**2 + before.correction.variance
-        if tally.correction.variance + tally.correction.mean**2 > 1e4 * scale > 0:
-            symptom = (
-                f"is diverging towards infinite samples: its mean is {tally.correction.mean:.1e}"
-            )
-            raise errors.blow_up(level, symptom)
+def _size(moments: Moments) -> float:
+    return math.hypot(moments.mean, math.sqrt(moments.variance))
+
+
+def _rounding(tally: Tally, level: int, M: int) -> float:
+    """The rounding error of a payoff, which grows like the root of the number of steps."""
+    return 32 * sys.float_info.epsilon * M ** (level / 2) * _size(tally.fine)

@@ -9,7 +9,8 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab.estimators import pilot, safeguards
-from mlmc_lab.estimators.goal import BIAS_SHARE, Goal
+from mlmc_lab.estimators.diagnosis import Finding, across_levels, of_samples
+from mlmc_lab.estimators.goal import BIAS_SHARE, FEWEST, Goal
 from mlmc_lab.estimators.index_set import IndexSet, axis, first_indices
 from mlmc_lab.estimators.loop import Method, Plan, Run, refine
 from mlmc_lab.estimators.multilevel import summarise, wanted_samples
@@ -98,6 +99,26 @@ class _MultiIndex(Method):
         whole = len(drawn) >= len(first_indices(len(indices[0])))  # or the pilot was interrupted
         result = summarise(name, drawn, self._measure) if whole else Result._of(drawn, method=name)
         return replace(result, levels=np.array(indices)[: len(drawn)])
+
+    def findings(self, tallies: Sequence[Tally], tolerance: float) -> list[Finding]:
+        """Each axis is judged as the levels of `mlmc` are."""
+        indices, found = self.hierarchy.indices, []
+        for k, line in enumerate(self._axes()):
+            places = [indices.index(index) for index in line]
+            for message, l, deeper in across_levels([tallies[p] for p in places], 2, tolerance):
+                place = None if l is None else places[l]
+                found.append(Finding(f"Along direction {k}: {message}", place, deeper))
+        return found + of_samples(tallies)
+
+    def deepen(self, tallies: Sequence[Tally]) -> Plan:
+        tips = [tuple(l + (l > 0) for l in line[-1]) for line in self._axes()]
+        grown = replace(self.hierarchy, indices=(*self.hierarchy.indices, *tips))
+        N = [tally.n for tally in tallies]
+        return Plan(N + [min(FEWEST, *N)] * len(tips), method=replace(self, hierarchy=grown))
+
+    def _axes(self) -> list[list[Index]]:
+        known = dict.fromkeys(self.hierarchy.indices)
+        return [axis(known, k) for k in range(len(self.hierarchy.indices[0]))]
 
     def _measure(self, tallies: Sequence[Tally]) -> IndexSet:
         known = dict(zip(self.hierarchy.indices, tallies, strict=False))

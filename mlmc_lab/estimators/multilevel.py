@@ -60,8 +60,8 @@ def mlmc(
         progress: whether to show a progress bar; by default on long interactive runs.
 
     Raises:
-        Interrupted: on Ctrl-C. Like `WorkerLost` and `CostLimitError` it carries a `result`,
-            whose `resume` method goes on without losing a sample.
+        Interrupted: on Ctrl-C. Like any other exception from a run it carries a `result`, whose
+            `resume` method goes on without losing a sample.
     """
     hierarchy = hierarchy_of(sampler, cost)
     max_level = hierarchy.level_finer_by(FINEST) if max_level is None else max_level

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
+from mlmc_lab.estimators.diagnosis import MOST_SAMPLES
 from mlmc_lab.estimators.loop import Method, Plan
 from mlmc_lab.sampling import Tally
 
 _FIRST_ON_A_BUDGET = 10  # samples on a level
-_LONGEST_SEARCH = 4_000_000  # samples on a level
 
 
 def plan(method: Method, tallies: Sequence[Tally]) -> Plan | None:
@@ -16,6 +16,7 @@ def plan(method: Method, tallies: Sequence[Tally]) -> Plan | None:
         return first(method, min(goal.min_level, goal.max_level) + 1)
     if goal.budget and max(tally.n for tally in tallies) <= _FIRST_ON_A_BUDGET:
         cost_of_one = sum(tally.cost / tally.n for tally in tallies)
+        _check_budget(goal.budget, min(goal.pilot, _FIRST_ON_A_BUDGET), len(tallies), cost_of_one)
         if (n := min(goal.pilot, int(goal.budget / 10 / cost_of_one))) > _FIRST_ON_A_BUDGET:
             return Plan([n] * len(tallies))
     return search(tallies, goal.eps, goal.budget or goal.max_cost)
@@ -23,15 +24,22 @@ def plan(method: Method, tallies: Sequence[Tally]) -> Plan | None:
 
 def first(method: Method, levels: int) -> Plan:
     """On a budget the first counts are small, until the true costs have been seen."""
-    n, budget = method.goal.pilot, method.goal.budget
-    n = min(n, _FIRST_ON_A_BUDGET) if budget else n
-    cost = n * sum(map(method.hierarchy.cost, range(levels)))
-    if budget and budget < cost:
+    n, budget, hierarchy = method.goal.pilot, method.goal.budget, method.hierarchy
+    cost_of_one = sum(map(hierarchy.cost, range(levels)))
+    if budget is None:
+        return Plan([n] * levels, n * cost_of_one, "Choose a smaller pilot or min_level")
+    n = min(n, _FIRST_ON_A_BUDGET)
+    if hierarchy.given_cost or hasattr(hierarchy.sampler, "cost") or n * cost_of_one > 1e6:
+        _check_budget(budget, n, levels, cost_of_one)  # else the sampler may report its own unit
+    return Plan([n] * levels)
+
+
+def _check_budget(budget: float, n: int, levels: int, cost_of_one: float) -> None:
+    if budget < n * cost_of_one:
         raise ValueError(
-            f"budget must be at least {cost:g}, the cost of {n} samples on each of the first "
-            f"{levels} levels; got {budget:g}"
+            f"budget must be at least {n * cost_of_one:g}, the cost of {n} samples on each of the "
+            f"first {levels} levels; got {budget:g}"
         )
-    return Plan([n] * levels, cost, "Choose a smaller pilot or min_level")
 
 
 def search(tallies: Sequence[Tally], eps: float | None, cost_limit: float) -> Plan | None:
@@ -42,7 +50,7 @@ def search(tallies: Sequence[Tally], eps: float | None, cost_limit: float) -> Pl
     if any(tally.correction.m2 > 0 or tally.n < tallies[0].n for tally in tallies):
         return None
     size = abs(sum(tally.correction.mean for tally in tallies))
-    enough = min(10 * size / eps, _LONGEST_SEARCH) if eps and size else _LONGEST_SEARCH
+    enough = min(10 * size / eps, MOST_SAMPLES) if eps and size else MOST_SAMPLES
     # A second batch is always drawn, to show whether the constant is the same each time.
     done = tallies[0].n >= enough and tallies[0].batches > 1
     # Half of the limit is kept back, or a constant payoff could use it up and then be refused.

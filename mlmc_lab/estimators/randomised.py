@@ -11,6 +11,7 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab.estimators import depth, diagnosis, pilot
+from mlmc_lab.estimators.diagnosis import Finding
 from mlmc_lab.estimators.goal import FEWEST, Goal
 from mlmc_lab.estimators.loop import Method, Plan, Run, refine
 from mlmc_lab.estimators.multilevel import optimal_samples
@@ -82,6 +83,8 @@ def unbiased(
     if min_level is None:
         min_level = hierarchy.level_finer_by(32, at_least=_FITTED)
     min_level = _checks.integer("min_level", min_level, _FITTED)
+    while min_level < 30 and any(map(hierarchy.too_coarse, range(min_level - 1, min_level + 1))):
+        min_level += 1  # rates that such levels show say nothing of the tail
     goal = Goal(_checks.positive("eps", eps), None, max_cost, None, pilot, min_level)
     method = _Pilot(hierarchy, goal, None if beta is None else _checks.positive("beta", beta))
     run = Run(method, child_seed(seed, 0), then=partial(_after_pilot, seed))
@@ -110,6 +113,9 @@ class _Pilot(Method):
 
     def summary(self, tallies: Sequence[Tally]) -> Result:
         return Result._of([tally for tally in tallies if tally.n], method="The pilot of unbiased")
+
+    def findings(self, tallies: Sequence[Tally], tolerance: float) -> list[Finding]:
+        return [Finding(finding.message) for finding in super().findings(tallies, tolerance)]
 
     def design(self, tallies: Sequence[Tally]) -> tuple[list[int], Tail, int]:
         """The counts on the first levels, the law of the others, and the draws from it."""
@@ -145,7 +151,7 @@ class _Pilot(Method):
         elif M ** (L + 1 - self.goal.min_level) <= _EXTRA_STEPS:
             L += 1
         else:
-            diagnosis.check_stability(tallies)
+            diagnosis.check_explosion(tallies)
             found = f"beta = {beta}" if beta.error < math.inf else "too few corrections for beta"
             raise _too_slow(f"levels {L + 1 - _FITTED} to {L} show {found}", gamma)
         cost = n * sum(map(self.hierarchy.cost, range(L + 1)))
@@ -157,7 +163,7 @@ def _after_pilot(seed: int, trial: Run, options: Options) -> Result:
     fixed, tail, draws = planner.design(trial.tallies)
     counts = fixed + tail.counts(draws, np.random.default_rng(child_seed(seed, 1)))
     method = _Unbiased(planner.hierarchy, planner.goal, trial.tallies, tail, counts)
-    return refine(Run(method, seed, overhead=trial.cost, seconds=trial.seconds), options)
+    return refine(Run(method, seed, overhead=trial.summary().cost, seconds=trial.seconds), options)
 
 
 @dataclass(frozen=True)
@@ -188,26 +194,25 @@ class _Unbiased(Method):
         error = math.sqrt(variance)
         return Result._of(tallies, method=name, estimate=estimate, standard_error=error, bias=0.0)
 
-    def findings(self, tallies: Sequence[Tally], result: Result) -> list[str]:
+    def findings(self, tallies: Sequence[Tally], tolerance: float) -> list[Finding]:
         """Whether the main run, which goes deeper, bore out the pilot."""
-        pooled, first = self._pooled(tallies), len(self.pilot)
+        pooled, first, M = self._pooled(tallies), len(self.pilot), self.hierarchy.refinement
+        reasons = [f.message for f in diagnosis.diagnose(pooled[:first], M, tolerance)]
         measured = pooled[first - _FITTED : first] + [t for t in pooled[first:] if t.n >= FEWEST]
-        beta, gamma = rates(measured, self.hierarchy.refinement)
-        if zeros := diagnosis.only_zeros(pooled):
-            return zeros
+        beta, gamma = rates(measured, M)
         if beta.value + 2 * beta.error < gamma + _LEAST_GAP:
-            return [
+            reasons.append(
                 f"The finer levels show beta = {beta}, which is not clearly above gamma = "
                 f"{gamma:.2f}. The variance may be infinite, and the standard error too small. "
                 f"{_REMEDY}"
-            ]
-        if result.standard_error > _LARGEST_OVERSHOOT * (self.goal.eps or 0.0):
-            return [
-                f"The standard error is {result.standard_error:.2g}, well above eps: the pilot "
-                "missed some rare large samples. The estimate is still unbiased, and would not be "
-                "if the run went on. A larger pilot or min_level makes this less likely."
-            ]
-        return []
+            )
+        elif (error := self.summary(tallies).standard_error) > _LARGEST_OVERSHOOT * tolerance:
+            reasons.append(
+                f"The standard error is {error:.2g}, well above eps: the pilot missed some rare "
+                "large samples. The estimate is still unbiased, and would not be if the run went "
+                "on. A larger pilot or min_level makes this less likely."
+            )
+        return [Finding(reason) for reason in reasons]
 
     def _pooled(self, tallies: Sequence[Tally]) -> list[Tally]:
         """The pilot may help to judge the estimate, as long as it has no part in it."""

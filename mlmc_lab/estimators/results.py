@@ -22,7 +22,8 @@ class Result(Tabular):
         estimate: the estimate of E[P].
         standard_error: the standard deviation of the estimate.
         bias: the estimated size of its bias, or None where none was estimated.
-        converged: whether the run reached its goal.
+        converged: whether the run reached its goal, with nothing in its samples to belie that.
+        warnings: if it did not, the reasons. Each was also issued as an `MLMCWarning`.
         eps: the root mean square error that was asked for, if one was.
         cost: the total cost, in fine steps unless the sampler counts otherwise.
         seconds: the time that the run took.
@@ -51,6 +52,7 @@ class Result(Tabular):
     variances: np.ndarray
     costs: np.ndarray
     history: tuple["Result", ...] = ()
+    warnings: list[str] = field(default_factory=list)
     _tallies: tuple[Tally, ...] = ()
     _resume: Callable[..., "Result"] | None = field(default=None)
 
@@ -90,6 +92,8 @@ class Result(Tabular):
 
         `options` are those of `mlmc` that do not change the samples: `max_level`, `max_cost`,
         `workers`, `executor` and `progress`. This result is left as it is.
+
+        A few old batches are drawn again first, and a sampler that has changed is refused.
         """
         if self._resume is None:
             raise ValueError(f"This result ({self.method}) cannot be resumed.")
@@ -100,7 +104,10 @@ class Result(Tabular):
         names = ["method", "estimate", "rmse", "standard_error", "bias", "converged", "eps", "cost"]
         names += ["seconds", "seed", "levels", "samples", "means", "variances", "costs"]
         plain = {name: np.asarray(getattr(self, name)).tolist() for name in names}
-        return plain | {"confidence_interval": list(self.confidence_interval())}
+        return plain | {
+            "confidence_interval": list(self.confidence_interval()),
+            "warnings": list(self.warnings),
+        }
 
     def _table(self) -> Table:
         digits = _decimals(self.rmse)
@@ -120,6 +127,7 @@ class Result(Tabular):
             [
                 f"standard error {self.standard_error:.1e}, bias {bias}, cost {self.cost:.3g}",
                 f"95% confidence interval [{low:.{digits}f}, {high:.{digits}f}]",
+                *(f"Warning: {message}" for message in self.warnings),
             ],
         )
 

@@ -41,11 +41,13 @@ def cautious_variances(tallies: Sequence[Tally]) -> np.ndarray:
     A variance that is too low starves its own level, and so is never corrected. Two things
     prevent that. Each level is charged for one more outlier than it has seen, which adds
     kurtosis / N to its variance in relative terms; a level that has not varied at all borrows
-    the outlier's size from the others. And no variance may fall far below the trend before it.
+    the outlier's size from the level before. And no variance may fall far below the trend.
     """
     moments = [tally.correction for tally in tallies]
     outliers = np.array([m.variance * m.kurtosis for m in moments])  # their squared sizes
-    outliers[(outliers == 0) & [not tally.exact for tally in tallies]] = outliers.max()
+    for level, tally in enumerate(tallies):
+        if outliers[level] == 0 and not tally.exact:
+            outliers[level] = outliers[level - 1] if outliers[:level][-1:].any() else outliers.max()
     variances = np.array([m.variance for m in moments]) + outliers / [max(m.n, 1) for m in moments]
     for level in range(3, len(variances)):
         trend = variances[level - 1] * variance_decay(variances[1:level])

@@ -36,6 +36,10 @@ class CurveTally(Tally):
         merged = (a + b for a, b in zip(self.points, other.points, strict=True))
         return self.of(super().__add__(other), *merged)
 
+    @property
+    def signed(self) -> tuple[Moments, ...]:
+        return self.points
+
 
 class Columns(Samples):
     def tally_function(self, level: int) -> TallyFunction:

@@ -39,14 +39,19 @@ class BuiltIn:
     @property
     def _draws_from_rng_alone(self) -> bool:
         """If so it runs on many threads, and the global generators are not seeded for it."""
-        return True
+        # A user's function might draw from those.
+        return not any(map(callable, vars(self).values()))
 
     def _tally_function(self, level: int) -> TallyFunction:
         """Prepare a level for one run. It need never hold its samples in an array."""
         return partial(sample, self, level)
 
+    def _resolution(self) -> Callable[[int], str]:
+        """For a level, why its steps are too long for the model; empty if they are not."""
+        return lambda level: ""
+
     def _cube_function(self, level: int) -> CubeFunction:
-        """The same for quasi-Monte Carlo, in a sampler that has `from_cube`."""
+        """Prepare `from_cube` on a level for one run."""
         return partial(self.from_cube, level)  # type: ignore[attr-defined]
 
 

@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 MAX_COST = 1e12  # steps: about an hour of one compiled thread
@@ -16,7 +17,7 @@ class _Resumable:
     """What the run had found when it stopped, or None. Its `resume` method goes on from there."""
 
 
-class SamplerError(ValueError):
+class SamplerError(_Resumable, ValueError):
     """A sampler broke the contract, or returned samples that cannot be averaged."""
 
 
@@ -40,11 +41,12 @@ def warn(message: str) -> None:
     warnings.warn(message, MLMCWarning, stacklevel=depth)
 
 
-def check_cost(predicted: float, max_cost: float, remedy: str) -> None:
+def check_cost(predicted: float, max_cost: float, remedy: str, causes: Sequence[str] = ()) -> None:
     if predicted > max_cost:
+        first = f"{' '.join(causes)} Failing that: " if causes else ""
         raise CostLimitError(
             f"This run would cost at least {predicted:.2g} steps, more than "
-            f"max_cost={max_cost:.2g}. {remedy}, or raise the limit with "
+            f"max_cost={max_cost:.2g}. {first}{remedy}, or raise the limit with "
             f"max_cost={10 * predicted:.0e}."
         )
 
@@ -61,7 +63,9 @@ def blow_up(level: int | tuple[int, ...], symptom: str) -> SamplerError:
 
 def with_result(stop: BaseException, result: Any) -> BaseException:
     """The exception to raise for `stop`, carrying the partial `result`."""
-    kept: Any = stop if isinstance(stop, _Resumable) else Interrupted("The run was interrupted.")
+    kept: Any = Interrupted("The run was interrupted.") if type(stop) is KeyboardInterrupt else stop
+    if hasattr(kept, "result") and not isinstance(kept, _Resumable):
+        return kept  # the name is taken
     kept.result = result
     kept.add_note(
         "Its samples are kept: this exception's .result.resume() goes on from them. "

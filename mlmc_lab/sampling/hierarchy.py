@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
@@ -65,6 +65,19 @@ class Hierarchy(ABC):
         """What the user calls it."""
         return level
 
+    def remarks(self, tallies: Sequence[Tally], suspect: bool) -> list[str]:
+        """What to tell the user beside the findings of a run, which is `suspect` if it has any."""
+        return [
+            "The sampler draws from a generator of its own, so a seed will not repeat this run. "
+            "Draw from the rng argument."
+        ] * any(tally.own_generator and not tally.repeats for tally in tallies)
+
+    @cached_property
+    def too_coarse(self) -> Callable[[int], str]:
+        """For a level, why no run may stop on it; empty if one may."""
+        known = isinstance(self.sampler, BuiltIn)
+        return self.sampler._resolution() if known else lambda level: ""
+
     @cached_property
     def thread_safe(self) -> bool:
         return isinstance(self.sampler, BuiltIn) and self.sampler._draws_from_rng_alone
@@ -89,20 +102,39 @@ class Samples(Hierarchy):
         return partial(contract.sample, self.sampler, level)
 
     def tally(self, batch: Batch) -> Tally:
+        tally, ignores_rng = self._draw(batch)
+        # One cheap batch is tested. Level 0 may be constant, so a generator's owner gets two.
+        first = batch.number == 0 and batch.level <= int(tally.own_generator)
+        return (
+            replace(tally, repeats=self._repeats(batch, tally)) if ignores_rng and first else tally
+        )
+
+    def _repeats(self, batch: Batch, tally: Tally) -> bool:
+        """Whether other streams give the same samples. Counts of events can agree by chance."""
+        for k in range(8):
+            other, _ = self._draw(batch._replace(number=2**31 + k))
+            contract.check_batches(self.label(batch.level), tally, other)
+            if other.correction != tally.correction:
+                return False
+        return True
+
+    def _draw(self, batch: Batch) -> tuple[Tally, bool]:
+        """The tally, and whether its samples vary though they drew nothing from their stream."""
         address = batch.seed, batch.level, batch.number + (self.edition << 32)
         rng, draw = streams.stream(*address), self._tally_functions(batch.level)
         if self.thread_safe:
-            return draw(batch.n, rng)
+            return draw(batch.n, rng), False
         # A level that has not used the global generators need not queue for them.
         wait = batch.level not in self._ignore_global_generators
         with streams.borrowed_global_generators(*address, wait) as where_now:
-            tally = replace(draw(batch.n, rng), global_position=where_now())
-        if tally.global_position is not None:
+            tally, position = draw(batch.n, rng), where_now()
+        if position is not None:
             self._ignore_global_generators.discard(batch.level)
         elif wait:
             self._ignore_global_generators.add(batch.level)
-            tally = replace(tally, own_generator=_varies(tally) and not streams.was_used(rng))
-        return tally
+        ignores_rng = wait and _varies(tally) and not streams.was_used(rng)
+        own = ignores_rng and position is None
+        return replace(tally, global_position=position, own_generator=own), ignores_rng
 
     @cached_property
     def _tally_functions(self) -> Callable[[int], TallyFunction]:

@@ -60,6 +60,11 @@ class Moments:
         return self.n * (self.m4 / self.m2) / self.m2 if self.m2 > 0 else 0.0
 
     @property
+    def variance_error(self) -> float:
+        """The standard error of `variance`."""
+        return self.variance * math.sqrt(max(self.kurtosis - 1, 0) / max(self.n, 1))
+
+    @property
     def is_finite(self) -> bool:
         return all(map(math.isfinite, (self.mean, self.m2, self.m4)))
 
@@ -85,9 +90,8 @@ class Tally:
     cost: float = 0.0
     batches: int = 0
     own_generator: bool = False  # the samples vary, but not with the stream they were given
-    global_position: int | None = (
-        None  # where one batch left the global generators, if it moved them
-    )
+    repeats: bool = False  # and that generator gives them again
+    global_position: int | None = None  # where a batch left the global generators, if it used them
     exact: bool = False  # the mean is a sum over all n outcomes, so it has no sampling error
 
     def __add__(self, other: "Tally") -> "Tally":
@@ -99,8 +103,14 @@ class Tally:
             self.cost + other.cost,
             self.batches + other.batches,
             self.own_generator or other.own_generator,
+            self.repeats or other.repeats,
         )
 
     @property
     def n(self) -> int:
         return self.correction.n
+
+    @property
+    def signed(self) -> tuple[Moments, ...]:
+        """The moments of the correction and of the payoff; for a curve, at each point."""
+        return self.correction, self.fine

@@ -61,15 +61,19 @@ def borrowed_global_generators(
     if not _GLOBAL_GENERATORS.acquire(blocking=wait):
         yield lambda: None
         return
-    legacy = global_generator()
-    saved_numpy, saved_python = legacy.get_state(), random.getstate()
+    numpy_random: Any = np.random  # its stubs lack two of its functions
+    legacy, theirs = global_generator(), numpy_random.get_bit_generator()
+    saved_numpy, saved_python = legacy.get_state(legacy=False), random.getstate()
     try:
+        if not isinstance(theirs, np.random.MT19937):  # one seed, one stream, whatever is set
+            numpy_random.set_bit_generator(np.random.MT19937(0))
         words = np.random.SeedSequence(seed, spawn_key=(level, batch, 0, 0)).generate_state(4)
         legacy.seed(words)
         random.seed(words.tobytes())
         start = _positions()
         yield lambda: _checksum(start, _positions())
     finally:
+        numpy_random.set_bit_generator(theirs)
         legacy.set_state(saved_numpy)
         random.setstate(saved_python)
         _GLOBAL_GENERATORS.release()

@@ -1,72 +1,150 @@
 """Level functions in Giles's convention, which return sums instead of samples."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mlmc_lab import _checks
+from mlmc_lab.sampling import streams
 from mlmc_lab.sampling.contract import TallyFunction
 from mlmc_lab.sampling.errors import SamplerError
 from mlmc_lab.sampling.hierarchy import Samples
 from mlmc_lab.sampling.moments import Moments, Tally
 
 _CONVENTION = (
-    "A level function f(l, N) returns (sums, cost) or sums alone. sums holds the sums of Y, Y^2, "
-    "Y^3, Y^4, Pf and Pf^2 over N samples, with Y = Pf - Pc; mlmc needs only the first two."
+    "A level function f(l, N) returns (sums, cost) or sums alone. sums holds, in this order, the "
+    "sums of Y, Y^2, Y^3, Y^4, Pf and Pf^2 over N samples, with Y = Pf - Pc; mlmc needs only the "
+    "first two."
 )
+_TRIAL = 100  # samples on level 0, from which the form is read
+_PIECES = 64  # calls for one batch, where the variance must come from their means
+
+
+def from_sums(f: Callable[[int, int], Any], *, refinement: int = 2) -> "Sums":
+    """Wrap a level function `f(l, N)` in Giles's convention, for any estimator.
+
+    Args:
+        f: returns the sums of Y, Y², Y³, Y⁴, Pf and Pf² over N samples, with Y = Pf - Pc, in one
+            array or in two. The total cost of the N samples may stand before or after them, or
+            be the first of seven sums; without it a sample costs `refinement**l`. A dictionary
+            with "sums" and "cost" will do too. `mlmc` needs only the first two sums, and ignores
+            any that are not in this order. The function may draw from the global `numpy.random`,
+            which is seeded for each batch.
+        refinement: the factor by which the step shrinks from one level to the next.
+
+    Each run first calls `f` on level 0, where Y is Pf, to learn its form. That is not charged.
+    """
+    if not callable(f):
+        raise TypeError(f"f must be a function, got {f!r}. {_CONVENTION}")
+    return Sums(partial(f), None, _checks.integer("refinement", refinement, 2))
+
+
+class _Form(NamedTuple):
+    cost_first: bool  # the first of seven sums is the cost
+    powers: int  # of Y, among the sums
+    has_fine: bool
+    unit: float  # the cost of a sample on level 0
+    lost_variance: bool  # on level 0 the mean is so large that the sum of squares hides it
 
 
 class Sums(Samples):
     """Its `sampler` is the level function."""
 
+    def cost(self, level: int) -> float:
+        return super().cost(level) * (self._form.unit if self.given_cost is None else 1.0)
+
     def tally_function(self, level: int) -> TallyFunction:
-        return partial(self._tally, level)
+        in_pieces = level == 0 and self._form.lost_variance
+        return self._tally_in_pieces if in_pieces else partial(self._tally, level, self._form)
 
-    def _tally(self, level: int, n: int, rng: np.random.Generator) -> Tally:
-        sums, cost = _unpack(level, self.sampler(level, n))
-        # Older code with four sums has those of Pf where Y^3 and Y^4 now stand.
-        correction = _moments(level, n, "Y", sums[: 4 if len(sums) >= 6 else 2])
-        fine = _moments(level, n, "Pf", sums[4:6]) if len(sums) >= 6 else Moments()
-        return Tally(correction, fine, cost)
+    def remarks(self, tallies: Sequence[Tally], suspect: bool) -> list[str]:
+        """A level function has no `rng`, so it is no fault to have a generator of its own."""
+        return [
+            f"If the level function is sound, check the order of its sums. {_CONVENTION}"
+        ] * suspect
 
+    def _tally(self, level: int, form: _Form, n: int, _: Any = None) -> Tally:
+        sums, cost = self._call(level, n)
+        if form.cost_first:
+            cost, *sums = sums
+        fine = _moments(level, n, "Pf", sums[4:6]) if form.has_fine else Moments()
+        return Tally(_moments(level, n, "Y", sums[: form.powers]), fine, cost)
 
-def from_sums(f: Callable[[int, int], Any], *, refinement: int = 2) -> Sums:
-    """Wrap a level function `f(l, N)` in Giles's convention, for any estimator.
+    def _tally_in_pieces(self, n: int, _: Any) -> Tally:
+        """The means of several calls keep the digits that the sum of squares has lost."""
+        sizes = np.array([len(piece) for piece in np.array_split(range(n), min(n, _PIECES))])
+        pieces = [self._tally(0, self._form, size) for size in sizes.tolist()]
+        means = np.array([piece.correction.mean for piece in pieces])
+        mean = means[0] + float(sizes @ (means - means[0])) / n
+        variance = float(sizes @ (means - mean) ** 2) / max(len(sizes) - 1, 1)
+        Y = Moments(n, mean, (n - 1) * variance).as_if_normal()
+        return Tally(Y, Y if self._form.has_fine else Moments(), sum(p.cost for p in pieces))
 
-    Args:
-        f: returns `(sums, cost)`, or `sums` alone. `sums` holds the sums of Y, Y², Y³, Y⁴, Pf and
-            Pf² over N samples, with Y = Pf - Pc. `mlmc` needs only the first two. `cost` is the
-            total for the N samples; without it a sample costs `refinement**l`. The function may
-            draw from the global `numpy.random`, which is seeded for each batch.
-        refinement: the factor by which the step shrinks from one level to the next.
+    @cached_property
+    def _form(self) -> _Form:
+        """On level 0 Y is Pf, so the sums that repeat show the order of the rest."""
+        with streams.borrowed_global_generators(0, 0, 0, wait=True):
+            sums, cost = self._call(0, _TRIAL)
+            if len(sums) == _TRIAL:
+                raise SamplerError(f"On level 0 f returned N samples, not sums. {_CONVENTION}")
+            cost_first = len(sums) == 7 and _equal(sums[1:3], sums[5:]) and not _repeat(sums)
+            if cost_first:
+                cost, *sums = sums
+            elif 0 < sums[0] ** 2 <= sums[1] * (1 + 1e-9) and self._returns_means():
+                raise SamplerError(f"On level 0 f returned means, not sums. {_CONVENTION}")
+        has_fine = _equal(sums[:2], sums[4:6])
+        powers = 4 if has_fine or (len(sums) == 4 and not _repeat(sums)) else 2
+        lost = sums[1] - sums[0] ** 2 / _TRIAL < 1e3 * sys.float_info.epsilon * sums[1]
+        return _Form(cost_first, powers, has_fine, cost / _TRIAL or 1.0, lost)
 
-    Raw sums lose the variance to rounding once the mean of Y is some 1e7 standard deviations
-    from zero. A sampler that returns its samples has no such limit.
-    """
-    if not callable(f):
-        raise TypeError(f"f must be a function, got {f!r}. {_CONVENTION}")
-    return Sums(f, None, _checks.integer("refinement", refinement, 2))
+    def _returns_means(self) -> bool:
+        """A sum of squares grows with N. A rare event can hide that, but not time after time."""
+        squares = (self._call(0, n)[0][1] for n in [_TRIAL, 10 * _TRIAL] * 5)
+        return all(next(squares) < 3 * few for few in squares)
+
+    def _call(self, level: int, n: int) -> tuple[list[float], float]:
+        """The sums in one flat list, and the cost or 0."""
+        returned = self.sampler(level, n)
+        parts = returned
+        if isinstance(parts, Mapping) and "sums" in parts:
+            parts = [parts[key] for key in ("sums", "cost") if key in parts]
+        try:
+            arrays = [np.squeeze(np.asarray(part, dtype=float)) for part in parts]
+        except (TypeError, ValueError):
+            arrays = []
+        lists, numbers = ([a.tolist() for a in arrays if a.ndim == k] for k in (1, 0))
+        if not lists:
+            lists, numbers = [numbers], []
+        if len(lists) == 2 and [len(part) for part in lists] == [2, 2]:  # no third or fourth power
+            lists.insert(1, [0.0, 0.0])
+        sums = [value for part in lists for value in part]
+        if len(sums) < 2 or len(numbers) > 1 or (len(lists) > 1 and len(sums) != 6):
+            raise SamplerError(f"On level {level} f returned {returned!r:.80}. {_CONVENTION}")
+        if level == 0 and len(lists) > 1 and not _equal(sums[:2], sums[4:]):
+            raise SamplerError(f"On level 0 the sums of Y and of Pf differ. {_CONVENTION}")
+        name = f"the cost that f returned on level {level}"
+        return sums, _checks.positive(name, numbers[0]) if numbers else 0.0
 
 
 def require_fine(tally: Tally, user: str) -> None:
     if tally.fine.n < tally.n:
-        raise SamplerError(f"{user} needs all six sums from the level function. {_CONVENTION}")
+        raise SamplerError(
+            f"{user} needs all six sums from the level function, in their order: on level 0 the "
+            f"fifth and sixth must equal the first two. {_CONVENTION}"
+        )
 
 
-def _unpack(level: int, returned: Any) -> tuple[list[float], float]:
-    sums, cost = returned, 0.0
-    if isinstance(returned, tuple | list) and len(returned) == 2 and np.ndim(returned[0]) > 0:
-        sums = returned[0]
-        cost = _checks.positive(f"the cost that f returned on level {level}", returned[1])
-    try:
-        array = np.squeeze(np.asarray(sums, dtype=float))
-    except (TypeError, ValueError):
-        array = np.empty(0)
-    if array.ndim != 1 or len(array) < 2:
-        raise SamplerError(f"On level {level} f returned {returned!r:.80}. {_CONVENTION}")
-    return array.tolist(), cost
+def _equal(a: list[float], b: list[float]) -> bool:
+    """Whether two pairs, each a sum and a sum of squares, agree in single precision."""
+    scale = np.array([abs(a[0]) + abs(a[1]) ** 0.5, abs(a[1])])
+    return len(b) == 2 and bool(np.all(np.abs(np.subtract(a, b)) <= 1e-5 * scale))
+
+
+def _repeat(sums: list[float]) -> bool:
+    return _equal(sums[:2], sums[2:4]) or _equal(sums[:2], sums[4:6])
 
 
 def _moments(level: int, n: int, name: str, sums: list[float]) -> Moments:
@@ -76,6 +154,9 @@ def _moments(level: int, n: int, name: str, sums: list[float]) -> Moments:
             f"On level {level} f returned {s1:g} and {s2:g} as the sums of {name} and {name}^2, "
             f"which no {n} numbers have. {_CONVENTION}"
         )
-    if len(sums) >= 4:
-        return Moments.from_sums(n, 0.0, *sums)
-    return Moments.from_sums(n, 0.0, s1, s2, 0.0, 0.0).as_if_normal()
+    y = Moments.from_sums(n, 0.0, *[*sums, 0.0, 0.0][:4])
+    # The fourth moment is believed if it stands clear of the sum's rounding, and is possible.
+    precision = 1e-5 if all(abs(s) < 1e38 and s == float(np.float32(s)) for s in sums) else 1e-13
+    if len(sums) == 4 and y.m4 > precision * sums[3] > 0 and 0.99 <= y.kurtosis <= 1.01 * n:
+        return y
+    return y.as_if_normal()

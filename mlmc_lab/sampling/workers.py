@@ -5,19 +5,19 @@ import time
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor, wait
-from contextlib import closing
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 from typing import Any, NamedTuple
 
 from mlmc_lab import _checks
-from mlmc_lab.sampling.contract import check_batches
 from mlmc_lab.sampling.errors import WorkerLost, blow_up
 from mlmc_lab.sampling.hierarchy import Batch, Hierarchy
 from mlmc_lab.sampling.moments import Tally
 
 _TASK_SECONDS = 0.1  # long enough to hide a scheduler's overhead, short enough for Ctrl-C
 
+Drawn = dict[Batch, Tally]
 Tallies = Generator[tuple[Batch, Tally], None, None]
 
 
@@ -44,52 +44,52 @@ class Workers:
         self._executor = executor
         self._threads: ThreadPoolExecutor | None = None
         self._batch_seconds: dict[int, float] = {}
-        self._latest: dict[int, Tally] = {}  # the last batch of each level
-
-    def tallies(self, hierarchy: Hierarchy, orders: Sequence[Batch]) -> Tallies:
-        """Cut each order into batches of its level's size, and draw them."""
-        with closing(self._unchecked(hierarchy, orders)) as drawn:
-            for batch, tally in drawn:
-                if batch.number and batch.level in self._latest:
-                    check_batches(hierarchy.label(batch.level), self._latest[batch.level], tally)
-                self._latest[batch.level] = tally
-                yield batch, tally
 
     def close(self) -> None:
         if self._threads is not None:
             self._threads.shutdown(wait=False, cancel_futures=True)
 
-    def _unchecked(self, hierarchy: Hierarchy, orders: Sequence[Batch]) -> Tallies:
+    def tallies(self, hierarchy: Hierarchy, orders: Sequence[Batch], spare: Drawn) -> Tallies:
+        """Cut each order into batches, and draw those that are not in `spare`.
+
+        If this stops early, `spare` gets the batches that were finished and not handed back.
+        """
         parallel = self._executor is not None or hierarchy.thread_safe
         count = self._count or (cores() if parallel else 1)
         if self._executor is None and count == 1:
-            for order in orders:
-                yield from ((batch, draw(hierarchy, batch)) for batch in _cut(hierarchy, order))
+            for batch in (batch for order in orders for batch in _cut(hierarchy, order)):
+                yield batch, spare.pop(batch) if batch in spare else draw(hierarchy, batch)
             return
         if self._executor is None:
             self._threads = self._threads or ThreadPoolExecutor(count)
         elif not isinstance(self._executor, ThreadPoolExecutor):
             _ = hierarchy.pickled  # fail here, with a clear message, rather than inside the pool
         try:
-            yield from self._in_parallel(hierarchy, orders, count)
+            yield from self._in_parallel(hierarchy, orders, count, spare)
         except Exception as error:
             if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
                 raise WorkerLost(f"A worker died and its executor gave up: {error}") from error
             raise
 
-    def _in_parallel(self, hierarchy: Hierarchy, orders: Sequence[Batch], count: int) -> Tallies:
+    def _in_parallel(
+        self, hierarchy: Hierarchy, orders: Sequence[Batch], count: int, spare: Drawn
+    ) -> Tallies:
         # Only a few tasks are ever under way, so memory does not grow with the sample count.
         executor: Any = self._executor or self._threads
         running: deque[Future] = deque()
         try:
             for task in self._tasks(hierarchy, orders, count):
-                running.append(executor.submit(_run_task, hierarchy, task))
+                known = {batch: spare.get(batch) for batch in task}
+                running.append(executor.submit(_run_task, hierarchy, known))
                 if len(running) >= 4 * count:
-                    yield from self._await_oldest(running)
+                    yield from self._await_oldest(running, spare)
             while running:
-                yield from self._await_oldest(running)
+                yield from self._await_oldest(running, spare)
         finally:
             for future in running:
+                if future.done() and not future.cancelled():
+                    error = future.exception()
+                    spare |= getattr(error, "_finished", {}) if error else future.result()[0]
                 future.cancel()
 
     def _tasks(
@@ -104,7 +104,7 @@ class Workers:
                 size = max(1, min(quick, left // (2 * count)))  # small ones to finish on
                 yield [first, *islice(batches, size - 1)]
 
-    def _await_oldest(self, running: deque[Future]) -> Tallies:
+    def _await_oldest(self, running: deque[Future], spare: Drawn) -> Tallies:
         future = running[0]
         while not (future.cancelled() or wait([future], timeout=0.2).done):
             pass  # a wait without a timeout is deaf to Ctrl-C on Windows
@@ -112,9 +112,12 @@ class Workers:
             raise WorkerLost("The executor was shut down in mid-run.")
         tallies, seconds = future.result()
         running.popleft()
-        for batch, tally in tallies.items():
+        spare |= tallies
+        copied = self._executor is not None and not isinstance(self._executor, ThreadPoolExecutor)
+        for batch in tallies:
             self._batch_seconds[batch.level] = max(seconds / len(tallies), 1e-5)
-            yield batch, tally
+            tally = spare.pop(batch)
+            yield batch, replace(tally, repeats=True) if copied and tally.own_generator else tally
 
 
 def cores() -> int:
@@ -139,6 +142,13 @@ def _cut(hierarchy: Hierarchy, order: Batch) -> Iterator[Batch]:
         yield Batch(seed, level, number + k, start + done, min(size, n - done))
 
 
-def _run_task(hierarchy: Hierarchy, task: list[Batch]) -> tuple[dict[Batch, Tally], float]:
-    start = time.perf_counter()
-    return {batch: draw(hierarchy, batch) for batch in task}, time.perf_counter() - start
+def _run_task(hierarchy: Hierarchy, task: dict[Batch, Tally | None]) -> tuple[Drawn, float]:
+    start, finished = time.perf_counter(), {}
+    try:
+        for batch, known in task.items():
+            finished[batch] = known or draw(hierarchy, batch)
+    except BaseException as error:
+        with suppress(AttributeError):
+            error._finished = finished  # type: ignore[attr-defined]
+        raise
+    return finished, time.perf_counter() - start

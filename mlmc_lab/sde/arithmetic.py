@@ -53,12 +53,17 @@ _REWRITES: dict[str, Callable[..., Value]] = {
     **dict.fromkeys(["bitwise_and", "logical_and"], lambda a, b: np.where(a, b != 0, 0)),
     **dict.fromkeys(["bitwise_or", "logical_or"], lambda a, b: np.where(a, 1.0, b != 0)),
 }
+_GIVE_TRUTHS = {
+    *["less", "less_equal", "greater", "greater_equal", "equal", "not_equal"],
+    *["logical_not", "logical_and", "logical_or", "invert", "bitwise_and", "bitwise_or"],
+}
 
 
 class Operand(NDArrayOperatorsMixin):
     """Stands for one number. Operators and NumPy functions all arrive at `_apply`."""
 
     shape = ()
+    is_truth = False  # it stands for True or False
 
     def _apply(self, function: Any, *operands: Value) -> Value:
         raise NotImplementedError
@@ -68,11 +73,14 @@ class Operand(NDArrayOperatorsMixin):
             raise NotPlainArithmetic(f"numpy.{ufunc.__name__}.{method} is not supported")
         if any(map(_is_array, operands)):
             return _into(options.get("out"), _elementwise(ufunc, *operands))
-        if ufunc.__name__ in _REWRITES:
-            rewritten = _REWRITES[ufunc.__name__](*operands)
-            if rewritten is not NotImplemented:
-                return rewritten
-        return self._apply(ufunc, *operands)
+        name, truths = ufunc.__name__, all(map(_is_truth, operands))
+        if name == "add" and truths:  # to NumPy, True + True is True
+            return np.logical_or(*operands)
+        result = _REWRITES[name](*operands) if name in _REWRITES else NotImplemented
+        result = self._apply(ufunc, *operands) if result is NotImplemented else result
+        if name in _GIVE_TRUTHS or (truths and name in ("multiply", "maximum", "minimum")):
+            result.is_truth = True
+        return result
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
         if function is np.where and len(args) == 3:
@@ -92,7 +100,7 @@ class Operand(NDArrayOperatorsMixin):
     def astype(self, kind: Any) -> Value:
         if np.dtype(kind).kind != "f":
             raise NotPlainArithmetic(f"conversion to {np.dtype(kind)} is not supported")
-        return self
+        return _counted(self)
 
     def __bool__(self) -> bool:
         raise NotPlainArithmetic("it branches on the state: use numpy.where or numpy.maximum")
@@ -108,6 +116,12 @@ class Vector(np.ndarray):
         out = options.pop("out", None)
         if method == "__call__" and ufunc.signature is None:
             return _into(out, _elementwise(ufunc, *operands))
+        if method == "reduce" and ufunc in (np.maximum, np.minimum, np.logical_and, np.logical_or):
+            if options.pop("dtype", None) is not None:  # np.all and np.any
+                operands = (np.not_equal(operands[0], 0),)
+            ufunc = np.frompyfunc(partial(ufunc), 2, 1, identity=None)  # or it would branch
+        elif ufunc is np.add:  # np.sum counts truths
+            operands = (_elementwise(_counted, operands[0]), *operands[1:])
         result = getattr(ufunc, method)(*map(_objects, operands), **options)
         return _into(out, result.view(Vector) if isinstance(result, np.ndarray) else result)
 
@@ -121,6 +135,14 @@ class Vector(np.ndarray):
 
 def vector(components: Iterable[Value]) -> Vector:
     return np.fromiter(components, dtype=object).view(Vector)
+
+
+def _is_truth(operand: Any) -> bool:
+    return isinstance(operand, bool | np.bool_) or getattr(operand, "is_truth", False)
+
+
+def _counted(operand: Any) -> Any:
+    return 1.0 * operand if _is_truth(operand) else operand
 
 
 def _is_array(operand: Any) -> bool:

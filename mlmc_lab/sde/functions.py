@@ -1,103 +1,156 @@
 """A function written for one path, applied to many at once."""
 
 import math
+import threading
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from typing import Any
 
 import numpy as np
 
 from mlmc_lab.sde.arithmetic import NotPlainArithmetic, Operand, State, Value, vector
 from mlmc_lab.sde.dual import Dual, tangent_of, value_of
+from mlmc_lab.sde.inspection import MixesPaths, Paths, watch_generators
 
 Entries = list[Value]  # the entries of a function's value, row by row
-Probe = tuple[State, float, np.ndarray]  # some states, a time, and the entries there
+Probe = tuple[np.ndarray, float, np.ndarray]  # states in columns, a time, and the entries there
 
 _CENTRAL_STEP = 6e-6  # the cube root of the rounding error balances it against truncation
+_NEAR = np.repeat([0.02, 0.3, 1, 4], 12)  # how far the probes reach, relative to x0
+_FAR = np.repeat([1e-12, 1e-9, 1e-6, 1e-3, 0.1, 0.5, 2, 10, 100], 4)  # units may be tiny or huge
+_OF_COMPONENTS = {"add", "multiply", "sum", "prod", "dot", "matmul", "norm"}
 
 
 class PathFunction:
     """Wraps `f(x, t)`, where x is a number or, for a vector model, a one-dimensional array.
 
-    There are three ways to apply it, and the first that agrees with `f` path by path is used:
-    on operands, which compiles and gives exact derivatives; on arrays of paths; or in a loop.
+    Its meaning is what it gives for one path. There are three ways to apply it, and the first
+    that is sure to keep that meaning is used: on operands, which compiles and gives exact
+    derivatives; on arrays of paths; or in a loop.
     """
 
     def __init__(
-        self, name: str, f: Callable[..., Any], x0: State, is_scalar: bool, T: float
+        self, name: str, f: Callable[..., Any], x0: State, is_scalar: bool, T: float, users: bool
     ) -> None:
-        self._name, self._f, self._is_scalar = name, f, is_scalar
-        self._obstacle = ""  # why it is not plain arithmetic, if it is not
-        self._takes_arrays = False
-        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-            self.shape = self._find_shape(x0)
-            probes = [self._probe(x0, t) for t in (0.0, 0.4 * T, 0.9 * T)]
-            self._obstacle = _disagreement(self._on_operands, probes)
-            self._takes_arrays = bool(self._obstacle) and not _disagreement(self._on_arrays, probes)
+        self._name, self._f, self._is_scalar, self._x0, self._T = name, f, is_scalar, x0, T
+        # A user's function may write each value into the same array, so threads take turns.
+        self._turn: Any = threading.RLock() if users else nullcontext()
+        self._takes_arrays = self._needs_arrays = False
+        watch = watch_generators(f) if users else nullcontext(lambda: False)
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"), watch as drew:
+            self.shape = self._find_shape()
+            self._choose_a_way()
+            self.is_random = drew()
+        if self.is_random:  # a trace would freeze the draw, and arrays would share it
+            self._obstacle, self._takes_arrays = "it draws random numbers", False
 
     def __call__(self, x: State, t: Value) -> Entries:
-        if any(isinstance(value, Operand) for value in x):
-            if self._obstacle:
-                raise NotPlainArithmetic(f"{self._name} is not plain arithmetic ({self._obstacle})")
-            return self._on_operands(x, t)
-        # The probes cannot have taken every branch, so each way may still turn out not to work.
-        with suppress(Exception):
-            if not self._obstacle:
+        with self._turn:
+            if any(isinstance(value, Operand) for value in x):
+                if self._obstacle:
+                    reason = f"{self._name} is not plain arithmetic ({self._obstacle})"
+                    raise NotPlainArithmetic(reason)
                 return self._on_operands(x, t)
-            if self._takes_arrays:
-                return self._on_arrays(x, t)
-        return self._on_each_path(x, t)
+            # The probes cannot have taken every branch, so each way may turn out not to work.
+            with suppress(Exception):
+                if not self._obstacle:
+                    return self._on_operands(x, t)
+                if self._takes_arrays:
+                    return self._on_arrays(_stacked(x), t)
+            return list(np.array([self._at(point, t).ravel() for point in _stacked(x).T]).T)
 
     def derivative(self, x: State, t: Value, direction: State) -> Entries:
-        """The rate of change of each entry as x moves along `direction`."""
+        """The rate of change of each entry as x moves along a column of the diffusion."""
         if not self._obstacle:
-            with suppress(NotPlainArithmetic):
+            with suppress(NotPlainArithmetic), self._turn:
                 return [tangent_of(entry) for entry in self._on_duals(x, t, direction)]
-        speed = np.sqrt(sum(v * v for v in direction))
-        size = np.sqrt(sum(v * v for v in x))
-        step = _CENTRAL_STEP * np.where(size > 0, size, 1.0) / np.where(speed > 0, speed, 1.0)
+        if self.is_random:
+            raise ValueError(f"{self._name} draws random numbers, so it has no derivative")
+        step = _CENTRAL_STEP * math.sqrt(self._T)  # a Brownian increment, so it has no unit of x
         ahead, behind = (
             self(tuple(v + sign * step * d for v, d in zip(x, direction, strict=True)), t)
             for sign in (1, -1)
         )
         return [(up - down) / (2 * step) for up, down in zip(ahead, behind, strict=True)]
 
+    def over_time(self, x: State, times: np.ndarray) -> np.ndarray | None:
+        """A row of values for each entry, at one state. None if it never looks at the time."""
+        with self._turn:
+            with suppress(Exception):
+                self._at(np.array(x), _Untouchable())
+                return None
+            with suppress(Exception):
+                if not self._obstacle:
+                    entries = self._on_operands(tuple(map(np.float64, x)), Dual(times))
+                    return np.array([np.broadcast_to(entry, times.shape) for entry in entries])
+            return np.transpose([self._at(np.array(x), t).ravel() for t in times.tolist()])
+
+    def reads_a_path(self) -> bool:
+        """Whether a function of one number takes an array for the history of a single path."""
+        if not self._is_scalar or self.is_random or self._takes_arrays or not self._obstacle:
+            return False
+        states, t, values = self._probe(np.append(_NEAR, _FAR), 0.0)
+        try:
+            self._f(Paths.of(states[0].copy(), len(states[0])), t)
+            return False
+        except MixesPaths as mixing:  # code for any number of components may sum over the one
+            if str(mixing) in _OF_COMPONENTS and not self._needs_arrays:
+                return False
+        except Exception:
+            return False
+        with suppress(Exception):  # x[0] or x[-1] alone does no harm
+            histories = [np.roll(states[0], -k) for k in range(len(states[0]))]
+            got = np.array([self._f(history, t) for history in histories], dtype=float)
+            own = [got[:, 0]] if got.ndim == 2 else [got, np.roll(got, -1)]
+            return not any(np.allclose(y, values[0], 1e-9, 0, equal_nan=True) for y in own)
+        return False
+
+    def _choose_a_way(self) -> None:
+        times = (0.0, 0.4 * self._T, 0.9 * self._T)
+        probes = [self._probe(_NEAR, t) for t in times]
+        self._scales = _scales(np.hstack([values for _, _, values in probes]))
+        # Why it is not plain arithmetic, if it is not.
+        self._obstacle = self._disagreement(lambda x, t: self._on_operands(tuple(x), t), probes)
+        if self._obstacle:
+            probes += [self._probe(_FAR, t) for t in times]
+            self._takes_arrays = not self._disagreement(self._on_watched_arrays, probes)
+
     def _on_duals(self, x: State, t: Value, direction: State) -> Entries:
         duals = [Dual(value, tangent) for value, tangent in zip(x, direction, strict=True)]
         state = duals[0] if self._is_scalar else vector(duals)
-        return self._entries(self._f(state, Dual(t) if isinstance(t, Operand) else t))
+        traced = isinstance(t, Operand) and not isinstance(t, Dual)
+        return self._entries(self._f(state, Dual(t) if traced else t))
 
     def _on_operands(self, x: State, t: Value) -> Entries:
         return [value_of(entry) for entry in self._on_duals(x, t, (0,) * len(x))]
 
-    def _on_arrays(self, x: State, t: float) -> Entries:
-        states = _stacked(x)
+    def _on_arrays(self, states: np.ndarray, t: float) -> Entries:
         returned = self._f(states[0].copy() if self._is_scalar else states.copy(), t)
-        entries = [
-            np.broadcast_to(e, states.shape[1]).astype(float) for e in self._entries(returned)
-        ]
-        # A mean or a maximum meant for one path's components would silently mix all the paths.
-        size = states.sum(axis=0)
-        for k in (size.argmin(), size.argmax()):
-            _require_close([entry[k] for entry in entries], self._at(states[:, k], t).ravel())
+        states = np.asarray(states)
+        entries = [np.full(states.shape[1], e, dtype=float) for e in self._entries(returned)]
+        # Paths can mix where `Paths` cannot see it, and the extreme ones are likeliest to show it.
+        for k in {states.max(axis=0).argmin(), states.min(axis=0).argmax()}:
+            self._require_close(
+                np.array([e[k] for e in entries]), self._at(states[:, k], t).ravel()
+            )
         return entries
 
-    def _on_each_path(self, x: State, t: float) -> Entries:
-        rows = [self._at(point, t).ravel() for point in _stacked(x).T]
-        return list(np.array(rows).T)
+    def _on_watched_arrays(self, states: np.ndarray, t: float) -> Entries:
+        return self._on_arrays(Paths.of(states, states.shape[1]), t)
 
-    def _at(self, point: np.ndarray, t: float) -> np.ndarray:
+    def _at(self, point: np.ndarray, t: Any) -> np.ndarray:
         if not self._is_scalar:
             returned = self._f(point.copy(), t)
         else:
             try:
                 returned = self._f(point[0], t)
             except (TypeError, IndexError):  # perhaps written for arrays only, with len(x)
-                returned = np.squeeze(self._f(point.copy(), t))
-        if np.asarray(returned).dtype.kind not in "biuf":
+                returned, self._needs_arrays = np.squeeze(self._f(point.copy(), t)), True
+        value = np.asarray(returned)
+        if value.dtype.kind not in "biuf":
             raise TypeError(f"it returned {returned!r}")
-        return np.asarray(returned, dtype=float)
+        return value.astype(float)  # a copy, as the function may use its array again
 
     def _entries(self, returned: Any) -> Entries:
         entries = [returned]
@@ -105,44 +158,66 @@ class PathFunction:
             entries = [entry[k] for entry in entries for k in range(length)]
         return entries
 
-    def _find_shape(self, x0: State) -> tuple[int, ...]:
+    def _find_shape(self) -> tuple[int, ...]:
         try:
-            return self._at(np.array(x0), 0.0).shape
+            return self._at(np.array(self._x0), 0.0).shape
         except Exception as error:
-            state = "a number" if self._is_scalar else f"an array of length {len(x0)}"
+            state = "a number" if self._is_scalar else f"an array of length {len(self._x0)}"
             raise TypeError(
                 f"{self._name} must return numbers for the state x of one path, which is {state}. "
                 f"At the initial state it failed: {type(error).__name__}: {error}"
             ) from error
 
-    def _probe(self, x0: State, t: float) -> Probe:
-        """The function's values near x0 and far from it, since a payoff may be flat nearby."""
-        reach = np.repeat([0.02, 0.3, 1, 4], 12) * np.random.default_rng(0).normal(
-            size=(len(x0), 48)
-        )
-        start = np.array(x0)[:, np.newaxis]
+    def _probe(self, reach: np.ndarray, t: float) -> Probe:
+        """The function's values around x0, in random directions and with all components alike."""
+        start = np.array(self._x0)[:, np.newaxis]
+        z = np.random.default_rng(0).normal(size=(len(start), len(reach)))
+        z[:, ::4], z[:, 1::4] = abs(z[0, ::4]), -abs(z[0, 1::4])
         points, values = [], []
-        for point in (start + np.where(start == 0, 1.0, abs(start)) * reach).T:
+        for point in (start + np.where(start == 0, 1.0, abs(start)) * reach * z).T:
             with suppress(Exception):  # outside the function's domain
                 values.append(self._at(point, t).reshape(math.prod(self.shape)))
                 points.append(point)
-        return tuple(np.transpose(points)), t, np.transpose(values)
+        n = len(points) - (len(points) in (len(start), *self.shape))  # as `Paths` needs
+        states = np.reshape(points[:n], (n, len(start))).T
+        return states, t, np.reshape(values[:n], (n, math.prod(self.shape))).T
+
+    def _disagreement(
+        self, way: Callable[[np.ndarray, float], Entries], probes: list[Probe]
+    ) -> str:
+        """Why `way` does not give the probed values; empty if it does."""
+        try:
+            for states, t, values in probes:
+                got = [np.broadcast_to(entry, states.shape[1]) for entry in way(states, t)]
+                self._require_close(np.transpose(got), values.T)
+        except Exception as error:  # any failure only means that a slower way is needed
+            return str(error) or type(error).__name__
+        return ""
+
+    def _require_close(self, got: np.ndarray, expected: np.ndarray) -> None:
+        """Errors are measured against how much each entry varies, whatever its unit or offset."""
+        centres, spreads = self._scales
+        with np.errstate(all="ignore"):
+            room = 1e-13 * abs(expected) + 1e-8 * (abs(expected - centres) + spreads)
+            same = (got == expected) | (np.isnan(got) & np.isnan(expected))
+            if not np.all(same | (abs(got - expected) <= room)):
+                raise NotPlainArithmetic("its value depends on how it is called, or it is random")
 
 
-def _disagreement(method: Callable[[State, float], Entries], probes: list[Probe]) -> str:
-    """Why `method` does not give the probed values; empty if it does."""
-    try:
-        for points, t, values in probes:
-            for got, expected in zip(method(points, t), values, strict=True):
-                _require_close(np.broadcast_to(got, expected.shape), expected)
-    except Exception as error:  # any failure only means that a slower method is needed
-        return str(error) or type(error).__name__
-    return ""
+class _Untouchable:
+    """A time that raises if it is used. Arithmetic on it does so by itself."""
+
+    def __eq__(self, other: Any = None) -> bool:
+        raise LookupError
+
+    __bool__ = __hash__ = __eq__  # type: ignore[assignment]
 
 
-def _require_close(got: Any, expected: np.ndarray) -> None:
-    if not np.allclose(got, expected, rtol=1e-7, atol=1e-14, equal_nan=True):
-        raise NotPlainArithmetic("its value depends on how it is called, or it is random")
+def _scales(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The median of each row, and the median distance from it of the values that differ."""
+    centres = np.nan_to_num(np.nanmedian(values, axis=1))
+    distances = abs(values - centres[:, np.newaxis])
+    return centres, np.nan_to_num(np.nanmedian(np.where(distances > 0, distances, np.nan), axis=1))
 
 
 def _stacked(x: State) -> np.ndarray:

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from mlmc_lab.sde.models import Model
 from mlmc_lab.sde.noise import Increment
 from mlmc_lab.sde.schemes import SCHEMES, find_scheme
+from mlmc_lab.sde.stepping import instant
 from mlmc_lab.sde.system import System
 
 
@@ -43,7 +44,8 @@ def simulate(
     with np.errstate(all="ignore"):  # a path that blows up is there to be seen
         for n in range(steps):
             area = () if areas is None else tuple(np.asarray(areas)[n])
-            x = step(system, x, n * h, system.b(x, n * h), h, Increment(tuple(increments[n]), area))
+            t = instant(n, steps, model.T)
+            x = step(system, x, t, system.b(x, t), h, Increment(tuple(increments[n]), area))
             for i, component in enumerate(x):
                 states[n + 1, i] = component
     states = states if paths else states[..., 0]

@@ -160,7 +160,14 @@ def available_rules(payoff: Any, system: System) -> dict[str, Rule]:
             f"DownAndOut(strike, barrier), Steps(jumps) or a function of the final state; "
             f"got {payoff!r}"
         )
-    f = PathFunction("payoff(x)", lambda x, t: payoff(x), system.x0, system.is_scalar, 0.0)
+    f = PathFunction("payoff(x)", lambda x, t: payoff(x), system.x0, system.is_scalar, 0.0, True)
+    with np.errstate(all="ignore"):
+        if f.reads_a_path():
+            raise TypeError(
+                "payoff(x) is handed the final value alone, but it treats x as a whole path. For "
+                "a payoff of the path use Asian, Lookback or DownAndOut, or write a sampler, in "
+                "which simulate(model, dW) gives whole paths."
+            )
     if f.shape not in [(), (1,)]:
         raise ValueError(f"payoff(x) must return one number for a path, got shape {f.shape}")
     return {"naive": Final(lambda end: f(end.x, 0.0)[0])}

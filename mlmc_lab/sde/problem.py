@@ -19,6 +19,7 @@ from mlmc_lab.sde.enumeration import enumerate_level_zero, lattice_bias
 from mlmc_lab.sde.exact import exact_value
 from mlmc_lab.sde.models import SDE, Model
 from mlmc_lab.sde.payoffs import Payoff, available_rules
+from mlmc_lab.sde.resolution import Resolution
 from mlmc_lab.sde.rules import Rule
 from mlmc_lab.sde.schemes import SCHEMES, find_scheme
 from mlmc_lab.sde.stepping import Stepper
@@ -52,7 +53,7 @@ class Problem(BuiltIn, RandomWalk):
         engine: "numba", "numpy", or "auto", which compiles whatever can be compiled. The two
             engines draw different random numbers from the same seed.
         steps: the number of steps on level 0. Raise it if a long step is unstable, or would pass
-            over something that happens in the model.
+            over something that happens in the model: a run then wastes less on coarse levels.
         estimator: how the payoff is read from a discrete path: "best" for the scheme, "naive",
             or another that the payoff lists. With subsampled areas, "midpoint" is the bridge
             estimator as Giles and Szpruch print it, whose sum does not quite telescope. "bridge"
@@ -198,6 +199,11 @@ class Problem(BuiltIn, RandomWalk):
 
     def _cube_function(self, level: int) -> CubeFunction:
         return self._cube(level).payoffs
+
+    def _resolution(self) -> Callable[[int], str]:
+        if self.scheme == "exact":
+            return super()._resolution()
+        return self._remembered("resolution", partial(Resolution, self._stepper))
 
     def _level_zero(self) -> tuple[float, int]:
         return enumerate_level_zero(self._stepper)

@@ -1,11 +1,13 @@
 """The time-stepping loop, which serves every model, scheme, payoff, coupling and engine."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from mlmc_lab.sde import couplings
-from mlmc_lab.sde.arithmetic import State, Value, dot, total
+from mlmc_lab.sde.arithmetic import Operand, State, Value, dot, total
 from mlmc_lab.sde.engine import Engine
 from mlmc_lab.sde.noise import Increment, Noise, add
 from mlmc_lab.sde.rules import End, Piece, Rule
@@ -27,6 +29,15 @@ class Step(NamedTuple):
 
 
 Paths = tuple[Path, ...]
+Grid = Callable[[Value], Value]  # the time of a grid point, from its number
+
+
+def instant(n: Value, steps: int, T: float) -> Value:
+    """The time after n steps. Equal fractions round alike, so every level finds the same float.
+
+    Otherwise a fine and a coarse path could fall on opposite sides of a date in the model.
+    """
+    return n._apply(instant, n, steps, T) if isinstance(n, Operand) else n / steps * T
 
 
 @dataclass(frozen=True)
@@ -64,22 +75,23 @@ class Stepper:
         """The payoffs of one path alone, or of a coarse path and one or two fine ones."""
         model, h, x0 = self.system.model, self._h(level), self.system.x0
         count = self.steps * self.refinement ** (level if paths == 1 else level - 1)
-        interval = model.T / count
+        parts = 1 if paths == 1 else self.refinement  # fine steps in an interval
+        grid = partial(instant, steps=count * parts, T=model.T)
         # Level 0 draws most of the samples, so a single step is spared the overhead of a loop.
         loops = level > 0 or count > 1
 
         def cross(now: Paths, k: Value) -> Paths:
             legs = zip(now, self._itinerary(paths, level, noise), strict=True)
-            return tuple(self._follow(path, k * interval, h, steps) for path, steps in legs)
+            return tuple(self._follow(path, k * parts, grid, h, steps) for path, steps in legs)
 
         memory = self.rule.start(model._underlying(x0)) if self.rule.watches else ()
         now = (Path(x0, memory),) * paths
         if self.rule.smooths:
             now = noise.engine.repeat(count - 1, cross, now) if loops else now
             legs = zip(now, self._itinerary(paths, level, noise), strict=True)
-            return [self._smoothed(path, model.T - interval, h, steps) for path, steps in legs]
+            return [self._smoothed(path, (count - 1) * parts, grid, h, s) for path, s in legs]
         now = noise.engine.repeat(count, cross, now) if loops else cross(now, 0)
-        return [self._ended(path, h if k else interval) for k, path in enumerate(now)]
+        return [self._ended(path, count * parts if k else count) for k, path in enumerate(now)]
 
     def _h(self, level: int) -> float:
         return self.system.model.T / (self.steps * self.refinement**level)
@@ -103,9 +115,10 @@ class Stepper:
         cut = self.rule.interpolates and level not in self.uncut_levels
         return [[Step(drive.coarse, drive.fine, extras if cut else extras[:1])], *fine][:paths]
 
-    def _follow(self, path: Path, t: Value, h: float, steps: list[Step]) -> Path:
+    def _follow(self, path: Path, n: Value, grid: Grid, h: float, steps: list[Step]) -> Path:
+        """Take `steps` from the n-th point of the fine grid."""
         for k, step in enumerate(steps):
-            path = self._advance(path, t + k * h, h * len(step.parts), step)
+            path = self._advance(path, grid(n + k), h * len(step.parts), step)
         return path
 
     def _advance(self, path: Path, t: Value, h: float, step: Step) -> Path:
@@ -136,18 +149,19 @@ class Stepper:
         ends = zip(points, [*points[1:], right], step.extras, strict=True)
         return [Piece(u, v, h / count, loading, variance, extra) for u, v, extra in ends]
 
-    def _ended(self, path: Path, h: float) -> Value:
-        """The payoff of a path that has reached T in steps of h."""
-        system, rate = self.system, 0.0
+    def _ended(self, path: Path, steps: int) -> Value:
+        """The payoff of a path that has reached T in so many steps."""
+        system, rate, h = self.system, 0.0, self.system.model.T / steps
         if self.rule.needs_end_variance:  # at the last step's time: b need not be defined at T
-            rate = system.variance_rate(system.loading(system.b(path.x, system.model.T - h)))
+            t = instant(steps - 1, steps, system.model.T)
+            rate = system.variance_rate(system.loading(system.b(path.x, t)))
         return self._value(path, End(system.model._underlying(path.x), path.x, rate * h))
 
-    def _smoothed(self, path: Path, t: float, h: float, steps: list[Step]) -> Value:
+    def _smoothed(self, path: Path, n: int, grid: Grid, h: float, steps: list[Step]) -> Value:
         """The payoff given all the noise but that of the last fine step, which is an Euler step."""
         system, last = self.system, steps[-1]
-        path, span = self._follow(path, t, h, steps[:-1]), h * len(last.parts)
-        t, underlying = system.model.T - span, system.model._underlying
+        path, span = self._follow(path, n, grid, h, steps[:-1]), h * len(last.parts)
+        t, underlying = grid(n + len(steps) - 1), system.model._underlying
         loading = system.loading(system.b(path.x, t))
         drift = dot([underlying(system.a(path.x, t))], [span])
         known = [dot(loading, part.dW) for part in last.parts[:-1]]

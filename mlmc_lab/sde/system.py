@@ -6,7 +6,7 @@ import numpy as np
 
 from mlmc_lab.sde.arithmetic import State, Value, dot, is_zero
 from mlmc_lab.sde.functions import Entries, PathFunction
-from mlmc_lab.sde.models import Model
+from mlmc_lab.sde.models import SDE, Model
 
 Matrix = list[list[Value]]
 
@@ -24,28 +24,29 @@ class System:
         self.is_scalar = np.ndim(model.x0) == 0
         self.x0: State = tuple(np.atleast_1d(model.x0).tolist())
         self.d = len(self.x0)
-        self._drift, self._diffusion = (
-            PathFunction(f"{name}(x, t)", getattr(model, name), self.x0, self.is_scalar, model.T)
-            for name in ("drift", "diffusion")
+        users = isinstance(model, SDE) or type(model).__module__ != Model.__module__
+        self.drift, self.diffusion = (
+            PathFunction(f"{f}(x, t)", getattr(model, f), self.x0, self.is_scalar, model.T, users)
+            for f in ("drift", "diffusion")
         )
-        if self._drift.shape not in [(), (self.d,)]:
-            raise ValueError(f"drift must return {self.d} number(s), got shape {self._drift.shape}")
+        if self.drift.shape not in [(), (self.d,)]:
+            raise ValueError(f"drift must return {self.d} number(s), got shape {self.drift.shape}")
         self.m = self._count_noises()
         self.correlation, self.mixing = self._correlate()
 
     def a(self, x: State, t: Value) -> list[Value]:
         """The drift: d values."""
-        entries = self._drift(x, t)
-        return entries if self._drift.shape else entries * self.d
+        entries = self.drift(x, t)
+        return entries if self.drift.shape else entries * self.d
 
     def b(self, x: State, t: Value) -> Matrix:
         """The diffusion: d rows of m values."""
-        return self._as_matrix(self._diffusion(x, t))
+        return self._as_matrix(self.diffusion(x, t))
 
     def b_slopes(self, x: State, t: Value, b: Matrix) -> list[Matrix]:
         """For each k, the derivative of b along its own column k."""
         columns = zip(*b, strict=True)
-        return [self._as_matrix(self._diffusion.derivative(x, t, column)) for column in columns]
+        return [self._as_matrix(self.diffusion.derivative(x, t, column)) for column in columns]
 
     def loading(self, b: Matrix) -> list[Value]:
         """The diffusion of the underlying: m values."""
@@ -58,7 +59,7 @@ class System:
         return dot(loading, [dot(row, loading) for row in self.correlation])
 
     def _count_noises(self) -> int:
-        shape = self._diffusion.shape
+        shape = self.diffusion.shape
         if len(shape) == 2 and shape[0] == self.d and shape[1] > 0:
             return shape[1]
         if shape in [(), (self.d,)]:
@@ -73,7 +74,7 @@ class System:
     def _as_matrix(self, entries: Entries) -> Matrix:
         if len(entries) == self.d * self.m:
             return [entries[i * self.m : (i + 1) * self.m] for i in range(self.d)]
-        diagonal = entries if self._diffusion.shape else entries * self.d
+        diagonal = entries if self.diffusion.shape else entries * self.d
         return [[diagonal[i] if i == j else 0 for j in range(self.d)] for i in range(self.d)]
 
     def _correlate(self) -> tuple[Matrix, Matrix]:

@@ -128,6 +128,9 @@ class _Quasi(Method):
         result: Any = summarise("Multilevel quasi-Monte Carlo", tallies, self._levels)
         return replace(result, variances=np.array([t.effective_variance for t in result._tallies]))
 
+    def deepen(self, tallies: Sequence[Tally]) -> Plan:
+        return Plan(self._rounded_up(super().deepen(tallies).samples))
+
     def _levels(self, tallies: Sequence[Tally]) -> Levels:
         V = effective_variances(tallies)
         return _ShiftedLevels.of(tallies, self.hierarchy.refinement, self.goal.alpha, V)

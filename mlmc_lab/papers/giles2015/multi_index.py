@@ -38,7 +38,7 @@ def survey(sampler: Any, indices: list[Index], samples: int, seed: int) -> dict[
 
 def variance_rate(moments: list[Moments]) -> Rate:
     """The power of 1/2 by which the variance falls from each of `moments` to the next."""
-    errors = [m.variance * np.sqrt((m.kurtosis - 1) / m.n) for m in moments]
+    errors = [m.variance_error for m in moments]
     return fit_rate(0.5 ** np.arange(len(moments)), [m.variance for m in moments], errors)
 
 

@@ -108,3 +108,9 @@ def power(x: float, p: float) -> float:
     size = select(p == 0, 1.0, exp(p * log(abs(x))))
     sign = select(p % 2.0 == 0, 1.0, select(p % 2.0 == 1, -1.0, math.nan))
     return select(x < 0, sign * size, size)
+
+
+@numba.njit(**OPTIONS | {"fastmath": False}, forceinline=True, no_cpython_wrapper=True)
+def instant(n: float, steps: float, T: float) -> float:
+    """That of `stepping.py`, kept from being reordered or fused."""
+    return n / steps * T

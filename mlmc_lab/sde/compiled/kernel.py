@@ -25,7 +25,7 @@ import math
 import numba
 
 from mlmc_lab.sde.compiled.collect import collect
-from mlmc_lab.sde.compiled.elementary import REORDERING, exp, log, power, select
+from mlmc_lab.sde.compiled.elementary import REORDERING, exp, instant, log, power, select
 from mlmc_lab.sde.compiled.generator import LANES, fill_exponential, fill_from_table, fill_normal
 from mlmc_lab.sde.compiled.generator import fill_from_rows
 

@@ -24,6 +24,7 @@ _EXPRESSIONS = {
     "negative": "-{0}",
     "absolute": "abs({0})",
     "power": "power({0}, {1})",
+    "instant": "instant({0}, {1}, {2})",
     "exp": "exp({0})",
     "log": "log({0})",
     "ndtr": "0.5 * math.erfc(-math.sqrt(0.5) * {0})",

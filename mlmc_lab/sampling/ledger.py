@@ -1,0 +1,101 @@
+"""The samples of one run: which have been drawn, how to draw more, and whether more would match."""
+
+import math
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+
+from mlmc_lab.sampling.contract import check_batches
+from mlmc_lab.sampling.errors import SamplerError
+from mlmc_lab.sampling.hierarchy import Batch, Hierarchy
+from mlmc_lab.sampling.moments import Moments, Tally
+from mlmc_lab.sampling.progress import Progress
+from mlmc_lab.sampling.workers import Workers
+
+_WITNESSED = 3  # levels: the cheapest, which every run has
+
+
+@dataclass
+class Ledger:
+    tallies: list[Tally] = field(default_factory=list)
+    witnesses: dict[int, tuple[Batch, Tally]] = field(default_factory=dict)  # to draw again
+    spare: dict[Batch, Tally] = field(default_factory=dict)  # finished, but not yet in their turn
+    latest: dict[int, Tally] = field(default_factory=dict)  # the last batch of each level
+
+    def copy(self) -> "Ledger":
+        return Ledger(*(part.copy() for part in vars(self).values()))
+
+    def keeping(self, tallies: Sequence[Tally]) -> "Ledger":
+        """With these tallies in place of its own. With none, it starts afresh."""
+        return replace(self, tallies=list(tallies)) if tallies else Ledger()
+
+    def fill(
+        self,
+        hierarchy: Hierarchy,
+        seed: int,
+        samples: Sequence[float],
+        forecast: float,
+        workers: Workers,
+        bar: Progress,
+    ) -> None:
+        """Bring level l up to `samples[l]` samples. The `forecast` cost sizes the bar."""
+        self.tallies += [Tally()] * (len(samples) - len(self.tallies))
+        orders = [
+            Batch(seed, level, tally.batches, tally.n, int(N) - tally.n)
+            for level, (tally, N) in enumerate(zip(self.tallies, samples, strict=False))
+            if tally.n < N
+        ]
+        spent = sum(tally.cost for tally in self.tallies)
+        total = max(forecast, spent + sum(o.n * hierarchy.cost(o.level) for o in orders))
+        with closing(workers.tallies(hierarchy, orders, self.spare)) as drawn:
+            for batch, tally in drawn:
+                self._enter(hierarchy, batch, tally)
+                bar.update(spent := spent + tally.cost, total)
+
+    def _enter(self, hierarchy: Hierarchy, batch: Batch, tally: Tally) -> None:
+        level = batch.level
+        if level in self.latest:
+            check_batches(hierarchy.label(level), self.latest[level], tally)
+        # A batch of zeros would look the same under another sampler, so one that varies is kept.
+        first = self.tallies[level].n == 0 or self.tallies[level].fine.m2 == 0 < tally.fine.m2
+        if first and level < _WITNESSED:
+            self.witnesses[level] = batch, tally
+        self.latest[level] = tally
+        self.tallies[level] += tally
+
+    def check_unchanged(self, hierarchy: Hierarchy, workers: Workers) -> float:
+        """Draw a few old batches again, and raise if they differ. Returns what that cost."""
+
+        def again(batch: Batch) -> Tally:
+            return sum((tally for _, tally in workers.tallies(hierarchy, [batch], {})), Tally())
+
+        for batch, then in self.witnesses.values():
+            if _same(now := again(batch), then):
+                continue
+            # A sampler with a generator of its own never repeats, so only its law can be compared.
+            if _same(again(batch), now) or _apart(now.correction, then.correction):
+                raise SamplerError(
+                    f"The sampler has changed since this run: a batch on level "
+                    f"{hierarchy.label(batch.level)} had the mean {then.correction.mean:.6g}, and "
+                    f"now has {now.correction.mean:.6g}. Does it read a variable that has been "
+                    "set anew, as in a loop? Going on would mix two problems. Restore the "
+                    "variable, or start a new run."
+                )
+        return sum(tally.cost for _, tally in self.witnesses.values())
+
+
+def _same(a: Tally, b: Tally) -> bool:
+    """But for rounding, which may differ on another processor."""
+    x, y = a.correction, b.correction
+    rounding = 1e-9 * math.sqrt(max(x.variance, a.fine.variance)) + 1e-13 * abs(
+        a.fine.mean or x.mean
+    )
+    return max(abs(x.mean - y.mean), abs(x.variance**0.5 - y.variance**0.5)) <= rounding
+
+
+def _apart(x: Moments, y: Moments) -> bool:
+    """Whether two batches differ in mean or variance by over six standard errors."""
+    if x.m2 == 0 or y.m2 == 0:  # one may have missed a rare event
+        return False
+    means = abs(x.mean - y.mean) > 6 * math.sqrt(2 * max(x.variance, y.variance) / x.n)
+    return means or abs(x.variance - y.variance) > 8 * max(x.variance_error, y.variance_error)

@@ -1,0 +1,102 @@
+"""Levels whose steps are too long for the model, in ways that their samples need not show.
+
+A bias is extrapolated from the last two means. That fails if the grids pass over something that
+the coefficients do in time, or if a step is unstable and a bounded payoff hides it.
+"""
+
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+
+from mlmc_lab.sde.stepping import Stepper, instant
+
+_FINE_GRID = 2**14  # steps, at least: whatever is shorter than one of these can still be missed
+_DEEPEST = 40  # the last level that is searched for a remedy
+
+
+class Resolution:
+    def __init__(self, stepper: Stepper) -> None:
+        self._stepper, self._system, self._T = stepper, stepper.system, stepper.system.model.T
+        self._reasons: dict[int, str] = {}
+
+    def __call__(self, level: int) -> str:
+        """Why a run must not stop on `level`; empty if it may."""
+        if level not in self._reasons:
+            with np.errstate(all="ignore"):
+                self._reasons[level] = self._reason(level)
+        return self._reasons[level]
+
+    def _reason(self, level: int) -> str:
+        for fails, fault in [
+            (
+                self._is_unstable,
+                "The coarse levels are unstable: the drift changes too fast with x",
+            ),
+            (self._misses_time, "The coefficients vary in time too fast"),
+        ]:
+            if fails(level):
+                enough = next((l for l in range(level, _DEEPEST) if not fails(l)), _DEEPEST)
+                return (
+                    f"{fault} for the {self._steps(level)} steps of level {level}, so the level "
+                    "means say nothing of the bias. Start from a smaller step, with "
+                    f"Problem(..., steps={self._steps(enough)})."
+                )
+        return ""
+
+    def _steps(self, level: int) -> int:
+        return self._stepper.steps * self._stepper.refinement**level
+
+    def _is_unstable(self, level: int) -> bool:
+        """Whether h |a'| > 1 on both sides of x0, over the distance of one step."""
+        h, x0, radii = self._T / self._steps(level), np.array(self._system.x0), [0.0]
+        for t in (0.0, 0.5 * self._T, self._T - h):
+            with suppress(Exception):  # such a step may leave the function's domain
+                a = self._drift(x0[:, np.newaxis], t)
+                b = np.array(
+                    [[np.squeeze(v) for v in row] for row in self._system.b(self._system.x0, t)]
+                )
+                reach = abs(a[:, 0]) * h + np.linalg.norm(b, axis=1) * h**0.5
+                reach = np.where(reach > 0, reach, 1e-6 * np.where(x0, abs(x0), 1))
+                sides = (self._drift(x0[:, np.newaxis] + np.diag(r), t) for r in (reach, -reach))
+                # Eigenvalues, unlike a norm, do not depend on the units of the components.
+                radii.append(
+                    min(abs(np.linalg.eigvals((side - a) / reach)).max() for side in sides)
+                )
+        return h * max(radii) > 1
+
+    def _drift(self, states: np.ndarray, t: float) -> np.ndarray:
+        return np.array([np.full(states.shape[1], v) for v in self._system.a(tuple(states), t)])
+
+    def _misses_time(self, level: int) -> bool:
+        """Here the truth is known: do this level's changes foretell the error that is left?"""
+        f = self._coefficients
+        if not f.size or self._steps(level) >= f.shape[1]:
+            return False
+        held = [self._held(max(level - back, 0)) for back in range(3)]  # as each level sees them
+        rounding = 1e-9 * abs(f).sum(axis=1)
+        variation = abs(f - f.mean(axis=1, keepdims=True)).sum(axis=1)
+        misses = abs(f - held[0]).sum(axis=1) > 0.6 * variation + rounding
+        # The integrals up to each time, of what is left and of the last two changes.
+        integrals = abs(np.cumsum([f - held[0], held[0] - held[1], held[1] - held[2]], axis=2))
+        for left, last, before in (integrals.max(axis=2), integrals[..., -1]):
+            misses |= left > 2 * np.maximum(last, before / self._stepper.refinement) + rounding
+        return bool(misses.any())
+
+    def _held(self, level: int) -> np.ndarray:
+        stride = self._coefficients.shape[1] // self._steps(level)
+        return np.repeat(self._coefficients[:, ::stride], stride, axis=1)
+
+    @cached_property
+    def _coefficients(self) -> np.ndarray:
+        """A row for each entry of a and of b² that varies, on a fine grid and a little off x0."""
+        count = next(n for n in map(self._steps, range(_DEEPEST)) if n >= _FINE_GRID)
+        if count > 2**20:
+            return np.empty((0, 0))
+        times, rows = instant(np.arange(count), count, self._T), [np.empty((0, count))]
+        x = tuple(1.07 * v or 0.07 for v in self._system.x0)
+        for f, power in [(self._system.drift, 1), (self._system.diffusion, 2)]:
+            with suppress(Exception):  # the state may be outside the function's domain
+                if not f.is_random and (values := f.over_time(x, times)) is not None:
+                    rows.append(values[np.ptp(values, axis=1) > 0] ** power)
+        return np.vstack(rows)
