@@ -14,7 +14,7 @@ dependencies:
   - pillow>=10
   - platformdirs>=4
   - pygments>=2.17
-  - scipy>=1.13
+  - scipy>=1.15
   - tqdm>=4.66
   - pip
   - pip:

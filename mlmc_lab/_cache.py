@@ -1,10 +1,14 @@
-"""Where compiled code and finished experiments are kept. The folder can be deleted at any time."""
+"""Where compiled code and finished experiments are kept. The folder can be deleted at any time.
 
-import atexit
+The cache only saves time. Whatever cannot be read from it or written to it is computed instead.
+"""
+
 import os
-import shutil
-import tempfile
+import sys
+import uuid
+from contextlib import suppress
 from functools import cache
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 import platformdirs
@@ -12,19 +16,27 @@ import platformdirs
 
 @cache
 def cache_folder() -> Path:
-    folder = Path(os.environ.get("MLMC_LAB_CACHE") or platformdirs.user_cache_dir("mlmc-lab"))
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:  # a read-only home: start afresh in each process
-        folder = Path(tempfile.mkdtemp(prefix="mlmc-lab-"))
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return folder.absolute()
+    folder = os.environ.get("MLMC_LAB_CACHE") or platformdirs.user_cache_dir("mlmc-lab")
+    return Path(os.path.expanduser(folder)).absolute()
+
+
+@cache
+def libraries() -> bytes:
+    """The part of every key that is not our own code."""
+    words = [sys.version, os.environ.get("NUMBA_DISABLE_JIT", "")]
+    for name in ("numpy", "scipy", "numba"):
+        with suppress(PackageNotFoundError):
+            words.append(version(name))
+    return " ".join(words).encode()
 
 
 def write_whole(path: Path, content: bytes) -> None:
-    """Write in one move, so that another process never reads half a file."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as draft:
-        draft.write(content)
-    os.replace(draft.name, path)
+    """Write in one move, so that another process never reads half a file; or else not at all."""
+    draft = path.with_name(f"draft-{uuid.uuid4().hex}")
+    with suppress(OSError):
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            draft.write_bytes(content)
+            os.replace(draft, path)
+        finally:
+            draft.unlink(missing_ok=True)

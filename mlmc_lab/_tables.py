@@ -1,10 +1,14 @@
 """Results that print as a table, in a terminal and in a notebook."""
 
+import sys
 import textwrap
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from html import escape
 from itertools import zip_longest
+
+_IN_ASCII = {"≤": "<=", "≥": ">=", "±": "+-", "⁴": "^4", "²": "^2", "·": "|"}
 
 
 @dataclass(frozen=True)
@@ -20,11 +24,12 @@ class Table:
     def text(self) -> str:
         padded = []
         for heading, cells in self.columns.items():
-            width = max(map(len, [heading, *cells]))
-            pad = str.ljust if heading in self.left else str.rjust
-            padded.append([pad(cell, width) for cell in [heading, *cells]])
+            column = [_printable(cell) for cell in [heading, *cells]]
+            width, pad = max(map(len, column)), str.ljust if heading in self.left else str.rjust
+            padded.append([pad(cell, width) for cell in column])
         rows = ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
-        return "\n".join([self.title, *rows, *(textwrap.fill(note, 88) for note in self.notes)])
+        notes = (textwrap.fill(_printable(note), 88) for note in self.notes)
+        return "\n".join([_printable(self.title), *rows, *notes])
 
     def html(self) -> str:
         sides = ["left" if heading in self.left else "right" for heading in self.columns]
@@ -50,6 +55,21 @@ class Table:
     def _linked(self, heading: str) -> list[str]:
         cells = zip_longest(self.columns[heading], self.links.get(heading, ()), fillvalue="")
         return [f'<a href="{escape(to)}">{escape(c)}</a>' if to else escape(c) for c, to in cells]
+
+
+def _printable(text: str) -> str:
+    """With any character that the output cannot encode spelt out, as β must be on Windows."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+
+    def spelt(c: str) -> str:
+        name = unicodedata.name(c, "")
+        greek = name.split()[-1].lower() if name.startswith("GREEK") else ""
+        greek = greek.title() if "CAPITAL" in name else greek
+        return _IN_ASCII.get(c) or greek or unicodedata.normalize("NFKD", c)[0]
+
+    text = text if "⁻".encode(encoding, "ignore") else text.replace("⁻²", "^-2")
+    plain = "".join(c if c.encode(encoding, "ignore") else spelt(c) for c in text)
+    return plain.encode(encoding, "replace").decode(encoding)
 
 
 class Tabular:

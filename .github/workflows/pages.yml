@@ -14,10 +14,12 @@ permissions:
 jobs:
   test:
     runs-on: ubuntu-latest
-    container: python:3.13-bookworm  # Debian, for its Chromium
+    container: python:3.12-bookworm  # Debian, for its Chromium; the oldest NumPy has no wheel for 3.13
     timeout-minutes: 60
     steps:
       - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0  # the tests run the released chapters from the history
       - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
       - run: .ci/run
         env:

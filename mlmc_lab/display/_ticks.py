@@ -1,9 +1,11 @@
 """Log axes that are quick to draw. Matplotlib's own would take half of the time of a frame."""
 
 import re
+from functools import cache
 from typing import Any
 
 from matplotlib.axis import Axis
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.ticker import LogFormatterSciNotation, LogLocator
 
 _TEX_POWER = re.compile(r"\$\\mathdefault\{(.*)\^\{(-?\d+)\}\}\$")
@@ -11,14 +13,19 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 class _PlainPowers(LogFormatterSciNotation):
-    """The usual labels, as text that needs no TeX parser."""
+    """The usual labels, as text that needs no TeX parser, if the font has its glyphs."""
 
     def __call__(self, x: float, pos: int | None = None) -> str:
         label = super().__call__(x, pos)
         power = _TEX_POWER.fullmatch(label)
-        if power is None:
+        if power is None or not _has_glyphs(findfont(FontProperties())):
             return label
         return power[1].replace(r"\times", "×") + power[2].translate(_SUPERSCRIPTS)
+
+
+@cache
+def _has_glyphs(font_file: str) -> bool:
+    return all(get_font(font_file).get_char_index(ord(c)) for c in "×⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 class _FewMinorTicks(LogLocator):
@@ -28,7 +35,7 @@ class _FewMinorTicks(LogLocator):
         return [] if vmax > 300 * vmin else super().tick_values(vmin, vmax)
 
 
-def lighten(axis: Axis, scale: Any, options: dict[str, Any]) -> None:
+def use_quick_ticks(axis: Axis, scale: Any, options: dict[str, Any]) -> None:
     """Call this after setting a scale. A base or minor ticks of the caller's own are left alone."""
     if scale == "log" and not {"base", "subs"} & options.keys():
         axis.set_major_formatter(_PlainPowers())

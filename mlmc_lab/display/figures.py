@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from ._controls import texts
 from ._frames import check_alt, render
 from ._narrow import legend_call, stacked
-from ._ticks import lighten
+from ._ticks import use_quick_ticks
 
 #: Okabe and Ito's palette, which colour-blind readers can tell apart, less its faint yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -36,11 +36,11 @@ class _Panel(Axes):
 
     def set_xscale(self, value: Any, **kwargs: Any) -> None:
         super().set_xscale(value, **kwargs)
-        lighten(self.xaxis, value, kwargs)
+        use_quick_ticks(self.xaxis, value, kwargs)
 
     def set_yscale(self, value: Any, **kwargs: Any) -> None:
         super().set_yscale(value, **kwargs)
-        lighten(self.yaxis, value, kwargs)
+        use_quick_ticks(self.yaxis, value, kwargs)
 
     def set_title(self, label: str, *args: Any, **kwargs: Any) -> Text:
         if not args and not {"size", "fontdict"} & kwargs.keys():

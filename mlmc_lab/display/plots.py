@@ -189,7 +189,7 @@ def _errors(ax: Axes, check: RmseCheck) -> None:
     ax.hist(scaled, bins=np.linspace(-reach, reach, 29).tolist(), edgecolor="white")
     ax.axvspan(-1, 1, color="0.9", zorder=0, label=r"within $\varepsilon$")
     ax.axvline(scaled.mean(), color=COLOURS[1], ls="--", label="mean error: the bias")
-    ratio = f"{check.rmse / check.eps:.2f} ± {check.rmse_error / check.eps:.2f}"
+    ratio = f"{check.rmse / check.eps:.2f} $\\pm$ {check.rmse_error / check.eps:.2f}"
     ax.set_title(rf"RMSE = ({ratio}) $\varepsilon$, for $\varepsilon$ = {_tolerance(check.eps)}")
     ax.set(xlabel=r"(estimate $-$ exact) / $\varepsilon$", ylabel="runs")
     ax.legend(loc="upper right")

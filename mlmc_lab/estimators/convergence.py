@@ -180,7 +180,7 @@ class Report(Tabular):
     @property
     def warnings(self) -> list[str]:
         """What looks wrong with the sampler, and what that means."""
-        wrong = [finding.message for finding in diagnosis.diagnose(self._tallies, self.refinement)]
+        wrong = diagnosis.reasons(diagnosis.diagnose(self._tallies, self.refinement))
         slow = diagnosis.inefficiencies(self._tallies, self.refinement, self.rates["beta"])
         return [*wrong, *slow, *self._notes]
 

@@ -15,7 +15,9 @@ from mlmc_lab.sampling.errors import blow_up
 MOST_SAMPLES = 4_000_000  # on a level, in search of rare ones
 LARGEST_GAP = 4.0  # standard errors: a sound level exceeds this less than once in 15,000 tests
 _LARGEST_KURTOSIS = 100.0
-_FEWEST_CARRIERS = 8  # samples that a variance may rest on: it is then known to about a third
+# How many samples a variance should rest on, and how many it must. Runs tend to stop just when
+# they have missed the largest ones, so a heavy tail can pass for a dozen.
+_ENOUGH_CARRIERS, _FEWEST_CARRIERS = 40, 20
 _PAST_THE_PEAK = 0.6  # of the largest variance: below this they are taken to be falling
 _LONGEST_RISE = 6  # levels
 _LEAST_BETA = 0.15
@@ -28,6 +30,11 @@ class Finding(NamedTuple):
     message: str
     more_on: int | None = None  # a level that needs more samples
     deeper: bool = False  # whether another level is needed
+    serious: bool = True  # or else it is worth some work, but no warning
+
+
+def reasons(findings: Sequence[Finding]) -> list[str]:
+    return [finding.message for finding in findings if finding.serious]
 
 
 def diagnose(tallies: Sequence[Tally], M: int, tolerance: float = 0.0) -> list[Finding]:
@@ -105,8 +112,8 @@ def _growth(tallies: Sequence[Tally], M: int, tolerance: float) -> list[Finding]
     V, errors = np.array([y.variance for y in Y]), np.array([y.variance_error for y in Y])
     peak = int(np.argmax(V - 2 * errors))
     foot = int(np.argmin((V + 2 * errors)[: peak + 1]))
-    rises = V[peak] - 2 * errors[peak] > V[foot] + 2 * errors[foot]
-    if not rises or V[-1] < _PAST_THE_PEAK * V[peak]:
+    rises = V[peak] - 2 * errors[peak] > 1.3 * (V[foot] + 2 * errors[foot])
+    if not rises or V[-1] < _PAST_THE_PEAK * V[peak] or _is_uncoupled(*tallies[:2]):
         return []
     message = (
         f"The variances of the corrections grow, from {V[foot]:.2g} on level {foot + 1} to "
@@ -116,13 +123,19 @@ def _growth(tallies: Sequence[Tally], M: int, tolerance: float) -> list[Finding]
     return [Finding(message, deeper=len(Y) - foot <= _LONGEST_RISE)]
 
 
+def _is_uncoupled(below: Tally, here: Tally) -> bool:
+    """The variance of such a correction is twice the payoff's, which may well grow."""
+    fine, coarse = here.fine.variance, below.fine.variance
+    return abs(fine + coarse - here.correction.variance) < 0.4 * math.sqrt(fine * coarse)
+
+
 def _few_carriers(tallies: Sequence[Tally]) -> list[Finding]:
     """The estimate's variance is a sum over all the samples. How many of them carry it?"""
     Y = [tally.correction for tally in tallies]
     shares = np.array([y.variance / y.n for y in Y])
     heavy = np.array([y.kurtosis / y.n if y.kurtosis > 10 else 0.0 for y in Y])
     weights = (shares / (shares.sum() or 1.0)) ** 2 * heavy
-    if weights.sum() * _FEWEST_CARRIERS <= 1:
+    if weights.sum() * _ENOUGH_CARRIERS <= 1:
         return []
     level = int(weights.argmax())
     message = (
@@ -134,7 +147,9 @@ def _few_carriers(tallies: Sequence[Tally]) -> list[Finding]:
     # Looking on must not cost far more than the run itself.
     cost, unit = tallies[level].cost, tallies[0].cost / tallies[0].n
     cheap = cost < max(sum(tally.cost for tally in tallies) / 2, MOST_SAMPLES * unit)
-    return [Finding(message, level if cheap else None)]
+    # A moderate kurtosis, seen in a small run, is no sign of a heavy tail.
+    serious = bool(weights.sum() * min(_FEWEST_CARRIERS, Y[level].kurtosis / 50) > 1)
+    return [Finding(message, level if cheap else None, serious=serious)] * (cheap or serious)
 
 
 def inefficiencies(tallies: Sequence[Tally], M: int, beta: Rate) -> list[str]:
@@ -172,6 +187,16 @@ def instability(tallies: Sequence[Tally]) -> list[str]:
         f"{sizes.max() / sizes[-1]:.2g} times as large as on level {len(sizes) - 1}. Cancelling "
         f"that takes nearly all the work, so {_SMALLER_STEP}."
     ]
+
+
+def why_costly(tallies: Sequence[Tally]) -> list[str]:
+    """For a run that has no other fault."""
+    V = [tally.correction.variance for tally in tallies]
+    slow = [
+        f"The corrections on level {len(V) - 1} still vary about as much as the payoff, so the "
+        f"levels save little. Drive both paths with the same random numbers, or {_SMALLER_STEP}."
+    ]
+    return instability(tallies) or slow * (len(V) > 2 and V[-1] > V[0] / 4 > 0)
 
 
 def check_explosion(tallies: Sequence[Tally]) -> None:

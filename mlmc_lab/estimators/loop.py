@@ -21,11 +21,11 @@ from mlmc_lab.sampling.ledger import Ledger
 
 
 def refine(run: "Run", options: Options) -> Any:
-    """Draw what the method asks for, and then whatever might settle a doubt about its answer."""
+    """Draw what the method asks for, until it asks for nothing."""
     run.started = time.perf_counter() - run.seconds
     with closing(Workers(*options[:2])) as workers, closing(Progress(options.progress)) as bar:
         try:
-            while plan := run.unfinished or run.method.plan(run.tallies) or run.settle():
+            while plan := run.unfinished or run.next_plan():
                 run.adopt(plan)
                 run.draw(workers, bar)
             if run.then is None:
@@ -101,6 +101,13 @@ class Run:
     def tallies(self) -> list[Tally]:
         return self.ledger.tallies
 
+    def next_plan(self) -> Plan | None:
+        """The method's own, or once it has none, whatever might settle a doubt about its answer."""
+        plan = self.method.plan(self.tallies)
+        if plan and self.method.goal.budget and len(self.history) > 1:  # it would leave nothing
+            return self.settle([finding for finding in self.findings() if finding.deeper]) or plan
+        return plan or self.settle(self.findings())
+
     def adopt(self, plan: Plan) -> None:
         """Refuse a plan that costs too much, or else make the changes that it asks for."""
         forecast, limit = self.overhead + plan.overhead + plan.cost, self.method.goal.max_cost
@@ -109,7 +116,7 @@ class Run:
             errors.check_cost(forecast, limit, plan.remedy, causes=self._likely_causes())
         self.method, self.overhead = plan.method or self.method, self.overhead + plan.overhead
         if plan.tallies is not None:
-            self.ledger = self.ledger.keeping(plan.tallies)
+            self.ledger = self.ledger.with_tallies(plan.tallies)
         self.unfinished = Plan(plan.samples, plan.cost)
 
     def draw(self, workers: Workers, bar: Progress) -> None:
@@ -132,9 +139,9 @@ class Run:
             found.append(Finding(message))
         return found
 
-    def settle(self) -> Plan | None:
+    def settle(self, found: list[Finding]) -> Plan | None:
         """More work, if every finding might yield to it and the limits allow it."""
-        goal, found = self.method.goal, self.findings()
+        goal = self.method.goal
         if not found or any(f.more_on is None and not f.deeper for f in found):
             return None
         N = np.array([tally.n for tally in self.tallies])
@@ -150,11 +157,11 @@ class Run:
         return plan if cost <= (goal.budget or goal.max_cost - self.overhead) else None
 
     def _likely_causes(self) -> list[str]:
-        """Of a high cost. Samples that are still few may show what further ones would not."""
+        """Of a cost so high that the run is refused."""
         if not self.tallies or not all(tally.n for tally in self.tallies):
             return []
         found = self.method.findings(self.tallies, self.method.goal.eps or 0.0)
-        return [f.message for f in found] or diagnosis.instability(self.tallies)
+        return diagnosis.reasons(found) or diagnosis.why_costly(self.tallies)
 
     def summary(self) -> Result:
         self.seconds = time.perf_counter() - self.started
@@ -168,7 +175,7 @@ class Run:
 
     def conclude(self) -> Result:
         """The result, with a warning for each reason to distrust it."""
-        reasons = [finding.message for finding in self.findings()]
+        reasons = diagnosis.reasons(self.findings())
         warnings = reasons + self.method.hierarchy.remarks(self.tallies, bool(reasons))
         for message in warnings:
             errors.warn(message)
@@ -200,7 +207,7 @@ class Run:
         # A new hierarchy reads the user's functions afresh, as any new level would.
         method = replace(self.method, goal=goal, hierarchy=replace(self.method.hierarchy))
         run = replace(self, method=method, ledger=self.ledger.copy(), unfinished=unfinished)
-        if len(unfinished.samples) or method.plan(run.tallies) or run.settle():
+        if len(unfinished.samples) or run.next_plan():
             with closing(Workers(workers, executor)) as pool:
                 cost = run.ledger.check_unchanged(method.hierarchy, pool)
             # A run that was only cut short reports what an undisturbed one would have.

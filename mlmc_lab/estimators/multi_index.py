@@ -105,9 +105,9 @@ class _MultiIndex(Method):
         indices, found = self.hierarchy.indices, []
         for k, line in enumerate(self._axes()):
             places = [indices.index(index) for index in line]
-            for message, l, deeper in across_levels([tallies[p] for p in places], 2, tolerance):
-                place = None if l is None else places[l]
-                found.append(Finding(f"Along direction {k}: {message}", place, deeper))
+            for f in across_levels([tallies[place] for place in places], 2, tolerance):
+                place = None if f.more_on is None else places[f.more_on]
+                found.append(Finding(f"Along direction {k}: {f.message}", place, f.deeper))
         return found + of_samples(tallies)
 
     def deepen(self, tallies: Sequence[Tally]) -> Plan:

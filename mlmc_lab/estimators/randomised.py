@@ -115,7 +115,7 @@ class _Pilot(Method):
         return Result._of([tally for tally in tallies if tally.n], method="The pilot of unbiased")
 
     def findings(self, tallies: Sequence[Tally], tolerance: float) -> list[Finding]:
-        return [Finding(finding.message) for finding in super().findings(tallies, tolerance)]
+        return list(map(Finding, diagnosis.reasons(super().findings(tallies, tolerance))))
 
     def design(self, tallies: Sequence[Tally]) -> tuple[list[int], Tail, int]:
         """The counts on the first levels, the law of the others, and the draws from it."""
@@ -197,7 +197,7 @@ class _Unbiased(Method):
     def findings(self, tallies: Sequence[Tally], tolerance: float) -> list[Finding]:
         """Whether the main run, which goes deeper, bore out the pilot."""
         pooled, first, M = self._pooled(tallies), len(self.pilot), self.hierarchy.refinement
-        reasons = [f.message for f in diagnosis.diagnose(pooled[:first], M, tolerance)]
+        reasons = diagnosis.reasons(diagnosis.diagnose(pooled[:first], M, tolerance))
         measured = pooled[first - _FITTED : first] + [t for t in pooled[first:] if t.n >= FEWEST]
         beta, gamma = rates(measured, M)
         if beta.value + 2 * beta.error < gamma + _LEAST_GAP:

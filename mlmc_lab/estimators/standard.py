@@ -10,7 +10,7 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab.estimators import depth, pilot
-from mlmc_lab.estimators.diagnosis import Finding, of_samples
+from mlmc_lab.estimators.diagnosis import Finding, of_samples, reasons
 from mlmc_lab.estimators.goal import BIAS_SHARE, Goal
 from mlmc_lab.estimators.loop import Method, Plan, Run, refine
 from mlmc_lab.estimators.multilevel import FINEST, Multilevel
@@ -70,7 +70,7 @@ def monte_carlo(
 def _after_guide(seed: int, guide: Run, options: Options) -> Result:
     """Sample the finest level of a multilevel run, to the variance that its bias leaves."""
     result, goal, eps = guide.summary(), guide.method.goal, guide.method.goal.eps or 0.0
-    bias, findings = result.bias or 0.0, [Finding(f.message) for f in guide.findings()]
+    bias, findings = result.bias or 0.0, list(map(Finding, reasons(guide.findings())))
     variance = eps * eps - max(BIAS_SHARE * eps * eps, 0.0 if findings else bias * bias)
     level = len(guide.tallies) - 1
     method = _Standard(guide.method.hierarchy, goal, level, variance, bias, findings)
@@ -114,7 +114,7 @@ class _Standard(Method):
     def findings(self, tallies: Sequence[Tally], tolerance: float) -> list[Finding]:
         level = None if self.variance is None else self.level  # a given count is not exceeded
         found = of_samples(self._payoffs(tallies))
-        own = [Finding(f.message, None if f.more_on is None else level) for f in found]
+        own = [f._replace(more_on=None if f.more_on is None else level) for f in found]
         return [*self.guide_findings] or own
 
     def _payoffs(self, tallies: Sequence[Tally]) -> list[Tally]:

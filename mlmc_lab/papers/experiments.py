@@ -3,7 +3,6 @@
 import functools
 import hashlib
 import pickle
-import sys
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -11,9 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import cloudpickle
-import numpy as np
 
-from mlmc_lab._cache import cache_folder, write_whole
+from mlmc_lab._cache import cache_folder, libraries, write_whole
 from mlmc_lab.papers.claims import Claims
 
 _NO_EFFECT = ("cli", "course", "display")  # the parts of the package that no experiment runs
@@ -62,7 +60,7 @@ def _version(paper: list[str]) -> bytes:
     """A digest of all that an outcome can depend on: everything but the other papers."""
     root = Path(__file__).parents[1]
     own = {"claims", "experiments", "published_tables", *paper}
-    digest = hashlib.sha256(f"{sys.version} {np.__version__}".encode())
+    digest = hashlib.sha256(libraries())
     for path in sorted([*root.rglob("*.py"), *root.rglob("*.json")]):
         room, *rest = path.relative_to(root).with_suffix("").parts
         if rest[0] in own if room == "papers" else room not in _NO_EFFECT:

@@ -25,7 +25,7 @@ class Ledger:
     def copy(self) -> "Ledger":
         return Ledger(*(part.copy() for part in vars(self).values()))
 
-    def keeping(self, tallies: Sequence[Tally]) -> "Ledger":
+    def with_tallies(self, tallies: Sequence[Tally]) -> "Ledger":
         """With these tallies in place of its own. With none, it starts afresh."""
         return replace(self, tallies=list(tallies)) if tallies else Ledger()
 

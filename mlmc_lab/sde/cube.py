@@ -18,8 +18,8 @@ class Cube:
 
     def __init__(self, stepper: Stepper, level: int, compiled: bool) -> None:
         self._stepper, self._level = stepper, level
-        path = _Census()
-        rule = _Census(loops=path)
+        path = _DrawCounter()
+        rule = _DrawCounter(loops=path)
         with np.errstate(all="ignore"):
             stepper.payoffs(level, path, rule)
         self.dimension = path.draws + rule.draws
@@ -75,10 +75,10 @@ class _Given(NumpyEngine):
     exponential = normal
 
 
-class _Census(NumpyEngine):
+class _DrawCounter(NumpyEngine):
     """An engine that counts the draws of a sample. It runs the body of a loop only once."""
 
-    def __init__(self, loops: "_Census | None" = None) -> None:
+    def __init__(self, loops: "_DrawCounter | None" = None) -> None:
         self.draws, self.weight = 0, 1
         self.quantile = ndtri  # of the law of the draws: no rule draws from two laws
         self._loops = loops or self  # the engine that runs the loops around these draws

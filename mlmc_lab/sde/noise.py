@@ -56,12 +56,16 @@ class Noise:
     engine: Engine
     mixing: Matrix
     finest_step: float | None = None
-    aside: Engine | None = None  # for draws that are no part of the path, if not `engine`
+    rule_engine: Engine | None = None  # for draws that are no part of the path, if not `engine`
 
     @cached_property
     def auxiliary(self) -> "Noise":
         """The noise from which a payoff's rule draws what happens between the grid points."""
-        return self if self.aside is None else Noise(self.aside, self.mixing, self.finest_step)
+        return (
+            self
+            if self.rule_engine is None
+            else Noise(self.rule_engine, self.mixing, self.finest_step)
+        )
 
     def increment(self, h: float) -> Increment:
         if self.finest_step is None:

@@ -136,7 +136,8 @@ class Problem(BuiltIn, RandomWalk):
         except Exception as error:  # the NumPy engine runs anything, or raises the real error
             if self.engine == "numba":
                 raise ValueError(
-                    f"engine='numba' needs plain arithmetic, but: {error}. Use engine='auto'."
+                    f"engine='numba' needs plain arithmetic and Numba's compiler, but: {error}. "
+                    "Use engine='auto'."
                 ) from error
             return False
         return self.engine == "numba" or kernel.source.count("\n") < _LONGEST_KERNEL

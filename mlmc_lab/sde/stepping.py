@@ -53,14 +53,14 @@ class Stepper:
     uncut_levels: tuple[int, ...]  # where the rule sees coarse steps whole, even if it interpolates
 
     def payoffs(
-        self, level: int, engine: Engine, aside: Engine | None = None
+        self, level: int, engine: Engine, rule_engine: Engine | None = None
     ) -> tuple[Value, Value]:
         """The fine and the coarse payoff: the sampler contract, for one path.
 
-        If `aside` is given it serves the rule, and `engine` only the increments, in order of time.
+        If there is a `rule_engine`, `engine` serves only the increments, in order of time.
         """
         finest_step = None if self.depth is None else self._h(self.depth)
-        noise = Noise(engine, self.system.mixing, finest_step, aside)
+        noise = Noise(engine, self.system.mixing, finest_step, rule_engine)
         if level == 0:
             return self._walk(1, 0, noise)[0], 0.0
         if self.coupling == "independent":

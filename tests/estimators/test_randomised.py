@@ -12,13 +12,15 @@ from hypothesis import strategies as st
 
 import mlmc_lab as ml
 from mlmc_lab.estimators.tail import Tail
+from mlmc_lab.sampling.contract import BuiltIn
 from mlmc_lab.sampling.moments import Moments, Tally
 
 MILSTEIN = ml.catalogue["gbm-call-milstein"]
 
 
 def mean_error_in_standard_errors(sampler, eps, exact, repeats, **options):
-    sampler._thread_safe = True  # which spares each batch the seeding of the global generators
+    # One of the package's own is spared the seeding of the global generators for each batch.
+    sampler = type("Quick", (BuiltIn,), {"__call__": staticmethod(sampler)})()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ml.MLMCWarning)  # every run counts, whatever it reports
         errors = ml.rmse_check(

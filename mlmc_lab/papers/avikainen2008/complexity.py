@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from mlmc_lab.display.figures import reference_slope
+from mlmc_lab.display.plots import plot
 from mlmc_lab.estimators.convergence import Report, convergence_test
 from mlmc_lab.estimators.rates import fit_rate
 from mlmc_lab.estimators.studies import CostStudy, cost_study
@@ -43,10 +45,8 @@ def digital_cost(full: bool) -> Outcome:
 
 
 def _draw(report: Report, study: CostStudy) -> Any:
-    import mlmc_lab as ml
-
-    figure = ml.plot(report, study, alpha=1, beta=0.5)
+    figure = plot(report, study, alpha=1, beta=0.5)
     cost, start = figure.axes[-1], 0.7 * study.eps[-1] ** 2 * study.costs[-1]
-    ml.reference_slope(cost, study.eps[::-1], start, -0.5, r"cost $\propto \varepsilon^{-2.5}$")
+    reference_slope(cost, study.eps[::-1], start, -0.5, r"cost $\propto \varepsilon^{-2.5}$")
     cost.legend(loc="upper right")
     return figure

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mlmc_lab.display.figures import COLOURS, MARKERS, panels, reference_slope
 from mlmc_lab.estimators.rates import Rate, fit_rate
 from mlmc_lab.papers.avikainen2008.indicators import (
     disagreement,
@@ -78,17 +79,15 @@ def euler_errors(full: bool) -> Outcome:
 
 
 def _draw_both_sides(data: dict[str, np.ndarray]) -> Any:
-    import mlmc_lab as ml
-
-    figure, (by_n, by_p) = ml.panels(2, sharey=True, height=3.7)
+    figure, (by_n, by_p) = panels(2, sharey=True, height=3.7)
     worst = data["by strike"].max(axis=1)
     for k, p in enumerate((1, 2, 8)):
         bounds = data["bounds"][:, _POWERS.index(p)]
-        by_n.loglog(_STEPS, bounds, marker=ml.MARKERS[k + 1], ms=4, label=f"bound, $p$ = {p}")
+        by_n.loglog(_STEPS, bounds, marker=MARKERS[k + 1], ms=4, label=f"bound, $p$ = {p}")
     by_n.loglog(_STEPS, worst, "ko-", ms=4, label="measured, worst strike")
-    ml.reference_slope(by_n, _STEPS, 0.03, -0.5, "$n^{-1/2}$")
+    reference_slope(by_n, _STEPS, 0.03, -0.5, "$n^{-1/2}$")
     by_n.set(xlabel="steps $n$", ylabel="chance of disagreeing", ylim=(3e-4, 1.5))
-    for level, colour in zip((2, 8), ml.COLOURS[3:], strict=False):
+    for level, colour in zip((2, 8), COLOURS[3:], strict=False):
         n = _STEPS[level]
         by_p.plot(_POWERS, data["bounds"][level], "o-", ms=4, c=colour, label=f"bound, $n$ = {n}")
         by_p.axhline(worst[level], ls="--", c=colour, label=f"measured, $n$ = {n}")
@@ -99,9 +98,7 @@ def _draw_both_sides(data: dict[str, np.ndarray]) -> Any:
 
 
 def _draw_lower_bound(data: dict[str, np.ndarray]) -> Any:
-    import mlmc_lab as ml
-
-    figure, (by_strike, by_n) = ml.panels(2, sharey=True)
+    figure, (by_strike, by_n) = panels(2, sharey=True)
     scaled = np.sqrt(_STEPS)[:, np.newaxis] * data["by strike"]
     for level in (4, 6, 8):
         by_strike.plot(_STRIKES, scaled[level], lw=1.2, label=f"$n$ = {_STEPS[level]}")
@@ -109,10 +106,8 @@ def _draw_lower_bound(data: dict[str, np.ndarray]) -> Any:
     by_strike.plot(_STRIKES, _LIMIT * np.exp(-(z**2) / 2), "k--", lw=1.1, label="limit")
     by_strike.set(xlabel="strike $K$", ylabel=r"$\sqrt{n}\ \times$ chance of disagreeing")
     values, errors = np.sqrt(_STEPS) * data["median"].T
-    by_n.semilogx(_STEPS, scaled.max(axis=1), "s-", ms=4, c=ml.COLOURS[3], label="worst strike")
-    by_n.errorbar(
-        _STEPS, values, 2 * errors, fmt="o-", ms=4, c=ml.COLOURS[4], label="median of $S_T$"
-    )
+    by_n.semilogx(_STEPS, scaled.max(axis=1), "s-", ms=4, c=COLOURS[3], label="worst strike")
+    by_n.errorbar(_STEPS, values, 2 * errors, fmt="o-", ms=4, c=COLOURS[4], label="median of $S_T$")
     by_n.axhline(_LIMIT, c="k", ls="--", lw=1.1, label="limit")
     by_n.set(xlabel="steps $n$", ylim=(0, None))
     by_strike.legend()
@@ -142,10 +137,8 @@ def sharpness(full: bool) -> Outcome:
 
 
 def _draw_sharpness(errors: np.ndarray, bounds: dict[int, np.ndarray]) -> Any:
-    import mlmc_lab as ml
-
-    figure, ax = ml.panels(height=3.3)
-    for marker, (p, bound) in zip(ml.MARKERS[1:], bounds.items(), strict=False):
+    figure, ax = panels(height=3.3)
+    for marker, (p, bound) in zip(MARKERS[1:], bounds.items(), strict=False):
         ax.loglog(_WIDTHS, bound, marker=marker, ms=4, label=f"bound, $p$ = {p}")
     ax.loglog(_WIDTHS, errors, "ko-", ms=4, label="measured")
     ax.set(xlabel=r"half-width $\delta$ of the reflected zone", ylabel="chance of disagreeing")

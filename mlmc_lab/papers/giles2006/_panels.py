@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from mlmc_lab.display.plots import plot
 from mlmc_lab.estimators.convergence import Report
 from mlmc_lab.estimators.studies import CostStudy
 from mlmc_lab.papers.claims import Claims
@@ -14,8 +15,6 @@ def four_panels(
     """An outcome whose figure, under the problem's `name`, has guides for alpha = 1 and `beta`."""
 
     def draw() -> Any:
-        import mlmc_lab as ml
-
-        return ml.plot(report, study, alpha=1, beta=beta, title=title)
+        return plot(report, study, alpha=1, beta=beta, title=title)
 
     return Outcome(claims, {name: draw}, {"name": name, "report": report, "study": study})

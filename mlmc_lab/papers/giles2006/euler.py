@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab.catalogue import catalogue
+from mlmc_lab.display.figures import MARKERS, panels
 from mlmc_lab.estimators.convergence import Report, convergence_test
 from mlmc_lab.estimators.rates import fit_rate
 from mlmc_lab.estimators.results import Result
@@ -119,11 +120,9 @@ def _cheaper_with_four(count: str, costs: dict[int, np.ndarray]) -> Claim:
 
 
 def _draw_refinement(costs: dict[str, dict[int, np.ndarray]]) -> Any:
-    import mlmc_lab as ml
-
-    figure, axes = ml.panels(2, sharey=True)
+    figure, axes = panels(2, sharey=True)
     for ax, (count, by_M) in zip(axes, costs.items(), strict=True):
-        for (M, cost), marker in zip(by_M.items(), ml.MARKERS, strict=False):
+        for (M, cost), marker in zip(by_M.items(), MARKERS, strict=False):
             scaled = cost * np.square(TOLERANCES)
             bars = 2 * scaled.std(axis=0, ddof=1) / np.sqrt(len(cost))
             ax.errorbar(TOLERANCES, scaled.mean(axis=0), bars, marker=marker, label=f"$M = {M}$")

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.stats import linregress
 
 from mlmc_lab.catalogue import catalogue
+from mlmc_lab.display.figures import panels, reference_slope
 from mlmc_lab.estimators.convergence import convergence_test
 from mlmc_lab.estimators.rates import Rate, fit_rate
 from mlmc_lab.estimators.studies import CostStudy, cost_study
@@ -49,12 +50,10 @@ def strong_order(full: bool) -> Outcome:
     claim = Claim.rate("Scalar Milstein: strong order", 1, rates["milstein"], CHAPTER)
 
     def draw() -> Any:
-        import mlmc_lab as ml
-
-        figure, ax = ml.panels()
+        figure, ax = panels()
         for (scheme, (error, noise)), order in zip(errors.items(), (0.5, 1), strict=True):
             ax.errorbar(h, error, 2 * noise, marker="so"[order == 1], label=scheme.title())
-            ml.reference_slope(ax, h, 1.4 * error[0], order, f"$h^{{{order}}}$")
+            reference_slope(ax, h, 1.4 * error[0], order, f"$h^{{{order}}}$")
         ax.set(xscale="log", yscale="log", xlabel="step $h$", ylabel="strong error of $S_T$")
         ax.legend()
         return figure

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mlmc_lab.display.figures import COLOURS, panels, reference_slope, ticks_at
 from mlmc_lab.estimators.convergence import convergence_test
 from mlmc_lab.estimators.goal import BIAS_SHARE
 from mlmc_lab.estimators.rates import Rate, fit_rate
@@ -122,9 +123,7 @@ def _compare(eps: np.ndarray, repeats: int) -> Outcome:
 
 
 def _draw_costs(data: dict[str, Any]) -> Any:
-    import mlmc_lab as ml
-
-    figure, ax = ml.panels(height=4.1)
+    figure, ax = panels(height=4.1)
     eps = data["eps"]
     curves = [("standard", "s--", 1), ("two levels", "^--", 2), ("multilevel", "o-", 0)]
     starts = {}
@@ -132,14 +131,14 @@ def _draw_costs(data: dict[str, Any]) -> Any:
         scaled = eps**2 * data[name]
         bars = 2 * scaled.std(axis=0, ddof=1) / np.sqrt(len(scaled))
         label = f"{name} ({'measured' if name == 'multilevel' else 'predicted'})"
-        ax.errorbar(eps, scaled.mean(axis=0), bars, fmt=style, ms=5, color=ml.COLOURS[colour],
+        ax.errorbar(eps, scaled.mean(axis=0), bars, fmt=style, ms=5, color=COLOURS[colour],
                     label=label)  # fmt: skip
         starts[name] = 1.35 * scaled[:, 0].mean()
-    ml.reference_slope(ax, eps, starts["standard"], -1, r"cost $\propto \varepsilon^{-3}$")
-    ml.reference_slope(ax, eps, starts["two levels"], -0.5, r"cost $\propto \varepsilon^{-2.5}$")
+    reference_slope(ax, eps, starts["standard"], -1, r"cost $\propto \varepsilon^{-3}$")
+    reference_slope(ax, eps, starts["two levels"], -0.5, r"cost $\propto \varepsilon^{-2.5}$")
     ax.set(xscale="log", yscale="log", xlabel=r"tolerance $\varepsilon$")
     ax.set(ylabel=r"$\varepsilon^2 \times$ cost")
-    ml.ticks_at(ax, eps)
+    ticks_at(ax, eps)
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mlmc_lab.display.figures import panels, reference_slope
 from mlmc_lab.estimators.rates import Rate, fit_rate
 from mlmc_lab.papers.claims import Claim, Claims
 from mlmc_lab.papers.experiments import Outcome, experiment
@@ -97,14 +98,12 @@ def vector_milstein(full: bool) -> Outcome:
 
 def draw(errors: dict[str, StrongErrors]) -> Any:
     """The strong error of each method against the step, for one model."""
-    import mlmc_lab as ml
-
-    figure, ax = ml.panels()
+    figure, ax = panels()
     for (method, curve), marker, size in zip(errors.items(), "os^", (5, 8, 5), strict=True):
         label = f"{method}: order {curve.order.value:.2f}"
         ax.errorbar(curve.h, curve.rms, 2 * curve.errors, marker=marker, ms=size, label=label)
-    ml.reference_slope(ax, curve.h, 0.3, 0.5, "$h^{1/2}$")
-    ml.reference_slope(ax, curve.h, 0.025, 1, "$h$")
+    reference_slope(ax, curve.h, 0.3, 0.5, "$h^{1/2}$")
+    reference_slope(ax, curve.h, 0.025, 1, "$h$")
     ax.set(xscale="log", yscale="log", ylim=(1e-4, 0.5))
     ax.set(xlabel="step $h$", ylabel="root mean square error at $T$")
     ax.legend(loc="lower right")

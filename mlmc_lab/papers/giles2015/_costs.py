@@ -4,16 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from mlmc_lab.display.figures import MARKERS, panels, ticks_at
 from mlmc_lab.estimators.convergence import Report
 from mlmc_lab.estimators.studies import CostStudy
 
 
 def draw_costs(reports: dict[str, Report], studies: dict[str, CostStudy], title: str) -> Any:
     """Both arguments have the keys "plain" and "antithetic"."""
-    import mlmc_lab as ml
-
-    figure, (left, right) = ml.panels(2)
-    for (name, report), marker in zip(reports.items(), ml.MARKERS, strict=False):
+    figure, (left, right) = panels(2)
+    for (name, report), marker in zip(reports.items(), MARKERS, strict=False):
         shares, study = np.sqrt(report.variances * report.costs), studies[name]
         bars = shares * report.variance_errors / report.variances  # two standard errors
         left.errorbar(report.levels, shares, bars, marker=marker, ms=4, label=name)
@@ -24,7 +23,7 @@ def draw_costs(reports: dict[str, Report], studies: dict[str, CostStudy], title:
     right.loglog(plain.eps, standard, "^--", ms=4, label="one level (predicted)")
     left.set(xlabel=r"level $\ell$", ylabel=r"$\sqrt{V_\ell C_\ell}$", yscale="log")
     right.set(xlabel=r"tolerance $\varepsilon$", ylabel=r"$\varepsilon^2 \times$ cost")
-    ml.ticks_at(right, plain.eps)
+    ticks_at(right, plain.eps)
     low, high = right.get_ylim()
     right.set_ylim(low, high * (high / low) ** 0.3)  # room for the legend
     left.legend(loc="lower left")

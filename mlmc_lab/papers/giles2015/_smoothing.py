@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from mlmc_lab.display.figures import COLOURS, MARKERS, panels, reference_slope, ticks_at
 from mlmc_lab.estimators.convergence import Report
 from mlmc_lab.estimators.studies import CostStudy
 
@@ -16,23 +17,21 @@ def draw_side_by_side(
     title: str,
 ) -> Any:
     """Variances against level, and measured cost against tolerance, for each studied estimator."""
-    import mlmc_lab as ml
-
-    figure, (left, right) = ml.panels(2, height=3.7)
+    figure, (left, right) = panels(2, height=3.7)
     for name, study in studies.items():
         report, k = reports[name], _ORDER.index(name)
-        style = {"color": ml.COLOURS[k], "marker": ml.MARKERS[k], "ms": 4}
+        style = {"color": COLOURS[k], "marker": MARKERS[k], "ms": 4}
         bars = 2 * report.variance_errors[1:]
         left.errorbar(report.levels[1:], report.variances[1:], bars, **style)
         right.loglog(study.eps, study.eps**2 * study.costs, label=name, **style)
     top = 2 * max(reports[name].variances[3] for name in studies)
     bottom = min(reports[name].variances[3] for name in studies) / 3
     for slope, start in zip(slopes, (top, bottom), strict=False):
-        ml.reference_slope(left, report.levels[3:], start, -slope, f"$h^{{{slope:g}}}$", base=2)
+        reference_slope(left, report.levels[3:], start, -slope, f"$h^{{{slope:g}}}$", base=2)
     left.set(xlabel=r"level $\ell$", ylabel=r"variance $V_\ell$", yscale="log")
     left.legend(loc="lower left")
     right.set(xlabel=r"tolerance $\varepsilon$", ylabel=r"$\varepsilon^2 \times$ cost (measured)")
-    ml.ticks_at(right, study.eps)
+    ticks_at(right, study.eps)
     handles, names = right.get_legend_handles_labels()
     figure.legend(handles, names, loc="outside lower center", ncols=5, fontsize=9, frameon=False)
     figure.suptitle(title, fontsize=11)

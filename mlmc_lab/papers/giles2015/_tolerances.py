@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from mlmc_lab.display.figures import MARKERS, ticks_at
+
 
 def draw_tolerances(ax: Any, eps: np.ndarray, costs: Mapping[str, np.ndarray]) -> None:
-    import mlmc_lab as ml
-
-    for (name, cost), marker in zip(costs.items(), ml.MARKERS, strict=False):
+    for (name, cost), marker in zip(costs.items(), MARKERS, strict=False):
         ax.loglog(eps, eps**2 * cost, marker=marker, ms=4, label=name)
     ax.set(xlabel=r"tolerance $\varepsilon$", ylabel=r"$\varepsilon^2 \times$ cost (measured)")
-    ml.ticks_at(ax, eps)
+    ticks_at(ax, eps)

@@ -7,7 +7,6 @@ known answers, and the rates are those that the chapter derives.
 from dataclasses import replace
 from typing import Any
 
-import mlmc_lab as ml
 from mlmc_lab.applications.adaptive_examples import (
     AdaptiveCIR,
     AdaptiveNetwork,
@@ -15,7 +14,9 @@ from mlmc_lab.applications.adaptive_examples import (
     ReflectedDiffusion,
 )
 from mlmc_lab.applications.reactions import ReactionNetwork
-from mlmc_lab.estimators.convergence import Report
+from mlmc_lab.display.figures import MARKERS, panels, reference_slope
+from mlmc_lab.estimators.convergence import Report, convergence_test
+from mlmc_lab.estimators.multilevel import mlmc
 from mlmc_lab.papers.claims import Claim, Claims
 from mlmc_lab.papers.experiments import Outcome, experiment
 
@@ -45,20 +46,20 @@ def _compare(
     """
     uniform = replace(sampler, adaptive=False, steps=uniform_steps)
     runs = {
-        kind: ml.mlmc(problem, eps, seed=2, pilot=_PILOT, alpha=alpha)
+        kind: mlmc(problem, eps, seed=2, pilot=_PILOT, alpha=alpha)
         for kind, problem, alpha in [("uniform", uniform, uniform_alpha), ("adaptive", sampler, 1)]
     }
     run, statement = runs["adaptive"], f"Adaptive steps, {name}: against the exact value"
     claim = Claim(statement, sampler.exact, run.estimate, run.rmse, "value", CHAPTER)
 
     def draw() -> Any:
-        figure, (left, right) = ml.panels(2, sharex=True)
-        for (kind, report), marker in zip(reports.items(), ml.MARKERS, strict=False):
+        figure, (left, right) = panels(2, sharex=True)
+        for (kind, report), marker in zip(reports.items(), MARKERS, strict=False):
             costs, style = report.costs[1:], {"marker": marker, "ms": 4, "label": kind}
             left.errorbar(costs, report.variances[1:], 2 * report.variance_errors[1:], **style)
             right.errorbar(costs, abs(report.means[1:]), 2 * report.mean_errors[1:], **style)
         span, height = [costs[0], costs[-1]], report.variances[1] / 2
-        ml.reference_slope(left, span, height, -1, r"$\beta = \gamma$")
+        reference_slope(left, span, height, -1, r"$\beta = \gamma$")
         for ax, label in [(left, r"variance $V_\ell$"), (right, r"mean $|m_\ell|$")]:
             ax.set(xlabel=r"cost of a sample $C_\ell$", ylabel=label, yscale="log")
             ax.set_xscale("log", base=2)  # less than a decade has too few powers of ten
@@ -78,7 +79,7 @@ def _reports(
         "adaptive": sampler,
     }
     return {
-        kind: ml.convergence_test(problem, finest, samples, seed=1, warn=False)
+        kind: convergence_test(problem, finest, samples, seed=1, warn=False)
         for (kind, problem), finest in zip(samplers.items(), levels, strict=True)
     }
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from mlmc_lab.display.plots import plot
 from mlmc_lab.estimators.convergence import convergence_test
 from mlmc_lab.papers.claims import Claim, Claims
 from mlmc_lab.papers.experiments import Outcome, experiment
@@ -25,10 +26,8 @@ def antithetic_paths(full: bool) -> Outcome:
     statement = "Antithetic paths, no Lévy areas, smooth payoff: beta"
 
     def draw() -> Any:
-        import mlmc_lab as ml
-
         title = r"Clark-Cameron, $\cos X_2$, antithetic paths"
-        return ml.plot(report, panels=["variances", "means"], alpha=1, beta=2, title=title)
+        return plot(report, panels=["variances", "means"], alpha=1, beta=2, title=title)
 
     claim = Claim.rate(statement, 2, report.rates["beta"], CHAPTER)
     return Outcome(Claims([claim]), {"antithetic-paths": draw}, {"report": report})

@@ -9,6 +9,7 @@ import numpy as np
 
 from mlmc_lab.applications.nested import NestedExpectation
 from mlmc_lab.catalogue import catalogue
+from mlmc_lab.display.figures import panels, ticks_at
 from mlmc_lab.estimators.extrapolation import ml2r, weights
 from mlmc_lab.estimators.multilevel import mlmc
 from mlmc_lab.estimators.randomised import unbiased
@@ -41,14 +42,12 @@ def _saving(costs: dict[str, np.ndarray], name: str) -> tuple[float, float]:
 
 
 def _draw(ax: Any, title: str, tolerances: np.ndarray, costs: dict[str, np.ndarray]) -> None:
-    import mlmc_lab as ml
-
     for (name, runs), marker in zip(costs.items(), "os", strict=True):
         mean, error = _mean(runs * tolerances**2)
         ax.errorbar(tolerances, mean, 2 * error, marker=marker, ms=4, label=name)
     ax.set(xlabel=r"tolerance $\varepsilon$", ylabel=r"$\varepsilon^2 \times$ cost", title=title)
     ax.set(xscale="log", ylim=(0, 1.3 * ax.get_ylim()[1]))
-    ml.ticks_at(ax, tolerances)
+    ticks_at(ax, tolerances)
     ax.legend(loc="upper right")
 
 
@@ -74,9 +73,7 @@ def extrapolated(full: bool) -> Outcome:
         claims.append(Claim(statement, 1, *_saving(costs, "ml2r"), "at least", CHAPTER))
 
     def draw() -> Any:
-        import mlmc_lab as ml
-
-        figure, axes = ml.panels(2)
+        figure, axes = panels(2)
         for ax, (name, measured) in zip(axes, data.items(), strict=True):
             _draw(ax, name, *measured)
         return figure
@@ -106,9 +103,7 @@ def randomised(full: bool) -> Outcome:
     ]
 
     def draw() -> Any:
-        import mlmc_lab as ml
-
-        figure, (left, right) = ml.panels(2)
+        figure, (left, right) = panels(2)
         for method, check in checks.items():
             runs = np.arange(1, len(check.results) + 1)
             left.plot(runs, np.cumsum(check.errors) / runs / check.eps, label=method)

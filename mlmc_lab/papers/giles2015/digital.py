@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab.applications.digital import DigitalOption
+from mlmc_lab.display.figures import MARKERS, panels, reference_slope
 from mlmc_lab.estimators.convergence import Report, convergence_test
 from mlmc_lab.estimators.rates import fit_rate
 from mlmc_lab.estimators.studies import cost_study
@@ -63,10 +64,8 @@ def tails(full: bool) -> Outcome:
 
 
 def _draw_tails(levels: np.ndarray, data: dict[str, np.ndarray]) -> Any:
-    import mlmc_lab as ml
-
-    figure, (left, right) = ml.panels(2, height=3.6)
-    for (name, rows), marker in zip(data.items(), ml.MARKERS, strict=False):
+    figure, (left, right) = panels(2, height=3.6)
+    for (name, rows), marker in zip(data.items(), MARKERS, strict=False):
         left.errorbar(levels, rows[0], 2 * rows[1], marker=marker, ms=4, label=name.lower())
         right.errorbar(levels, rows[2], 2 * rows[3], marker=marker, ms=4)
     figure.legend(loc="outside lower center", ncols=3, fontsize=9, frameon=False)
@@ -76,7 +75,7 @@ def _draw_tails(levels: np.ndarray, data: dict[str, np.ndarray]) -> Any:
         right: [(plain[2] / 2, 1, "$h^{-1}$"), (smooth[2] / 2, 0.5, "$h^{-1/2}$")],
     }
     for ax, ylabel in ((left, r"variance $V_\ell$"), (right, "kurtosis")):
-        lines = [ml.reference_slope(ax, levels, *guide, base=2) for guide in guides[ax]]
+        lines = [reference_slope(ax, levels, *guide, base=2) for guide in guides[ax]]
         ax.set(xlabel=r"level $\ell$", ylabel=ylabel, yscale="log", xticks=levels)
         ax.legend(handles=lines)
     return figure

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab.applications.distribution import HestonDistribution
+from mlmc_lab.display.figures import MARKERS, panels
 from mlmc_lab.estimators.convergence import convergence_test
 from mlmc_lab.estimators.curves import mlmc_curve
 from mlmc_lab.estimators.rates import fit_rate
@@ -110,10 +111,8 @@ def costs(full: bool) -> Outcome:
     claims = Claims([Claim(statement, exact, best.curve[middle], error, "value", CHAPTER)])
 
     def draw() -> Any:
-        import mlmc_lab as ml
-
-        figure, (left, right) = ml.panels(2)
-        for name, marker in zip(runs, ml.MARKERS, strict=False):
+        figure, (left, right) = panels(2)
+        for name, marker in zip(runs, MARKERS, strict=False):
             run = runs[name][-1]
             left.semilogy(run.levels, np.sqrt(run.variances * run.costs), marker=marker, ms=4)
         left.set(xlabel=r"level $\ell$", ylabel=r"$\sqrt{V_\ell C_\ell}$")

@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 
-import mlmc_lab as ml
 from mlmc_lab.applications.exit_times import ExitTime
+from mlmc_lab.display.figures import MARKERS, panels, reference_slope
+from mlmc_lab.estimators.convergence import convergence_test
+from mlmc_lab.estimators.rates import fit_rate
 from mlmc_lab.papers.claims import Claim, Claims
 from mlmc_lab.papers.experiments import Outcome, experiment
 
@@ -18,7 +20,7 @@ def splitting(full: bool) -> Outcome:
     """The exit time from a cube, with and without splitting and the boundary shift."""
     samples = (20 if full else 1) * np.array([16_000] * 5 + [4_000])
     reports = {
-        (split, shift): ml.convergence_test(
+        (split, shift): convergence_test(
             ExitTime(split=split, shift=shift), 5, samples.tolist(), seed=1, warn=False
         )
         for split in (False, True)
@@ -32,14 +34,14 @@ def splitting(full: bool) -> Outcome:
     ]
 
     def draw() -> Any:
-        figure, (left, right) = ml.panels(2)
+        figure, (left, right) = panels(2)
         for split, name in enumerate(["plain", "splitting"]):
             report = reports[bool(split), False]
-            levels, style = report.levels[1:], {"marker": ml.MARKERS[split], "ms": 4, "label": name}
+            levels, style = report.levels[1:], {"marker": MARKERS[split], "ms": 4, "label": name}
             left.errorbar(levels, report.variances[1:], 2 * report.variance_errors[1:], **style)
             right.plot(levels, report.kurtosis[1:], **style)
-        ml.reference_slope(left, [2, 5], 2e-2, -0.5, "$h^{1/2}$", base=4)
-        ml.reference_slope(left, [2, 5], 7e-3, -1, "$h$", base=4)
+        reference_slope(left, [2, 5], 2e-2, -0.5, "$h^{1/2}$", base=4)
+        reference_slope(left, [2, 5], 7e-3, -1, "$h$", base=4)
         left.set(ylabel=r"variance $V_\ell$")
         right.set(ylabel="kurtosis")
         for ax in (left, right):
@@ -57,7 +59,7 @@ def late_exits(full: bool) -> Outcome:
     levels, n = np.arange(2, 5), 320_000 if full else 16_000
     pairs = (plain(int(level), n, rng) for level in levels)
     chances = np.array([np.mean(coarse - fine > _MUCH_LATER) for fine, coarse, _ in pairs])
-    rate = ml.fit_rate(4.0**-levels, chances, np.sqrt(chances * (1 - chances) / n))
+    rate = fit_rate(4.0**-levels, chances, np.sqrt(chances * (1 - chances) / n))
     claim = Claim.rate("Exit time: order of the chance of a late coarse exit", 0.5, rate, CHAPTER)
     return Outcome(Claims([claim]), data={"levels": levels, "chances": chances})
 

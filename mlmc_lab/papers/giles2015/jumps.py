@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-import mlmc_lab as ml
 from mlmc_lab.applications.jumps import JumpCall
+from mlmc_lab.display.figures import MARKERS, panels, reference_slope
+from mlmc_lab.estimators.convergence import convergence_test
 from mlmc_lab.papers.claims import Claim, Claims
 from mlmc_lab.papers.experiments import Outcome, experiment
 
@@ -31,7 +32,7 @@ def thinning(full: bool) -> Outcome:
         "change of measure": [100_000] * 7 + [30_000] * 2,
     }
     reports = {
-        name: ml.convergence_test(
+        name: convergence_test(
             SAMPLERS[name], len(counts) - 1, [scale * n for n in counts], seed=1, warn=False
         ).refit(3, 6)
         for name, counts in samples.items()
@@ -49,13 +50,13 @@ def thinning(full: bool) -> Outcome:
     ]  # fmt: skip
 
     def draw() -> Any:
-        figure, (left, right) = ml.panels(2)
-        for (name, report), marker in zip(reports.items(), ml.MARKERS, strict=False):
+        figure, (left, right) = panels(2)
+        for (name, report), marker in zip(reports.items(), MARKERS, strict=False):
             levels, style = report.levels[1:], {"marker": marker, "ms": 4, "label": name}
             left.errorbar(levels, report.variances[1:], 2 * report.variance_errors[1:], **style)
             right.plot(levels, report.kurtosis[1:], **style)
-        ml.reference_slope(left, [3, 8], 4e-3, -1, "$h$", base=2)
-        ml.reference_slope(left, [3, 8], 1.5e-4, -2, "$h^2$", base=2)
+        reference_slope(left, [3, 8], 4e-3, -1, "$h$", base=2)
+        reference_slope(left, [3, 8], 1.5e-4, -2, "$h^2$", base=2)
         left.set(xlabel=r"level $\ell$", ylabel=r"variance $V_\ell$", yscale="log")
         right.set(xlabel=r"level $\ell$", ylabel="kurtosis", yscale="log")
         left.legend(loc="lower left")

@@ -11,6 +11,7 @@ import numpy as np
 
 from mlmc_lab.applications.parametric import ParametricIntegral
 from mlmc_lab.applications.pool import Pool
+from mlmc_lab.display.figures import panels, reference_slope
 from mlmc_lab.estimators.convergence import Survey, convergence_test
 from mlmc_lab.estimators.curves import mlmc_curve
 from mlmc_lab.estimators.goal import Goal
@@ -88,11 +89,9 @@ def costs(full: bool) -> Outcome:
     )
 
     def draw() -> Any:
-        import mlmc_lab as ml
-
-        figure, ax = ml.panels()
+        figure, ax = panels()
         draw_tolerances(ax, eps, {name: study.costs for name, study in studies.items()})
-        ml.reference_slope(ax, eps[::-1][:3], 1.6 * eps[-1] ** 2 * studies["MLMC"].costs[-1], -1,
+        reference_slope(ax, eps[::-1][:3], 1.6 * eps[-1] ** 2 * studies["MLMC"].costs[-1], -1,
                            r"cost $\varepsilon^{-3}$")  # fmt: skip
         ax.legend()
         return figure

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.stats import linregress
 
 from mlmc_lab.catalogue import catalogue
+from mlmc_lab.display.figures import COLOURS, MARKERS, panels, reference_slope
 from mlmc_lab.estimators.multilevel import mlmc
 from mlmc_lab.estimators.quasi.driver import mlqmc
 from mlmc_lab.estimators.quasi.points import FAMILIES
@@ -103,15 +104,13 @@ def costs(full: bool) -> Outcome:
 
 
 def draw_decay(variances: dict[Any, np.ndarray], quantity: str, construction: str) -> Any:
-    import mlmc_lab as ml
-
-    figure, axes = ml.panels(2, sharey=True, height=3.8)
+    figure, axes = panels(2, sharey=True, height=3.8)
     for ax, (points, name) in zip(axes, _NAMES.items(), strict=True):
         rows = variances[quantity, points, construction]
-        for level, row, marker in zip(LEVELS, rows, ml.MARKERS, strict=False):
+        for level, row, marker in zip(LEVELS, rows, MARKERS, strict=False):
             ax.loglog(POINTS, row, marker=marker, ms=3.5, label=f"level {level}")
-        ml.reference_slope(ax, POINTS, 0.02, -1, "$1/N$")
-        ml.reference_slope(ax, POINTS, 0.02, -2, "$1/N^2$")
+        reference_slope(ax, POINTS, 0.02, -1, "$1/N$")
+        reference_slope(ax, POINTS, 0.02, -2, "$1/N^2$")
         floor = 1e-9 if quantity == "payoff" else 1e-12
         ax.set(xlabel="points $N$", ylim=(floor, 0.1), title=f"{name}, {construction}")
     axes[0].set_ylabel(f"variance of the average {quantity}")
@@ -120,18 +119,16 @@ def draw_decay(variances: dict[Any, np.ndarray], quantity: str, construction: st
 
 
 def draw_costs(runs: dict[str, dict[str, Any]], payoff: str) -> Any:
-    import mlmc_lab as ml
-
-    figure, (left, right) = ml.panels(2, height=3.8)
+    figure, (left, right) = panels(2, height=3.8)
     for k, name in enumerate(["MLMC", *_NAMES.values()]):
-        run, style = runs[name], {"marker": ml.MARKERS[k], "ms": 4, "color": ml.COLOURS[k]}
+        run, style = runs[name], {"marker": MARKERS[k], "ms": 4, "color": COLOURS[k]}
         left.loglog(run["eps"], run["costs"], label=name, **style)
         right.loglog(run["eps"], run["seconds"], **style)
         if plain := runs.get(label := f"{name}, NumPy"):
             right.loglog(plain["eps"], plain["seconds"], "--", mfc="white", label=label, **style)
     eps, steps = runs["MLMC"]["eps"], runs["MLMC"]["costs"]
-    ml.reference_slope(left, eps, 3 * steps[0], -2, r"$\varepsilon^{-2}$")
-    ml.reference_slope(left, eps, 1.5e3, -1, r"$\varepsilon^{-1}$")
+    reference_slope(left, eps, 3 * steps[0], -2, r"$\varepsilon^{-2}$")
+    reference_slope(left, eps, 1.5e3, -1, r"$\varepsilon^{-1}$")
     left.set(xlabel=r"tolerance $\varepsilon$", ylabel="steps", ylim=(1e3, 0.4 / eps[-1] ** 2))
     right.set(xlabel=r"tolerance $\varepsilon$", ylabel="seconds, on one thread")
     right.set_ylim(1e-3, max(10, right.get_ylim()[1]))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab.applications.rare import RareOption
+from mlmc_lab.display.figures import COLOURS, MARKERS, panels, reference_slope, ticks_at
 from mlmc_lab.estimators.convergence import convergence_test
 from mlmc_lab.estimators.studies import CostStudy, cost_study
 from mlmc_lab.papers.claims import Claim, Claims
@@ -44,20 +45,18 @@ def put(full: bool) -> Outcome:
 
 
 def _draw(report: Any, studies: dict[str, CostStudy], exact: float) -> Any:
-    import mlmc_lab as ml
-
-    figure, (left, right) = ml.panels(2)
+    figure, (left, right) = panels(2)
     variances, errors = report.variances / exact**2, report.variance_errors / exact**2
-    left.errorbar(report.levels, variances, 2 * errors, marker="s", ms=4, color=ml.COLOURS[1])
-    ml.reference_slope(left, report.levels[1:], 2.5 * variances[1], -2, "$h^2$", base=2)
+    left.errorbar(report.levels, variances, 2 * errors, marker="s", ms=4, color=COLOURS[1])
+    reference_slope(left, report.levels[1:], 2.5 * variances[1], -2, "$h^2$", base=2)
     left.set(xlabel=r"level $\ell$", ylabel=r"shifted $V_\ell$ / price$^2$", yscale="log")
-    for (name, study), marker in zip(studies.items(), ml.MARKERS, strict=False):
+    for (name, study), marker in zip(studies.items(), MARKERS, strict=False):
         right.loglog(100 * study.eps / exact, study.costs, marker=marker, ms=4, label=name)
     percent = 100 * studies["shifted"].eps / exact
     start = 8 * studies["shifted"].costs[-1]
-    ml.reference_slope(right, percent[::-1], start, -2, r"$\varepsilon^{-2}$")
+    reference_slope(right, percent[::-1], start, -2, r"$\varepsilon^{-2}$")
     right.set(xlabel=r"tolerance $\varepsilon$, in % of the price", ylabel="cost in steps")
-    ml.ticks_at(right, percent)
+    ticks_at(right, percent)
     left.legend()
     right.legend(loc="lower left")
     return figure

@@ -9,8 +9,12 @@ from typing import Any
 
 import numpy as np
 
-import mlmc_lab as ml
 from mlmc_lab.applications.reactions import ReactionNetwork
+from mlmc_lab.display.figures import MARKERS, panels, reference_slope, ticks_at
+from mlmc_lab.estimators.convergence import convergence_test
+from mlmc_lab.estimators.multilevel import mlmc
+from mlmc_lab.estimators.rates import fit_rate
+from mlmc_lab.estimators.studies import cost_study
 from mlmc_lab.papers.claims import Claim, Claims
 from mlmc_lab.papers.experiments import Outcome, experiment
 
@@ -24,11 +28,11 @@ def couplings(full: bool) -> Outcome:
     network, samples = ReactionNetwork.dimerisation(), 200_000 if full else 8000
     samplers = {"independent": replace(network, coupled=False), "coupled": network}
     reports = {
-        name: ml.convergence_test(sampler, 6, samples, seed=1, warn=False)
+        name: convergence_test(sampler, 6, samples, seed=1, warn=False)
         for name, sampler in samplers.items()
     }
     tolerances = {"independent": [2, 1, 0.5], "coupled": [2, 1, 0.5, 0.2, 0.1]}
-    studies = {name: ml.cost_study(samplers[name], tolerances[name], seed=2) for name in samplers}
+    studies = {name: cost_study(samplers[name], tolerances[name], seed=2) for name in samplers}
     best, exact = studies["coupled"].results[-1], network.exact or math.nan
     claims = [
         Claim.rate(
@@ -52,18 +56,18 @@ def couplings(full: bool) -> Outcome:
     gillespie = payoffs.var() * cost / samples
 
     def draw() -> Any:
-        figure, (left, right) = ml.panels(2)
-        for (name, report), marker in zip(reports.items(), ml.MARKERS, strict=False):
+        figure, (left, right) = panels(2)
+        for (name, report), marker in zip(reports.items(), MARKERS, strict=False):
             study, style = studies[name], {"marker": marker, "ms": 4, "label": name}
             left.errorbar(report.levels, report.variances, 2 * report.variance_errors, **style)
             right.loglog(study.eps, study.eps**2 * study.costs, **style)
-        ml.reference_slope(left, [2, 6], reports["coupled"].variances[2] / 2, -1, "$h$", base=2)
+        reference_slope(left, [2, 6], reports["coupled"].variances[2] / 2, -1, "$h$", base=2)
         right.plot(
             study.eps, np.full(len(study.eps), gillespie), "--", label="Gillespie (predicted)"
         )
         left.set(xlabel=r"level $\ell$", ylabel=r"variance $V_\ell$", yscale="log")
         right.set(xlabel=r"tolerance $\varepsilon$", ylabel=r"$\varepsilon^2 \times$ cost")
-        ml.ticks_at(right, study.eps)
+        ticks_at(right, study.eps)
         left.legend(loc="lower left")
         right.legend(loc="center left")
         return figure
@@ -81,7 +85,7 @@ def sizes(full: bool) -> Outcome:
         network, rng = ReactionNetwork.dimerisation(size), np.random.default_rng([4, k])
         payoffs, cost = network.gillespie(1000, rng)
         gillespie.append(cost / payoffs.size / _PRECISION**2)
-        runs.append(ml.mlmc(network, _PRECISION * payoffs.std(), seed=k))
+        runs.append(mlmc(network, _PRECISION * payoffs.std(), seed=k))
         exact.append(network.exact)
     savings = np.array(gillespie) / [run.cost for run in runs]
     data = {"sizes": counts, "runs": runs, "exact": exact, "gillespie": gillespie}
@@ -92,7 +96,7 @@ def sizes(full: bool) -> Outcome:
 def regimes(full: bool) -> Outcome:
     """The level variances of dimerisation, from far fewer reactions than steps to far more."""
     reports = {
-        size: ml.convergence_test(
+        size: convergence_test(
             ReactionNetwork.dimerisation(size), 6, 100_000 if full else 4000, seed=k, warn=False
         )
         for k, size in enumerate([10, 1000, 10**5, 10**7])
@@ -107,7 +111,7 @@ def regimes(full: bool) -> Outcome:
         for size in (10, 10**7)
     ]
     finest = np.array([(r.variances[-1], r.variance_errors[-1]) for r in reports.values()])
-    growth = ml.fit_rate(list(reports), *finest.T)
+    growth = fit_rate(list(reports), *finest.T)
     statement = "Tau-leaping, coupled: power of the system size in V_l (Anderson, Higham and Sun)"
     claims.append(Claim(statement, 1, growth.value, growth.error, "at most", CHAPTER))
     return Outcome(Claims(claims), data={"reports": reports})

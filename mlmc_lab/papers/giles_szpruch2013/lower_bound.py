@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mlmc_lab.display.figures import MARKERS, panels, reference_slope
 from mlmc_lab.papers.claims import Claim, Claims
 from mlmc_lab.papers.experiments import Outcome, experiment
 from mlmc_lab.sde.models import ClarkCameron
@@ -46,14 +47,12 @@ def clark_cameron_bound(full: bool) -> Outcome:
 
 
 def _draw(mse: np.ndarray, errors: np.ndarray) -> Any:
-    import mlmc_lab as ml
-
-    figure, ax = ml.panels()
+    figure, ax = panels()
     h = 1 / _STEPS
     for k, label in enumerate(["Euler", "Milstein without areas"]):
-        ax.errorbar(h, mse[k], 2 * errors[k], fmt=ml.MARKERS[k], label=label)
-    ml.reference_slope(ax, h, 1 / 4, 1, "the bound, $Th/4$")
-    ml.reference_slope(ax, h, 1 / 2, 1, "$Th/2$")
+        ax.errorbar(h, mse[k], 2 * errors[k], fmt=MARKERS[k], label=label)
+    reference_slope(ax, h, 1 / 4, 1, "the bound, $Th/4$")
+    reference_slope(ax, h, 1 / 2, 1, "$Th/2$")
     ax.fill_between(h, 1e-3, h / 4, color="0.88", zorder=0)
     ax.text(0.25, 6e-3, "out of reach of any method\nthat sees only the increments", ha="center")
     ax.set(xscale="log", yscale="log", ylim=(2e-3, 1))

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from mlmc_lab.display.figures import COLOURS, reference_slope
+from mlmc_lab.display.plots import plot
 from mlmc_lab.estimators.convergence import Report, convergence_test
 from mlmc_lab.estimators.rates import Rate
 from mlmc_lab.estimators.studies import CostStudy, cost_study
@@ -85,16 +87,14 @@ def saving_claim(
 
 def four_panels(report: Report, study: CostStudy, paths: Report, order: float) -> Any:
     """The layout of figures 2, 4 and 5: variances, means, cost, and the strong error."""
-    import mlmc_lab as ml
-
     panels = ["variances", "means", "cost", "samples"]
-    figure = ml.plot(report, study, panels=panels, alpha=1, beta=1.5)
+    figure = plot(report, study, panels=panels, alpha=1, beta=1.5)
     ax, levels, variances = figure.axes[3], paths.levels[1:], paths.variances[1:]
     for line in list(ax.lines):  # the paper has the strong error in this place
         line.remove()
     errors = 2 * paths.variance_errors[1:]
-    ax.errorbar(levels, variances, errors, fmt="o-", ms=5, color=ml.COLOURS[0], label="measured")
-    ml.reference_slope(ax, levels, 2 * variances[0], -2 * order, f"$h^{{{2 * order:g}}}$", base=2)
+    ax.errorbar(levels, variances, errors, fmt="o-", ms=5, color=COLOURS[0], label="measured")
+    reference_slope(ax, levels, 2 * variances[0], -2 * order, f"$h^{{{2 * order:g}}}$", base=2)
     ax.set(xlim=(0.5, FINEST + 0.5), ylim=(variances[-1] / 3, 4 * variances[0]))
     ax.set_ylabel(r"variance of $\widehat X^f_2 - \widehat X^c_2$ at $T$")
     ax.legend(loc="lower left")

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab import _checks
+from mlmc_lab.display.figures import COLOURS, panels
 from mlmc_lab.sde.couplings import subsamples
 
 _POINTS = 512  # of the Brownian path in the background
@@ -21,17 +22,15 @@ def polygons(w: np.ndarray, level: int | None) -> tuple[np.ndarray, np.ndarray, 
 
 def draw_coarse_step(level: int | None = None, seed: int = 1) -> Any:
     """One coarse step against time and in the plane: subsampled as on `level`, or not at all."""
-    import mlmc_lab as ml
-
     if level is not None and _checks.integer("level", level, 1) > _FINEST:
         raise ValueError(f"level must be at most {_FINEST} to be drawn, got {level}")
     steps = np.random.default_rng(seed).normal(0, _POINTS**-0.5, (_POINTS, 2))
     w = np.vstack([np.zeros(2), steps.cumsum(axis=0)])
-    figure, (against_time, plane) = ml.panels(2, height=3.6)
+    figure, (against_time, plane) = panels(2, height=3.6)
     against_time.plot(np.linspace(0, 1, len(w)), w[:, 0], color="0.75", lw=0.7, label="$W$")
     plane.plot(*w.T, color="0.8", lw=0.6)
     fine, twin, coarse = polygons(w, level)
-    styles = [("fine", ml.COLOURS[0], "o-"), ("twin", ml.COLOURS[1], "s--"), ("coarse", "k", "o-")]
+    styles = [("fine", COLOURS[0], "o-"), ("twin", COLOURS[1], "s--"), ("coarse", "k", "o-")]
     for path, (label, colour, line) in zip((fine, twin, coarse), styles, strict=True):
         style = {"color": colour, "ms": 3.5, "lw": 1.3}
         against_time.plot(np.linspace(0, 1, len(path)), path[:, 0], line, label=label, **style)

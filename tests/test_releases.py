@@ -1,0 +1,91 @@
+"""Two promises to users, tested against each release as git has it.
+
+A program written against a release keeps working, and so does a student's copy of its chapters.
+"""
+
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+
+import pytest
+
+HERE = Path(__file__).parent
+RELEASES = ["6766d65"]
+#: Asserts in released chapters that pin the numbers of one seed.
+PINNED = {}
+
+
+def git(*words):
+    return subprocess.run(["git", "-C", HERE.parent, *words], capture_output=True)
+
+
+def chapters(release):
+    listed = git("ls-tree", "--name-only", release, "book/").stdout.decode().split()
+    return [name for name in listed if name.endswith(".ipynb")] or ["no history"]
+
+
+def checkout(release, folder, path):
+    archive = git("archive", release, path)
+    if git("cat-file", "-e", release).returncode:
+        pytest.skip(f"this copy of the project lacks the history of {release}")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder, filter="data")
+
+
+def output_of(script, *words, folder):
+    environment = {
+        k: v for k, v in os.environ.items() if k not in ("MLMC_LAB_STRICT", "PYTHONPATH")
+    }
+    command = [sys.executable, HERE / script, *words]
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def broken(old, new):
+    """Why a call that suited the `old` parameters might not suit the `new`; empty if none."""
+    positional = [
+        [name for name, kind, _ in p if kind.startswith("POSITIONAL")] for p in (old, new)
+    ]
+    before, now = ({name: default for name, _, default in p} for p in (old, new))
+    return [
+        *["the order of the arguments"] * (positional[1][: len(positional[0])] != positional[0]),
+        *(f"{name} is gone" for name in before.keys() - now.keys()),
+        *(f"the default of {k}" for k, v in before.items() if v is not None and now.get(k, v) != v),
+        *(f"{name} is now needed" for name in now.keys() - before.keys() if now[name] is None),
+    ]
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_released_name_argument_and_flag_is_still_there(release, tmp_path):
+    checkout(release, tmp_path, "mlmc_lab")
+    old, new = (output_of("released_interface.py", folder=f) for f in (tmp_path, HERE.parent))
+    assert {"mlmc_lab.mlmc", "Result.resume", "mlmc-lab run --eps"} <= old.keys() <= new.keys()
+    faults = {name: broken(old[name], new[name] or []) for name in old if old[name]}
+    assert not {name: fault for name, fault in faults.items() if fault}
+
+
+@pytest.mark.parametrize(
+    "new",
+    [
+        [["b", "POSITIONAL_OR_KEYWORD", "1"], ["a", "POSITIONAL_OR_KEYWORD", None]],
+        [["a", "POSITIONAL_OR_KEYWORD", None], ["b", "KEYWORD_ONLY", "1"]],
+        [["a", "POSITIONAL_OR_KEYWORD", None], ["b", "POSITIONAL_OR_KEYWORD", "2"]],
+        [["a", "POSITIONAL_OR_KEYWORD", None], ["b", "POSITIONAL_OR_KEYWORD", None]],
+    ],
+)
+def test_a_changed_signature_is_noticed(new):
+    old = [["a", "POSITIONAL_OR_KEYWORD", None], ["b", "POSITIONAL_OR_KEYWORD", "1"]]
+    assert broken(old, new) and not broken(old, [*old, ["c", "KEYWORD_ONLY", "0"]])
+
+
+@pytest.mark.parametrize(("release", "chapter"), [(r, c) for r in RELEASES for c in chapters(r)])
+def test_a_released_chapter_still_runs(release, chapter, tmp_path):
+    checkout(release, tmp_path, chapter)
+    failures = output_of("released_chapter.py", chapter, folder=tmp_path)
+    assert not failures["errors"]
+    assert set(failures["asserts"]) <= set(PINNED.get(Path(chapter).stem, []))
