@@ -45,6 +45,29 @@ def test_confidence_intervals_cover(toy):
     assert 0.75 < check.rmse / check.eps < 1.15  # the lower bound catches needless work
 
 
+@pytest.mark.parametrize("confidence", [0.5, 0.9, 0.99])
+def test_an_interval_covers_at_its_stated_level_and_no_more(unbiased_runs, confidence):
+    intervals = np.array([run.confidence_interval(confidence) for run in unbiased_runs])
+    covered = np.mean((intervals[:, 0] < 2) & (intervals[:, 1] > 2))
+    error = np.sqrt(confidence * (1 - confidence) / len(intervals))
+    assert covered == pytest.approx(confidence, abs=3.5 * error)
+
+
+@pytest.fixture(scope="module")
+def unbiased_runs(toy):
+    """With no bias to widen them, their intervals should be exact."""
+    sampler = toy(lambda l: 2.0 * (l == 0), lambda l: float(l == 0))
+    return ml.rmse_check(sampler, 0.05, repeats=1000, seed=1).results
+
+
+def test_the_error_of_a_variance_is_its_spread_over_seeds():
+    problem, seeds = ml.catalogue["gbm-digital-euler"], 400  # far from normal on every level
+    reports = [ml.convergence_test(problem, 2, 20_000, seed=s, workers=1) for s in range(seeds)]
+    spread = np.std([report.variances for report in reports], axis=0, ddof=1)
+    claimed = np.mean([report.variance_errors for report in reports], axis=0)
+    assert claimed == pytest.approx(spread, rel=4 / np.sqrt(2 * seeds))
+
+
 def test_the_check_exposes_a_biased_sampler(toy):
     sampler = toy()
     check = ml.rmse_check(sampler, 0.03, exact=sampler.exact + 0.1, repeats=30, seed=1)

@@ -93,3 +93,102 @@ def test_a_private_generator_draws_a_warning():
     private = np.random.default_rng(1)
     with pytest.warns(ml.MLMCWarning, match="generator of its own"):
         ml.mlmc(lambda level, n, rng: (private.normal(1, 1, n),) * 2, 0.05, seed=1)
+
+
+def in_the_order(*places):
+    return lambda sums, cost: np.append(sums, [cost, 0.0])[list(places)]
+
+
+@pytest.mark.parametrize(
+    ("form", "cost"),
+    [
+        (lambda sums, cost: (sums[:4], sums[4:]), 1),  # the codes for Giles's survey
+        (lambda sums, cost: (sums[:4], sums[4:], cost), 3),
+        (lambda sums, cost: (cost, sums), 3),
+        (lambda sums, cost: {"sums": sums, "cost": cost}, 3),
+        (lambda sums, cost: (sums[:, np.newaxis].astype(np.float32), np.array([cost])), 3),
+        (in_the_order(6, 0, 1, 2, 3, 4, 5), 3),
+    ],
+)
+def test_other_forms_give_the_same_report(form, cost):
+    ours, usual = (
+        ml.convergence_test(level_function(f), 2, 5000, seed=1) for f in (form, lambda *both: both)
+    )
+    assert ours.costs.tolist() == (cost * 4**ours.levels).tolist()
+    for name in ("means", "kurtosis", "fine_variances"):
+        assert getattr(ours, name) == pytest.approx(getattr(usual, name), rel=1e-4)
+
+
+@pytest.mark.parametrize("places", [(0, 1, 4, 5, 7, 7, 7), (0, 1, 7, 7, 7, 7)])
+def test_later_sums_in_another_order_are_ignored_or_named(places):
+    sampler = level_function(in_the_order(*places))
+    assert abs(ml.mlmc(sampler, 0.01, seed=1).estimate - 4 / 3) < 0.04
+    with pytest.raises(ml.SamplerError, match="in their order"):
+        ml.convergence_test(sampler, 3, 1000, seed=1)
+
+
+def test_the_payoff_in_place_of_the_correction_is_put_down_to_the_order():
+    with pytest.warns(ml.MLMCWarning) as caught:
+        ml.convergence_test(level_function(in_the_order(4, 5, 7, 7, 0, 1)), 3, 1000, seed=1)
+    assert "order" in str(caught[-1].message)
+
+
+def normal_sums(mean=0.0, draw=np.random.randn):
+    def f(l, N):
+        P = mean + draw(N)
+        return [*(np.sum((P * (l == 0)) ** k) for k in (1, 2, 3, 4)), P.sum(), np.sum(P**2)]
+
+    return f
+
+
+@pytest.mark.parametrize(
+    ("f", "came"),
+    [
+        (lambda l, N: np.divide(normal_sums(3.0)(l, N), N), "means, not sums"),
+        (lambda l, N: np.random.randn(N), "N samples, not sums"),  # noqa: NPY002
+        (lambda l, N: (np.ones(N), np.ones(N)), "f returned"),
+    ],
+)
+def test_means_or_samples_in_place_of_sums_are_named(f, came):
+    with pytest.raises(ml.SamplerError, match=f"{came}.*in this order"):
+        ml.mlmc(ml.from_sums(f), 0.01, seed=1)
+
+
+@pytest.mark.parametrize("mean", [1e3, 1e6, 1e7, 1e9, 1e12])
+def test_a_large_mean_costs_neither_the_answer_nor_much_work(mean):
+    result = ml.mlmc(ml.from_sums(normal_sums(mean)), 0.01, seed=2, max_cost=1e5)
+    assert abs(result.estimate - mean) < 0.04
+    assert result.variances[0] == pytest.approx(1, abs=4 * np.sqrt(2 / 63))  # at worst 64 means
+
+
+def test_a_level_function_may_have_a_generator_of_its_own():
+    f = normal_sums(draw=np.random.default_rng(1).standard_normal)
+    assert ml.mlmc(ml.from_sums(f), 0.01, seed=1).warnings == []
+
+
+@pytest.mark.parametrize(
+    "sampler",
+    [
+        ml.from_sums(lambda l, N: (normal_sums()(l, N), 1e-6 * N * 2**l)),
+        lambda l, n, rng: (*[rng.standard_normal(n)] * 2, 1e-6 * n * 2**l),
+    ],
+)
+def test_a_budget_is_in_the_unit_of_the_reported_cost(sampler):
+    result = ml.mlmc(sampler, budget=0.5, seed=1)
+    assert 0.45 < result.cost <= 0.5 and abs(result.estimate) < 4 * result.rmse
+    with pytest.raises(ValueError, match="budget must be at least 7e-05"):
+        ml.mlmc(sampler, budget=1e-5, seed=1)
+
+
+@pytest.mark.parametrize("kind", [np.random.PCG64, np.random.Philox])
+def test_any_global_bit_generator_gives_the_same_run_and_is_left_as_it_was(kind):
+    sampler, usual = level_function(lambda *both: both), np.random.get_bit_generator()
+    expected = ml.mlmc(sampler, 0.02, seed=1).estimate
+    np.random.set_bit_generator(theirs := kind(1))
+    try:
+        assert ml.mlmc(sampler, 0.02, seed=1).estimate == expected
+        assert (
+            np.random.get_bit_generator() is theirs and theirs.random_raw() == kind(1).random_raw()
+        )
+    finally:
+        np.random.set_bit_generator(usual)
