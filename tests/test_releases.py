@@ -15,8 +15,13 @@ import pytest
 
 HERE = Path(__file__).parent
 RELEASES = ["6766d65"]
-#: Asserts in released chapters that pin the numbers of one seed.
-PINNED = {}
+#: The released asserts that pinned a fault of the package, which has since been mended.
+MENDED = {
+    # A sum that does not telescope was reported as converged.
+    "05-complexity": ["wrong.converged and abs(wrong.estimate - steep.exact) > 30 * eps"],
+    # The runs without importance sampling took several times the samples that they need.
+    "23-rare-events": ["np.all(studies['plain'].costs > 2000 * studies['shifted'].costs[:3])"],
+}
 
 
 def git(*words):
@@ -88,4 +93,4 @@ def test_a_released_chapter_still_runs(release, chapter, tmp_path):
     checkout(release, tmp_path, chapter)
     failures = output_of("released_chapter.py", chapter, folder=tmp_path)
     assert not failures["errors"]
-    assert set(failures["asserts"]) <= set(PINNED.get(Path(chapter).stem, []))
+    assert set(failures["asserts"]) == set(MENDED.get(Path(chapter).stem, []))

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 _ENTRY = re.compile(r"(?m)^- `(?:ml\.|(?=applications\.))([\w.]+)`(?:, with (.*))?$")
+_OUTPUTS = ("estimators", "sampling")  # the rooms whose public classes are results and errors
 
 
 def expand(page: str, describe: Callable[[str, Any, list[str]], str]) -> str:
@@ -39,7 +40,7 @@ def as_markdown(name: str, item: Any, members: list[str]) -> str:
 
 def _arguments(item: Any) -> str:
     """Empty for what a user does not call: a property, an exception or a result."""
-    made_for_us = inspect.isclass(item) and item.__module__.startswith("mlmc_lab.estimators")
+    made_for_us = inspect.isclass(item) and item.__module__.split(".")[1] in _OUTPUTS
     if made_for_us or not callable(item):
         return ""
     given = inspect.signature(item).parameters.values()

@@ -12,9 +12,10 @@ from mlmc_lab import _checks
 from mlmc_lab._tables import Table, Tabular
 from mlmc_lab.estimators import depth, diagnosis
 from mlmc_lab.estimators.goal import Goal
-from mlmc_lab.estimators.loop import Method, Plan, Run, refine
+from mlmc_lab.estimators.loop import Method, Plan, refine
 from mlmc_lab.estimators.rates import Rate, fit_rate
 from mlmc_lab.estimators.results import Result
+from mlmc_lab.estimators.run import Run
 from mlmc_lab.sampling import MAX_COST, LevelCost, Options, Sampler, Tally, errors, hierarchy_of
 from mlmc_lab.sampling.sums import require_fine
 

@@ -10,9 +10,10 @@ from mlmc_lab import _checks
 from mlmc_lab._tables import Table
 from mlmc_lab.estimators import depth
 from mlmc_lab.estimators.goal import Goal
-from mlmc_lab.estimators.loop import Run, refine
+from mlmc_lab.estimators.loop import refine
 from mlmc_lab.estimators.multilevel import Multilevel
 from mlmc_lab.estimators.results import Result
+from mlmc_lab.estimators.run import Run
 from mlmc_lab.sampling import MAX_COST, LevelCost, Options, Sampler, Tally, contract
 from mlmc_lab.sampling.columns import Columns, CurveTally, check_widths
 

@@ -190,7 +190,7 @@ def instability(tallies: Sequence[Tally]) -> list[str]:
 
 
 def why_costly(tallies: Sequence[Tally]) -> list[str]:
-    """For a run that has no other fault."""
+    """What makes a run dear, as far as its variances show."""
     V = [tally.correction.variance for tally in tallies]
     slow = [
         f"The corrections on level {len(V) - 1} still vary about as much as the payoff, so the "

@@ -10,9 +10,10 @@ import numpy as np
 from mlmc_lab import _checks
 from mlmc_lab.estimators import depth, pilot
 from mlmc_lab.estimators.goal import Goal
-from mlmc_lab.estimators.loop import Method, Plan, Run, refine
+from mlmc_lab.estimators.loop import Method, Plan, refine
 from mlmc_lab.estimators.multilevel import Bias, Levels, Multilevel, summarise
 from mlmc_lab.estimators.results import Result
+from mlmc_lab.estimators.run import Run
 from mlmc_lab.estimators.safeguards import cautious_variances, rare_event_bias
 from mlmc_lab.sampling import MAX_COST, LevelCost, Options, Sampler, Tally, hierarchy_of
 

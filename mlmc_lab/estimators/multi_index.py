@@ -12,9 +12,10 @@ from mlmc_lab.estimators import pilot, safeguards
 from mlmc_lab.estimators.diagnosis import Finding, across_levels, of_samples
 from mlmc_lab.estimators.goal import BIAS_SHARE, FEWEST, Goal
 from mlmc_lab.estimators.index_set import IndexSet, axis, first_indices
-from mlmc_lab.estimators.loop import Method, Plan, Run, refine
+from mlmc_lab.estimators.loop import Method, Plan, refine
 from mlmc_lab.estimators.multilevel import summarise, wanted_samples
 from mlmc_lab.estimators.results import Result
+from mlmc_lab.estimators.run import Run
 from mlmc_lab.sampling import MAX_COST, Options, Tally, contract
 from mlmc_lab.sampling.corners import CONTRACT, Corners, Index, IndexCost, IndexSampler
 

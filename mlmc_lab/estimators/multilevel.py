@@ -15,8 +15,9 @@ from numpy.typing import ArrayLike
 from mlmc_lab import _checks
 from mlmc_lab.estimators import depth, pilot, safeguards
 from mlmc_lab.estimators.goal import BIAS_SHARE, FEWEST, LARGEST_BIAS_SHARE, Goal
-from mlmc_lab.estimators.loop import Method, Plan, Run, refine
+from mlmc_lab.estimators.loop import Method, Plan, refine
 from mlmc_lab.estimators.results import Result
+from mlmc_lab.estimators.run import Run
 from mlmc_lab.sampling import MAX_COST, LevelCost, Options, Sampler, Tally, hierarchy_of
 
 FINEST = 2**20  # times finer than level 0, unless max_level says otherwise

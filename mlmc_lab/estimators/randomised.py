@@ -13,9 +13,10 @@ from mlmc_lab import _checks
 from mlmc_lab.estimators import depth, diagnosis, pilot
 from mlmc_lab.estimators.diagnosis import Finding
 from mlmc_lab.estimators.goal import FEWEST, Goal
-from mlmc_lab.estimators.loop import Method, Plan, Run, refine
+from mlmc_lab.estimators.loop import Method, Plan, refine
 from mlmc_lab.estimators.multilevel import optimal_samples
 from mlmc_lab.estimators.results import Result
+from mlmc_lab.estimators.run import Run
 from mlmc_lab.estimators.safeguards import cautious_variances
 from mlmc_lab.estimators.tail import Tail, rates
 from mlmc_lab.sampling import (

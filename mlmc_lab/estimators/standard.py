@@ -12,9 +12,10 @@ from mlmc_lab import _checks
 from mlmc_lab.estimators import depth, pilot
 from mlmc_lab.estimators.diagnosis import Finding, of_samples, reasons
 from mlmc_lab.estimators.goal import BIAS_SHARE, Goal
-from mlmc_lab.estimators.loop import Method, Plan, Run, refine
+from mlmc_lab.estimators.loop import Method, Plan, refine
 from mlmc_lab.estimators.multilevel import FINEST, Multilevel
 from mlmc_lab.estimators.results import Result
+from mlmc_lab.estimators.run import Run
 from mlmc_lab.estimators.safeguards import cautious_variances
 from mlmc_lab.sampling import (
     MAX_COST,

@@ -40,7 +40,7 @@ class BuiltIn:
     def _draws_from_rng_alone(self) -> bool:
         """If so it runs on many threads, and the global generators are not seeded for it."""
         # A user's function might draw from those.
-        return not any(map(callable, vars(self).values()))
+        return all(isinstance(part, BuiltIn) for part in vars(self).values() if callable(part))
 
     def _tally_function(self, level: int) -> TallyFunction:
         """Prepare a level for one run. It need never hold its samples in an array."""

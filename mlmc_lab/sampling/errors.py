@@ -61,14 +61,12 @@ def blow_up(level: int | tuple[int, ...], symptom: str) -> SamplerError:
     )
 
 
-def with_result(stop: BaseException, result: Any) -> BaseException:
-    """The exception to raise for `stop`, carrying the partial `result`."""
-    kept: Any = Interrupted("The run was interrupted.") if type(stop) is KeyboardInterrupt else stop
-    if hasattr(kept, "result") and not isinstance(kept, _Resumable):
-        return kept  # the name is taken
-    kept.result = result
-    kept.add_note(
-        "Its samples are kept: this exception's .result.resume() goes on from them. "
-        "At a prompt or in a notebook, that is sys.last_value.result.resume()."
-    )
-    return kept
+def attach(stop: Any, result: Any) -> None:
+    """Let any exception carry the partial `result`, unless it uses that name for something else."""
+    if isinstance(getattr(stop, "result", None), type(result) | None):
+        stop.result = result
+        if result.cost:
+            stop.add_note(
+                "Its samples are kept: this exception's .result.resume() goes on from them. "
+                "At a prompt or in a notebook, that is sys.last_value.result.resume()."
+            )

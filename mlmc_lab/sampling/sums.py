@@ -1,7 +1,7 @@
 """Level functions in Giles's convention, which return sums instead of samples."""
 
-import sys
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -70,7 +70,10 @@ class Sums(Samples):
         sums, cost = self._call(level, n)
         if form.cost_first:
             cost, *sums = sums
-        fine = _moments(level, n, "Pf", sums[4:6]) if form.has_fine else Moments()
+        fine = Moments()
+        if form.has_fine:  # a variance that is lost to rounding must not pass for a small one
+            fine = _moments(level, n, "Pf", sums[4:6])
+            fine = replace(fine, m2=max(fine.m2, _precision(sums) * sums[5])).as_if_normal()
         return Tally(_moments(level, n, "Y", sums[: form.powers]), fine, cost)
 
     def _tally_in_pieces(self, n: int, _: Any) -> Tally:
@@ -97,7 +100,7 @@ class Sums(Samples):
                 raise SamplerError(f"On level 0 f returned means, not sums. {_CONVENTION}")
         has_fine = _equal(sums[:2], sums[4:6])
         powers = 4 if has_fine or (len(sums) == 4 and not _repeat(sums)) else 2
-        lost = sums[1] - sums[0] ** 2 / _TRIAL < 1e3 * sys.float_info.epsilon * sums[1]
+        lost = sums[1] - sums[0] ** 2 / _TRIAL < 100 * _precision(sums) * sums[1]
         return _Form(cost_first, powers, has_fine, cost / _TRIAL or 1.0, lost)
 
     def _returns_means(self) -> bool:
@@ -122,7 +125,9 @@ class Sums(Samples):
             lists.insert(1, [0.0, 0.0])
         sums = [value for part in lists for value in part]
         if len(sums) < 2 or len(numbers) > 1 or (len(lists) > 1 and len(sums) != 6):
-            raise SamplerError(f"On level {level} f returned {returned!r:.80}. {_CONVENTION}")
+            raise SamplerError(
+                f"On level {level} f returned {' '.join(repr(returned).split()):.80}. {_CONVENTION}"
+            )
         if level == 0 and len(lists) > 1 and not _equal(sums[:2], sums[4:]):
             raise SamplerError(f"On level 0 the sums of Y and of Pf differ. {_CONVENTION}")
         name = f"the cost that f returned on level {level}"
@@ -147,6 +152,12 @@ def _repeat(sums: list[float]) -> bool:
     return _equal(sums[:2], sums[2:4]) or _equal(sums[:2], sums[4:6])
 
 
+def _precision(sums: list[float]) -> float:
+    """A few rounding errors, in single precision if the sums look as if they were made in it."""
+    single = all(abs(s) < 1e38 and s == float(np.float32(s)) for s in sums)
+    return 4e-7 if single else 1e-15
+
+
 def _moments(level: int, n: int, name: str, sums: list[float]) -> Moments:
     s1, s2 = sums[:2]
     if s1 * s1 > n * s2 * (1 + 1e-5):  # Cauchy-Schwarz, with room for single precision
@@ -156,7 +167,10 @@ def _moments(level: int, n: int, name: str, sums: list[float]) -> Moments:
         )
     y = Moments.from_sums(n, 0.0, *[*sums, 0.0, 0.0][:4])
     # The fourth moment is believed if it stands clear of the sum's rounding, and is possible.
-    precision = 1e-5 if all(abs(s) < 1e38 and s == float(np.float32(s)) for s in sums) else 1e-13
-    if len(sums) == 4 and y.m4 > precision * sums[3] > 0 and 0.99 <= y.kurtosis <= 1.01 * n:
+    if (
+        len(sums) == 4
+        and y.m4 > 100 * _precision(sums) * sums[3] > 0
+        and 0.99 <= y.kurtosis <= 1.01 * n
+    ):
         return y
     return y.as_if_normal()

@@ -17,8 +17,10 @@ Entries = list[Value]  # the entries of a function's value, row by row
 Probe = tuple[np.ndarray, float, np.ndarray]  # states in columns, a time, and the entries there
 
 _CENTRAL_STEP = 6e-6  # the cube root of the rounding error balances it against truncation
-_NEAR = np.repeat([0.02, 0.3, 1, 4], 12)  # how far the probes reach, relative to x0
-_FAR = np.repeat([1e-12, 1e-9, 1e-6, 1e-3, 0.1, 0.5, 2, 10, 100], 4)  # units may be tiny or huge
+# How far the probes reach, relative to x0. There are 47 of each, which few tables have.
+_NEAR = np.repeat([0.02, 0.3, 1, 4], 12)[1:]
+_WIDE = np.geomspace(0.01, 100, 47)
+_UNITS = 10.0 ** np.arange(-20, 1, 4)  # where x0 is zero, its unit could be any of these
 _OF_COMPONENTS = {"add", "multiply", "sum", "prod", "dot", "matmul", "norm"}
 
 
@@ -90,7 +92,7 @@ class PathFunction:
         """Whether a function of one number takes an array for the history of a single path."""
         if not self._is_scalar or self.is_random or self._takes_arrays or not self._obstacle:
             return False
-        states, t, values = self._probe(np.append(_NEAR, _FAR), 0.0)
+        states, t, values = self._probe(np.append(_NEAR, _WIDE), 0.0)
         try:
             self._f(Paths.of(states[0].copy(), len(states[0])), t)
             return False
@@ -109,12 +111,12 @@ class PathFunction:
     def _choose_a_way(self) -> None:
         times = (0.0, 0.4 * self._T, 0.9 * self._T)
         probes = [self._probe(_NEAR, t) for t in times]
-        self._scales = _scales(np.hstack([values for _, _, values in probes]))
         # Why it is not plain arithmetic, if it is not.
-        self._obstacle = self._disagreement(lambda x, t: self._on_operands(tuple(x), t), probes)
+        self._obstacle = _disagreement(lambda x, t: self._on_operands(tuple(x), t), probes)
         if self._obstacle:
-            probes += [self._probe(_FAR, t) for t in times]
-            self._takes_arrays = not self._disagreement(self._on_watched_arrays, probes)
+            units = _UNITS if 0 in self._x0 else [1.0]
+            probes += [self._probe(unit * _WIDE, times[1]) for unit in units]
+            self._takes_arrays = not _disagreement(self._on_watched_arrays, probes)
 
     def _on_duals(self, x: State, t: Value, direction: State) -> Entries:
         duals = [Dual(value, tangent) for value, tangent in zip(x, direction, strict=True)]
@@ -127,17 +129,19 @@ class PathFunction:
 
     def _on_arrays(self, states: np.ndarray, t: float) -> Entries:
         returned = self._f(states[0].copy() if self._is_scalar else states.copy(), t)
-        states = np.asarray(states)
-        entries = [np.full(states.shape[1], e, dtype=float) for e in self._entries(returned)]
+        entries = np.array([np.full(states.shape[1], e, float) for e in self._entries(returned)])
         # Paths can mix where `Paths` cannot see it, and the extreme ones are likeliest to show it.
-        for k in {states.max(axis=0).argmin(), states.min(axis=0).argmax()}:
-            self._require_close(
-                np.array([e[k] for e in entries]), self._at(states[:, k], t).ravel()
-            )
-        return entries
+        extreme = [states.max(axis=0).argmin(), states.min(axis=0).argmax()]
+        expected = np.transpose([self._at(states[:, k], t).ravel() for k in extreme])
+        _require_close(entries, extreme, expected)
+        return list(entries)
 
     def _on_watched_arrays(self, states: np.ndarray, t: float) -> Entries:
-        return self._on_arrays(Paths.of(states, states.shape[1]), t)
+        paths = Paths.of(states, states.shape[1])
+        returned = self._f((paths[0] if self._is_scalar else paths).copy(), t)
+        if not any(map(np.ndim, self._entries(returned))):
+            raise MixesPaths("one value came back for all the paths")
+        return self._on_arrays(states, t)
 
     def _at(self, point: np.ndarray, t: Any) -> np.ndarray:
         if not self._is_scalar:
@@ -182,27 +186,6 @@ class PathFunction:
         states = np.reshape(points[:n], (n, len(start))).T
         return states, t, np.reshape(values[:n], (n, math.prod(self.shape))).T
 
-    def _disagreement(
-        self, way: Callable[[np.ndarray, float], Entries], probes: list[Probe]
-    ) -> str:
-        """Why `way` does not give the probed values; empty if it does."""
-        try:
-            for states, t, values in probes:
-                got = [np.broadcast_to(entry, states.shape[1]) for entry in way(states, t)]
-                self._require_close(np.transpose(got), values.T)
-        except Exception as error:  # any failure only means that a slower way is needed
-            return str(error) or type(error).__name__
-        return ""
-
-    def _require_close(self, got: np.ndarray, expected: np.ndarray) -> None:
-        """Errors are measured against how much each entry varies, whatever its unit or offset."""
-        centres, spreads = self._scales
-        with np.errstate(all="ignore"):
-            room = 1e-13 * abs(expected) + 1e-8 * (abs(expected - centres) + spreads)
-            same = (got == expected) | (np.isnan(got) & np.isnan(expected))
-            if not np.all(same | (abs(got - expected) <= room)):
-                raise NotPlainArithmetic("its value depends on how it is called, or it is random")
-
 
 class _Untouchable:
     """A time that raises if it is used. Arithmetic on it does so by itself."""
@@ -213,11 +196,25 @@ class _Untouchable:
     __bool__ = __hash__ = __eq__  # type: ignore[assignment]
 
 
-def _scales(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The median of each row, and the median distance from it of the values that differ."""
-    centres = np.nan_to_num(np.nanmedian(values, axis=1))
-    distances = abs(values - centres[:, np.newaxis])
-    return centres, np.nan_to_num(np.nanmedian(np.where(distances > 0, distances, np.nan), axis=1))
+def _disagreement(way: Callable[[np.ndarray, float], Entries], probes: list[Probe]) -> str:
+    """Why `way` does not give the probed values; empty if it does."""
+    try:
+        for states, t, values in probes:
+            got = [np.broadcast_to(entry, states.shape[1]) for entry in way(states, t)]
+            _require_close(np.array(got, dtype=float), slice(None), values)
+    except Exception as error:  # any failure only means that a slower way is needed
+        return str(error) or type(error).__name__
+    return ""
+
+
+def _require_close(got: np.ndarray, paths: Any, expected: np.ndarray) -> None:
+    """On some paths. An error is measured against how much its entry varies, whatever the unit."""
+    with np.errstate(all="ignore"):
+        spreads = np.ptp(np.where(np.isfinite(got), got, 0), axis=1, keepdims=True)
+        got, room = got[:, paths], 1e-13 * abs(expected) + 1e-11 * spreads
+        same = (got == expected) | (np.isnan(got) & np.isnan(expected))
+        if not np.all(same | (abs(got - expected) <= room)):
+            raise NotPlainArithmetic("its value depends on how it is called, or it is random")
 
 
 def _stacked(x: State) -> np.ndarray:

@@ -49,24 +49,22 @@ class Resolution:
 
     def _is_unstable(self, level: int) -> bool:
         """Whether h |a'| > 1 on both sides of x0, over the distance of one step."""
-        h, x0, radii = self._T / self._steps(level), np.array(self._system.x0), [0.0]
+        h, x0, radii = self._T / self._steps(level), np.c_[list(self._system.x0)], [0.0]
         for t in (0.0, 0.5 * self._T, self._T - h):
             with suppress(Exception):  # such a step may leave the function's domain
-                a = self._drift(x0[:, np.newaxis], t)
-                b = np.array(
-                    [[np.squeeze(v) for v in row] for row in self._system.b(self._system.x0, t)]
-                )
-                reach = abs(a[:, 0]) * h + np.linalg.norm(b, axis=1) * h**0.5
-                reach = np.where(reach > 0, reach, 1e-6 * np.where(x0, abs(x0), 1))
-                sides = (self._drift(x0[:, np.newaxis] + np.diag(r), t) for r in (reach, -reach))
+                move, b = self._move(x0, t, h), self._system.b(self._system.x0, t)
+                noise = [np.linalg.norm(np.hstack(row)) * h**0.5 for row in b]
+                reach = abs(move[:, 0]) + noise
+                reach = np.where(reach > 0, reach, 1e-6 * np.where(x0, abs(x0), 1)[:, 0])
+                slopes = ((self._move(x0 + np.diag(r), t, h) - move) / r for r in (reach, -reach))
                 # Eigenvalues, unlike a norm, do not depend on the units of the components.
-                radii.append(
-                    min(abs(np.linalg.eigvals((side - a) / reach)).max() for side in sides)
-                )
-        return h * max(radii) > 1
+                radii.append(min(abs(np.linalg.eigvals(slope)).max() for slope in slopes))
+        return max(radii) > 1 + 1e-9
 
-    def _drift(self, states: np.ndarray, t: float) -> np.ndarray:
-        return np.array([np.full(states.shape[1], v) for v in self._system.a(tuple(states), t)])
+    def _move(self, states: np.ndarray, t: float, h: float) -> np.ndarray:
+        """What the drift adds in one step. A model may have a way that is stable for any h."""
+        x = tuple(states)
+        return np.array(self._system.model._add_drift(x, self._system.a(x, t), h)) - states
 
     def _misses_time(self, level: int) -> bool:
         """Here the truth is known: do this level's changes foretell the error that is left?"""

@@ -20,11 +20,11 @@ MILSTEIN = ml.catalogue["gbm-call-milstein"]
 
 def mean_error_in_standard_errors(sampler, eps, exact, repeats, **options):
     # One of the package's own is spared the seeding of the global generators for each batch.
-    sampler = type("Quick", (BuiltIn,), {"__call__": staticmethod(sampler)})()
+    quick = type("Quick", (BuiltIn,), {"__call__": lambda _, *address: sampler(*address)})()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ml.MLMCWarning)  # every run counts, whatever it reports
         errors = ml.rmse_check(
-            sampler, eps, exact=exact, repeats=repeats, seed=1, workers=1, **options
+            quick, eps, exact=exact, repeats=repeats, seed=1, workers=1, **options
         ).errors
     return errors.mean() / errors.std() * np.sqrt(repeats)
 

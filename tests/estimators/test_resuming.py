@@ -46,7 +46,9 @@ def test_batches_that_finish_out_of_turn_are_not_drawn_again(euler_call):
         others_done.release()
         return euler_call(level, n, rng)
 
-    quick = type("Quick", (ml.sampling.BuiltIn,), {"__call__": staticmethod(sampler)})()
+    quick = type(
+        "Quick", (ml.sampling.BuiltIn,), {"__call__": lambda _, *address: sampler(*address)}
+    )()
     with pytest.raises(OSError) as stop:
         ml.mlmc(quick, 0.1, seed=1, workers=3)
     assert stop.value.result.resume().samples.tolist() == [1000] * 3
@@ -92,11 +94,15 @@ def test_a_variable_that_has_changed_is_noticed(engine, estimator):
 
 def test_a_change_is_noticed_when_the_first_batches_were_all_zero():
     size = [1.0]
-    result = ml.mlmc(lambda l, n, rng: (size[0] * (rng.random(n) < 1e-4),) * 2, 1e-4, seed=2)
+
+    def sampler(level, n, rng):
+        return (size[0] * (rng.random(n) < 1e-3) * (n != 1000),) * 2
+
+    result = ml.mlmc(sampler, 1e-3, seed=1)
     assert result.history[0].estimate == 0
     size[0] = 2.0
     with pytest.raises(ml.SamplerError, match="sampler has changed"):
-        result.resume(1e-5)
+        result.resume(1e-4)
 
 
 def test_a_sampler_that_never_repeats_is_judged_by_its_law():

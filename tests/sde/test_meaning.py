@@ -139,6 +139,7 @@ def test_so_do_reductions_that_are_compiled(source):
     [
         lambda x: np.interp(x[0], GRID, GRID**2),
         lambda x: stats.norm.cdf(x[0]) + np.linalg.norm(x, axis=0),
+        lambda x: np.where(stats.norm.cdf(x[0]) > 0.5, np.sort(x, axis=0)[0], np.ones(2) @ x),
         lambda x: np.select([x[0] > 0, x[1] > 0], [x[0], 2.0], np.floor(x).sum(axis=0)),
     ],
 )
@@ -182,6 +183,8 @@ def survives(generator=OWN):
         lambda s: s * (np.random.rand() > 1e-6),  # noqa: NPY002
         lambda s: s * (random.random() > 1e-6),
         lambda s: s * (np.random.default_rng().random() > 1e-6),
+        lambda s: s * (random.Random().random() > 1e-6),
+        lambda s: s * (random.SystemRandom().random() > 1e-6),
         lambda s: s * stats.bernoulli.rvs(1 - 1e-6),
         partial(lambda g, s: s * (g() > 1e-6), OWN.random),
         Insurer(),
@@ -200,7 +203,16 @@ def test_each_path_gets_a_draw_of_its_own():
 
 
 def test_a_generator_that_is_only_within_reach_does_not_prevent_compiling():
-    assert ml.Problem(ml.GBM(), lambda s: s * (OWN is not None)).compiled
+    class Trade:
+        rng = OWN
+
+        def payoff(self, s):
+            return s * (self.rng is not None)
+
+        def simulate(self):
+            return np.random.default_rng().random()
+
+    assert ml.Problem(ml.GBM(), Trade().payoff).compiled
 
 
 @pytest.mark.parametrize(

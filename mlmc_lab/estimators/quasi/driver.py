@@ -9,10 +9,11 @@ import numpy as np
 from mlmc_lab import _checks
 from mlmc_lab.estimators import pilot
 from mlmc_lab.estimators.goal import Goal
-from mlmc_lab.estimators.loop import Method, Plan, Run, refine
+from mlmc_lab.estimators.loop import Method, Plan, refine
 from mlmc_lab.estimators.multilevel import Levels, summarise, wanted_samples
 from mlmc_lab.estimators.quasi.cubes import Cubes
 from mlmc_lab.estimators.results import Result
+from mlmc_lab.estimators.run import Run
 from mlmc_lab.estimators.safeguards import cautious_variances
 from mlmc_lab.sampling import LevelCost, Options, Sampler, Tally
 

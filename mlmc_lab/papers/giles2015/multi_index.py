@@ -15,9 +15,10 @@ from mlmc_lab.display.figures import panels, reference_slope
 from mlmc_lab.estimators.convergence import Survey, convergence_test
 from mlmc_lab.estimators.curves import mlmc_curve
 from mlmc_lab.estimators.goal import Goal
-from mlmc_lab.estimators.loop import Run, refine
+from mlmc_lab.estimators.loop import refine
 from mlmc_lab.estimators.multi_index import mimc
 from mlmc_lab.estimators.rates import Rate, fit_rate
+from mlmc_lab.estimators.run import Run
 from mlmc_lab.estimators.studies import cost_study
 from mlmc_lab.papers.claims import Claim, Claims
 from mlmc_lab.papers.experiments import Outcome, experiment

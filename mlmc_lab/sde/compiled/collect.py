@@ -7,7 +7,7 @@ from mlmc_lab.sde.compiled.elementary import REORDERING
 from mlmc_lab.sde.compiled.generator import LANES
 
 CORRECTION, FINE, COARSE = RESULT_ROWS = range(3)  # the first rows of the work array
-SUMS = 8  # a shift and four power sums for the correction; a shift and two for the fine payoff
+SUMS = 10  # a shift and four power sums for the correction, and the same for the fine payoff
 
 
 @numba.njit(**REORDERING)
@@ -16,15 +16,16 @@ def collect(work: np.ndarray, start: int, n: int, sums: np.ndarray, samples: np.
     if start == 0:
         sums[0], sums[5] = work[CORRECTION * LANES], work[FINE * LANES]
     y_shift, p_shift = sums[0], sums[5]
-    y1 = y2 = y3 = y4 = p1 = p2 = 0.0
+    y1 = y2 = y3 = y4 = p1 = p2 = p3 = p4 = 0.0
     count = min(LANES, n - start)
     for i in range(count):
         y, p = work[CORRECTION * LANES + i] - y_shift, work[FINE * LANES + i] - p_shift
         square = y * y
         y1, y2, y3, y4 = y1 + y, y2 + square, y3 + square * y, y4 + square * square
-        p1, p2 = p1 + p, p2 + p * p
+        square = p * p
+        p1, p2, p3, p4 = p1 + p, p2 + square, p3 + square * p, p4 + square * square
     sums[1], sums[2], sums[3], sums[4] = sums[1] + y1, sums[2] + y2, sums[3] + y3, sums[4] + y4
-    sums[6], sums[7] = sums[6] + p1, sums[7] + p2
+    sums[6], sums[7], sums[8], sums[9] = sums[6] + p1, sums[7] + p2, sums[8] + p3, sums[9] + p4
     if len(samples):
         for i in range(count):
             samples[start + i] = work[FINE * LANES + i]

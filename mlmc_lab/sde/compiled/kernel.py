@@ -58,8 +58,7 @@ class Kernel:
 
     def tally(self, n: int, rng: np.random.Generator) -> Tally:
         sums = self._run(n, rng, np.empty(0)).tolist()
-        fine = Moments.from_sums(n, sums[5], sums[6], sums[7], 0.0, 0.0).as_if_normal()
-        return Tally(Moments.from_sums(n, *sums[:5]), fine)
+        return Tally(Moments.from_sums(n, *sums[:5]), Moments.from_sums(n, *sums[5:]))
 
     def _run(self, n: int, rng: np.random.Generator, samples: np.ndarray) -> np.ndarray:
         return self._launch(n, _aligned(seed_lanes(rng)), self._tables, samples)

@@ -1,0 +1,161 @@
+"""The bookkeeping behind the loop: limits, history, warnings, and going on after a stop."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import astuple, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from mlmc_lab.estimators import diagnosis
+from mlmc_lab.estimators.diagnosis import Finding
+from mlmc_lab.estimators.goal import Goal
+from mlmc_lab.estimators.loop import Method, Plan, next_plan, refine
+from mlmc_lab.estimators.results import Result
+from mlmc_lab.sampling import Options, Progress, Tally, Workers, clean_seed, errors
+from mlmc_lab.sampling.ledger import Ledger
+
+
+@dataclass
+class Run:
+    """All that a run knows. It is enough to go on from, to the same bits."""
+
+    method: Method
+    seed: Any
+    then: Callable[["Run", Options], Any] | None = None  # if its tallies serve another purpose
+    overhead: float = 0.0  # the cost of work that is not in the tallies
+    seconds: float = 0.0
+    started: float = 0.0
+    ledger: Ledger = field(default_factory=Ledger)
+    unfinished: Plan | None = None
+    history: tuple[Result, ...] = ()
+
+    def __post_init__(self) -> None:
+        self.seed = clean_seed(self.seed)
+
+    @property
+    def tallies(self) -> list[Tally]:
+        return self.ledger.tallies
+
+    @contextmanager
+    def losing_nothing(self) -> Iterator[None]:
+        """Any exception leaves with a result that can be resumed."""
+        self.started = time.perf_counter() - self.seconds
+        try:
+            yield
+        except BaseException as error:
+            ctrl_c = type(error) is KeyboardInterrupt
+            stop = errors.Interrupted("The run was interrupted.") if ctrl_c else error
+            with suppress(Exception):  # the fault may be one that a summary meets again
+                errors.attach(stop, self.result(finished=False))
+            if ctrl_c:
+                raise stop from None
+            raise
+
+    def adopt(self, plan: Plan) -> None:
+        """Refuse a plan that costs too much, or else make the changes that it asks for."""
+        forecast, limit = self.overhead + plan.overhead + plan.cost, self.method.goal.max_cost
+        if plan.cost and forecast > limit:
+            diagnosis.check_explosion(self.tallies)
+            errors.check_cost(forecast, limit, plan.remedy, causes=self._likely_causes())
+        self.method, self.overhead = plan.method or self.method, self.overhead + plan.overhead
+        if plan.tallies is not None:
+            self.ledger = self.ledger.with_tallies(plan.tallies)
+        self.unfinished = Plan(plan.samples, plan.cost)
+
+    def draw(self, workers: Workers, bar: Progress) -> None:
+        plan: Any = self.unfinished
+        self.ledger.fill(self.method.hierarchy, self.seed, plan.samples, plan.cost, workers, bar)
+        self.unfinished = None
+        if self.method.open_ended and self.tallies:
+            self.history += (self.summary(),)
+
+    def findings(self) -> list[Finding]:
+        goal, result = self.method.goal, self.method.summary(self.tallies)
+        found = self.method.findings(self.tallies, goal.eps or result.standard_error)
+        too_biased = result.rmse > (goal.eps or 2 * result.standard_error)
+        if too_biased and len(result.levels) > goal.max_level:
+            message = (
+                f"max_level={goal.max_level} was reached with an estimated bias of "
+                f"{result.bias:.2g}, so the RMSE is {result.rmse:.2g}. Raise max_level, or use "
+                "convergence_test to see whether the level means decay at all."
+            )
+            found.append(Finding(message))
+        return found
+
+    def settle(self, found: list[Finding]) -> Plan | None:
+        """More work, if every finding might yield to it and the limits allow it."""
+        goal = self.method.goal
+        if not found or any(f.more_on is None and not f.deeper for f in found):
+            return None
+        N = np.array([tally.n for tally in self.tallies])
+        C = np.array([tally.cost / max(tally.n, 1) for tally in self.tallies])
+        if found[0].deeper:
+            if len(N) > goal.max_level:
+                return None
+            plan = self.method.deepen(self.tallies)
+            cost = N @ C + plan.samples[-1] * C[-1] * self.method.hierarchy.refinement
+        else:
+            N[found[0].more_on] *= 4
+            plan, cost = Plan(N), N @ C
+        return plan if cost <= (goal.budget or goal.max_cost - self.overhead) else None
+
+    def _likely_causes(self) -> list[str]:
+        """Of a cost so high that the run is refused."""
+        if not self.tallies or not all(tally.n for tally in self.tallies):
+            return []
+        found = self.method.findings(self.tallies, self.method.goal.eps or 0.0)
+        explained = any(finding.deeper for finding in found)
+        return diagnosis.reasons(found) + ([] if explained else diagnosis.why_costly(self.tallies))
+
+    def summary(self) -> Result:
+        self.seconds = time.perf_counter() - self.started
+        result = self.method.summary(self.tallies)
+        facts: Any = {"eps": self.method.goal.eps, "seed": self.seed, "seconds": self.seconds}
+        return replace(result, cost=self.overhead + result.cost, **facts)
+
+    def result(self, finished: bool) -> Result:
+        resume = None if finished and not self.method.open_ended else self.resume
+        return replace(self.summary(), history=self.history, _resume=resume)
+
+    def conclude(self) -> Result:
+        """The result, with a warning for each reason to distrust it."""
+        reasons = diagnosis.reasons(self.findings())
+        warnings = reasons + self.method.hierarchy.remarks(self.tallies, bool(reasons))
+        for message in warnings:
+            errors.warn(message)
+        return replace(self.result(finished=True), converged=not reasons, warnings=warnings)
+
+    def resume(
+        self,
+        eps: float | None,
+        budget: float | None,
+        *,
+        max_level: int | None = None,
+        max_cost: float | None = None,
+        workers: int | None = None,
+        executor: Any = None,
+        progress: bool | None = None,
+    ) -> Any:
+        """Go on with a copy of this run."""
+        limits: Any = {"max_level": max_level, "max_cost": max_cost}
+        goal = replace(self.method.goal, **{k: v for k, v in limits.items() if v is not None})
+        unfinished = self.unfinished or Plan([])
+        if new_goal := (eps, budget) not in [(None, None), (goal.eps, goal.budget)]:
+            if not self.method.open_ended:
+                raise ValueError("This run can be resumed only to its old goal: call resume().")
+            goal = Goal.of(eps, budget, *astuple(goal)[2:])
+            if goal.budget and goal.budget > self.overhead:
+                goal = replace(goal, budget=goal.budget - self.overhead)
+            if all(tally.n for tally in self.tallies):  # the old goal's plan no longer applies
+                unfinished = Plan([])
+        # A new hierarchy reads the user's functions afresh, as any new level would.
+        method = replace(self.method, goal=goal, hierarchy=replace(self.method.hierarchy))
+        run = replace(self, method=method, ledger=self.ledger.copy(), unfinished=unfinished)
+        if len(unfinished.samples) or next_plan(run):
+            with closing(Workers(workers, executor)) as pool:
+                cost = run.ledger.check_unchanged(method.hierarchy, pool)
+            # A run that was only cut short reports what an undisturbed one would have.
+            run.overhead += cost if new_goal and eps else 0.0
+        return refine(run, Options(workers, executor, progress))
