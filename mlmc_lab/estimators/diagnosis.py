@@ -10,7 +10,7 @@ import numpy as np
 
 from mlmc_lab.estimators.rates import Rate
 from mlmc_lab.sampling import Moments, Tally
-from mlmc_lab.sampling.errors import blow_up
+from mlmc_lab.sampling.errors import SamplerError, blow_up
 
 MOST_SAMPLES = 4_000_000  # on a level, in search of rare ones
 LARGEST_GAP = 4.0  # standard errors: a sound level exceeds this less than once in 15,000 tests
@@ -177,29 +177,37 @@ def inefficiencies(tallies: Sequence[Tally], M: int, beta: Rate) -> list[str]:
     return found + instability(tallies)
 
 
-def instability(tallies: Sequence[Tally]) -> list[str]:
-    """Coarse levels whose payoffs are far larger than those of the finest."""
+def instability(tallies: Sequence[Tally], known: str = "") -> list[str]:
+    """Payoffs far larger than the finest level's. A `known` cause has the better remedy."""
     sizes = np.array([_size(tally.fine) for tally in tallies])
     if not sizes.max() > 10 * sizes[-1] > 0 or _returns_corrections(tallies):
         return []
     return [
-        f"The coarse levels are unstable: the payoff on level {sizes.argmax()} is "
+        known
+        or f"The coarse levels are unstable: the payoff on level {sizes.argmax()} is "
         f"{sizes.max() / sizes[-1]:.2g} times as large as on level {len(sizes) - 1}. Cancelling "
         f"that takes nearly all the work, so {_SMALLER_STEP}."
     ]
 
 
-def why_costly(tallies: Sequence[Tally]) -> list[str]:
-    """What makes a run dear, as far as its variances show."""
-    V = [tally.correction.variance for tally in tallies]
+def why_costly(tallies: Sequence[Tally], findings: Sequence[Finding], known: str) -> list[str]:
+    """The likely causes of a refusal."""
+    V, causes = [tally.correction.variance for tally in tallies], reasons(findings)
+    if len(V) < 3 or any(finding.deeper for finding in findings):
+        return causes
     slow = [
         f"The corrections on level {len(V) - 1} still vary about as much as the payoff, so the "
         f"levels save little. Drive both paths with the same random numbers, or {_SMALLER_STEP}."
     ]
-    return instability(tallies) or slow * (len(V) > 2 and V[-1] > V[0] / 4 > 0)
+    return causes + (instability(tallies, known) or slow * (V[-1] > V[0] / 4 > 0))
 
 
-def check_explosion(tallies: Sequence[Tally]) -> None:
+def why_wasted(tallies: Sequence[Tally], M: int, known: str) -> list[str]:
+    """The faults that are certain already, and that no amount of work will mend."""
+    return [f.message for f in _gap(tallies, M) if f.more_on is None] + instability(tallies, known)
+
+
+def check_explosion(tallies: Sequence[Tally], known: str = "") -> None:
     """Raise if the corrections explode from level to level, as they do just before an overflow."""
     for level, (below, here) in enumerate(pairwise(tallies), start=1):
         if (
@@ -207,8 +215,14 @@ def check_explosion(tallies: Sequence[Tally]) -> None:
             > 100 * math.hypot(_size(below.fine), _size(below.correction))
             > 0
         ):
-            mean = here.correction.mean
-            raise blow_up(level, f"is diverging towards infinite samples: its mean is {mean:.1e}")
+            symptom = (
+                f"is diverging towards infinite samples: its mean is {here.correction.mean:.1e}"
+            )
+            raise (
+                SamplerError(f"Level {level} {symptom}. {known}")
+                if known
+                else blow_up(level, symptom)
+            )
 
 
 def is_rounding_noise(tallies: Sequence[Tally], M: int) -> np.ndarray:

@@ -33,10 +33,10 @@ def refine(run: "Run", options: Options) -> Any:
 def next_plan(run: "Run") -> "Plan | None":
     """The method's own; or once it has none, whatever might settle a doubt about its answer."""
     plan = run.method.plan(run.tallies)
-    if plan and run.method.goal.budget and len(run.history) > 1:
-        # Nothing will be left at the end, so a budget buys the levels that it needs as it goes.
-        return run.settle([finding for finding in run.findings() if finding.deeper]) or plan
-    return plan or run.settle(run.findings())
+    if plan is None:
+        return run.settle(run.findings())
+    # A level that the diagnosis asks for comes before any large order, which it would change.
+    return run.settle([f for f in run.findings_so_far(plan) if f.deeper]) or plan
 
 
 @dataclass(frozen=True)

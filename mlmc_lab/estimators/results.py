@@ -23,7 +23,7 @@ class Result(Tabular):
         standard_error: the standard deviation of the estimate.
         bias: the estimated size of its bias, or None where none was estimated.
         converged: whether the run reached its goal, with nothing in its samples to belie that.
-        warnings: if it did not, the reasons. Each was also issued as an `MLMCWarning`.
+        warnings: every `MLMCWarning` that it issued, among them the reasons if it did not.
         eps: the root mean square error that was asked for, if one was.
         cost: the total cost, in fine steps unless the sampler counts otherwise.
         seconds: the time that the run took.

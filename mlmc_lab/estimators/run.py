@@ -16,6 +16,8 @@ from mlmc_lab.estimators.results import Result
 from mlmc_lab.sampling import Options, Progress, Tally, Workers, clean_seed, errors
 from mlmc_lab.sampling.ledger import Ledger
 
+_LONG = 1e9  # samples on level 0: a run that is longer says at once if its work will be wasted
+
 
 @dataclass
 class Run:
@@ -30,6 +32,7 @@ class Run:
     ledger: Ledger = field(default_factory=Ledger)
     unfinished: Plan | None = None
     history: tuple[Result, ...] = ()
+    warned: list[str] = field(default_factory=list)  # before a long round
 
     def __post_init__(self) -> None:
         self.seed = clean_seed(self.seed)
@@ -56,9 +59,18 @@ class Run:
     def adopt(self, plan: Plan) -> None:
         """Refuse a plan that costs too much, or else make the changes that it asks for."""
         forecast, limit = self.overhead + plan.overhead + plan.cost, self.method.goal.max_cost
+        hierarchy = self.method.hierarchy
         if plan.cost and forecast > limit:
-            diagnosis.check_explosion(self.tallies)
-            errors.check_cost(forecast, limit, plan.remedy, causes=self._likely_causes())
+            diagnosis.check_explosion(self.tallies, known := hierarchy.too_coarse(0))
+            causes = diagnosis.why_costly(self.tallies, self.findings_so_far(plan), known)
+            errors.check_cost(forecast, limit, plan.remedy, causes)
+        if self.history and not self.warned and forecast > _LONG * hierarchy.cost(0):
+            causes = diagnosis.why_wasted(
+                self.tallies, hierarchy.refinement, hierarchy.too_coarse(0)
+            )
+            self.warned = [f"This run will cost at least {forecast:.2g} steps. {c}" for c in causes]
+            for message in self.warned:
+                errors.warn(message)
         self.method, self.overhead = plan.method or self.method, self.overhead + plan.overhead
         if plan.tallies is not None:
             self.ledger = self.ledger.with_tallies(plan.tallies)
@@ -85,9 +97,9 @@ class Run:
         return found
 
     def settle(self, found: list[Finding]) -> Plan | None:
-        """More work, if every finding might yield to it and the limits allow it."""
+        """More work, if the first finding might yield to it and the limits allow it."""
         goal = self.method.goal
-        if not found or any(f.more_on is None and not f.deeper for f in found):
+        if not found or (found[0].more_on is None and not found[0].deeper):
             return None
         N = np.array([tally.n for tally in self.tallies])
         C = np.array([tally.cost / max(tally.n, 1) for tally in self.tallies])
@@ -101,13 +113,11 @@ class Run:
             plan, cost = Plan(N), N @ C
         return plan if cost <= (goal.budget or goal.max_cost - self.overhead) else None
 
-    def _likely_causes(self) -> list[str]:
-        """Of a cost so high that the run is refused."""
-        if not self.tallies or not all(tally.n for tally in self.tallies):
+    def findings_so_far(self, plan: Plan) -> list[Finding]:
+        """None while the pilot lasts, which is until a plan has a forecast."""
+        if not (plan.cost and self.tallies and all(tally.n for tally in self.tallies)):
             return []
-        found = self.method.findings(self.tallies, self.method.goal.eps or 0.0)
-        explained = any(finding.deeper for finding in found)
-        return diagnosis.reasons(found) + ([] if explained else diagnosis.why_costly(self.tallies))
+        return self.method.findings(self.tallies, self.method.goal.eps or 0.0)
 
     def summary(self) -> Result:
         self.seconds = time.perf_counter() - self.started
@@ -125,7 +135,8 @@ class Run:
         warnings = reasons + self.method.hierarchy.remarks(self.tallies, bool(reasons))
         for message in warnings:
             errors.warn(message)
-        return replace(self.result(finished=True), converged=not reasons, warnings=warnings)
+        result = self.result(finished=True)
+        return replace(result, converged=not reasons, warnings=self.warned + warnings)
 
     def resume(
         self,

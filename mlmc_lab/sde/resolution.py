@@ -28,21 +28,17 @@ class Resolution:
         return self._reasons[level]
 
     def _reason(self, level: int) -> str:
-        for fails, fault in [
-            (
-                self._is_unstable,
-                "The coarse levels are unstable: the drift changes too fast with x",
-            ),
-            (self._misses_time, "The coefficients vary in time too fast"),
-        ]:
-            if fails(level):
-                enough = next((l for l in range(level, _DEEPEST) if not fails(l)), _DEEPEST)
-                return (
-                    f"{fault} for the {self._steps(level)} steps of level {level}, so the level "
-                    "means say nothing of the bias. Start from a smaller step, with "
-                    f"Problem(..., steps={self._steps(enough)})."
-                )
-        return ""
+        step = f"the step {self._T / self._steps(level):.3g} of level {level}"
+        if self._is_unstable(level):
+            fails, fault = self._is_unstable, f"The coarse levels are unstable: {step} is longer "
+            fault += "than the time scale of the drift."
+        elif self._misses_time(level):
+            fails, fault = self._misses_time, f"The coefficients vary in time too fast for {step}, "
+            fault += "so the level means say nothing of the bias."
+        else:
+            return ""
+        enough = self._steps(next((l for l in range(level, _DEEPEST) if not fails(l)), _DEEPEST))
+        return f"{fault} Start from a smaller step, with Problem(..., steps={enough})."
 
     def _steps(self, level: int) -> int:
         return self._stepper.steps * self._stepper.refinement**level

@@ -86,7 +86,9 @@ def test_a_run_goes_on_while_the_variances_grow(toy, estimator):
 
 def test_variances_that_never_stop_growing_are_named(toy):
     sampler = toy(lambda l: 0.0, lambda l: 0.1 * 1.3**l if l else 1.0)
-    assert doubted("variances of the corrections grow", ml.mlmc, sampler, 0.1, seed=1).cost < 1e7
+    assert (
+        doubted("variances of the corrections grow", ml.mlmc, sampler, 0.1, seed=1).levels[-1] < 12
+    )
     assert "grow" in ml.convergence_test(sampler, 4, 10_000, seed=1, warn=False).warnings[0]
 
 
@@ -168,6 +170,7 @@ STIFF = problem_of(lambda x, t: -x, lambda x, t: 1.0, T=40, payoff=ml.Digital(0.
             0,
             0.02,
         ),
+        (problem_of(lambda x, t: 10.0 * (0.3 < t < 0.35), lambda x, t: 0, x0=1.0), 1.5, 0.01),
         (STIFF, ndtr(-0.7 * math.sqrt(2)), 0.03),  # every unstable level gives a half
     ],
 )
@@ -197,6 +200,8 @@ def test_unstable_coarse_levels_are_named_with_a_remedy_that_works():
     unstable = partial(problem_of, lambda x, t: -x, lambda x, t: 1.0, T=20, payoff=lambda x: x * x)
     with pytest.raises(ml.CostLimitError, match=r"unstable.*steps=32\)"):
         ml.mlmc(unstable(), 0.05, seed=1, max_cost=3e8)
+    with pytest.raises(ml.MLMCWarning, match=r"will cost at least.*unstable.*steps=32"):  # at once
+        ml.mlmc(unstable(), 0.05, seed=1, max_cost=np.inf)
     assert abs(ml.mlmc(unstable(steps=32), 0.05, seed=1).estimate - 0.5) < 0.2
     as_written_by_hand = unstable().__call__
     with pytest.raises(ml.CostLimitError, match="smaller step"):

@@ -115,7 +115,9 @@ def compare(source, role, unit, size, reuses, start, engine):
     dW = np.random.default_rng(1).normal(0, math.sqrt(0.5), (2, 3, 300))
     expected = path_by_path(model, payoff, dW)
     got = by_the_package(ml.Problem(model, payoff, steps=2, engine=engine), dW)
-    np.testing.assert_allclose(got, expected, rtol=1e-10, atol=1e-11 * np.abs(expected).max())
+    np.testing.assert_allclose(
+        got, expected, rtol=1e-10, atol=1e-12 * (size if role == "payoff" else 1)
+    )
 
 
 roles = st.sampled_from(["payoff", "payoff", "drift", "diffusion"])
