@@ -24,10 +24,11 @@ book: .venv/.has-book
 check: lint
 	$(PYTEST) --dist worksteal -k "not nbval and not refresh" $(QUICK)
 
-# The tests in tests/site read the built book, so they come last.
+# The released chapters reuse the experiments that nbval has run, and tests/site reads the built book.
 test: .venv/.has-lab .venv/.has-book .venv/.has-dask .venv/.has-bench lint
-	$(PYTEST) --dist worksteal --ignore=tests/site
+	$(PYTEST) --dist worksteal --ignore=tests/site --ignore=tests/test_releases.py
 	$(PYTEST) --dist loadfile --no-loadscope-reorder --nbval --nbval-current-env $(CHAPTERS)
+	$(PYTEST) --dist worksteal tests/test_releases.py
 	$(MAKE) book
 	$(PYTEST) --dist worksteal tests/site/test_playing.py
 	$(PYTEST) --dist loadfile tests/site --ignore=tests/site/test_playing.py
