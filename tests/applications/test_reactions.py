@@ -134,7 +134,7 @@ def test_a_network_at_rest_keeps_its_start():
         ({"propensities": lambda x: [x[0]]}, ValueError, "a list of 2 rates"),
         ({"propensities": lambda x: [1, -x[0]]}, ValueError, "reaction 1 has the rate -200"),
         ({"propensities": lambda x: [np.nan, 1]}, ValueError, "reaction 0 has the rate nan"),
-        ({"propensities": lambda x: [0, x[0] ** 3]}, ValueError, "raise steps"),
+        ({"changes": [[2, 0]], "propensities": lambda x: [x[0] ** 3]}, ValueError, "raise steps"),
         ({"payoff": lambda x: x}, ValueError, "payoff must return an array like"),
         ({"steps": 0}, ValueError, "steps must be"),
         ({"T": -1}, ValueError, "T must be"),
