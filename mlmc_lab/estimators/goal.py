@@ -26,7 +26,9 @@ class Goal:
     @classmethod
     def of(cls, eps: float | None, budget: float | None, *limits: Any) -> "Goal":
         if (eps is None) == (budget is None):
-            raise TypeError("give either eps, a positive error to reach, or budget, a cost")
+            raise TypeError(
+                "give either eps, a positive error to reach, or budget, a cost to spend"
+            )
         return cls(eps, budget, *limits)
 
     def __post_init__(self) -> None:

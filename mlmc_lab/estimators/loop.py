@@ -79,3 +79,6 @@ class Method(ABC):
         """A plan with one more level."""
         N = [tally.n for tally in tallies]
         return Plan([*N, min(FEWEST, *N)])
+
+    def may_deepen(self, tallies: Sequence[Tally]) -> bool:
+        return len(tallies) <= self.goal.max_level

@@ -117,6 +117,9 @@ class _MultiIndex(Method):
         N = [tally.n for tally in tallies]
         return Plan(N + [min(FEWEST, *N)] * len(tips), method=replace(self, hierarchy=grown))
 
+    def may_deepen(self, tallies: Sequence[Tally]) -> bool:
+        return all(len(line) <= self.goal.max_level for line in self._axes())
+
     def _axes(self) -> list[list[Index]]:
         known = dict.fromkeys(self.hierarchy.indices)
         return [axis(known, k) for k in range(len(self.hierarchy.indices[0]))]

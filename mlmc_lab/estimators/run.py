@@ -57,24 +57,28 @@ class Run:
             raise
 
     def adopt(self, plan: Plan) -> None:
-        """Refuse a plan that costs too much, or else make the changes that it asks for."""
-        forecast, limit = self.overhead + plan.overhead + plan.cost, self.method.goal.max_cost
-        hierarchy = self.method.hierarchy
-        if plan.cost and forecast > limit:
-            diagnosis.check_explosion(self.tallies, known := hierarchy.too_coarse(0))
-            causes = diagnosis.why_costly(self.tallies, self.findings_so_far(plan), known)
-            errors.check_cost(forecast, limit, plan.remedy, causes)
-        if self.history and not self.warned and forecast > _LONG * hierarchy.cost(0):
-            causes = diagnosis.why_wasted(
-                self.tallies, hierarchy.refinement, hierarchy.too_coarse(0)
-            )
-            self.warned = [f"This run will cost at least {forecast:.2g} steps. {c}" for c in causes]
-            for message in self.warned:
-                errors.warn(message)
+        """Make the changes that a plan asks for, unless it costs too much."""
+        if plan.cost:
+            self._check_forecast(plan, self.overhead + plan.overhead + plan.cost)
         self.method, self.overhead = plan.method or self.method, self.overhead + plan.overhead
         if plan.tallies is not None:
             self.ledger = self.ledger.with_tallies(plan.tallies)
         self.unfinished = Plan(plan.samples, plan.cost)
+
+    def _check_forecast(self, plan: Plan, cost: float) -> None:
+        hierarchy, limit = self.method.hierarchy, self.method.goal.max_cost
+        if cost > limit:
+            diagnosis.check_explosion(self.tallies, known := hierarchy.too_coarse(0))
+            causes = diagnosis.why_costly(self.tallies, self.findings_so_far(plan), known)
+            errors.check_cost(cost, limit, plan.remedy, causes)
+        if self.history and not self.warned and cost > _LONG * hierarchy.cost(0):
+            M, known = hierarchy.refinement, hierarchy.too_coarse(0)
+            for cause in diagnosis.why_wasted(self.tallies, M, known):
+                self.warned = [
+                    *self.warned,
+                    f"This run will cost at least {cost:.2g} steps. {cause}",
+                ]
+                errors.warn(self.warned[-1])
 
     def draw(self, workers: Workers, bar: Progress) -> None:
         plan: Any = self.unfinished
@@ -104,7 +108,7 @@ class Run:
         N = np.array([tally.n for tally in self.tallies])
         C = np.array([tally.cost / max(tally.n, 1) for tally in self.tallies])
         if found[0].deeper:
-            if len(N) > goal.max_level:
+            if not self.method.may_deepen(self.tallies):
                 return None
             plan = self.method.deepen(self.tallies)
             cost = N @ C + plan.samples[-1] * C[-1] * self.method.hierarchy.refinement

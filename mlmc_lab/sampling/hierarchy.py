@@ -104,10 +104,9 @@ class Samples(Hierarchy):
     def tally(self, batch: Batch) -> Tally:
         tally, ignores_rng = self._draw(batch)
         # One cheap batch is tested. Level 0 may be constant, so a generator's owner gets two.
-        first = batch.number == 0 and batch.level <= int(tally.own_generator)
-        return (
-            replace(tally, repeats=self._repeats(batch, tally)) if ignores_rng and first else tally
-        )
+        if ignores_rng and batch.number == 0 and batch.level <= int(tally.own_generator):
+            return replace(tally, repeats=self._repeats(batch, tally))
+        return tally
 
     def _repeats(self, batch: Batch, tally: Tally) -> bool:
         """Whether other streams give the same samples. Counts of events can agree by chance."""

@@ -62,9 +62,9 @@ class Sums(Samples):
 
     def remarks(self, tallies: Sequence[Tally], suspect: bool) -> list[str]:
         """A level function has no `rng`, so it is no fault to have a generator of its own."""
-        return [f"If the level function is sound, check the order of its sums. {_CONVENTION}"] * (
-            suspect and not any(tally.repeats for tally in tallies)
-        )
+        if not suspect or any(tally.repeats for tally in tallies):
+            return []
+        return [f"If the level function is sound, check the order of its sums. {_CONVENTION}"]
 
     def _tally(self, level: int, form: _Form, n: int, _: Any = None) -> Tally:
         sums, cost = self._call(level, n)

@@ -84,6 +84,15 @@ def test_a_run_goes_on_while_the_variances_grow(toy, estimator):
     assert result.converged and abs(result.estimate - 1) < 0.2
 
 
+def test_so_does_a_multi_index_run_along_an_axis():
+    def sampler(index, n, rng):
+        z = rng.standard_normal((index[0] + 1, n))
+        return lambda i, j: sum(z[l] * 2.0 ** -abs(l - 4) + (l == 4) for l in range(i + 1))
+
+    result = ml.mimc(sampler, 0.1, seed=1)
+    assert result.converged and abs(result.estimate - 1) < 0.4
+
+
 def test_variances_that_never_stop_growing_are_named(toy):
     sampler = toy(lambda l: 0.0, lambda l: 0.1 * 1.3**l if l else 1.0)
     assert (

@@ -116,7 +116,7 @@ class _Quasi(Method):
     def plan(self, tallies: Sequence[Tally]) -> Plan | None:
         if first := pilot.plan(self, tallies):
             return replace(first, samples=self._rounded_up(first.samples))
-        drawn, may_deepen = self._levels(tallies), len(tallies) <= self.goal.max_level
+        drawn, may_deepen = self._levels(tallies), self.may_deepen(tallies)
         levels, wanted = wanted_samples(drawn, self.goal.eps or 0.0, may_deepen)
         # A plan to pin down the bias assumes independent samples, and so asks for too many.
         wanted[-1] = min(wanted[-1], 2 * levels.samples[-1])
