@@ -66,15 +66,15 @@ class Kernel:
     def _launch(
         self, n: int, state: np.ndarray, tables: np.ndarray, samples: np.ndarray
     ) -> np.ndarray:
-        work, sums = _aligned(np.empty(self._rows * LANES)), np.zeros(SUMS)
+        work, sums = _aligned(np.empty(self._rows * LANES)), _aligned(np.zeros(SUMS))
         arguments = n, state, self._numbers, self._counts, tables, work, sums, samples
         machine_code(self.source, arguments)(*arguments)
         return sums
 
 
 def _aligned(array: np.ndarray) -> np.ndarray:
-    """A copy that starts on a cache line, so that no vector load straddles two."""
-    padded = np.empty(len(array) + _CACHE_LINE // array.itemsize, array.dtype)
+    """A copy on cache lines of its own: no load straddles two, and no thread shares one."""
+    padded = np.empty(len(array) + 2 * _CACHE_LINE // array.itemsize, array.dtype)
     start = -padded.ctypes.data % _CACHE_LINE // array.itemsize
     padded[start : start + len(array)] = array
     return padded[start : start + len(array)]
