@@ -4,6 +4,7 @@ import sys
 import textwrap
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from html import escape
 from itertools import zip_longest
@@ -60,6 +61,8 @@ class Table:
 def _printable(text: str) -> str:
     """With any character that the output cannot encode spelt out, as β must be on Windows."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    with suppress(UnicodeError):
+        return text.encode(encoding).decode(encoding)
 
     def spelt(c: str) -> str:
         name = unicodedata.name(c, "")
@@ -67,7 +70,7 @@ def _printable(text: str) -> str:
         greek = greek.title() if "CAPITAL" in name else greek
         return _IN_ASCII.get(c) or greek or unicodedata.normalize("NFKD", c)[0]
 
-    text = text if "⁻".encode(encoding, "ignore") else text.replace("⁻²", "^-2")
+    text = text.replace("⁻²", "^-2")
     plain = "".join(c if c.encode(encoding, "ignore") else spelt(c) for c in text)
     return plain.encode(encoding, "replace").decode(encoding)
 

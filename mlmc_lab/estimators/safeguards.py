@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mlmc_lab.estimators.loop import Plan
 from mlmc_lab.estimators.rates import fit_rate
@@ -26,8 +27,13 @@ def in_stages(drawn: "Levels", levels: "Levels", wanted: np.ndarray) -> Plan | N
     """The next round on the way to the `wanted` counts on `levels`; None if they are `drawn`."""
     if np.array_equal(wanted, drawn.samples):
         return None
-    N = np.where(wanted > levels.samples, np.ceil(_MARGIN * wanted), levels.samples)
-    return Plan(np.minimum(N, _GROWTH * levels.samples), levels.cost(wanted))
+    return Plan(next_counts(wanted, levels.samples), levels.cost(wanted))
+
+
+def next_counts(wanted: ArrayLike, drawn: ArrayLike) -> np.ndarray:
+    """A little more than is wanted, but no great leap from what has been drawn."""
+    wanted, drawn = np.asarray(wanted), np.asarray(drawn)
+    return np.minimum(np.where(wanted > drawn, np.ceil(_MARGIN * wanted), drawn), _GROWTH * drawn)
 
 
 def samples_to_trust(bias_error: float, N: float, eps: float) -> float:

@@ -16,7 +16,7 @@ from mlmc_lab.estimators.loop import Method, Plan, refine
 from mlmc_lab.estimators.multilevel import FINEST, Multilevel
 from mlmc_lab.estimators.results import Result
 from mlmc_lab.estimators.run import Run
-from mlmc_lab.estimators.safeguards import cautious_variances
+from mlmc_lab.estimators.safeguards import cautious_variances, next_counts
 from mlmc_lab.sampling import (
     MAX_COST,
     Hierarchy,
@@ -98,7 +98,7 @@ class _Standard(Method):
             wanted = search.samples[0] if search else V / max(self.variance, 1e-250)
             if wanted <= P[0].n:
                 return None
-            N = min(np.ceil(1.01 * wanted), 32 * P[0].n)
+            N = float(next_counts(wanted, P[0].n))
         cost = wanted * self.hierarchy.cost(self.level)
         return Plan([0] * self.level + [N], cost, "Ask for less accuracy")
 

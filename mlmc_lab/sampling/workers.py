@@ -42,6 +42,8 @@ class Workers:
                 f"executor must be a concurrent.futures executor or a Dask client, got {executor!r}"
             )
         self._executor = executor
+        # Whether each worker gets a copy of the sampler.
+        self._copies = executor is not None and not isinstance(executor, ThreadPoolExecutor)
         self._threads: ThreadPoolExecutor | None = None
         self._batch_seconds: dict[int, float] = {}
 
@@ -62,7 +64,7 @@ class Workers:
             return
         if self._executor is None:
             self._threads = self._threads or ThreadPoolExecutor(count)
-        elif not isinstance(self._executor, ThreadPoolExecutor):
+        elif self._copies:
             _ = hierarchy.pickled  # fail here, with a clear message, rather than inside the pool
         try:
             yield from self._in_parallel(hierarchy, orders, count, spare)
@@ -113,11 +115,11 @@ class Workers:
         tallies, seconds = future.result()
         running.popleft()
         spare |= tallies
-        copied = self._executor is not None and not isinstance(self._executor, ThreadPoolExecutor)
         for batch in tallies:
             self._batch_seconds[batch.level] = max(seconds / len(tallies), 1e-5)
             tally = spare.pop(batch)
-            yield batch, replace(tally, repeats=True) if copied and tally.own_generator else tally
+            repeats = self._copies and tally.own_generator
+            yield batch, replace(tally, repeats=True) if repeats else tally
 
 
 def cores() -> int:
