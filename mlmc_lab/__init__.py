@@ -16,6 +16,7 @@ from mlmc_lab.estimators.quasi.driver import mlqmc
 from mlmc_lab.estimators.randomised import unbiased
 from mlmc_lab.estimators.rates import Rate, fit_rate
 from mlmc_lab.estimators.results import Result
+from mlmc_lab.estimators.saving import load
 from mlmc_lab.estimators.standard import monte_carlo
 from mlmc_lab.estimators.studies import CostStudy, RmseCheck, cost_study, rmse_check
 from mlmc_lab.sampling.errors import (
@@ -28,7 +29,7 @@ from mlmc_lab.sampling.errors import (
 from mlmc_lab.sampling.sums import from_sums
 from mlmc_lab.sde.models import CIR, GBM, SDE, Basket, ClarkCameron, Heston
 from mlmc_lab.sde.paths import simulate
-from mlmc_lab.sde.payoffs import Asian, Call, Digital, DownAndOut, Lookback, Put, Steps
+from mlmc_lab.sde.payoffs import Asian, Call, Digital, DownAndOut, Lookback, PathPayoff, Put, Steps
 from mlmc_lab.sde.problem import Problem
 from mlmc_lab.sde.system import is_commutative
 
@@ -72,6 +73,7 @@ __all__ = [
     "Interrupted",
     "Lookback",
     "MLMCWarning",
+    "PathPayoff",
     "Problem",
     "Put",
     "Rate",
@@ -89,6 +91,7 @@ __all__ = [
     "fit_rate",
     "from_sums",
     "is_commutative",
+    "load",
     "mimc",
     "ml2r",
     "mlmc",

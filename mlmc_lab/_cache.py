@@ -5,13 +5,14 @@ The cache only saves time. Whatever cannot be read from it or written to it is c
 
 import os
 import sys
-import uuid
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 import platformdirs
+
+from mlmc_lab._files import write_whole
 
 
 @cache
@@ -30,13 +31,8 @@ def libraries() -> bytes:
     return " ".join(words).encode()
 
 
-def write_whole(path: Path, content: bytes) -> None:
-    """Write in one move, so that another process never reads half a file; or else not at all."""
-    draft = path.with_name(f"draft-{uuid.uuid4().hex}")
+def keep(path: Path, content: bytes) -> None:
+    """Store a file in the cache, if that is possible."""
     with suppress(OSError):
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            draft.write_bytes(content)
-            os.replace(draft, path)
-        finally:
-            draft.unlink(missing_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_whole(path, content)

@@ -53,6 +53,7 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("name", metavar="NAME", help="one of those that `mlmc-lab list` shows")
     goal = run.add_mutually_exclusive_group(required=True)
     goal.add_argument("--eps", type=float, help="the root mean square error to reach")
+    goal.add_argument("--rtol", type=float, help="or that error as a fraction of the value")
     goal.add_argument("--budget", type=float, help="or the number of steps to spend")
     run.add_argument("--seed", type=int, help="repeats a run (default: a fresh one)")
     run.add_argument("--workers", type=int, help="threads (default: one for each core)")
@@ -95,7 +96,7 @@ def _list(options: argparse.Namespace) -> int:
 
 def _run(options: argparse.Namespace) -> int:
     sampler = catalogue[options.name]
-    names = ("budget", "seed", "workers", "max_level", "max_cost")
+    names = ("rtol", "budget", "seed", "workers", "max_level", "max_cost")
     try:
         result = mlmc(sampler, options.eps, **{name: getattr(options, name) for name in names})
     except Interrupted as stop:

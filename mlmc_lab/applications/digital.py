@@ -2,25 +2,29 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass, field
-from functools import partial
+from functools import cached_property, partial
+from itertools import count
 
 import numpy as np
 from scipy.special import ndtr
 
 from mlmc_lab import _checks
 from mlmc_lab.applications import _last_step
-from mlmc_lab.applications._last_step import LastStep, Path
-from mlmc_lab.sampling.contract import BuiltIn
+from mlmc_lab.applications._on_model import OnModel
 from mlmc_lab.sampling.hierarchy import growth
 from mlmc_lab.sde.closed_forms._common import normal_density
-from mlmc_lab.sde.closed_forms.gbm import _d1_d2, gbm_digital
+from mlmc_lab.sde.closed_forms.gbm import _d1_d2
+from mlmc_lab.sde.engine import Given
 from mlmc_lab.sde.models import GBM
+from mlmc_lab.sde.payoffs import Digital
+from mlmc_lab.sde.problem import Problem
+from mlmc_lab.sde.stepping import LastStep
 
 _SMOOTHINGS = "none", "conditional", "measure", "measure-uncentred", "splitting", "splitting-euler"
 
 
 @dataclass(frozen=True)
-class DigitalOption(BuiltIn):
+class DigitalOption(OnModel):
     """The level sampler for an option that pays 1 if every asset ends above the strike.
 
     Level l takes `2**l` Milstein steps. Each further copy of the last step adds 1 to the cost.
@@ -47,7 +51,16 @@ class DigitalOption(BuiltIn):
     split_power: float = 1.0
 
     def __post_init__(self) -> None:
-        _last_step.check_model(self.model)
+        if not isinstance(m := self.model, GBM):
+            raise TypeError(
+                f"model must be a GBM, got {m!r}. Problem takes a Digital on any model."
+            )
+        # The last step's density needs a positive spread, and so a positive price before it.
+        if m.sigma == 0 or (m.sigma**2 - 2 * (m.r - m.q)) * m.T >= 2:
+            raise ValueError(
+                "model must have sigma > 0, and (sigma**2 - 2 (r - q)) T < 2 so that Milstein "
+                f"steps keep the price positive; got {m!r}"
+            )
         _checks.store(
             self,
             strike=_checks.positive("strike", self.strike),
@@ -67,16 +80,24 @@ class DigitalOption(BuiltIn):
         """n fine and n coarse payoffs. On level 0 the coarse ones are zero."""
         level, n = _checks.integer("level", level), _checks.integer("n", n, 1)
         normals = partial(self._normals, rng, n)
-        start = Path(self.model, np.full((self.assets, n), self.model.s0))
-        steps = _last_step.last_steps(start, level, normals)
+        stepper = self._problem._stepper
+        noise = stepper.noise(Given(normals() for _ in count()))
+        steps = stepper.last_steps(2 if level else 1, level, noise)
+        first = _last_step.last_normals(steps[0])
         if self.smoothing == "conditional":
-            laws = [step.euler() for step in steps]
-            payoffs = [ndtr((mean - self.strike) / spread)[0] for mean, spread in laws]
+            payoffs = [
+                ndtr((mean - self.strike) / spread)[0] for mean, spread in map(self._euler, steps)
+            ]
         elif self.smoothing.startswith("measure"):
-            payoffs = self._change_measure(steps, normals())
+            payoffs = self._change_measure(steps, first[0])
         else:
-            payoffs = _last_step.split(self._finish, steps, self._copies(level), normals)
-        return _last_step.discounted(self.model, payoffs)
+            payoffs = _last_step.split(
+                lambda Z: [self._finish(step, Z[0]) for step in steps],
+                first,
+                self._copies(level),
+                lambda copies: (normals(copies),),
+            )
+        return _last_step.fine_and_coarse([self.model._discount * P for P in payoffs], n)
 
     def cost(self, level: int) -> float:
         """The fine steps of a sample, with every copy of the last one. A step moves all assets."""
@@ -93,20 +114,33 @@ class DigitalOption(BuiltIn):
 
         m, rho = self.model, self.correlation
         if self.assets == 1:
-            return gbm_digital(s0=m.s0, r=m.r, sigma=m.sigma, T=m.T, strike=self.strike)
-        _, d2 = _d1_d2(m.s0, m.r, m.sigma, m.T, self.strike)
+            return self._problem.exact
+        _, d2 = _d1_d2(m.s0, m.r - m.q, m.sigma, m.T, self.strike)
 
         def integrand(z: float) -> float:
             each = ndtr((d2 + math.sqrt(rho) * z) / math.sqrt(1 - rho))
             return each**self.assets * normal_density(z)
 
-        return math.exp(-m.r * m.T) * quad(integrand, -10, 10, epsabs=1e-12)[0]
+        return m._discount * quad(integrand, -10, 10, epsabs=1e-12)[0]
+
+    @cached_property
+    def _problem(self) -> Problem:
+        """One asset. It serves them all, with the assets along an axis of the normals."""
+        return Problem(self.model, Digital(self.strike), "milstein", engine="numpy")
+
+    def _euler(self, step: LastStep) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and the spread: an Euler step ends at `mean + spread * Z`."""
+        end = self._problem._stepper.euler_end(step)
+        mean, spread = np.broadcast_arrays(end.s, np.sqrt(end.variance), step.step.increment.dW[0])[
+            :2
+        ]
+        return mean, spread
 
     def _payoff(self, s: np.ndarray) -> np.ndarray:
         return (s.min(axis=-2) > self.strike).astype(float)
 
     def _change_measure(self, steps: list[LastStep], Z: np.ndarray) -> list[np.ndarray]:
-        means, spreads = zip(*(step.euler() for step in steps), strict=True)
+        means, spreads = zip(*map(self._euler, steps), strict=True)
         centre, width = np.mean(means, axis=0), np.max(spreads, axis=0)
         end = centre + width * Z
         base = self._payoff(centre) if self.smoothing == "measure" else 0.0
@@ -124,9 +158,9 @@ class DigitalOption(BuiltIn):
 
     def _finish(self, step: LastStep, Z: np.ndarray) -> np.ndarray:
         if self.smoothing == "splitting-euler":
-            mean, spread = step.euler()
+            mean, spread = self._euler(step)
             return self._payoff(mean + spread * Z)
-        return self._payoff(step.milstein(Z).s)
+        return self._payoff(self._problem._stepper.finish(step, (math.sqrt(step.h) * Z,)).x[0])
 
     def _copies(self, level: int) -> int:
         splits = self.smoothing.startswith("splitting")

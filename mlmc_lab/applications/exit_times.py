@@ -1,51 +1,85 @@
-"""Brownian motion stopped on leaving a cube, with splitting and a shifted boundary."""
+"""A path stopped on leaving a domain, with splitting and a shifted boundary (chapter 15)."""
 
 import math
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from mlmc_lab import _checks
-from mlmc_lab.sampling.contract import BuiltIn
-from mlmc_lab.sde.rules import GRID_SHIFT
+from mlmc_lab.applications._domains import Domain, Inside, clean_box, inside_box, inside_function
+from mlmc_lab.applications._on_model import OnModel, copies_of
+from mlmc_lab.sde.arithmetic import State, Value, total
+from mlmc_lab.sde.engine import NumpyEngine
+from mlmc_lab.sde.models import Model
+from mlmc_lab.sde.noise import Increment, add
+from mlmc_lab.sde.payoffs import Call
+from mlmc_lab.sde.problem import Problem
+from mlmc_lab.sde.stepping import Step, rows
 
 _States = tuple[np.ndarray, np.ndarray]  # positions, one column a path, and the steps taken so far
+_UNSAID = float("1")  # the default T, which is told from a 1.0 of the user's by its identity
 
 
 @dataclass(frozen=True)
-class ExitTime(BuiltIn):
-    """The time at which standard Brownian motion leaves a cube from its centre, or T if sooner.
+class _Brownian(Model):
+    x0: tuple[float, ...]
+    T: float
 
-    Level l looks at the path 4**(l + 1) times. The cost counts the fine steps that the two paths
-    take together, and every step of the one that goes on alone, or of its copies.
+    def drift(self, x: Value, t: Value) -> Value:
+        return 0
+
+    def diffusion(self, x: Value, t: Value) -> Value:
+        return 1.0
+
+
+@dataclass(frozen=True)
+class ExitTime(OnModel):
+    """The time at which a path leaves a domain, or T if that is sooner. Nothing is discounted.
+
+    By default the path is standard Brownian motion, and starts at the centre of a cube. Level l
+    takes `steps * 4**l` Euler steps. The cost counts the fine steps that the two paths take
+    together, and every step of the one that goes on alone, or of its copies.
 
     Args:
-        dimension: the number of coordinates.
-        half_width: the distance from the centre to each face.
+        dimension: the number of coordinates of the Brownian motion.
+        half_width: the distance from the start to each face of the cube.
         T: the time at which a path that is still inside is stopped.
+        model: any model, in place of Brownian motion. It brings its own dimension and T.
+        domain: in place of the cube, a box `(low, high)`, whose corners are numbers or sequences
+            and may be infinite. Or a function of the state of one path that is positive inside,
+            like `1 - x @ x`, and may give a number for each wall. One that gives True or False
+            will do, but allows no shift.
         payoff: a function `g(x, t)` of where and when the paths stop, in place of the time itself.
             `x[0]` is the array of their first coordinates, and so on.
         split: whether, when one path of a pair has left, the other goes on in 2**l independent
             copies. This raises beta from 1/2 to about 1.
-        shift: whether the faces move inwards by 0.5826 sqrt(h), to make up for the exits that go
-            unseen between the steps. This raises alpha from 1/2 to about 1.
+        shift: whether each wall moves inwards by 0.5826 times the spread of a step towards it, to
+            make up for the exits that go unseen between the steps. This raises alpha from 1/2 to
+            about 1.
+        steps: the number of steps on level 0.
     """
 
     dimension: int = 3
     half_width: float = 1.0
-    T: float = 1.0
+    T: float = _UNSAID
     _: KW_ONLY
+    model: Model | None = None
+    domain: Domain | None = None
     payoff: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
     split: bool = True
     shift: bool = True
+    steps: int = 4
 
     refinement = 4
 
     def __post_init__(self) -> None:
         if self.payoff is not None and not callable(self.payoff):
             raise TypeError(f"payoff must be a function g(x, t), got {self.payoff!r}")
+        if isinstance(self.model, Model) and self.T is not _UNSAID and self.T != self.model.T:
+            raise ValueError(f"T must be the model's own, {self.model.T:g}, or be left out")
         _checks.store(
             self,
             dimension=_checks.integer("dimension", self.dimension, 1),
@@ -53,74 +87,124 @@ class ExitTime(BuiltIn):
             T=_checks.positive("T", self.T),
             split=_checks.flag("split", self.split),
             shift=_checks.flag("shift", self.shift),
+            steps=_checks.integer("steps", self.steps, 1),
         )
+        system = self._problem._stepper.system
+        _checks.store(self, dimension=system.d, T=system.model.T)
+        if self.domain is not None and not callable(self.domain):
+            _checks.store(self, domain=clean_box(self.domain, system.d))
+        if not np.all(self._inside(copies_of(system.x0, 1), 0.0, 0.0)):
+            raise ValueError(f"domain must hold the start, {system.model.x0}: the time would be 0")
 
     def __call__(
         self, level: int, n: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray, int]:
         """The fine and the coarse payoffs, and the number of steps taken."""
-        if level == 0:
-            payoffs, cost = self._alone(0, (np.zeros((self.dimension, n)), np.zeros(n)), 1, rng)
-            return payoffs, np.zeros(n), cost
-        fine_states, coarse_states = self._together(level, n, rng)
-        fine, fine_cost = self._alone(level, fine_states, self._copies(level), rng)
-        coarse, coarse_cost = self._alone(level - 1, coarse_states, self._copies(level), rng)
+        level, n = _checks.integer("level", level), _checks.integer("n", n, 1)
+        start = rows(self._problem._stepper.system.x0, n)
+        with np.errstate(all="ignore"):  # estimators report NaNs
+            if level == 0:
+                payoffs, cost = self._alone(0, (start, np.zeros(n)), 1, rng)
+                return payoffs, np.zeros(n), cost
+            fine_states, coarse_states = self._together(level, start, rng)
+            fine, fine_cost = self._alone(level, fine_states, self._copies(level), rng)
+            coarse, coarse_cost = self._alone(level - 1, coarse_states, self._copies(level), rng)
         return fine, coarse, self.refinement * int(coarse_states[1].sum()) + fine_cost + coarse_cost
 
-    def _together(self, level: int, n: int, rng: np.random.Generator) -> tuple[_States, _States]:
+    def _together(
+        self, level: int, start: np.ndarray, rng: np.random.Generator
+    ) -> tuple[_States, _States]:
         """Both paths at the end of the first coarse step in which one of them stops."""
-        M, last = self.refinement, self._steps(level - 1)
-        final, taken = np.empty((M, self.dimension, n)), np.empty(n)
-        x, index = np.zeros((self.dimension, n)), np.arange(n)
-        for k in range(1, last + 1):
-            points = rng.normal(0, self._root_h(level), (M, *x.shape))
-            for point in points:  # a cumulative sum in place, from x
-                point += x
-                x = point
-            ends = self._outside(level, points).any(axis=0) | self._outside(level - 1, x)
-            ends |= k == last
-            final[..., index[ends]], taken[index[ends]] = points[..., ends], k
-            x, index = x.compress(~ends, axis=1), index[~ends]
-            if not index.size:
-                break
-        stops = self._outside(level, final)
-        stops[-1] = True  # a fine path that is still inside has reached the last of the M points
-        first = stops.argmax(axis=0)
-        return (final[first, :, np.arange(n)].T, M * (taken - 1) + first + 1), (final[-1], taken)
+        M, last, index = self.refinement, self._steps(level - 1), np.arange(start.shape[1])
+        final, taken = np.empty((2, *start.shape)), np.empty((2, index.size))
+        fine = coarse = tuple(start)
+        for k in range(last):
+            parts = [self._increment(level, index.size, rng) for _ in range(M)]
+            coarse = self._step(level - 1, coarse, k, add(*parts))
+            goes_on = np.ones(index.size, dtype=bool)
+            for j, part in enumerate(parts, start=M * k + 1):
+                fine = self._step(level, fine, j - 1, part)
+                stops = goes_on & ~self._stays(level, fine, j)
+                if (i := np.flatnonzero(stops)).size:
+                    final[0][:, index[i]], taken[0, index[i]] = [x[i] for x in fine], j
+                    goes_on[i] = False
+            parted = goes_on & ~self._stays(level - 1, coarse, k + 1)
+            if (i := np.flatnonzero(parted)).size:
+                final[0][:, index[i]], taken[0, index[i]] = [x[i] for x in fine], M * (k + 1)
+                goes_on[i] = False
+            if (i := np.flatnonzero(~goes_on)).size:
+                final[1][:, index[i]], taken[1, index[i]] = [x[i] for x in coarse], k + 1
+                fine, coarse = (tuple(x[goes_on] for x in path) for path in (fine, coarse))
+                if not (index := index[goes_on]).size:
+                    break
+        return (final[0], taken[0]), (final[1], taken[1])
 
     def _alone(
         self, level: int, states: _States, copies: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, int]:
         """The payoff of each path, averaged over its copies, and the steps that they took."""
-        x, k = (np.repeat(part, copies, axis=-1) for part in states)
-        index, payoffs, cost = np.arange(k.size), np.empty(k.size), 0
-        while index.size:
+        positions, k = (np.repeat(part, copies, axis=-1) for part in states)
+        x, index, payoffs, cost = tuple(positions), np.arange(k.size), np.empty(k.size), 0
+        while True:
             # The start is never tested, as in `_together`: a wide margin could cover it.
-            stops = (self._outside(level, x) & (k > 0)) | (k == self._steps(level))
-            if stops.any():
-                t = self.T * k[stops] / self._steps(level)
-                payoffs[index[stops]] = t if self.payoff is None else self.payoff(x[:, stops], t)
-                x, k, index = x.compress(~stops, axis=1), k[~stops], index[~stops]
-            x += rng.normal(0, self._root_h(level), x.shape)
-            k += 1
-            cost += index.size
-        return payoffs.reshape(-1, copies).mean(axis=1), cost
+            stays = self._stays(level, x, k) | (k == 0)
+            if (i := np.flatnonzero(~stays)).size:
+                where, t = np.array([xi[i] for xi in x]), self._time(level, k[i])
+                # A path that has blown up is not inside, but it must not pass for an exit.
+                value = t if self.payoff is None else self.payoff(where, t)
+                payoffs[index[i]] = value + 0 * total(where)
+                x, k, index = tuple(xi[stays] for xi in x), k[stays], index[stays]
+            if not index.size:
+                return payoffs.reshape(-1, copies).mean(axis=1), cost
+            x = self._step(level, x, k, self._increment(level, k.size, rng))
+            k, cost = k + 1, cost + k.size
 
-    def _outside(self, level: int, x: np.ndarray) -> np.ndarray:
-        margin = GRID_SHIFT * self._root_h(level) if self.shift else 0
-        return abs(x).max(axis=-2) >= self.half_width - margin
+    def _increment(self, level: int, n: int, rng: np.random.Generator) -> Increment:
+        return self._stepper.noise(NumpyEngine(n, rng)).increment(self._h(level))
+
+    def _step(self, level: int, x: State, k: Value, dW: Increment) -> State:
+        path = self._stepper.start._replace(x=x)
+        return self._stepper.advance(
+            path, self._time(level, k), self._h(level), Step(dW, [dW], [])
+        ).x
+
+    def _stays(self, level: int, x: State, k: Value) -> np.ndarray:
+        """Whether a path goes on after k steps."""
+        last, h = self._steps(level), self._h(level) if self.shift else 0.0
+        t = self._time(level, np.minimum(k, last - 1))  # b need not be defined at T
+        return self._inside(x, t, h) & (k < last)
+
+    @cached_property
+    def _inside(self) -> Inside:
+        system = self._stepper.system
+        if callable(self.domain):
+            return inside_function(self.domain, system)
+        x0 = np.array(system.x0)
+        return inside_box(self.domain or (x0 - self.half_width, x0 + self.half_width), system)
+
+    @cached_property
+    def _problem(self) -> Problem:
+        model = _Brownian((0.0,) * self.dimension, self.T) if self.model is None else self.model
+        return Problem(model, Call(0), "euler", self.refinement, "numpy", steps=self.steps)
+
+    @cached_property
+    def _stepper(self) -> Any:
+        return self._problem._stepper
 
     def _steps(self, level: int) -> int:
-        return self.refinement ** (level + 1)
+        return self.steps * self.refinement**level
 
-    def _root_h(self, level: int) -> float:
-        return math.sqrt(self.T / self._steps(level))
+    def _h(self, level: int) -> float:
+        return self.T / self._steps(level)
+
+    def _time(self, level: int, k: Value) -> Value:
+        return self._stepper.even_grid(level).time(k)
 
     def _copies(self, level: int) -> int:
         return 2**level if self.split else 1
 
     def standard_cost(self, level: int) -> float:
-        """The steps of a single path, taking it to last for the exact mean exit time."""
+        """The steps of a single path, taking it to last for the mean exit time."""
         return max(1.0, self._steps(level) * self._mean_time / self.T)
 
     def batch_size(self, level: int) -> int:
@@ -129,11 +213,14 @@ class ExitTime(BuiltIn):
 
     @property
     def exact(self) -> float | None:
-        """The mean time from the eigenfunction series, or None if there is a `payoff`."""
-        return self._mean_time if self.payoff is None else None
+        """For Brownian motion in the cube, the mean time from its series; otherwise None."""
+        return self._mean_time if self.payoff is self.model is self.domain is None else None
 
     @cached_property
     def _mean_time(self) -> float:
+        if self.model is not None or self.domain is not None:  # a rough one will do
+            times, _, _ = replace(self, payoff=None)(2, 1000, np.random.default_rng(0))
+            return float(times.mean())
         from scipy.integrate import quad
 
         odd, signs = np.arange(1, 80, 2), (-1) ** np.arange(40)

@@ -1,121 +1,314 @@
-"""Delta and vega of a call or a digital, by differentiating the path (chapter 18)."""
+"""Sensitivities of a price, by differentiating each sample (chapter 18)."""
 
+import copy
 import math
-from dataclasses import KW_ONLY, dataclass, field
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
 from mlmc_lab import _checks
 from mlmc_lab.applications import _last_step
-from mlmc_lab.applications._last_step import LastStep, Path
-from mlmc_lab.sampling.contract import BuiltIn
-from mlmc_lab.sampling.hierarchy import growth
-from mlmc_lab.sde.closed_forms._common import normal_density
-from mlmc_lab.sde.closed_forms.gbm import _d1_d2
-from mlmc_lab.sde.models import GBM
-from mlmc_lab.sde.payoffs import Call, Digital
+from mlmc_lab.applications._on_model import OnModel
+from mlmc_lab.sde.arithmetic import State, Value, dot
+from mlmc_lab.sde.engine import NumpyEngine
+from mlmc_lab.sde.models import GBM, SDE, Model
+from mlmc_lab.sde.payoffs import Call, Digital, OfState, Put, Steps, as_payoff
+from mlmc_lab.sde.problem import Problem
+from mlmc_lab.sde.rules import End
+from mlmc_lab.sde.stepping import LastStep, Stepper
+from mlmc_lab.sde.system import System, is_commutative
 
-_DIRECTIONS = {"delta": (1.0, 0.0), "vega": (0.0, 1.0)}  # the derivatives of s0 and of sigma
 _SMOOTHINGS = "none", "conditional", "splitting"
+# Relative to the parameter. On the same random numbers, a central difference over so short a
+# distance is the derivative of the sample to about nine digits.
+_BUMP = 1e-6
 
 
 @dataclass(frozen=True)
-class Greek(BuiltIn):
+class Greek(OnModel):
     """The level sampler for a derivative of an option's price.
 
-    Level l takes `2**l` Milstein steps, and carries the derivative of the path along with it.
-    Each further copy of the last step adds 1 to the cost.
+    Level l takes `steps * 2**l` Milstein steps, with a twin if the model has Lévy areas. Each
+    further copy of the last step adds 1 to the cost. A payoff or a model that jumps as the
+    parameter moves is refused, if a short trial finds the jump: its samples would miss the effect.
 
     Args:
-        model: the law of the price.
-        payoff: a `Call` or a `Digital`.
-        kind: "delta", the derivative with respect to `s0`, or "vega", with respect to `sigma`.
-        smoothing: "conditional" integrates over a last Euler step, and "splitting" averages over
-            copies of the last step, with a likelihood-ratio weight for the digital. Both have
-            beta = 1.5 for the call and 0.5 for the digital. "none" differentiates the payoff as
-            it stands. That has beta = 1 for the call, and is **wrong** for the digital: every
-            sample is zero.
+        model: any model.
+        payoff: any payoff of a `Problem`.
+        kind: "delta", the derivative with respect to the underlying's initial value; "vega", with
+            respect to `sigma`; the name of any parameter of a built-in model; or the index of a
+            component of the initial state. To vary a parameter of your own `SDE`, make it a
+            component with no drift and no diffusion.
+        smoothing: "conditional" integrates a call, a put or a digital over a last Euler step, and
+            gives any other payoff its best estimator. "splitting" averages over copies of the last
+            step. It weights a digital, or a function of a scalar state, by a likelihood ratio, so
+            these may jump. Both have beta = 1.5 for the call and 0.5 for the digital. "none"
+            differentiates the payoff as it stands. That has beta = 1 for the call, and is **wrong**
+            for the digital: every sample is zero.
         split_power: splitting takes `2**(split_power * l)` copies on level l, rounded up.
+        steps: as for a `Problem`.
     """
 
-    model: GBM = field(default_factory=GBM)
-    payoff: Call | Digital = field(default_factory=lambda: Call(1.0))
-    kind: str = "delta"
+    model: Model = field(default_factory=GBM)
+    payoff: Any = field(default_factory=lambda: Call(1.0))
+    kind: str | int = "delta"
     _: KW_ONLY
     smoothing: str = "conditional"
     split_power: float = 1.0
+    steps: Any = 1
 
     def __post_init__(self) -> None:
-        _last_step.check_model(self.model)
-        if not isinstance(self.payoff, Call | Digital):
-            raise TypeError(f"payoff must be Call(strike) or Digital(strike), got {self.payoff!r}")
-        _checks.positive("the strike", self.payoff.strike)
         _checks.store(
             self,
-            kind=_checks.choice("kind", self.kind, _DIRECTIONS),
+            kind=_clean_kind(self.kind, System(self.model)),
             smoothing=_checks.choice("smoothing", self.smoothing, _SMOOTHINGS),
             split_power=_checks.between("split_power", self.split_power, 0, 2),
         )
+        _checks.store(self, payoff=self._problem.payoff, steps=self._problem.steps)
+        _ = self._pair
+        if self.smoothing == "splitting":
+            self._check_splitting()
+        self._check_continuity()
 
     def __call__(
         self, level: int, n: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
         """n fine and n coarse derivatives of the payoff. On level 0 the coarse ones are zero."""
         level, n = _checks.integer("level", level), _checks.integer("n", n, 1)
-
-        def normals(*copies: int) -> np.ndarray:
-            return rng.standard_normal((*copies, n))
-
-        ds0, dsigma = _DIRECTIONS[self.kind]
-        start = Path(self.model, np.full(n, self.model.s0), np.full(n, ds0), dsigma)
-        steps = _last_step.last_steps(start, level, normals)
-        if self.smoothing == "conditional":
-            values = [self._conditional(step) for step in steps]
-        else:
-            weighted = self.smoothing == "splitting" and isinstance(self.payoff, Digital)
-            finish = self._likelihood_ratio if weighted else self._pathwise
-            values = _last_step.split(finish, steps, self._copies(level), normals)
-        return _last_step.discounted(self.model, values)
+        (up, down), same = self._pair, copy.deepcopy(rng)
+        if self.smoothing == "splitting":
+            with np.errstate(all="ignore"):  # estimators report NaNs
+                return self._split(level, n, rng, same)
+        fine, coarse = map(self._slope, up(level, n, rng), down(level, n, same))
+        # A staircase is flat wherever it has a slope.
+        return (0 * fine, 0 * coarse) if self._is_flat else (fine, coarse)
 
     def cost(self, level: int) -> float:
         """The fine steps of a sample, with every copy of the last one."""
-        return growth(2, level) - 1 + self._copies(level)
+        return self._problem.cost(level) - 1 + self._copies(level)
 
     def standard_cost(self, level: int) -> float:
-        """The cost of a sample of standard Monte Carlo, which needs copies only for a digital."""
-        return growth(2, level) if isinstance(self.payoff, Call) else self.cost(level)
+        """The cost of a sample of standard Monte Carlo, which needs copies only for weights."""
+        return self.cost(level) if self._is_weighted else self._problem.cost(level)
 
-    @property
-    def exact(self) -> float:
-        """The derivative of the Black-Scholes price."""
-        m = self.model
-        d1, d2 = _d1_d2(m.s0, m.r, m.sigma, m.T, self.payoff.strike)
-        root, delta = math.sqrt(m.T), self.kind == "delta"
-        if isinstance(self.payoff, Call):
-            return float(ndtr(d1)) if delta else m.s0 * root * normal_density(d1)
-        slope = 1 / (m.s0 * m.sigma * root) if delta else -d1 / m.sigma  # that of d2
-        return math.exp(-m.r * m.T) * normal_density(d2) * slope
+    @cached_property
+    def exact(self) -> Any:
+        """The derivative of the closed form, by a difference of fourth order; or None."""
+        bump = 2e-4
+        prices = [self._moved(k * bump).exact for k in (1, -1, 2, -2)]
+        if prices[0] is None:
+            return None
+        return np.dot([8, -8, -1, 1], prices) / (12 * bump * self._scale)
 
-    def _pathwise(self, step: LastStep, Z: np.ndarray) -> np.ndarray:
-        end = step.milstein(Z)
-        slope = end.s > self.payoff.strike if isinstance(self.payoff, Call) else 0.0
-        return slope * end.ds
+    def _split(self, level: int, n: int, *rngs: np.random.Generator) -> Any:
+        up, down = steppers = [problem._stepper for problem in self._pair]
+        lasts = [
+            stepper.last_steps(2 if level else 1, level, stepper.noise(NumpyEngine(n, rng)))
+            for stepper, rng in zip(steppers, rngs, strict=True)
+        ]
+        way = self._weighted if self._is_weighted else self._pathwise
+        finishes = [way(up, down, *pair) for pair in zip(*lasts, strict=True)]
+        values = _last_step.split(
+            lambda Z: [finish(Z) for finish in finishes],
+            _last_step.last_normals(lasts[0][0]),
+            self._copies(level),
+            lambda count: up.noise(NumpyEngine((count, n), rngs[0])).increment(1.0).dW,
+        )
+        return _last_step.fine_and_coarse(values, n)
 
-    def _conditional(self, step: LastStep) -> np.ndarray:
-        (mean, spread), (dmean, dspread) = step.euler(), step.euler_derivatives()
-        u = (mean - self.payoff.strike) / spread
-        density = np.exp(-(u**2) / 2) / math.sqrt(2 * math.pi)
-        if isinstance(self.payoff, Call):
-            return ndtr(u) * dmean + density * dspread
-        return density * (dmean - u * dspread) / spread
+    def _pathwise(
+        self, up: Stepper, down: Stepper, above: LastStep, below: LastStep
+    ) -> Callable[[State], Value]:
+        def price(stepper: Stepper, last: LastStep, Z: State) -> Value:
+            path = stepper.finish(last, tuple(math.sqrt(last.h) * z for z in Z))
+            return stepper.ended(path, last.h, {})[0]
 
-    def _likelihood_ratio(self, step: LastStep, Z: np.ndarray) -> np.ndarray:
-        (mean, spread), (dmean, dspread) = step.euler(), step.euler_derivatives()
+        return lambda Z: self._slope(price(up, above, Z), price(down, below, Z))
+
+    def _weighted(
+        self, up: Stepper, down: Stepper, above: LastStep, below: LastStep
+    ) -> Callable[[State], Value]:
+        ends = up.euler_end(above), down.euler_end(below)
+        pairs = [[end.s for end in ends], [np.sqrt(end.variance) for end in ends]]
+        pairs.append([up.system.model._discount, down.system.model._discount])
+        (mean, spread, discount), (dmean, dspread, ddiscount) = zip(
+            *(((a + b) / 2, self._slope(a, b)) for a, b in pairs), strict=True
+        )
+        loading = up.system.loading(up.system.b(above.path.x, above.t))
+        size = np.sqrt(up.system.variance_rate(loading))
+
+        def finish(normals: State) -> Value:
+            Z = np.where(spread > 0, dot(loading, normals) / size, 0)
+            change = np.where(
+                spread > 0, self._likelihood_ratio(mean, spread, dmean, dspread, Z), 0
+            )
+            value = discount * change + 0 * mean  # which keeps the NaN of a path that has blown up
+            return value + ddiscount * self._f(mean + spread * Z) if ddiscount else value
+
+        return finish
+
+    def _likelihood_ratio(
+        self, mean: Value, spread: Value, dmean: Value, dspread: Value, Z: Value
+    ) -> Value:
         weight = (dmean * Z + dspread * (Z**2 - 1)) / spread
-        base = (mean > self.payoff.strike).astype(float)
-        return ((mean + spread * Z > self.payoff.strike) - base) * weight
+        return (self._f(mean + spread * Z) - self._f(mean)) * weight
+
+    def _f(self, s: Value) -> Value:
+        flat = np.ravel(s)
+        value = self._problem._stepper.rules[0].value((), End(flat, (flat,), 0.0))
+        return np.broadcast_to(1.0 * value, flat.shape).reshape(np.shape(s))
+
+    def _slope(self, above: Value, below: Value) -> Value:
+        return (above - below) / (2 * _BUMP * self._scale)
 
     def _copies(self, level: int) -> int:
         splits = self.smoothing == "splitting"
         return _last_step.count_copies(level, self.split_power) if splits else 1
+
+    @property
+    def _is_flat(self) -> bool:
+        return self.smoothing == "none" and isinstance(self.payoff, Digital | Steps)
+
+    @property
+    def _is_weighted(self) -> bool:
+        return self.smoothing == "splitting" and not isinstance(self.payoff, Call | Put)
+
+    @cached_property
+    def _problem(self) -> Problem:
+        twin = self.smoothing != "splitting" and not is_commutative(self.model)
+        options: Any = {"steps": self.steps, "coupling": "antithetic" if twin else "standard"}
+        problem = Problem(self.model, self.payoff, "milstein", engine="numpy", **options)
+        if self.smoothing != "conditional":
+            return replace(problem, estimator="naive")
+        offered = any("conditional" in payoff._estimators for payoff in problem._payoffs)
+        return replace(problem, estimator="conditional") if offered else problem
+
+    @cached_property
+    def _pair(self) -> tuple[Problem, Problem]:
+        return self._moved(_BUMP), self._moved(-_BUMP)
+
+    @cached_property
+    def _parameter(self) -> tuple[str | int, float, float]:
+        """Its name or its index in the state, its value, and the unit that the user asked for."""
+        system, which, unit = System(self.model), self.kind, 1.0
+        if which == "delta":
+            which = int(np.flatnonzero(system.weights)[0])
+            unit = system.weights[which]
+        if isinstance(which, int) and not isinstance(self.model, SDE):
+            which = self.model._initial[which]
+        which = "sigma" if which == "vega" else which
+        return (
+            which,
+            system.x0[which] if isinstance(which, int) else getattr(self.model, which),
+            unit,
+        )
+
+    @property
+    def _scale(self) -> float:
+        _, value, unit = self._parameter
+        return (abs(value) or 1.0) * unit
+
+    def _moved(self, by: float) -> Problem:
+        value: Any
+        (which, value, _), model = self._parameter, self.model
+        value += by * (abs(value) or 1.0)
+        if isinstance(which, int):
+            x0 = np.where(np.arange(np.size(model.x0)) == which, value, model.x0)
+            which, value = "x0", x0 if np.ndim(model.x0) else x0[0]
+        try:
+            return replace(self._problem, model=replace(model, **{which: value}))  # type: ignore[type-var]
+        except ValueError as error:
+            raise ValueError(
+                f"{which} is at the edge of its range, with no slope: {error}"
+            ) from None
+
+    def _check_splitting(self) -> None:
+        stepper = self._problem._stepper
+        of_underlying = isinstance(self.payoff, Call | Put | Digital | Steps)
+        is_function = callable(self.payoff) and isinstance(as_payoff(self.payoff), OfState)
+        if not (of_underlying or (is_function and stepper.system.is_scalar)):
+            raise ValueError(
+                "smoothing='splitting' copies the last step of the underlying, so it takes one "
+                "payoff of the underlying's final value. Use smoothing='conditional'."
+            )
+        (last,) = stepper.last_steps(
+            1, 3, stepper.noise(NumpyEngine(100, np.random.default_rng(0)))
+        )
+        if self._is_weighted and np.mean(stepper.euler_end(last).variance == 0) > 0.02:
+            raise ValueError(
+                "The underlying often has no noise in the last step, and so no density whose "
+                "likelihood ratio could be taken. For a continuous payoff use 'conditional'."
+            )
+
+    def _check_continuity(self) -> None:
+        if self._is_flat or (
+            type(self.model) is GBM and isinstance(self.payoff, Call | Put | Digital)
+        ):
+            return
+        # A likelihood ratio allows the payoff to jump, but not the model.
+        stepper = self._problem._stepper
+        at_the_money = Call(self.model._underlying(stepper.system.x0))
+        payoff = at_the_money if self._is_weighted else self.payoff
+
+        def problem(by: float) -> Problem:
+            return replace(self._moved(by), payoff=payoff, steps=max(16, self.steps))
+
+        if _jumps(problem):
+            raise ValueError(
+                f"The payoff of a path jumps as {self.kind!r} moves, so its derivative would miss "
+                "the paths that cross the jump (chapter 18). Write a jump with Digital, Steps or "
+                "path.stays_above and its kin, which are smoothed; or for a function of a scalar "
+                "state use smoothing='splitting'. A drift or a diffusion that jumps has no cure."
+            )
+
+
+def _jumps(problem: Callable[[float], Problem]) -> bool:
+    """Find the path that bends most within 1% of the parameter, and close in on the bend."""
+    u = np.random.default_rng(0).random((4000, problem(0.0).dimension(0)))
+
+    def payoffs(bumps: np.ndarray, paths: np.ndarray) -> np.ndarray:
+        each = [problem(by).from_cube(0, paths, "sequential")[0] for by in bumps.tolist()]
+        return np.nan_to_num(np.reshape(each, (len(bumps), len(paths), -1)))
+
+    wide = payoffs(np.array([-0.01, 0.0, 0.01]), u)
+    for k, bends in enumerate(abs(np.diff(wide, 2, axis=0))[0].T):
+        worst, low, high = int(bends.argmax()), -0.01, 0.01
+        while bends[worst] > 1e-9 * abs(wide[..., k]).max():
+            bumps = np.linspace(low, high, 5)
+            rises = np.diff(payoffs(bumps, u[[worst]])[:, 0, k])
+            odd = abs(rises - np.median(rises))
+            if odd.max() < 0.05 * bends[worst]:  # a kink or a curve flattens out, and a jump stays
+                break
+            if high - low < 10 * _BUMP:
+                return True
+            low, high = bumps[odd.argmax()], bumps[odd.argmax() + 1]
+    return False
+
+
+def _clean_kind(kind: Any, system: System) -> str | int:
+    model: Any = system.model
+    if not isinstance(kind, str):
+        return int(_checks.between("kind", _checks.integer("kind", kind), 0, system.d - 1))
+    names = ["r", "T"] if isinstance(model, SDE) else [field.name for field in fields(model)]
+    if kind in names:
+        return kind
+    kind = _checks.choice("kind", kind, ["delta", "vega", *names])
+    if kind == "vega" and "sigma" not in names:
+        raise ValueError(
+            f"kind='vega' needs one volatility, sigma, and {type(model).__name__} has none. "
+            + (
+                "Make the parameter a component of the state, with no drift and no diffusion, "
+                "and give its index as kind."
+                if isinstance(model, SDE)
+                else f"Name the parameter: kind may be any of {', '.join(names)}."
+            )
+        )
+    if kind == "delta" and np.count_nonzero(system.weights) != 1:
+        raise ValueError(
+            "kind='delta' needs an underlying with one component, as each has a delta of its own. "
+            "Give the index of the component as kind."
+        )
+    return kind

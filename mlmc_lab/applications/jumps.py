@@ -1,29 +1,45 @@
-"""A call on a price that jumps: jump-adapted Milstein steps, thinning and a change of measure."""
+"""A price that jumps: jump-adapted steps, thinning and a change of measure (chapter 14)."""
 
 import math
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from scipy.special import gammaln, xlogy
 
 from mlmc_lab import _checks
-from mlmc_lab.sampling.contract import BuiltIn
-from mlmc_lab.sde.closed_forms import gbm_call
-from mlmc_lab.sde.models import GBM
+from mlmc_lab.applications._on_model import OnModel, copies_of, each_array
+from mlmc_lab.sde.arithmetic import State, Value
+from mlmc_lab.sde.engine import NumpyEngine
+from mlmc_lab.sde.exact import exact_value
+from mlmc_lab.sde.grid import Grid, fraction
+from mlmc_lab.sde.models import GBM, Model
+from mlmc_lab.sde.noise import Increment
+from mlmc_lab.sde.payoffs import Call, Digital, Payoff, Put, Steps
+from mlmc_lab.sde.problem import Problem
+from mlmc_lab.sde.stepping import Path, Step, Stepper, rows
+from mlmc_lab.sde.system import System
+from mlmc_lab.sde.watchers import Piece, Stride
+
+_ALL = slice(None)
 
 
 @dataclass(frozen=True)
-class JumpCall(BuiltIn):
-    """A call on geometric Brownian motion with lognormal jumps; by default, Merton's model.
+class JumpCall(OnModel):
+    """A call, or another payoff, on a model with lognormal jumps; by default, Merton's model.
 
-    The drift is compensated, so that the discounted price is a martingale. Level l takes Milstein
-    steps on a grid of 2**l intervals, to which the candidate jump times are added.
+    A jump multiplies the underlying, and its drift is compensated, so that the jumps leave its
+    mean alone. Level l takes Milstein steps on a grid of `steps * 2**l` intervals, to which the
+    candidate jump times are added.
 
     Args:
-        model: the motion between the jumps.
+        model: the motion between the jumps: any model. `Heston` gives Bates's.
         strike: the strike of the call.
+        payoff: in place of the call, any payoff of a `Problem`. A digital is not smoothed, and
+            coarse steps are not cut, so extremes and barriers have Euler's beta.
         rate: the rate of jumps: a number, or a function from an array of prices to their rates.
         max_rate: the rate of the candidates that are thinned to give the jumps. It must bound
             `rate`, and may be left out if that is a number.
@@ -34,20 +50,25 @@ class JumpCall(BuiltIn):
             the price, this raises beta from 1 to 2. Keep `max_rate * T` small: the variance of
             the weights grows exponentially with it. The `savings` of a cost study are then too
             high, because they charge standard Monte Carlo for that variance too.
+        steps: the number of intervals on level 0.
     """
 
-    model: GBM = field(default_factory=GBM)
+    model: Model = field(default_factory=GBM)
     strike: float = 1.0
     _: KW_ONLY
+    payoff: Any = None
     rate: float | Callable[[np.ndarray], np.ndarray] = 1.0
     max_rate: float | None = None
     jump_mean: float = 0.1
     jump_variance: float = 0.2
     change_measure: bool = False
+    steps: int = 1
 
     def __post_init__(self) -> None:
-        if not isinstance(self.model, GBM):
-            raise TypeError(f"model must be a GBM, got {self.model!r}")
+        if isinstance(self.strike, Payoff) and self.payoff is None:  # where the others take it
+            _checks.store(self, payoff=self.strike, strike=1.0)
+        if self.payoff is not None and self.strike != 1:
+            raise TypeError("give either a strike or a payoff, which has its own")
         if not callable(self.rate):
             _checks.store(self, rate=_checks.non_negative("rate", self.rate))
         if self.max_rate is not None or callable(self.rate):
@@ -56,58 +77,86 @@ class JumpCall(BuiltIn):
             _checks.store(self, max_rate=bound)
         _checks.store(
             self,
-            strike=_checks.non_negative("strike", self.strike),
+            strike=_checks.number("strike", self.strike),
             jump_mean=_checks.number("jump_mean", self.jump_mean),
             jump_variance=_checks.non_negative("jump_variance", self.jump_variance),
             change_measure=_checks.flag("change_measure", self.change_measure),
+            steps=_checks.integer("steps", self.steps, 1),
         )
+        _ = self._problem
 
     def __call__(
         self, level: int, n: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray, int]:
         """The fine and the coarse payoffs, and the number of fine steps taken."""
+        level, n = _checks.integer("level", level), _checks.integer("n", n, 1)
+        stepper = self._stepper
         weighted = self.change_measure and level > 0  # level 0 has no pair to keep together
-        paths = [_Path(self, n, weighted) for _ in range(2 if level else 1)]
-        fine, coarse, W, steps = paths[0], paths[-1], np.zeros(n), n * 2**level
+        paths = [_Paths(self, stepper, n, weighted) for _ in range(2 if level else 1)]
+        fine, steps = paths[0], n * (len(stepper.times) - 1) * 2**level
         wait = 1 / self._bound if self._bound else math.inf
         candidate = rng.exponential(wait, n)
-        for k in range(1, 2**level + 1):
-            t = self.model.T * k / 2**level
-            while (i := np.flatnonzero(candidate < t)).size:
-                W[i] += np.sqrt(candidate[i] - fine.t[i]) * rng.standard_normal(i.size)
-                U = rng.random(i.size)
-                J = rng.lognormal(self.jump_mean, math.sqrt(self.jump_variance), i.size)
+
+        def diffuse(movers: list[_Paths], i: Any, t: Value) -> None:
+            h = t - fine.t[i]
+            noise = stepper.noise(NumpyEngine(h.size, rng))
+            W, drawn = fine.W[:, i] + noise.increment(h).dW, stepper.draw(noise, h)
+            for path in movers:
+                path.diffuse(i, t, W, drawn)
+
+        with np.errstate(all="ignore"):  # estimators report NaNs
+            for start, end in pairwise(stepper.times):
+                for k in range(1, 2**level + 1):
+                    t = Grid(start, end - start, 2**level).time(k)
+                    while (i := np.flatnonzero(candidate < t)).size:
+                        diffuse(paths, i, candidate[i])
+                        U = rng.random(i.size)
+                        J = rng.lognormal(self.jump_mean, math.sqrt(self.jump_variance), i.size)
+                        for path in paths:
+                            path.jump(i, U, J)
+                        candidate[i] += rng.exponential(wait, i.size)
+                        steps += i.size
+                    diffuse([fine] if k % 2 else paths, _ALL, t)
                 for path in paths:
-                    path.diffuse(i, candidate[i], W[i])
-                    path.jump(i, U, J)
-                candidate[i] += rng.exponential(wait, i.size)
-                steps += i.size
-            W += np.sqrt(t - fine.t) * rng.standard_normal(n)
-            for path in [fine] if k % 2 else paths:
-                path.diffuse(slice(None), t, W)
-        return fine.payoff(), coarse.payoff() if level else np.zeros(n), steps
+                    path.note(end)
+            P = [path.payoffs() for path in paths]
+        return *self._problem._shaped(P[0], P[1] if level else 0 * P[0]), steps
 
     def cost(self, level: int) -> float:
         """The expected number of fine steps: one for each interval and one for each candidate."""
-        return 2.0**level + self._bound * self.model.T
+        return self._problem.cost(level) + self._bound * self.model.T
 
     @property
     def exact(self) -> float | None:
-        """Merton's series for a constant rate. Otherwise only a strike of 0 has a known value."""
-        m = self.model
+        """For GBM, Merton's series if the rate is constant, and otherwise a call struck at 0."""
+        m, payoff = self.model, self._problem.payoff
+        if type(m) is not GBM or not isinstance(payoff, Call | Put | Digital | Steps):
+            return None
         if callable(self.rate):
-            return m.s0 if self.strike == 0 else None
-        # Each count of jumps has its own interest rate; the weights undo the extra discounting.
-        mean = self.rate * m.T * self._mean_factor
-        counts = np.arange(math.ceil(mean + 10 * math.sqrt(mean)) + 20)
-        weights = np.exp(xlogy(counts, mean) - mean - gammaln(counts + 1))
-        rates = m.r - self.rate * (self._mean_factor - 1) + counts * np.log(self._mean_factor) / m.T
-        sigmas = np.sqrt(m.sigma**2 + counts * self.jump_variance / m.T)
-        calls = [
-            gbm_call(s0=m.s0, r=r, sigma=sigma, T=m.T, strike=self.strike)
-            for r, sigma in zip(rates, sigmas, strict=True)
-        ]
-        return float(weights @ calls)
+            return exact_value(m, payoff) if payoff == Call(0) else None
+        # Given k jumps, S(T) is that of a GBM with another yield and volatility.
+        mean, J = self.rate * m.T, self._mean_factor
+        k = np.arange(math.ceil((most := mean * max(J, 1)) + 10 * math.sqrt(most)) + 20)
+        yields = m.q + self.rate * (J - 1) - k * math.log(J) / m.T
+        sigmas = np.sqrt(m.sigma**2 + k * self.jump_variance / m.T)
+        models = (replace(m, sigma=sigma, q=q) for sigma, q in zip(sigmas, yields, strict=True))
+        prices = np.array([exact_value(model, payoff) for model in models])
+        return float(np.exp(xlogy(k, mean) - mean - gammaln(k + 1)) @ prices)
+
+    @cached_property
+    def _problem(self) -> Problem:
+        payoff = Call(self.strike) if self.payoff is None else self.payoff
+        return Problem(self.model, payoff, "milstein", engine="numpy", steps=self.steps)
+
+    @cached_property
+    def _stepper(self) -> Stepper:
+        """With rules whose random numbers suit a step of any length."""
+        system = _BetweenJumps(self)
+        rules = (
+            p._rule("bridge" if "bridge" in p._estimators else "naive", system, areas=True)
+            for p in self._problem._payoffs
+        )
+        return replace(self._problem._stepper, system=system, rules=tuple(rules))
 
     @property
     def _mean_factor(self) -> float:
@@ -130,31 +179,60 @@ class JumpCall(BuiltIn):
         return rates
 
 
-class _Path:
-    """n prices on one grid, with their weights, and the time and W at which each last moved."""
+class _BetweenJumps(System):
+    """The model, with the mean effect of the jumps taken out of its drift: (14.2)."""
 
-    def __init__(self, call: JumpCall, n: int, weighted: bool) -> None:
-        self.call, self.weighted = call, weighted
-        self.s, self.weight = np.full(n, call.model.s0), np.ones(n)
-        self.t, self.W = np.zeros(n), np.zeros(n)
+    def __init__(self, call: JumpCall) -> None:
+        super().__init__(call.model)
+        self._call = call
 
-    def diffuse(self, i: np.ndarray | slice, t: np.ndarray | float, W: np.ndarray) -> None:
+    def a(self, x: State, t: Value) -> list[Value]:
+        loss = self._call._rate_at(self.model._underlying(x)) * (self._call._mean_factor - 1)
+        each = zip(super().a(x, t), x, self.weights, strict=True)
+        return [a - loss * xi if jumps else a for a, xi, jumps in each]
+
+
+class _Paths:
+    """n paths on one grid, with their weights, and the time and W at which each last moved."""
+
+    def __init__(self, call: JumpCall, stepper: Stepper, n: int, weighted: bool) -> None:
+        self.call, self.stepper, self.weighted = call, stepper, weighted
+        self.path, self.weight = copies_of(stepper.start, n), np.ones(n)
+        self.t, self.W = np.zeros(n), np.zeros((stepper.system.m, n))
+        self.dates: dict[float, np.ndarray] = {}
+
+    def diffuse(self, i: Any, t: Value, W: np.ndarray, drawn: Value) -> None:
         """One Milstein step of the paths i, to the time t, where the Brownian motion is W."""
-        call, sigma = self.call, self.call.model.sigma
-        h, noise = t - self.t[i], sigma * (W - self.W[i])
-        growth = call.model.r - call._rate_at(self.s[i]) * (call._mean_factor - 1)
-        self.s[i] *= 1 + (growth - sigma**2 / 2) * h + noise * (1 + noise / 2)
-        self.t[i], self.W[i] = t, W
+        dW = Increment(tuple(W - self.W[:, i]))
+        step = Step(dW, [dW], [drawn])
+        self._put(i, self.stepper.advance(self._take(i), self.t[i], t - self.t[i], step))
+        self.t[i], self.W[:, i] = t, W
 
     def jump(self, i: np.ndarray, U: np.ndarray, J: np.ndarray) -> None:
         """Accept or reject a candidate on the paths i."""
-        p = self.call._rate_at(self.s[i]) / self.call._bound
-        chance = 0.5 if self.weighted else p
-        accepted = chance > U
+        path, system = self._take(i), self.stepper.system
+        s = system.model._underlying(path.x)
+        p = self.call._rate_at(s) / self.call._bound
+        accepted = (0.5 if self.weighted else p) > U
         if self.weighted:
             self.weight[i] *= 2 * np.where(accepted, p, 1 - p)
-        self.s[i] *= np.where(accepted, J, 1)
+        J = np.where(accepted, J, 1)
+        x = tuple(xi * J if jumps else xi for xi, jumps in zip(path.x, system.weights, strict=True))
+        # To a watcher, a jump is a step that takes no time and has no noise.
+        leap = Stride(self.t[i], path.x, x, Piece(s, s * J, 0.0, (), 0.0))
+        nothing = [[0.0] * len(rule.watchers) for rule in self.stepper.rules]
+        self._put(i, self.stepper.observed(path, leap, [nothing]))
 
-    def payoff(self) -> np.ndarray:
-        discount = math.exp(-self.call.model.r * self.call.model.T)
-        return discount * np.maximum(self.s - self.call.strike, 0) * self.weight
+    def note(self, t: float) -> None:
+        if self.stepper.dates:
+            model = self.stepper.system.model
+            self.dates[fraction(t, model.T)] = np.copy(model._underlying(self.path.x))
+
+    def payoffs(self) -> np.ndarray:
+        return rows(self.stepper.ended(self.path, 0.0, self.dates), len(self.t)) * self.weight
+
+    def _take(self, i: Any) -> Path:
+        return each_array(lambda values: values[i], self.path)
+
+    def _put(self, i: Any, path: Path) -> None:
+        each_array(lambda values, new: values.__setitem__(i, new), self.path, path)

@@ -25,6 +25,7 @@ from mlmc_lab.estimators.standard import monte_carlo
 from mlmc_lab.sampling.contract import Sampler
 from mlmc_lab.sampling.errors import CostLimitError, MLMCWarning
 from mlmc_lab.sampling.streams import child_seed
+from mlmc_lab.sde import schemes
 from mlmc_lab.sde.exact import exact_value
 from mlmc_lab.sde.models import CIR, GBM, Basket, ClarkCameron, Heston, Model
 from mlmc_lab.sde.payoffs import Asian, Call, Digital, DownAndOut, Lookback, Payoff, Put
@@ -55,7 +56,7 @@ MODELS: dict[str, tuple[Model, float, float]] = {  # each with its strike and it
     "Clark-Cameron": (ClarkCameron(), 1, 0.1),
     "basket": (Basket(), 2, 1.7),
 }
-SCHEMES = {"Euler": "euler", "Milstein": "milstein", "exact": "exact"}
+SCHEMES = {name.title(): name for name in schemes.SCHEMES}
 PAYOFFS: dict[str, Callable[[float, float], Payoff]] = {
     "call": lambda strike, barrier: Call(strike),
     "put": lambda strike, barrier: Put(strike),
@@ -164,7 +165,7 @@ def choose(model: str, scheme: str, payoff: str, estimator: str) -> Problem | st
     sde, strike, barrier = _pick("model", model, MODELS)
     option, how = _pick("payoff", payoff, PAYOFFS), _pick("estimator", estimator, ESTIMATORS)
     scheme = _pick("scheme", scheme, SCHEMES)
-    if scheme == "exact" and not hasattr(sde, "solution"):
+    if schemes.SCHEMES[scheme].is_exact and not hasattr(sde, "solution"):
         return (
             "An exact step needs the solution as a formula in the Brownian increment. GBM has "
             f"one, but the {model} model depends on the whole path within the step. "
@@ -246,7 +247,8 @@ def _remarks(problem: Problem) -> tuple[str, ...]:
 
 
 def _is_best(problem: Problem) -> bool:
-    return type(problem._stepper.rule) is type(replace(problem, estimator="best")._stepper.rule)
+    (ours,), (best,) = (p._stepper.rules for p in (problem, replace(problem, estimator="best")))
+    return type(ours) is type(best) and ours.watchers == best.watchers
 
 
 def _headline(found: Outcome, eps: float) -> str:

@@ -66,6 +66,8 @@ def _offered(results: Sequence[Any]) -> dict[str, tuple[Any, Any]]:
         raise TypeError(
             "plot takes at most one each of Report, CostStudy, Result and RmseCheck; "
             f"got {', '.join(kind.__name__ for kind in kinds) or 'nothing'}"
+            + ". Several outputs have a report each: plot(reports[0])."
+            * (tuple in kinds)
         )
     return {name: (draw, r) for r in results for name, draw in _panels_of(r).items()}
 

@@ -13,10 +13,12 @@ from mlmc_lab._tables import Table, Tabular
 from mlmc_lab.estimators import depth, diagnosis
 from mlmc_lab.estimators.goal import Goal
 from mlmc_lab.estimators.loop import Method, Plan, refine
+from mlmc_lab.estimators.outputs import joint_findings
 from mlmc_lab.estimators.rates import Rate, fit_rate
 from mlmc_lab.estimators.results import Result
 from mlmc_lab.estimators.run import Run
 from mlmc_lab.sampling import MAX_COST, LevelCost, Options, Sampler, Tally, errors, hierarchy_of
+from mlmc_lab.sampling.moments import Outputs
 from mlmc_lab.sampling.sums import require_fine
 
 _REMEDY = "Choose fewer levels or samples"
@@ -43,7 +45,7 @@ def convergence_test(
         samples: the number of samples on every level, or a list with one count for each level.
         warn: whether each entry of the report's `warnings` is also issued as an `MLMCWarning`.
 
-    The other arguments are those of `mlmc`.
+    The other arguments are those of `mlmc`. Several outputs give a tuple, with a report for each.
     """
     hierarchy, goal = hierarchy_of(sampler, cost), Goal(None, None, max_cost)
     finest = _checks.integer("levels", levels, 2)
@@ -54,7 +56,7 @@ def convergence_test(
     if len(counts) != finest + 1:
         raise ValueError(f"samples needs a count for each level 0 to {finest}, got {len(counts)}")
     method = Survey(depth.deep_enough(hierarchy, finest), goal, counts)
-    run = Run(method, seed, then=partial(_report, warn=warn))
+    run = Run(method, seed, then=partial(_reports, warn=warn))
     return refine(run, Options(workers, executor, progress))
 
 
@@ -80,16 +82,20 @@ class Survey(Method):
         return []  # the report gives them, and the counts are not to be exceeded
 
 
-def _report(run: Run, _: Options, warn: bool) -> "Report":
-    finest = len(run.tallies) - 1
+def _reports(run: Run, _: Options, warn: bool) -> Any:
+    reports = tuple(_report(run, tuple(tallies)) for _, tallies in run.each_output())
+    findings = [list(map(diagnosis.Finding, report.warnings)) for report in reports if warn]
+    for finding in joint_findings(findings):
+        errors.warn(finding.message)
+    return reports if isinstance(run.tallies[0], Outputs) else reports[0]
+
+
+def _report(run: Run, tallies: tuple[Tally, ...]) -> "Report":
+    finest, hierarchy = len(tallies) - 1, run.method.hierarchy
     fitted = range(max(1, min((finest + 1) // 2, finest - 2)), finest + 1)
-    hierarchy, tallies = run.method.hierarchy, tuple(run.tallies)
     gap = np.abs(diagnosis.telescoping(tallies, hierarchy.refinement)).max() > diagnosis.LARGEST_GAP
     notes = [*filter(None, [hierarchy.too_coarse(finest)]), *hierarchy.remarks(tallies, bool(gap))]
-    report = Report(hierarchy.refinement, run.seed, fitted, tallies, tuple(notes))
-    for message in report.warnings if warn else ():
-        errors.warn(message)
-    return report
+    return Report(hierarchy.refinement, run.seed, fitted, tallies, tuple(notes))
 
 
 @dataclass(frozen=True, repr=False, eq=False)

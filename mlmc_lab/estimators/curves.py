@@ -45,7 +45,7 @@ def mlmc_curve(
     columns = Columns(sampler, cost, contract.refinement(sampler))
     depth.refuse(sampler, "mlmc_curve", "it never discards its samples")
     goal = Goal(_checks.positive("eps", eps), None, max_cost, alpha, pilot, 2, max_level)
-    return refine(Run(_Curve(columns, goal), seed), Options(workers, executor, progress))
+    return refine(Run(Curve(columns, goal), seed), Options(workers, executor, progress))
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -73,7 +73,7 @@ class CurveResult(Result):
         return replace(table, columns=columns, notes=[table.notes[0], *table.notes[2:]])
 
 
-class _Curve(Multilevel):
+class Curve(Multilevel):
     """The plans of `mlmc`, made from averages over the points."""
 
     def summary(self, tallies: Sequence[Tally]) -> Result:

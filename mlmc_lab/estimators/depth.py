@@ -73,7 +73,7 @@ class Restarting(Method):
     plain: "Multilevel"  # which takes over for a fixed L
 
     def __post_init__(self) -> None:
-        if self.goal.eps is None:
+        if self.goal.budget is not None:
             raise ValueError("budget cannot be used when the levels depend on L: give eps")
 
     def plan(self, tallies: Sequence[Tally]) -> Plan | None:
@@ -89,7 +89,7 @@ class Restarting(Method):
 
     def summary(self, tallies: Sequence[Tally]) -> Result:
         result = self.plain.summary(tallies)
-        return replace(result, bias=(result.bias or 0.0) + self._lattice_bias[0])
+        return replace(result, bias=result._bias + self._lattice_bias[0])
 
     def deepen(self, tallies: Sequence[Tally]) -> Plan:
         return self._restart(tallies, len(tallies))

@@ -43,7 +43,7 @@ def diagnose(tallies: Sequence[Tally], M: int, tolerance: float = 0.0) -> list[F
 
 
 def across_levels(tallies: Sequence[Tally], M: int, tolerance: float) -> list[Finding]:
-    return _gap(tallies, M) + _growth(tallies, M, tolerance)
+    return gap(tallies, M) + _growth(tallies, M, tolerance)
 
 
 def of_samples(tallies: Sequence[Tally]) -> list[Finding]:
@@ -78,12 +78,12 @@ def telescoping(tallies: Sequence[Tally], M: int) -> np.ndarray:
         error = np.sqrt(V / Y.n + (0 if below.exact else P_below.variance / below.n))
         error += _rounding(here, level, M) + _rounding(below, level, M) + sys.float_info.min
         with np.errstate(over="ignore"):
-            gap = np.atleast_1d((P.mean - Y.mean - P_below.mean) / error)
-        gaps.append(gap[np.abs(gap).argmax()] if P.n else 0.0)
+            z = np.atleast_1d((P.mean - Y.mean - P_below.mean) / error)
+        gaps.append(z[np.abs(z).argmax()] if P.n else 0.0)
     return np.array(gaps)
 
 
-def _gap(tallies: Sequence[Tally], M: int) -> list[Finding]:
+def gap(tallies: Sequence[Tally], M: int) -> list[Finding]:
     gaps = np.abs(telescoping(tallies, M))
     level = int(gaps.argmax())
     if gaps[level] <= LARGEST_GAP or _returns_corrections(tallies):
@@ -204,7 +204,7 @@ def why_costly(tallies: Sequence[Tally], findings: Sequence[Finding], known: str
 
 def why_wasted(tallies: Sequence[Tally], M: int, known: str) -> list[str]:
     """The faults that are certain already, and that no amount of work will mend."""
-    return [f.message for f in _gap(tallies, M) if f.more_on is None] + instability(tallies, known)
+    return [f.message for f in gap(tallies, M) if f.more_on is None] + instability(tallies, known)
 
 
 def check_explosion(tallies: Sequence[Tally], known: str = "") -> None:

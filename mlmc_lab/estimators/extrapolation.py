@@ -26,6 +26,7 @@ def ml2r(
     eps: float | None = None,
     *,
     seed: int | None = None,
+    rtol: float | None = None,
     budget: float | None = None,
     cost: LevelCost | None = None,
     alpha: float = 1.0,
@@ -57,8 +58,8 @@ def ml2r(
     if min_level is None:
         halves = hierarchy.refinement == 2
         min_level = 3 if halves and _checks.integer("max_level", max_level) > 2 else 2
-    goal = Goal.of(eps, budget, max_cost, alpha, pilot, min_level, max_level)
-    return refine(Run(_Weighted(hierarchy, goal), seed), Options(workers, executor, progress))
+    goal = Goal.of(eps, budget, rtol, max_cost, alpha, pilot, min_level, max_level)
+    return refine(Run(Weighted(hierarchy, goal), seed), Options(workers, executor, progress))
 
 
 def weights(finest: int, q: float) -> np.ndarray:
@@ -115,7 +116,7 @@ class _WeightedLevels(Levels):
         return self.weigh(self.plain.deeper(), self.q, bias)
 
 
-class _Weighted(Method):
+class Weighted(Method):
     """The plans of `mlmc`, for weighted levels and the bias that the weights leave."""
 
     def plan(self, tallies: Sequence[Tally]) -> Plan | None:

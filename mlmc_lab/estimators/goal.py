@@ -1,14 +1,18 @@
 """What a run is asked to reach, and the limits within which it must."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Any
 
 from mlmc_lab import _checks
+from mlmc_lab.estimators.results import Result
 from mlmc_lab.sampling.errors import check_cost
 
 BIAS_SHARE = 0.25  # of the mean square error; the variance gets the rest
 LARGEST_BIAS_SHARE = 0.4  # more would lean too hard on an extrapolated number
 FEWEST = 100  # samples on a new level
+_CLEAR = 4  # times its RMSE: an estimate this far from zero can set a relative tolerance
+_NEGLIGIBLE = 3e-4  # of the size of a sample: the search for a value near zero stops at this RMSE
 
 
 @dataclass(frozen=True)
@@ -22,19 +26,49 @@ class Goal:
     pilot: int = 1000
     min_level: int = 2
     max_level: int = 1000
+    rtol: float | None = None  # with it, `eps` follows the estimate
+    atol: float | None = None  # and the `eps` that the user gave is kept here
+    finest: int | None = None
 
     @classmethod
-    def of(cls, eps: float | None, budget: float | None, *limits: Any) -> "Goal":
-        if (eps is None) == (budget is None):
+    def of(cls, eps: Any, budget: Any, rtol: Any, *limits: Any, **more: Any) -> "Goal":
+        return cls(None, None, *limits, **more).aimed_at(eps, budget, rtol)
+
+    def aimed_at(self, eps: Any, budget: Any, rtol: Any) -> "Goal":
+        if (eps is None and rtol is None) == (budget is None):
             raise TypeError(
-                "give either eps, a positive error to reach, or budget, a cost to spend"
+                "give either eps or rtol, an error to reach, or budget, a cost to spend"
             )
-        return cls(eps, budget, *limits)
+        goal = replace(self, eps=eps, budget=budget, rtol=rtol, atol=None)
+        return goal if rtol is None else replace(goal, atol=goal.eps)
+
+    @property
+    def aim(self) -> tuple[float | None, float | None, float | None]:
+        return self.eps if self.rtol is None else self.atol, self.budget, self.rtol
+
+    def given(self, result: Result) -> "Goal":
+        """With the `eps` that `rtol` calls for. Near zero, the first job is to find the sign."""
+        if self.rtol is None or not math.isfinite(result.rmse):
+            return self
+        if abs(result.estimate) > _CLEAR * result.rmse:
+            return replace(self, eps=max(self.rtol * abs(result.estimate), self.atol or 0.0))
+        Y = [tally.correction for tally in result._tallies]
+        floor = _NEGLIGIBLE * max(math.hypot(y.mean, y.variance**0.5) for y in Y)
+        return replace(self, eps=max(result.rmse / 3, self.atol or floor or 1e-100))
+
+    def is_lost_near_zero(self, result: Result) -> bool:
+        unclear = 0 < _CLEAR * result.rmse >= abs(result.estimate)
+        return unclear and self.rtol is not None and self.atol is None
 
     def __post_init__(self) -> None:
         for name in ("eps", "budget", "alpha"):
             if getattr(self, name) is not None:
                 _checks.store(self, **{name: _checks.positive(name, getattr(self, name))})
+        if self.rtol is not None:
+            expected = "a fraction between 0 and 1, such as 0.01"
+            _checks.store(self, rtol=_checks.between("rtol", self.rtol, 1e-15, 1 - 1e-9, expected))
+        if self.finest is not None:
+            _checks.store(self, finest=_checks.integer("finest", self.finest))
         _checks.store(
             self,
             pilot=_checks.integer("pilot", self.pilot, 2),

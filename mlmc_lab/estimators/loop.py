@@ -32,7 +32,7 @@ def refine(run: "Run", options: Options) -> Any:
 
 def next_plan(run: "Run") -> "Plan | None":
     """The method's own; or once it has none, whatever might settle a doubt about its answer."""
-    plan = run.method.plan(run.tallies)
+    plan = run.plan()  # that is method.plan(tallies), joined over the outputs if there are several
     if plan is None:
         return run.settle(run.findings())
     # A level that the diagnosis asks for comes before any large order, which it would change.
@@ -79,6 +79,10 @@ class Method(ABC):
         """A plan with one more level."""
         N = [tally.n for tally in tallies]
         return Plan([*N, min(FEWEST, *N)])
+
+    def for_output(self, k: int) -> "Method":
+        """The method for the k-th of the sampler's outputs."""
+        return self
 
     def may_deepen(self, tallies: Sequence[Tally]) -> bool:
         return len(tallies) <= self.goal.max_level

@@ -24,9 +24,10 @@ _MOST_DIRECTIONS = 6  # the first set has 2**directions indices, and an index as
 
 def mimc(
     sampler: IndexSampler,
-    eps: float,
+    eps: float | None = None,
     *,
     seed: int | None = None,
+    rtol: float | None = None,
     directions: int | None = None,
     cost: IndexCost | None = None,
     pilot: int = 1000,
@@ -63,8 +64,9 @@ def mimc(
     _checks.between("directions", directions, 1, _MOST_DIRECTIONS)
     max_level = _checks.integer("max_level", max_level, max(2, directions))
     corners = Corners(sampler, cost, indices=first_indices(directions))
-    goal = Goal(_checks.positive("eps", eps), None, max_cost, None, pilot, 2, max_level)
-    return refine(Run(_MultiIndex(corners, goal), seed), Options(workers, executor, progress))
+    eps = _checks.positive("eps", eps) if rtol is None else eps
+    goal = Goal.of(eps, None, rtol, max_cost, None, pilot, 2, max_level)
+    return refine(Run(MultiIndex(corners, goal), seed), Options(workers, executor, progress))
 
 
 def single_index(result: Result, eps: float) -> Index:
@@ -80,13 +82,13 @@ def single_index(result: Result, eps: float) -> Index:
 
 
 @dataclass(frozen=True)
-class _MultiIndex(Method):
+class MultiIndex(Method):
     """The plans of `mlmc`, whose levels are now the indices in the order of their joining."""
 
     hierarchy: Corners
 
     def __post_init__(self) -> None:
-        if self.goal.eps is None:
+        if self.goal.budget is not None:
             raise ValueError("budget cannot be used with mimc: give eps")
 
     def plan(self, tallies: Sequence[Tally]) -> Plan | None:

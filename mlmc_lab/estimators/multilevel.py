@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mlmc_lab import _checks
-from mlmc_lab.estimators import depth, pilot, safeguards
+from mlmc_lab.estimators import depth, diagnosis, pilot, safeguards
+from mlmc_lab.estimators.diagnosis import Finding
 from mlmc_lab.estimators.goal import BIAS_SHARE, FEWEST, LARGEST_BIAS_SHARE, Goal
 from mlmc_lab.estimators.loop import Method, Plan, refine
 from mlmc_lab.estimators.results import Result
@@ -29,12 +30,14 @@ def mlmc(
     eps: float | None = None,
     *,
     seed: int | None = None,
+    rtol: float | None = None,
     budget: float | None = None,
     cost: LevelCost | None = None,
     alpha: float | None = None,
     pilot: int = 1000,
     min_level: int = 2,
     max_level: int | None = None,
+    finest: int | None = None,
     max_cost: float = MAX_COST,
     workers: int | None = None,
     executor: Any = None,
@@ -46,6 +49,8 @@ def mlmc(
         sampler: a `Problem`, or any function `sampler(level, n, rng) -> (fine, coarse)`.
         eps: the root mean square error to reach.
         seed: one seed gives the same bits whatever the `workers` and the `executor`.
+        rtol: the same as a fraction of the value. With `eps` as well, the larger error will do.
+            Without it, a value that cannot be told from zero ends the run with a warning.
         budget: in place of `eps`, the cost to spend on the least error that it can buy.
         cost: the cost of one sample as a function of the level; by default the sampler's own,
             or else `2**level`.
@@ -54,6 +59,8 @@ def mlmc(
         pilot: the number of samples that the first levels start with.
         min_level: the run goes at least this deep. A bias cannot be extrapolated from below 2.
         max_level: the finest level allowed; by default the one 2**20 times finer than level 0.
+        finest: for a fixed set of models, the level that is the truth. Every level up to it is
+            used and none beyond, so there is no bias, and all the error goes to the variance.
         max_cost: a run that would cost more is refused with a `CostLimitError`.
         workers: the number of threads; by default one for each core for the package's samplers,
             and one for other functions. With an executor, the number of workers that it has.
@@ -65,9 +72,14 @@ def mlmc(
             `resume` method goes on without losing a sample.
     """
     hierarchy = hierarchy_of(sampler, cost)
+    if finest is not None and (max_level, min_level, alpha) != (None, 2, None):
+        raise ValueError("finest fixes the levels, so it takes no min_level, max_level or alpha")
     max_level = hierarchy.level_finer_by(FINEST) if max_level is None else max_level
-    goal = Goal.of(eps, budget, max_cost, alpha, pilot, min_level, max_level)
-    method = depth.restarting_if_needed(Multilevel(hierarchy, goal))
+    goal = Goal.of(eps, budget, rtol, max_cost, alpha, pilot, min_level, max_level, finest=finest)
+    if goal.finest is None:
+        method = depth.restarting_if_needed(Multilevel(hierarchy, goal))
+    else:
+        method = Fixed(depth.deep_enough(hierarchy, goal.finest), goal)
     return refine(Run(method, seed), Options(workers, executor, progress))
 
 
@@ -88,6 +100,29 @@ class Multilevel(Method):
         if goal.eps is None:
             return spend(levels, goal.budget or 0.0, may_deepen)
         return safeguards.in_stages(levels, *wanted_samples(levels, goal.eps, may_deepen))
+
+
+class Fixed(Method):
+    """Levels 0 to `finest`, of which the last is the truth: Theorem 4.2 is all that is needed."""
+
+    def plan(self, tallies: Sequence[Tally]) -> Plan | None:
+        if not tallies:
+            return pilot.first(self, (self.goal.finest or 0) + 1)
+        if more := pilot.plan(self, tallies):
+            return more
+        levels = Levels.unbiased(tallies)
+        if self.goal.eps is None:
+            return spend(levels, self.goal.budget or 0.0, may_deepen=False)
+        return safeguards.in_stages(levels, levels, levels.samples_for(self.goal.eps, 0.0))
+
+    def summary(self, tallies: Sequence[Tally]) -> Result:
+        whole = tallies and all(tally.n for tally in tallies)
+        return summarise(
+            "Multilevel Monte Carlo", tallies, Levels.unbiased, 1 if whole else math.inf
+        )
+
+    def findings(self, tallies: Sequence[Tally], tolerance: float) -> list[Finding]:
+        return diagnosis.gap(tallies, self.hierarchy.refinement) + diagnosis.of_samples(tallies)
 
 
 def wanted_samples(levels: "Levels", eps: float, may_deepen: bool) -> tuple["Levels", np.ndarray]:
@@ -148,14 +183,19 @@ class Levels:
         cls, tallies: Sequence[Tally], M: float, alpha: float | None, V: np.ndarray | None = None
     ) -> "Levels":
         """`V` is given where the samples are not independent."""
-        N = np.array([tally.n for tally in tallies], dtype=float)
+        levels = cls.unbiased(tallies, V)
         m = np.array([tally.correction.mean for tally in tallies])
-        V = safeguards.cautious_variances(tallies) if V is None else V
-        spent = [tally.cost for tally in tallies]
-        errors = np.sqrt(V / N)
+        errors = np.sqrt(levels.variances / levels.samples)
         bias = remaining_bias(m[1:], errors[1:], M, alpha)
         bias = bias._replace(size=max(bias.size, safeguards.rare_event_bias(tallies, errors[-1])))
-        return cls(N, V, spent / N, bias, sum(spent))
+        return replace(levels, bias=bias)
+
+    @classmethod
+    def unbiased(cls, tallies: Sequence[Tally], V: np.ndarray | None = None) -> "Levels":
+        N = np.array([tally.n for tally in tallies], dtype=float)
+        V = safeguards.cautious_variances(tallies) if V is None else V
+        spent = [tally.cost for tally in tallies]
+        return cls(N, V, spent / N, Bias(0.0, math.inf), sum(spent))
 
     def deeper(self) -> "Levels":
         """A forecast with one more level."""
@@ -184,11 +224,14 @@ class Levels:
 
 
 def summarise(
-    name: str, tallies: Sequence[Tally], measure: Callable[[Sequence[Tally]], Levels]
+    name: str,
+    tallies: Sequence[Tally],
+    measure: Callable[[Sequence[Tally]], Levels],
+    least: float = 2,
 ) -> Result:
-    """The sum of the m_l, with the errors that `measure` finds once there are two levels."""
+    """The sum of the m_l, with the errors that `measure` finds once it has the `least` levels."""
     tallies = [tally for tally in tallies if tally.n > 0]
-    if len(tallies) < 2:
+    if len(tallies) < least:
         return Result._of(tallies, method=name)
     levels = measure(tallies)
     error = math.sqrt(levels.variance(levels.samples))

@@ -118,6 +118,14 @@ class _Pilot(Method):
     def findings(self, tallies: Sequence[Tally], tolerance: float) -> list[Finding]:
         return list(map(Finding, diagnosis.reasons(super().findings(tallies, tolerance))))
 
+    def for_output(self, k: int) -> Method:
+        if k:
+            raise ValueError(
+                "unbiased takes one output at a time, as it fits the law of the levels to that "
+                "output's rates. For several, use mlmc."
+            )
+        return self
+
     def design(self, tallies: Sequence[Tally]) -> tuple[list[int], Tail, int]:
         """The counts on the first levels, the law of the others, and the draws from it."""
         tail = Tail.beyond(tallies[-1], *self._rates(tallies), self.hierarchy.refinement)

@@ -1,7 +1,8 @@
 """What an estimator returns."""
 
 import math
-from collections.abc import Callable, Sequence
+import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from statistics import NormalDist
 from typing import Any, Self
@@ -11,11 +12,15 @@ import numpy as np
 from mlmc_lab import _checks
 from mlmc_lab._tables import Table, Tabular
 from mlmc_lab.sampling import Tally
+from mlmc_lab.sampling.ledger import Origin
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Result(Tabular):
     """An estimate, its error, and what it cost.
+
+    For several outputs, `estimate`, `standard_error`, `bias` and `rmse` are arrays, and `means` and
+    `variances` have a column for each.
 
     Attributes:
         method: the name of the estimator.
@@ -24,7 +29,7 @@ class Result(Tabular):
         bias: the estimated size of its bias, or None where none was estimated.
         converged: whether the run reached its goal, with nothing in its samples to belie that.
         warnings: every `MLMCWarning` that it issued, among them the reasons if it did not.
-        eps: the root mean square error that was asked for, if one was.
+        eps: the root mean square error that was asked for, if one was, or that `rtol` came to.
         cost: the total cost, in fine steps unless the sampler counts otherwise.
         seconds: the time that the run took.
         seed: repeats the run.
@@ -38,11 +43,11 @@ class Result(Tabular):
     """
 
     method: str
-    estimate: float
-    standard_error: float
-    bias: float | None
+    estimate: Any
+    standard_error: Any
+    bias: Any
     converged: bool
-    eps: float | None
+    eps: Any
     cost: float
     seconds: float
     seed: int
@@ -54,7 +59,8 @@ class Result(Tabular):
     history: tuple["Result", ...] = ()
     warnings: list[str] = field(default_factory=list)
     _tallies: tuple[Tally, ...] = ()
-    _resume: Callable[..., "Result"] | None = field(default=None)
+    _run: Any = None  # to resume
+    _origin: Origin | None = None
 
     @classmethod
     def _of(cls, tallies: Sequence[Tally], **fields: Any) -> Self:
@@ -74,30 +80,57 @@ class Result(Tabular):
         return cls(**(derived | fields), _tallies=tuple(tallies))
 
     @property
-    def rmse(self) -> float:
+    def rmse(self) -> Any:
         """The estimated root mean square error: standard error and bias together."""
-        return math.hypot(self.standard_error, self.bias or 0.0)
+        hypot: Any = np.hypot if np.ndim(self.estimate) else math.hypot
+        return hypot(self.standard_error, self._bias)
 
-    def confidence_interval(self, confidence: float = 0.95) -> tuple[float, float]:
+    @property
+    def _bias(self) -> Any:
+        return 0.0 if self.bias is None else self.bias
+
+    def confidence_interval(self, confidence: float = 0.95) -> tuple[Any, Any]:
         """The normal interval around the estimate, widened on both sides by the estimated bias."""
         expected = "a probability strictly between 0 and 1, such as 0.95"
         p = _checks.between("confidence", confidence, 1e-12, 1 - 1e-12, expected)
-        half = NormalDist().inv_cdf((1 + p) / 2) * self.standard_error + (self.bias or 0.0)
+        half = NormalDist().inv_cdf((1 + p) / 2) * self.standard_error + self._bias
         return self.estimate - half, self.estimate + half
 
     def resume(
         self, eps: float | None = None, *, budget: float | None = None, **options: Any
     ) -> "Result":
-        """Go on from these samples, to a new `eps` or total `budget`, or else to the old goal.
+        """Go on from these samples, to a new `eps`, `rtol` or total `budget`, or to the old goal.
 
         `options` are those of `mlmc` that do not change the samples: `max_level`, `max_cost`,
         `workers`, `executor` and `progress`. This result is left as it is.
 
         A few old batches are drawn again first, and a sampler that has changed is refused.
         """
-        if self._resume is None:
+        if self._run is None:
             raise ValueError(f"This result ({self.method}) cannot be resumed.")
-        return self._resume(eps, budget, **options)
+        return self._run.resume(eps, budget, **options)
+
+    def save(self, path: str | os.PathLike) -> None:
+        """Write the result, and all that `resume` needs, as JSON for `load`.
+
+        A file that is there already is replaced in one move, so a crash leaves it whole.
+        """
+        from mlmc_lab.estimators.saving import save  # which needs every method
+
+        save(self, path)
+
+    def to_columns(self) -> dict[str, list[Any]]:
+        """A row for each level, as in `pandas.DataFrame(result.to_columns())`.
+
+        The columns are level, samples, mean, variance and cost (of one sample). Several outputs
+        have mean_0, variance_0, mean_1, and so on.
+        """
+        levels = [tuple(l) if isinstance(l, list) else l for l in self.levels.tolist()]
+        columns = {"level": levels, "samples": self.samples.tolist()}
+        ends = [f"_{k}" for k in range(self.means.shape[1])] if self.means.ndim > 1 else [""]
+        for end, m, V in zip(ends, *np.atleast_2d(self.means.T, self.variances.T), strict=True):
+            columns |= {f"mean{end}": m.tolist(), f"variance{end}": V.tolist()}
+        return columns | {"cost": self.costs.tolist()}
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain numbers and lists, ready for JSON."""
@@ -105,11 +138,13 @@ class Result(Tabular):
         names += ["seconds", "seed", "levels", "samples", "means", "variances", "costs"]
         plain = {name: np.asarray(getattr(self, name)).tolist() for name in names}
         return plain | {
-            "confidence_interval": list(self.confidence_interval()),
+            "confidence_interval": np.array(self.confidence_interval()).tolist(),
             "warnings": list(self.warnings),
         }
 
     def _table(self) -> Table:
+        if np.ndim(self.estimate):
+            return self._table_of_outputs()
         digits = _decimals(self.rmse)
         low, high = self.confidence_interval()
         bias = "not estimated" if self.bias is None else f"{self.bias:.1e}"
@@ -127,6 +162,25 @@ class Result(Tabular):
             [
                 f"standard error {self.standard_error:.1e}, bias {bias}, cost {self.cost:.3g}",
                 f"95% confidence interval [{low:.{digits}f}, {high:.{digits}f}]",
+                *(f"Warning: {message}" for message in self.warnings),
+            ],
+        )
+
+    def _table_of_outputs(self) -> Table:
+        digits, (low, high) = list(map(_decimals, self.rmse)), self.confidence_interval()
+        return Table(
+            f"{self.method}: {len(digits)} outputs"
+            + ("" if self.converged else " (NOT CONVERGED)"),
+            {
+                "output": list(map(str, range(len(digits)))),
+                "estimate": [f"{x:.{d}f}" for x, d in zip(self.estimate, digits, strict=True)],
+                "RMSE": [f"{error:.1e}" for error in self.rmse],
+                "95% interval": [
+                    f"[{a:.{d}f}, {b:.{d}f}]" for a, b, d in zip(low, high, digits, strict=True)
+                ],
+            },
+            [
+                f"finest level {max(self.levels, default=0)}, cost {self.cost:.3g}",
                 *(f"Warning: {message}" for message in self.warnings),
             ],
         )

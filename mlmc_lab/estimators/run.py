@@ -3,18 +3,18 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
-from dataclasses import astuple, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from mlmc_lab.estimators import diagnosis
+from mlmc_lab.estimators import diagnosis, outputs
 from mlmc_lab.estimators.diagnosis import Finding
-from mlmc_lab.estimators.goal import Goal
 from mlmc_lab.estimators.loop import Method, Plan, next_plan, refine
 from mlmc_lab.estimators.results import Result
 from mlmc_lab.sampling import Options, Progress, Tally, Workers, clean_seed, errors
 from mlmc_lab.sampling.ledger import Ledger
+from mlmc_lab.sampling.moments import Outputs
 
 _LONG = 1e9  # samples on level 0: a run that is longer says at once if its work will be wasted
 
@@ -40,6 +40,17 @@ class Run:
     @property
     def tallies(self) -> list[Tally]:
         return self.ledger.tallies
+
+    def each_output(self) -> Iterator[tuple[Method, list[Tally]]]:
+        """The method, with the tolerance of that output, and its tallies."""
+        for k, tallies in enumerate(outputs.separate(self.tallies)):
+            method = self.method.for_output(k)
+            if method.goal.rtol and tallies:
+                method = replace(method, goal=method.goal.given(method.summary(tallies)))
+            yield method, tallies
+
+    def plan(self) -> Plan | None:
+        return outputs.joint_plan([method.plan(tallies) for method, tallies in self.each_output()])
 
     @contextmanager
     def losing_nothing(self) -> Iterator[None]:
@@ -67,13 +78,17 @@ class Run:
 
     def _check_forecast(self, plan: Plan, cost: float) -> None:
         hierarchy, limit = self.method.hierarchy, self.method.goal.max_cost
+        each = outputs.separate(self.tallies)
         if cost > limit:
-            diagnosis.check_explosion(self.tallies, known := hierarchy.too_coarse(0))
-            causes = diagnosis.why_costly(self.tallies, self.findings_so_far(plan), known)
-            errors.check_cost(cost, limit, plan.remedy, causes)
+            known, found = hierarchy.too_coarse(0), self.findings_so_far(plan)
+            for tallies in each:
+                diagnosis.check_explosion(tallies, known)
+            causes = (c for tallies in each for c in diagnosis.why_costly(tallies, found, known))
+            remedy = plan.remedy.replace("eps", "rtol") if self.method.goal.rtol else plan.remedy
+            errors.check_cost(cost, limit, remedy, list(dict.fromkeys(causes)))
         if self.history and not self.warned and cost > _LONG * hierarchy.cost(0):
             M, known = hierarchy.refinement, hierarchy.too_coarse(0)
-            for cause in diagnosis.why_wasted(self.tallies, M, known):
+            for cause in dict.fromkeys(c for t in each for c in diagnosis.why_wasted(t, M, known)):
                 self.warned = [
                     *self.warned,
                     f"This run will cost at least {cost:.2g} steps. {cause}",
@@ -88,17 +103,7 @@ class Run:
             self.history += (self.summary(),)
 
     def findings(self) -> list[Finding]:
-        goal, result = self.method.goal, self.method.summary(self.tallies)
-        found = self.method.findings(self.tallies, goal.eps or result.standard_error)
-        too_biased = result.rmse > (goal.eps or 2 * result.standard_error)
-        if too_biased and len(result.levels) > goal.max_level:
-            message = (
-                f"max_level={goal.max_level} was reached with an estimated bias of "
-                f"{result.bias:.2g}, so the RMSE is {result.rmse:.2g}. Raise max_level, or use "
-                "convergence_test to see whether the level means decay at all."
-            )
-            found.append(Finding(message))
-        return found
+        return outputs.joint_findings([_findings(*output) for output in self.each_output()])
 
     def settle(self, found: list[Finding]) -> Plan | None:
         """More work, if the first finding might yield to it and the limits allow it."""
@@ -121,17 +126,22 @@ class Run:
         """None while the pilot lasts, which is until a plan has a forecast."""
         if not (plan.cost and self.tallies and all(tally.n for tally in self.tallies)):
             return []
-        return self.method.findings(self.tallies, self.method.goal.eps or 0.0)
+        each = [m.findings(tallies, m.goal.eps or 0.0) for m, tallies in self.each_output()]
+        return outputs.joint_findings(each)
 
     def summary(self) -> Result:
         self.seconds = time.perf_counter() - self.started
-        result = self.method.summary(self.tallies)
-        facts: Any = {"eps": self.method.goal.eps, "seed": self.seed, "seconds": self.seconds}
-        return replace(result, cost=self.overhead + result.cost, **facts)
+        each = [replace(m.summary(tallies), eps=m.goal.eps) for m, tallies in self.each_output()]
+        several = any(isinstance(tally, Outputs) for tally in self.tallies)
+        result = outputs.joint_result(each) if several else each[0]
+        return replace(
+            result, cost=self.overhead + result.cost, seed=self.seed, seconds=self.seconds
+        )
 
     def result(self, finished: bool) -> Result:
-        resume = None if finished and not self.method.open_ended else self.resume
-        return replace(self.summary(), history=self.history, _resume=resume)
+        run = None if finished and not self.method.open_ended else self
+        origin = self.ledger.origin(self.method.hierarchy)
+        return replace(self.summary(), history=self.history, _run=run, _origin=origin)
 
     def conclude(self) -> Result:
         """The result, with a warning for each reason to distrust it."""
@@ -147,6 +157,7 @@ class Run:
         eps: float | None,
         budget: float | None,
         *,
+        rtol: float | None = None,
         max_level: int | None = None,
         max_cost: float | None = None,
         workers: int | None = None,
@@ -154,13 +165,15 @@ class Run:
         progress: bool | None = None,
     ) -> Any:
         """Go on with a copy of this run."""
+        if self.method.hierarchy.sampler is None:
+            raise ValueError("To resume a saved run, give its sampler: load(path, sampler).")
         limits: Any = {"max_level": max_level, "max_cost": max_cost}
         goal = replace(self.method.goal, **{k: v for k, v in limits.items() if v is not None})
         unfinished = self.unfinished or Plan([])
-        if new_goal := (eps, budget) not in [(None, None), (goal.eps, goal.budget)]:
+        if new_goal := (eps, budget, rtol) not in [(None, None, None), goal.aim]:
             if not self.method.open_ended:
                 raise ValueError("This run can be resumed only to its old goal: call resume().")
-            goal = Goal.of(eps, budget, *astuple(goal)[2:])
+            goal = goal.aimed_at(eps, budget, rtol)
             if goal.budget and goal.budget > self.overhead:
                 goal = replace(goal, budget=goal.budget - self.overhead)
             if all(tally.n for tally in self.tallies):  # the old goal's plan no longer applies
@@ -172,5 +185,26 @@ class Run:
             with closing(Workers(workers, executor)) as pool:
                 cost = run.ledger.check_unchanged(method.hierarchy, pool)
             # A run that was only cut short reports what an undisturbed one would have.
-            run.overhead += cost if new_goal and eps else 0.0
+            run.overhead += cost if new_goal and not budget else 0.0
         return refine(run, Options(workers, executor, progress))
+
+
+def _findings(method: Method, tallies: list[Tally]) -> list[Finding]:
+    """Those of the method, and any goal that it has missed."""
+    goal, result = method.goal, method.summary(tallies)
+    found = method.findings(tallies, goal.eps or result.standard_error)
+    too_biased = result.rmse > (goal.eps or 2 * result.standard_error)
+    if too_biased and len(result.levels) > goal.max_level:
+        message = (
+            f"max_level={goal.max_level} was reached with an estimated bias of "
+            f"{result.bias:.2g}, so the RMSE is {result.rmse:.2g}. Raise max_level, or use "
+            "convergence_test to see whether the level means decay at all."
+        )
+        found.append(Finding(message))
+    elif goal.is_lost_near_zero(result):
+        message = (
+            f"The value is too near zero for rtol={goal.rtol:g}: it is {result.estimate:.2g}, with "
+            f"an RMSE of {result.rmse:.2g}. Give eps as well, as the absolute error that will do."
+        )
+        found.append(Finding(message))
+    return found

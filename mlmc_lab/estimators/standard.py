@@ -38,6 +38,7 @@ def monte_carlo(
     level: int | None = None,
     samples: int | None = None,
     seed: int | None = None,
+    rtol: float | None = None,
     cost: LevelCost | None = None,
     max_cost: float = MAX_COST,
     workers: int | None = None,
@@ -53,36 +54,39 @@ def monte_carlo(
 
     The other arguments are those of `mlmc`.
     """
-    if (eps is None) == (samples is None) or (level is None and eps is None):
+    aims = eps is not None or rtol is not None
+    if aims == (samples is not None) or (level is None and not aims):
         raise TypeError("give eps, or level and eps, or level and samples")
     hierarchy, options = hierarchy_of(sampler, cost), Options(workers, executor, progress)
-    goal = Goal(eps, None, max_cost, max_level=hierarchy.level_finer_by(FINEST))
+    goal = Goal(None, None, max_cost, max_level=hierarchy.level_finer_by(FINEST))
+    goal = goal.aimed_at(eps, None, rtol) if aims else goal
     if level is None:
         seed, guide = clean_seed(seed), depth.restarting_if_needed(Multilevel(hierarchy, goal))
         return refine(Run(guide, child_seed(seed, 0), then=partial(_after_guide, seed)), options)
     level = _checks.integer("level", level)
     if samples is not None:
         goal = replace(goal, pilot=_checks.integer("samples", samples, 2))
-    variance = None if goal.eps is None else goal.eps * goal.eps
-    method = _Standard(depth.deep_enough(hierarchy, level), goal, level, variance)
+    method = _Standard(depth.deep_enough(hierarchy, level), goal, level, 1.0 if aims else None)
     return refine(Run(method, seed), options)
 
 
 def _after_guide(seed: int, guide: Run, options: Options) -> Result:
     """Sample the finest level of a multilevel run, to the variance that its bias leaves."""
-    result, goal, eps = guide.summary(), guide.method.goal, guide.method.goal.eps or 0.0
-    bias, findings = result.bias or 0.0, list(map(Finding, reasons(guide.findings())))
-    variance = eps * eps - max(BIAS_SHARE * eps * eps, 0.0 if findings else bias * bias)
-    level = len(guide.tallies) - 1
-    method = _Standard(guide.method.hierarchy, goal, level, variance, bias, findings)
+    findings = list(map(Finding, reasons(guide.findings())))
+    each = [(m.summary(tallies).bias, m.goal.eps) for m, tallies in guide.each_output()]
+    share = max(BIAS_SHARE, 0.0 if findings else max((bias / eps) ** 2 for bias, eps in each))
+    level, biases = len(guide.tallies) - 1, [bias for bias, _ in each]
+    method = _Standard(
+        guide.method.hierarchy, guide.method.goal, level, 1 - share, biases, findings
+    )
     return refine(Run(method, seed, seconds=guide.seconds), options)
 
 
 @dataclass(frozen=True)
 class _Standard(Method):
     level: int
-    variance: float | None  # of the estimate; None to stop at the pilot
-    bias: float | None = None
+    share: float | None  # of eps**2, for the variance; None to stop at the pilot
+    biases: Sequence[float] = ()  # of each output, if they are known
     guide_findings: Sequence[Finding] = ()
     open_ended = False
 
@@ -90,12 +94,13 @@ class _Standard(Method):
         N = wanted = float(self.goal.pilot)
         if tallies:
             require_fine(tallies[-1], "monte_carlo")
-            if self.variance is None:
+            if self.share is None:
                 return None
-            P = self._payoffs(tallies)
-            search = pilot.search(P, math.sqrt(self.variance), self.goal.max_cost)
+            P, eps = self._payoffs(tallies), self.goal.eps or 0.0
+            variance = self.share * eps * eps
+            search = pilot.search(P, math.sqrt(variance), self.goal.max_cost)
             V = cautious_variances(P)[0]
-            wanted = search.samples[0] if search else V / max(self.variance, 1e-250)
+            wanted = search.samples[0] if search else V / max(variance, 1e-250)
             if wanted <= P[0].n:
                 return None
             N = float(next_counts(wanted, P[0].n))
@@ -108,15 +113,18 @@ class _Standard(Method):
             P,
             method="Standard Monte Carlo",
             standard_error=math.sqrt(P[0].correction.variance / P[0].n) if P else math.inf,
-            bias=self.bias,
+            bias=self.biases[0] if self.biases else None,
             levels=np.array([self.level] * len(P)),
         )
 
     def findings(self, tallies: Sequence[Tally], tolerance: float) -> list[Finding]:
-        level = None if self.variance is None else self.level  # a given count is not exceeded
+        level = None if self.share is None else self.level  # a given count is not exceeded
         found = of_samples(self._payoffs(tallies))
         own = [f._replace(more_on=None if f.more_on is None else level) for f in found]
         return [*self.guide_findings] or own
+
+    def for_output(self, k: int) -> Method:
+        return replace(self, biases=self.biases[k:])
 
     def _payoffs(self, tallies: Sequence[Tally]) -> list[Tally]:
         """The one level, if it has samples, as if its fine payoffs had been drawn alone."""

@@ -49,10 +49,10 @@ def cost_study(
 def _standard_cost(sampler: Any, cost: Any, result: Result, eps: float) -> float:
     """What standard Monte Carlo would spend on the same finest level, for the same variance."""
     tallies = result._tallies
-    measured = [t.fine for t in tallies if t.fine.n >= min(1000, tallies[0].n)]
-    if not measured:  # a level function with two sums: level 0 is the only payoff it shows
-        measured = [tallies[0].correction]
-    samples = max(1.0, measured[-1].variance / ((1 - BIAS_SHARE) * eps**2))
+    measured = [t for t in tallies if t.fine.n >= min(1000, tallies[0].n)]
+    # With a level function of two sums, level 0 is the only payoff that shows.
+    payoffs = [t.fine for t in measured[-1].outputs] if measured else [tallies[0].correction]
+    samples = max(1.0, max(P.variance for P in payoffs) / ((1 - BIAS_SHARE) * eps**2))
     if result.levels.ndim > 1:
         return samples * Corners(sampler, cost).cost_at(single_index(result, eps))
     return samples * standard_cost(hierarchy_of(sampler, cost), int(result.levels[-1]), tallies[-1])
@@ -88,7 +88,9 @@ class CostStudy(Tabular):
             "Cost study",
             {
                 "eps": [f"{eps:g}" for eps in self.eps],
-                "estimate": [f"{result.estimate:.6g}" for result in self.results],
+                "estimate": [
+                    " ".join(f"{x:.6g}" for x in np.ravel(r.estimate)) for r in self.results
+                ],
                 "finest level": [label(result.levels.max(axis=0)) for result in self.results],
                 "cost": [f"{cost:.2e}" for cost in self.costs],
                 "standard (predicted)": [f"{cost:.2e}" for cost in self.standard_costs],
@@ -112,8 +114,8 @@ def rmse_check(
     """Repeat a run with independent seeds, and measure its true error against the exact value.
 
     Args:
-        exact: the true value of E[P]; by default the sampler's own `exact`. For `mlmc_curve` it
-            is an array, and the RMSE is averaged over its points.
+        exact: the true value of E[P]; by default the sampler's own `exact`. For `mlmc_curve` or
+            several outputs it is an array, and the mean square error is averaged over its entries.
         repeats: the number of runs. The measured RMSE is good to about `1 / sqrt(2 * repeats)`.
         method: the estimator to check, which gets `options`.
     """
@@ -147,8 +149,8 @@ class RmseCheck(Tabular):
 
     @property
     def errors(self) -> np.ndarray:
-        """Each estimate less the exact value; for curves, a row for each run."""
-        name = "curve" if np.ndim(self.exact) else "estimate"
+        """Each estimate less the exact value; for arrays, a row for each run."""
+        name = "curve" if np.ndim(self.exact) and hasattr(self.results[0], "curve") else "estimate"
         return np.array([getattr(result, name) for result in self.results]) - self.exact
 
     @property
@@ -172,7 +174,8 @@ class RmseCheck(Tabular):
     def coverage(self) -> float:
         """The fraction of the 95% confidence intervals that hold the exact value."""
         intervals = [result.confidence_interval() for result in self.results]
-        return float(np.mean([low <= np.mean(self.exact) <= high for low, high in intervals]))
+        exact = self.exact if np.ndim(self.results[0].estimate) else np.mean(self.exact)
+        return float(np.mean([(low <= exact) & (exact <= high) for low, high in intervals]))
 
     def _table(self) -> Table:
         return Table(

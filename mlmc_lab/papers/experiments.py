@@ -11,7 +11,7 @@ from typing import Any
 
 import cloudpickle
 
-from mlmc_lab._cache import cache_folder, libraries, write_whole
+from mlmc_lab._cache import cache_folder, keep, libraries
 from mlmc_lab.papers.claims import Claims
 
 _NO_EFFECT = ("cli", "course", "display")  # the parts of the package that no experiment runs
@@ -52,7 +52,7 @@ class Experiment:
                 if file.read(len(version)) == version:
                     return pickle.load(file)
         outcome = self.run(full)
-        write_whole(path, version + cloudpickle.dumps(outcome))
+        keep(path, version + cloudpickle.dumps(outcome))
         return outcome
 
 

@@ -1,7 +1,8 @@
 """The sampler contract: `sampler(level, n, rng) -> (fine, coarse)`.
 
-`fine` and `coarse` are arrays of n payoffs, and `coarse` is ignored on level 0. A sampler whose
-cost is random may return the total cost of the n samples as a third value. It may also carry
+`fine` and `coarse` are arrays of n payoffs, and `coarse` is ignored on level 0. For several
+outputs they have a column for each. A sampler whose cost is random may return the total cost of
+the n samples as a third value. It may also carry
 
 - `refinement`: the factor by which the step shrinks from one level to the next (default 2);
 - `cost(level)`: the cost of one sample (default `refinement**level`);
@@ -20,7 +21,7 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab.sampling.errors import SamplerError
-from mlmc_lab.sampling.moments import Moments, Tally
+from mlmc_lab.sampling.moments import Moments, Outputs, Tally
 
 Sampler = Callable[[int, int, np.random.Generator], Any]
 LevelCost = Callable[[int], float]
@@ -29,7 +30,8 @@ CubeFunction = Callable[..., Any]  # `from_cube` on one level
 
 _CONTRACT = (
     "A sampler is a function sampler(level, n, rng) that returns (fine, coarse): "
-    "two arrays of n payoffs each, of which coarse is ignored on level 0."
+    "two arrays of n payoffs each, of which coarse is ignored on level 0. For several "
+    "outputs, each array has n rows and a column for each output."
 )
 
 
@@ -91,7 +93,32 @@ def payoffs(level: int, n: int, returned: Any) -> tuple[np.ndarray, np.ndarray]:
 
 
 def sample(sampler: Any, level: int, n: int, rng: np.random.Generator) -> Tally:
-    return tally(level, n, sampler(level, n, rng))
+    return of_each_output(partial(tally, level, n), level, n, sampler(level, n, rng), sampler)
+
+
+def of_each_output(
+    tally_of: Callable[[Any], Tally], level: int, n: int, returned: Any, sampler: Any
+) -> Tally:
+    """The tally of what a sampler returned, column by column if it has several outputs."""
+    listed = isinstance(returned, tuple | list) and len(returned) in (2, 3)
+    shape: Any = getattr(returned[0], "shape", ()) if listed else ()
+    # One column, or as many as there are samples in a large batch, is a slip in broadcasting.
+    slip = shape[1:] == (1,) or (shape == (n, n) and n >= 1000)
+    if (
+        len(shape) != 2
+        or shape[0] != n
+        or not shape[1]
+        or (slip and not isinstance(sampler, BuiltIn))
+    ):
+        return tally_of(returned)
+    fine, coarse, *cost = returned
+    if level and np.shape(coarse) != shape:
+        raise SamplerError(
+            f"On level {level} the sampler returned {describe(fine)} for fine, but "
+            f"{describe(coarse)} for coarse. {_CONTRACT}"
+        )
+    columns = (np.asanyarray(array).T for array in (fine, coarse if level else fine))
+    return Outputs.of([tally_of((*pair, *cost)) for pair in zip(*columns, strict=True)])
 
 
 def tally(level: int, n: int, returned: Any) -> Tally:

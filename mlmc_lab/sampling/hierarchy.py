@@ -113,7 +113,10 @@ class Samples(Hierarchy):
         for k in range(8):
             other, _ = self._draw(batch._replace(number=2**31 + k))
             contract.check_batches(self.label(batch.level), tally, other)
-            if other.correction != tally.correction:
+            if any(
+                a.correction != b.correction
+                for a, b in zip(other.outputs, tally.outputs, strict=False)
+            ):
                 return False
         return True
 
@@ -162,4 +165,5 @@ def numpy_batch_size(steps_each: float) -> int:
 
 def _varies(tally: Tally) -> bool:
     """By more than the rounding error of raw sums."""
-    return math.sqrt(tally.correction.variance) > 1e-6 * abs(tally.correction.mean)
+    Y = (output.correction for output in tally.outputs)
+    return any(math.sqrt(y.variance) > 1e-6 * abs(y.mean) for y in Y)

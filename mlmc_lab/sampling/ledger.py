@@ -3,16 +3,26 @@
 import math
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, NamedTuple
 
 from mlmc_lab.sampling.contract import check_batches
 from mlmc_lab.sampling.errors import SamplerError
 from mlmc_lab.sampling.hierarchy import Batch, Hierarchy
-from mlmc_lab.sampling.moments import Moments, Tally
+from mlmc_lab.sampling.moments import Tally
 from mlmc_lab.sampling.progress import Progress
 from mlmc_lab.sampling.workers import Workers
 
-_WITNESSED = 3  # levels: the cheapest, which every run has
+_WITNESSED = 3  # levels: the cheapest that a run has
+
+
+class Origin(NamedTuple):
+    """Where some samples came from, in plain data: enough to know their sampler again."""
+
+    kind: type[Hierarchy]
+    settings: dict[str, Any]  # the fields of the hierarchy that are not functions
+    costs: dict[Any, float]  # of the levels drawn, if a cost function was given
+    witnesses: dict[int, tuple[Batch, Tally]]
 
 
 @dataclass
@@ -24,6 +34,12 @@ class Ledger:
 
     def copy(self) -> "Ledger":
         return Ledger(*(part.copy() for part in vars(self).values()))
+
+    def origin(self, hierarchy: Hierarchy) -> Origin:
+        settings = {field.name: getattr(hierarchy, field.name) for field in fields(hierarchy)[2:]}
+        drawn = [l for l, tally in enumerate(self.tallies) if tally.n and hierarchy.given_cost]
+        costs = {hierarchy.label(level): hierarchy.cost(level) for level in drawn}
+        return Origin(type(hierarchy), settings, costs, dict(self.witnesses))
 
     def with_tallies(self, tallies: Sequence[Tally]) -> "Ledger":
         """With these tallies in place of its own. With none, it starts afresh."""
@@ -54,11 +70,18 @@ class Ledger:
 
     def _enter(self, hierarchy: Hierarchy, batch: Batch, tally: Tally) -> None:
         level = batch.level
+        known = next((t for t in self.tallies if t.n), tally)
+        if len(known.outputs) != len(tally.outputs):
+            raise SamplerError(
+                f"On level {level} the sampler returned {len(tally.outputs)} outputs for each "
+                f"sample, after {len(known.outputs)} before. It must return payoffs, not paths."
+            )
         if level in self.latest:
-            check_batches(hierarchy.label(level), self.latest[level], tally)
+            for before, now in zip(self.latest[level].outputs, tally.outputs, strict=True):
+                check_batches(hierarchy.label(level), before, now)
         # A batch of zeros would look the same under another sampler, so one that varies is kept.
         first = self.tallies[level].n == 0 or self.tallies[level].fine.m2 == 0 < tally.fine.m2
-        if first and level < _WITNESSED:
+        if first and (level in self.witnesses or len(self.witnesses) < _WITNESSED):
             self.witnesses[level] = batch, tally
         self.latest[level] = tally
         self.tallies[level] += tally
@@ -73,18 +96,24 @@ class Ledger:
             if _same(now := again(batch), then):
                 continue
             # A sampler with a generator of its own never repeats, so only its law can be compared.
-            if _same(again(batch), now) or _apart(now.correction, then.correction):
+            if _same(again(batch), now) or any(map(_apart, now.outputs, then.outputs)):
+                old, new = (
+                    ", ".join(f"{t.correction.mean:.6g}" for t in x.outputs) for x in (then, now)
+                )
                 raise SamplerError(
                     f"The sampler has changed since this run: a batch on level "
-                    f"{hierarchy.label(batch.level)} had the mean {then.correction.mean:.6g}, and "
-                    f"now has {now.correction.mean:.6g}. Does it read a variable that has been "
-                    "set anew, as in a loop? Going on would mix two problems. Restore the "
-                    "variable, or start a new run."
+                    f"{hierarchy.label(batch.level)} had the mean {old}, and now has {new}. Does "
+                    "it read a variable that has been set anew, as in a loop? Going on would mix "
+                    "two problems. Restore the variable, or start a new run."
                 )
         return sum(tally.cost for _, tally in self.witnesses.values())
 
 
 def _same(a: Tally, b: Tally) -> bool:
+    return len(a.outputs) == len(b.outputs) and all(map(_same_output, a.outputs, b.outputs))
+
+
+def _same_output(a: Tally, b: Tally) -> bool:
     """But for rounding, which may differ on another processor."""
     x, y = a.correction, b.correction
     rounding = 1e-9 * math.sqrt(max(x.variance, a.fine.variance)) + 1e-13 * abs(
@@ -93,8 +122,9 @@ def _same(a: Tally, b: Tally) -> bool:
     return max(abs(x.mean - y.mean), abs(x.variance**0.5 - y.variance**0.5)) <= rounding
 
 
-def _apart(x: Moments, y: Moments) -> bool:
+def _apart(a: Tally, b: Tally) -> bool:
     """Whether two batches differ in mean or variance by over six standard errors."""
+    x, y = a.correction, b.correction
     if x.m2 == 0 or y.m2 == 0:  # one may have missed a rare event
         return False
     means = abs(x.mean - y.mean) > 6 * math.sqrt(2 * max(x.variance, y.variance) / x.n)

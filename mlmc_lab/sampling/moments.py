@@ -1,7 +1,9 @@
 """Running moments, so that no sample has to be kept."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -114,3 +116,28 @@ class Tally:
     def signed(self) -> tuple[Moments, ...]:
         """The moments of the correction and of the payoff; for a curve, at each point."""
         return self.correction, self.fine
+
+    @property
+    def outputs(self) -> Sequence["Tally"]:
+        return (self,)
+
+
+@dataclass(frozen=True)
+class Outputs(Tally):
+    """The tallies of several outputs from the same paths. Its own moments are the first one's."""
+
+    parts: tuple[Tally, ...] = ()
+
+    @classmethod
+    def of(cls, parts: Sequence[Tally]) -> "Outputs":
+        return cls(parts[0].correction, parts[0].fine, parts[0].cost, parts=tuple(parts))
+
+    def __add__(self, other: Any) -> "Outputs":
+        parts = tuple(a + b for a, b in zip(self.parts, other.parts, strict=True))
+        return Outputs(**vars(super().__add__(other)), parts=parts)
+
+    @property
+    def outputs(self) -> Sequence[Tally]:
+        """Each with the cost, and all else, that they share."""
+        shared = {field.name: getattr(self, field.name) for field in fields(Tally)[2:]}
+        return [replace(part, **shared) for part in self.parts]

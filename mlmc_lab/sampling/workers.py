@@ -131,7 +131,7 @@ def cores() -> int:
 def draw(hierarchy: Hierarchy, batch: Batch) -> Tally:
     """The tally of one batch, with its cost."""
     tally = hierarchy.tally(batch)
-    if not (tally.correction.is_finite and tally.fine.is_finite):
+    if not all(t.correction.is_finite and t.fine.is_finite for t in tally.outputs):
         symptom = "produced a sample that is NaN, infinite or too large to average"
         raise blow_up(hierarchy.label(batch.level), symptom)
     return replace(tally, cost=tally.cost or batch.n * hierarchy.cost(batch.level), batches=1)

@@ -3,7 +3,9 @@
 from functools import reduce
 from typing import NamedTuple
 
-from mlmc_lab.sde.arithmetic import Value
+import numpy as np
+
+from mlmc_lab.sde.arithmetic import State, Value
 from mlmc_lab.sde.noise import Increment, Noise, add, join, reverse, standstill
 
 
@@ -54,3 +56,16 @@ def subsampled(noise: Noise, h: float, level: int) -> Drive:
         *(noise.engine.repeat(sides // 2, extend, start) for _ in range(2)), strict=True
     )
     return Drive(list(fine), list(twin), join(*coarse))
+
+
+def reversed_where(near: Value, drive: Drive) -> Drive:
+    """Where a coarse step takes no area, the twin reverses all of it, and not only its detours.
+
+    `near` may depend on the past and on the whole increment, which either reversal leaves alone.
+    """
+
+    def choose(one: State, other: State) -> State:
+        return tuple(np.where(near, a, b) for a, b in zip(one, other, strict=True))
+
+    each = zip(map(reverse, drive.fine[::-1]), drive.twin, strict=True)
+    return drive._replace(twin=[Increment(*map(choose, whole, detours)) for whole, detours in each])

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from mlmc_lab import _checks
 from mlmc_lab.sde.arithmetic import Value
 from mlmc_lab.sde.constructions import CONSTRUCTIONS
-from mlmc_lab.sde.engine import Carry, NumpyEngine
+from mlmc_lab.sde.engine import Carry, Given, NumpyEngine
 from mlmc_lab.sde.stepping import Stepper
 
 
@@ -23,33 +23,36 @@ class Cube:
         with np.errstate(all="ignore"):
             stepper.payoffs(level, path, rule)
         self.dimension = path.draws + rule.draws
-        self._split, self._rule_quantile = path.draws, rule.quantile
+        self._split = path.draws
+        # The watchers draw in the same order in every step.
+        self._exponential = np.resize(np.array(rule.exponentials, dtype=bool), rule.draws)
         self._step = self._on_numpy
         if compiled:
             from mlmc_lab.sde.compiled.given import GivenKernel
 
-            self._step = GivenKernel(partial(stepper.payoffs, level)).payoffs
+            self._step = GivenKernel(partial(stepper.payoffs, level), len(stepper.rules)).payoffs
 
     def payoffs(
         self, points: np.ndarray, construction: str = "bridge"
     ) -> tuple[np.ndarray, np.ndarray]:
+        """The fine and the coarse payoffs, with a row for each output."""
         build = CONSTRUCTIONS[_checks.choice("construction", construction, CONSTRUCTIONS)]
         u, split = self._coordinates(points), self._split
         draws = np.empty(u.shape)
-        draws[:split], draws[split:] = ndtri(u[:split]), self._rule_quantile(u[split:])
+        draws[:split], rest, exponential = ndtri(u[:split]), u[split:], self._exponential
+        draws[split:][exponential] = -np.log(rest[exponential])
+        draws[split:][~exponential] = ndtri(rest[~exponential])
         # Neighbouring coordinates go to different Brownian motions, so each gets some early ones.
         z = draws[:split].reshape(-1, self._stepper.system.m, len(points))
         # A rule that averages over the last step needs the path before it, not the path's end.
-        built = len(z) - self._stepper.rule.smooths
+        built = len(z) - all(rule.smooths for rule in self._stepper.rules)
         if built > 1:
             z[:built] = build(z[:built])
         return self._step(draws, split)
 
     def _on_numpy(self, draws: np.ndarray, split: int) -> tuple[np.ndarray, np.ndarray]:
-        path, rule, n = _Given(draws[:split]), _Given(draws[split:]), draws.shape[1]
-        with np.errstate(all="ignore"):  # estimators report NaNs, with the level and a remedy
-            fine, coarse = self._stepper.payoffs(self._level, path, rule)
-        return np.full(n, fine, dtype=float), np.full(n, coarse, dtype=float)
+        path, rule, n = Given(draws[:split]), Given(draws[split:]), draws.shape[1]
+        return self._stepper.samples(self._level, n, path, rule)
 
     def _coordinates(self, points: np.ndarray) -> np.ndarray:
         u = np.asarray(points, dtype=float)
@@ -63,33 +66,21 @@ class Cube:
         return u.T
 
 
-class _Given(NumpyEngine):
-    """An engine that hands out the given rows, one for each draw."""
-
-    def __init__(self, rows: np.ndarray) -> None:
-        self._rows = iter(rows)
-
-    def normal(self) -> Value:
-        return next(self._rows)
-
-    exponential = normal
-
-
 class _DrawCounter(NumpyEngine):
     """An engine that counts the draws of a sample. It runs the body of a loop only once."""
 
     def __init__(self, loops: "_DrawCounter | None" = None) -> None:
         self.draws, self.weight = 0, 1
-        self.quantile = ndtri  # of the law of the draws: no rule draws from two laws
+        self.exponentials: list[bool] = []  # for each draw that was made, whether it was one
         self._loops = loops or self  # the engine that runs the loops around these draws
 
-    def normal(self) -> Value:
+    def normal(self, exponential: bool = False) -> Value:
         self.draws += self._loops.weight
+        self.exponentials.append(exponential)
         return np.zeros(1)
 
     def exponential(self) -> Value:
-        self.quantile = lambda u: -np.log(u)
-        return self.normal()
+        return self.normal(exponential=True)
 
     def repeat(self, count: int, body: Callable[[Carry, Value], Carry], carry: Carry) -> Carry:
         outer, self.weight = self.weight, self.weight * count

@@ -1,11 +1,11 @@
 """What an engine must provide, and the reference engine, which is NumPy."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Protocol, TypeVar
 
 import numpy as np
 
-from mlmc_lab.sde.arithmetic import Value
+from mlmc_lab.sde.arithmetic import State, Value
 
 Carry = TypeVar("Carry")
 
@@ -33,11 +33,19 @@ class Engine(Protocol):
     def repeat(self, count: int, body: Callable[[Carry, Value], Carry], carry: Carry) -> Carry:
         """`for k in range(count): carry = body(carry, k)`, where `carry` is nested tuples."""
 
+    def scan(
+        self,
+        table: Sequence[State],
+        body: Callable[[Carry, State], tuple[Carry, State]],
+        carry: Carry,
+    ) -> tuple[Carry, list[State]]:
+        """`for row in table: carry, kept = body(carry, row)`, with a list of all that was kept."""
+
 
 class NumpyEngine:
     """Each value is an array with an entry for each of n paths."""
 
-    def __init__(self, n: int, rng: np.random.Generator) -> None:
+    def __init__(self, n: int | tuple[int, ...], rng: np.random.Generator) -> None:
         self.n, self.rng = n, rng
 
     def normal(self) -> Value:
@@ -53,3 +61,30 @@ class NumpyEngine:
         for k in range(count):
             carry = body(carry, k)
         return carry
+
+    def scan(
+        self,
+        table: Sequence[State],
+        body: Callable[[Carry, State], tuple[Carry, State]],
+        carry: Carry,
+    ) -> tuple[Carry, list[State]]:
+        history = []
+        for row in table:
+            carry, kept = body(carry, row)
+            history.append(kept)
+        return carry, history
+
+
+class Given(NumpyEngine):
+    """An engine that hands out the given values, one for each draw."""
+
+    def __init__(self, draws: Iterable[Value]) -> None:
+        self._draws = iter(draws)
+
+    def normal(self) -> Value:
+        return next(self._draws)
+
+    exponential = normal
+
+    def binomial(self, trials: int) -> Value:
+        return next(self._draws).astype(float)

@@ -6,23 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from mlmc_lab.sampling.errors import CostLimitError, blow_up
-from mlmc_lab.sde.arithmetic import Value
-from mlmc_lab.sde.engine import NEGLIGIBLE, NumpyEngine, fair_binomial
+from mlmc_lab.sde.engine import NEGLIGIBLE, Given, fair_binomial
 from mlmc_lab.sde.stepping import Stepper
 
 _MOST_OUTCOMES = 1e10  # the paper's own limit
 _CHEAP = 5000  # outcomes
 _BLOCK = 2**13
-
-
-class _Outcomes(NumpyEngine):
-    """An engine whose "draws" are given in advance."""
-
-    def __init__(self, heads: tuple[np.ndarray, ...]) -> None:
-        self._heads = iter(heads)
-
-    def binomial(self, trials: int) -> Value:
-        return next(self._heads).astype(float)
 
 
 def enumerate_level_zero(stepper: Stepper) -> tuple[float, int]:
@@ -44,7 +33,7 @@ def enumerate_level_zero(stepper: Stepper) -> tuple[float, int]:
         places = np.unravel_index(np.arange(start, min(start + _BLOCK, count)), (len(likely),) * m)
         heads = tuple(likely[place] for place in places)
         with np.errstate(all="ignore"):
-            payoffs, _ = stepper.payoffs(0, _Outcomes(heads))
+            (payoffs,), _ = stepper.payoffs(0, Given(heads))
             sums.append(float(np.sum(math.prod(probabilities[k] for k in heads) * payoffs)))
     if not all(map(math.isfinite, sums)):
         raise blow_up(0, "has an outcome whose payoff is NaN or infinite")

@@ -29,7 +29,7 @@ class PathFunction:
 
     Its meaning is what it gives for one path. There are three ways to apply it, and the first
     that is sure to keep that meaning is used: on operands, which compiles and gives exact
-    derivatives; on arrays of paths; or in a loop.
+    derivatives; on arrays of paths; or in a loop. The time may differ from path to path too.
     """
 
     def __init__(
@@ -47,9 +47,22 @@ class PathFunction:
         if self.is_random:  # a trace would freeze the draw, and arrays would share it
             self._obstacle, self._takes_arrays = "it draws random numbers", False
 
+    @classmethod
+    def scalar(
+        cls, name: str, f: Callable[..., Any], x0: State, is_scalar: bool, T: float
+    ) -> "PathFunction":
+        """A user's function, which must give one number."""
+        function = cls(name, f, x0, is_scalar, T, users=True)
+        if function.shape not in [(), (1,)]:
+            raise ValueError(
+                f"{name} must return one number for a path, got shape {function.shape}. "
+                "For several outputs, give the problem a list of payoffs."
+            )
+        return function
+
     def __call__(self, x: State, t: Value) -> Entries:
         with self._turn:
-            if any(isinstance(value, Operand) for value in x):
+            if any(isinstance(value, Operand) for value in (*x, t)):
                 if self._obstacle:
                     reason = f"{self._name} is not plain arithmetic ({self._obstacle})"
                     raise NotPlainArithmetic(reason)
@@ -59,8 +72,10 @@ class PathFunction:
                 if not self._obstacle:
                     return self._on_operands(x, t)
                 if self._takes_arrays:
-                    return self._on_arrays(_stacked(x), t)
-            return list(np.array([self._at(point, t).ravel() for point in _stacked(x).T]).T)
+                    return self._on_arrays(_stacked(x, t), t)
+            states = _stacked(x, t).T
+            each = zip(states, np.broadcast_to(t, len(states)).tolist(), strict=True)
+            return list(np.array([self._at(point, time).ravel() for point, time in each]).T)
 
     def derivative(self, x: State, t: Value, direction: State) -> Entries:
         """The rate of change of each entry as x moves along a column of the diffusion."""
@@ -121,7 +136,7 @@ class PathFunction:
     def _on_duals(self, x: State, t: Value, direction: State) -> Entries:
         duals = [Dual(value, tangent) for value, tangent in zip(x, direction, strict=True)]
         state = duals[0] if self._is_scalar else vector(duals)
-        traced = isinstance(t, Operand) and not isinstance(t, Dual)
+        traced = isinstance(t, Operand | np.ndarray) and not isinstance(t, Dual)
         return self._entries(self._f(state, Dual(t) if traced else t))
 
     def _on_operands(self, x: State, t: Value) -> Entries:
@@ -132,7 +147,8 @@ class PathFunction:
         entries = np.array([np.full(states.shape[1], e, float) for e in self._entries(returned)])
         # Paths can mix where `Paths` cannot see it, and the extreme ones are likeliest to show it.
         extreme = [states.max(axis=0).argmin(), states.min(axis=0).argmax()]
-        expected = np.transpose([self._at(states[:, k], t).ravel() for k in extreme])
+        times = np.broadcast_to(t, states.shape[1])
+        expected = np.transpose([self._at(states[:, k], times[k].item()).ravel() for k in extreme])
         _require_close(entries, extreme, expected)
         return list(entries)
 
@@ -217,6 +233,6 @@ def _require_close(got: np.ndarray, paths: Any, expected: np.ndarray) -> None:
             raise NotPlainArithmetic("its value depends on how it is called, or it is random")
 
 
-def _stacked(x: State) -> np.ndarray:
+def _stacked(x: State, t: Value) -> np.ndarray:
     """The states as an array of shape (components, paths)."""
-    return np.array(np.broadcast_arrays(*map(np.atleast_1d, x)), dtype=float)
+    return np.array(np.broadcast_arrays(*map(np.atleast_1d, (*x, t)))[:-1], dtype=float)

@@ -21,6 +21,11 @@ class Model:
     correlation: Any = None  # of the components of W
     drift: Callable[[Value, Value], Value]
     diffusion: Callable[[Value, Value], Value]
+    _initial: tuple[str, ...] = ("x0",)  # the parameters that make up x0
+
+    @property
+    def _discount(self) -> float:
+        return math.exp(-self.r * self.T)
 
     def _underlying(self, x: Sequence[Value]) -> Value:
         """The linear function of the state that options are written on."""
@@ -42,26 +47,28 @@ def _root(v: Value) -> Value:
 
 @dataclass(frozen=True)
 class GBM(Model):
-    """Geometric Brownian motion, dS = r S dt + sigma S dW."""
+    """Geometric Brownian motion, dS = (r - q) S dt + sigma S dW, with the dividend yield q."""
 
     s0: float = 1.0
     r: float = 0.05
     sigma: float = 0.2
     T: float = 1.0
+    q: float = 0.0
+    _initial = ("s0",)
 
     def __post_init__(self) -> None:
-        self._check(s0=positive, r=number, sigma=non_negative, T=positive)
+        self._check(s0=positive, r=number, sigma=non_negative, T=positive, q=number)
         _checks.store(self, x0=self.s0)
 
     def drift(self, s: Value, t: Value) -> Value:
-        return self.r * s
+        return (self.r - self.q) * s
 
     def diffusion(self, s: Value, t: Value) -> Value:
         return self.sigma * s
 
     def solution(self, s: Value, h: Value, dW: Value) -> Value:
         """The exact state a time h after the state s, given the Brownian increment."""
-        return s * np.exp((self.r - self.sigma**2 / 2) * h + self.sigma * dW)
+        return s * np.exp((self.r - self.q - self.sigma**2 / 2) * h + self.sigma * dW)
 
 
 @dataclass(frozen=True)
@@ -101,6 +108,7 @@ class Heston(Model):
     xi: float = 0.25
     rho: float = -0.5
     T: float = 1.0
+    _initial = "s0", "v0"
 
     def __post_init__(self) -> None:
         self._check(**dict.fromkeys(["v0", "kappa", "theta", "xi"], non_negative))
@@ -119,7 +127,7 @@ class Heston(Model):
 
     def _add_drift(self, x: State, a: Sequence[Value], h: float) -> State:
         s, v = x
-        return s + a[0] * h, self.theta + math.exp(-self.kappa * h) * (v - self.theta)
+        return s + a[0] * h, self.theta + np.exp(-self.kappa * h) * (v - self.theta)
 
 
 @dataclass(frozen=True)
@@ -129,6 +137,7 @@ class ClarkCameron(Model):
     x1: float = 1.0
     x2: float = 1.0
     T: float = 1.0
+    _initial = "x1", "x2"
 
     def __post_init__(self) -> None:
         self._check(x1=number, x2=number, T=positive)
@@ -160,6 +169,7 @@ class Basket(Model):
     sigma3: float = 0.15
     sigma4: float = 0.2
     T: float = 1.0
+    _initial = "x1", "x2"
 
     def __post_init__(self) -> None:
         self._check(**{f"sigma{k}": non_negative for k in (1, 2, 3, 4)})

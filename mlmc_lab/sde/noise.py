@@ -6,7 +6,9 @@ from functools import cached_property
 from itertools import combinations
 from typing import NamedTuple
 
-from mlmc_lab.sde.arithmetic import State, dot, total
+import numpy as np
+
+from mlmc_lab.sde.arithmetic import State, Value, dot, total
 from mlmc_lab.sde.engine import Engine
 from mlmc_lab.sde.system import Matrix
 
@@ -67,9 +69,9 @@ class Noise:
             else Noise(self.rule_engine, self.mixing, self.finest_step)
         )
 
-    def increment(self, h: float) -> Increment:
+    def increment(self, h: Value) -> Increment:
         if self.finest_step is None:
-            scale, z = math.sqrt(h), [self.engine.normal() for _ in self.mixing]
+            scale, z = np.sqrt(h), [self.engine.normal() for _ in self.mixing]
         else:
             tosses = round(h / self.finest_step)
             scale = 2 * math.sqrt(self.finest_step)

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mlmc_lab.sde.grid import instant
 from mlmc_lab.sde.models import Model
 from mlmc_lab.sde.noise import Increment
 from mlmc_lab.sde.schemes import SCHEMES, find_scheme
-from mlmc_lab.sde.stepping import instant
 from mlmc_lab.sde.system import System
 
 
@@ -19,7 +19,7 @@ def simulate(
         dW: the increments, of shape (steps, paths) for one Brownian motion or (steps, m, paths)
             for m of them. They must already have the model's correlation. For a single path the
             last axis may be left out.
-        scheme: "euler", "milstein" or "exact".
+        scheme: as for a `Problem`.
         areas: for Milstein, the Lévy areas A_jk with j < k in the order (0, 1), (0, 2), ..., of
             shape (steps, pairs, paths). By default they are zero.
 

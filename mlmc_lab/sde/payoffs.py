@@ -1,6 +1,6 @@
 """Payoffs. Each names the rules by which it can be estimated from a discrete path."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,44 +10,76 @@ from mlmc_lab import _checks
 from mlmc_lab.sde import rules
 from mlmc_lab.sde.arithmetic import Value
 from mlmc_lab.sde.functions import PathFunction
+from mlmc_lab.sde.readings import PathView
 from mlmc_lab.sde.rules import Final, Rule
+from mlmc_lab.sde.schemes import Scheme
 from mlmc_lab.sde.system import System
 
 
 class Payoff:
     """A functional of the path of the model's underlying, S."""
 
-    _best: Mapping[str, str] = {}  # the best estimator for each scheme, where it is not "naive"
+    _estimators: tuple[str, ...] = ("naive",)
+    _users = False  # whether it calls a function of the user's
 
     def __post_init__(self) -> None:
         _checks.store(self, **{name: _checks.number(name, v) for name, v in vars(self).items()})
 
-    def _rules(self, system: System) -> dict[str, Rule]:
+    def _best(self, scheme: Scheme) -> str:
+        return "naive"
+
+    def _rule(self, estimator: str, system: System, areas: bool) -> Rule:
+        """`areas` says that steps may take Lévy areas, and that the sum must telescope."""
         raise NotImplementedError
 
 
 @dataclass(frozen=True)
-class Call(Payoff):
-    """max(S(T) - strike, 0)."""
-
+class _Vanilla(Payoff):
     strike: float
+    _estimators = "naive", "conditional"
 
-    def _rules(self, system: System) -> dict[str, Rule]:
-        return {"naive": Final(lambda end: np.maximum(end.s - self.strike, 0))}
+    def _gain(self, s: Value) -> Value:
+        raise NotImplementedError
+
+    def _rule(self, estimator: str, system: System, areas: bool) -> Rule:
+        if estimator == "conditional":
+            return rules.SmoothedGain(self._gain)
+        return Final(lambda end: np.maximum(self._gain(end.s), 0))
 
 
-@dataclass(frozen=True)
-class Put(Payoff):
-    """max(strike - S(T), 0)."""
+class Call(_Vanilla):
+    """max(S(T) - strike, 0). Estimators: "naive" (the best), and "conditional" on the last step."""
 
-    strike: float
+    def _gain(self, s: Value) -> Value:
+        return s - self.strike
 
-    def _rules(self, system: System) -> dict[str, Rule]:
-        return {"naive": Final(lambda end: np.maximum(self.strike - end.s, 0))}
+
+class Put(_Vanilla):
+    """max(strike - S(T), 0). Its estimators are those of `Call`."""
+
+    def _gain(self, s: Value) -> Value:
+        return self.strike - s
+
+
+class _Staircase(Payoff):
+    _jumps: Any  # where, and how high
+    _estimators = "naive", "conditional"
+
+    def _height(self, s: Value) -> Value:
+        return sum(height * (s > strike) for strike, height in self._jumps)
+
+    def _best(self, scheme: Scheme) -> str:
+        """Smoothing needs paths closer than sqrt(h), and would give an exact scheme a bias."""
+        return "conditional" if scheme.strong_order > 0.5 and not scheme.is_exact else "naive"
+
+    def _rule(self, estimator: str, system: System, areas: bool) -> Rule:
+        if estimator == "conditional":
+            return rules.SmoothedSteps(self._jumps)
+        return Final(lambda end: self._height(end.s))
 
 
 @dataclass(frozen=True, init=False)
-class Steps(Payoff):
+class Steps(_Staircase):
     """A staircase in S(T), the basic payoff of bounded variation.
 
     `Steps({0.9: 1, 1.1: -1})` jumps up by 1 at 0.9 and back down at 1.1. It is zero to the left
@@ -55,7 +87,7 @@ class Steps(Payoff):
     """
 
     jumps: tuple[tuple[float, float], ...]
-    _best = {"milstein": "conditional"}  # noqa: RUF012
+    _jumps = property(lambda self: self.jumps)
 
     def __init__(self, jumps: Any) -> None:
         try:
@@ -84,58 +116,86 @@ class Steps(Payoff):
 
     def __call__(self, s: Value) -> Value:
         """The payoff for the final value s."""
-        return sum(height * (s > strike) for strike, height in self.jumps)
-
-    def _rules(self, system: System) -> dict[str, Rule]:
-        naive = Final(lambda end: self(end.s))
-        return {"naive": naive, "conditional": rules.SmoothedSteps(self.jumps)}
+        return self._height(s)
 
 
 @dataclass(frozen=True)
-class Digital(Payoff):
+class Digital(_Staircase):
     """1 if S(T) > strike, and otherwise 0. Its estimators are those of `Steps`."""
 
     strike: float
-    _best = Steps._best
+    _jumps = property(lambda self: [(self.strike, 1.0)])
 
-    def _rules(self, system: System) -> dict[str, Rule]:
-        return Steps({self.strike: 1.0})._rules(system)
+
+class _OfPath(Payoff):
+    _estimators: tuple[str, ...] = "naive", "bridge"
+
+    def _f(self, path: PathView) -> Value:
+        raise NotImplementedError
+
+    def _best(self, scheme: Scheme) -> str:
+        """To sample between the grid points pays only if the paths are closer than sqrt(h)."""
+        return "bridge" if scheme.strong_order > 0.5 else "shifted"
+
+    def _rule(self, estimator: str, system: System, areas: bool) -> Rule:
+        return rules.OfPath(self._f, system, estimator, areas, self._users)
 
 
 @dataclass(frozen=True)
-class Asian(Payoff):
+class PathPayoff(_OfPath):
+    """Your own payoff of the whole path: `f(path)`, written for one path.
+
+        PathPayoff(lambda path: np.maximum(path.final - 100, 0) * path.stays_below(130))
+
+    Of the model's underlying, watched continuously, `path` offers `final`, `min`, `max`, `mean`,
+    and `at(t)` for a date or a list of dates. `stays_above(a)`, `stays_below(b)` and
+    `stays_between(a, b)` are 0 or 1, and f need not be linear in them. `integral(g)` is that of
+    `g(x, t)` over [0, T], where x is the whole state. Dates and barriers are fixed numbers. The
+    dates join the grid of level 0.
+
+    Estimators: "naive", which looks at the grid points alone; "bridge" (Milstein's best); and
+    "shifted" (Euler's best), which is the cheapest with weak order 1.
+    """
+
+    f: Callable[[PathView], Value]
+    _estimators, _users = ("naive", "shifted", "bridge"), True
+
+    def __post_init__(self) -> None:
+        if not callable(self.f):
+            raise TypeError(f"f must be a function of the path, got {self.f!r}")
+
+    def _f(self, path: PathView) -> Value:
+        return self.f(path)
+
+
+@dataclass(frozen=True)
+class Asian(_OfPath):
     """A call on the continuous arithmetic mean of S.
 
     Estimators: "naive", the trapezoidal rule (Euler's best), and "bridge".
     """
 
     strike: float
-    _best = dict.fromkeys(["milstein", "exact"], "bridge")
 
-    def _rules(self, system: System) -> dict[str, Rule]:
-        terms = self.strike, system.model.T
-        return {"naive": rules.GridAverage(*terms), "bridge": rules.BridgeAverage(*terms)}
+    def _f(self, path: PathView) -> Value:
+        return np.maximum(path.mean - self.strike, 0)
 
 
 @dataclass(frozen=True)
-class Lookback(Payoff):
+class Lookback(_OfPath):
     """S(T) - min S.
 
     Estimators: "naive", the minimum on the grid; "shifted" (Euler's best); and "bridge".
     """
 
-    _best = {"euler": "shifted", "milstein": "bridge", "exact": "bridge"}  # noqa: RUF012
+    _estimators = PathPayoff._estimators
 
-    def _rules(self, system: System) -> dict[str, Rule]:
-        return {
-            "naive": rules.GridMinimum(),
-            "shifted": rules.ShiftedMinimum(),
-            "bridge": rules.BridgeMinimum(),
-        }
+    def _f(self, path: PathView) -> Value:
+        return path.final - path.min
 
 
 @dataclass(frozen=True)
-class DownAndOut(Payoff):
+class DownAndOut(_OfPath):
     """A call that pays only if S stays above the barrier.
 
     Estimators: "naive", which looks at the grid points alone, and "bridge" (the best).
@@ -143,31 +203,42 @@ class DownAndOut(Payoff):
 
     strike: float
     barrier: float
-    _best = dict.fromkeys(["euler", "milstein", "exact"], "bridge")
 
-    def _rules(self, system: System) -> dict[str, Rule]:
-        terms = self.strike, self.barrier
-        return {"naive": rules.GridSurvival(*terms), "bridge": rules.BridgeSurvival(*terms)}
+    def _f(self, path: PathView) -> Value:
+        return np.maximum(path.final - self.strike, 0) * path.stays_above(self.barrier)
 
 
-def available_rules(payoff: Any, system: System) -> dict[str, Rule]:
-    """The rules of a built-in payoff, or the one rule of a function of the final state."""
-    if isinstance(payoff, Payoff):
-        return payoff._rules(system)
-    if not callable(payoff) or isinstance(payoff, type):
-        raise TypeError(
-            "payoff must be Call(strike), Put(strike), Digital(strike), Asian(strike), Lookback(), "
-            f"DownAndOut(strike, barrier), Steps(jumps) or a function of the final state; "
-            f"got {payoff!r}"
-        )
-    f = PathFunction("payoff(x)", lambda x, t: payoff(x), system.x0, system.is_scalar, 0.0, True)
-    with np.errstate(all="ignore"):
-        if f.reads_a_path():
+@dataclass(frozen=True)
+class OfState(Payoff):
+    """A user's function of the final state."""
+
+    f: Callable[[Value], Value]
+    _users = True
+
+    def __post_init__(self) -> None:
+        if not callable(self.f) or isinstance(self.f, type):
             raise TypeError(
-                "payoff(x) is handed the final value alone, but it treats x as a whole path. For "
-                "a payoff of the path use Asian, Lookback or DownAndOut, or write a sampler, in "
-                "which simulate(model, dW) gives whole paths."
+                "payoff must be Call(strike), Put(strike), Digital(strike), Asian(strike), "
+                "Lookback(), DownAndOut(strike, barrier), Steps(jumps), PathPayoff(f) or a "
+                f"function of the final state; got {self.f!r}"
             )
-    if f.shape not in [(), (1,)]:
-        raise ValueError(f"payoff(x) must return one number for a path, got shape {f.shape}")
-    return {"naive": Final(lambda end: f(end.x, 0.0)[0])}
+
+    def _rule(self, estimator: str, system: System, areas: bool) -> Rule:
+        remedy = "For a payoff of the path use PathPayoff(lambda path: ...)."
+        try:
+            f = PathFunction.scalar(
+                "payoff(x)", lambda x, t: self.f(x), system.x0, system.is_scalar, 0.0
+            )
+        except TypeError as error:
+            raise TypeError(f"{error}. {remedy}") from error.__cause__
+        with np.errstate(all="ignore"):
+            if f.reads_a_path():
+                raise TypeError(
+                    "payoff(x) is handed the final value alone, but it treats x as a whole path. "
+                    + remedy
+                )
+        return Final(lambda end: f(end.x, 0.0)[0])
+
+
+def as_payoff(payoff: Any) -> Payoff:
+    return payoff if isinstance(payoff, Payoff) else OfState(payoff)

@@ -1,8 +1,9 @@
 """A model, a payoff and a way to discretise them: together, a level sampler."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import cached_property, partial
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,16 @@ from mlmc_lab import _checks
 from mlmc_lab.estimators.depth import RandomWalk
 from mlmc_lab.sampling.contract import BuiltIn, CubeFunction, TallyFunction
 from mlmc_lab.sampling.hierarchy import BATCH_COST, growth, numpy_batch_size
+from mlmc_lab.sampling.moments import Outputs
 from mlmc_lab.sde.arithmetic import Value
+from mlmc_lab.sde.coarsest import choose_steps
 from mlmc_lab.sde.couplings import subsamples
 from mlmc_lab.sde.cube import Cube
 from mlmc_lab.sde.engine import NumpyEngine
 from mlmc_lab.sde.enumeration import enumerate_level_zero, lattice_bias
 from mlmc_lab.sde.exact import exact_value
 from mlmc_lab.sde.models import SDE, Model
-from mlmc_lab.sde.payoffs import Payoff, available_rules
+from mlmc_lab.sde.payoffs import Payoff, as_payoff
 from mlmc_lab.sde.resolution import Resolution
 from mlmc_lab.sde.rules import Rule
 from mlmc_lab.sde.schemes import SCHEMES, find_scheme
@@ -31,10 +34,6 @@ _CHOICES = {
     "areas": ("none", "subsampled"),
     "noise": ("normal", "binomial"),
 }
-# Cutting a coarse step at its midpoint keeps its law only if the midpoint's deviation from the
-# chord is independent of the step's end. A subsampled area is made of that very deviation. The gap
-# that this opens in the telescoping sum closes fast with the level, so only these are left whole.
-_UNCUT_LEVELS = (2, 3)
 _LONGEST_KERNEL = 2000  # lines: beyond this, compiling takes longer than most runs
 
 
@@ -47,17 +46,20 @@ class Problem(BuiltIn, RandomWalk):
 
     Args:
         model: `GBM`, `CIR`, `Heston`, `ClarkCameron`, `Basket` or your own `SDE`.
-        payoff: a built-in payoff, or any function of the final state of one path.
-        scheme: "euler", "milstein", or for GBM "exact".
+        payoff: a built-in payoff, a `PathPayoff`, or any function of the final state of one path.
+            A list of them gives several outputs from the same paths, with a column for each.
+        scheme: "euler", "milstein", "exact" for GBM, or "tamed": Euler's scheme with a brake, for
+            a drift that grows faster than linearly. Its brake assumes a state of size about 1.
         refinement: the number of fine steps in a coarse step.
         engine: "numba", "numpy", or "auto", which compiles whatever can be compiled. The two
             engines draw different random numbers from the same seed.
         steps: the number of steps on level 0. Raise it if a long step is unstable, or would pass
             over something that happens in the model: a run then wastes less on coarse levels.
+            "auto" chooses it by a short trial that is not charged, and is replaced by its choice.
         estimator: how the payoff is read from a discrete path: "best" for the scheme, "naive",
-            or another that the payoff lists. With subsampled areas, "midpoint" is the bridge
-            estimator as Giles and Szpruch print it, whose sum does not quite telescope. "bridge"
-            leaves the coarse steps of levels 2 and 3 whole, which removes nearly all of that bias.
+            or another that the payoff lists. "midpoint" is the bridge estimator as Giles and
+            Szpruch print it. With a twin it has more variance than "bridge", and with subsampled
+            areas its sum does not telescope.
         coupling: "standard" drives both paths with one Brownian path. "antithetic" averages the
             fine payoff with that of a twin path, whose increments within each coarse step come
             in reverse order. "independent" shows what is lost without a coupling.
@@ -68,12 +70,12 @@ class Problem(BuiltIn, RandomWalk):
     """
 
     model: Model
-    payoff: Payoff | Callable[[Value], Value]
+    payoff: Payoff | Callable[[Value], Value] | Sequence[Payoff | Callable[[Value], Value]]
     scheme: str = "euler"
     refinement: int = 2
     engine: str = "auto"
     _: KW_ONLY
-    steps: int = 1
+    steps: Any = 1
     estimator: str = "best"
     coupling: str = "standard"
     areas: str = "none"
@@ -85,12 +87,13 @@ class Problem(BuiltIn, RandomWalk):
         _checks.store(
             self,
             refinement=_checks.integer("refinement", self.refinement, 2),
-            steps=_checks.integer("steps", self.steps, 1),
+            payoff=tuple(self.payoff) if isinstance(self.payoff, list) else self.payoff,
+            steps=self._clean_steps(),
             enumerated=_checks.flag("enumerated", self.enumerated),
             depth=None if self.depth is None else _checks.integer("depth", self.depth),
             **{name: _checks.choice(name, getattr(self, name), c) for name, c in _CHOICES.items()},
         )
-        self._check_combination(self._stepper.system, self._stepper.rule)
+        self._check_combination(self._stepper)
         if self.engine == "numba":
             _ = self.compiled  # say now if it cannot be
 
@@ -102,10 +105,8 @@ class Problem(BuiltIn, RandomWalk):
         if not isinstance(rng, np.random.Generator):
             raise TypeError(f"rng must be a generator, like np.random.default_rng(1); got {rng!r}")
         if self.compiled:
-            return self._kernel(level).samples(n, rng)
-        with np.errstate(all="ignore"):  # estimators report NaNs, with the level and a remedy
-            fine, coarse = self._stepper.payoffs(level, NumpyEngine(n, rng))
-        return np.full(n, fine, dtype=float), np.full(n, coarse, dtype=float)
+            return self._shaped(*self._kernel(level).samples(n, rng))
+        return self._shaped(*self._stepper.samples(level, n, NumpyEngine(n, rng)))
 
     def dimension(self, level: int) -> int:
         """How many random numbers a sample takes: the number of columns that `from_cube` needs."""
@@ -119,12 +120,13 @@ class Problem(BuiltIn, RandomWalk):
         The first columns build the Brownian path, by the `construction` "bridge", "pca" or
         "sequential". The rest serve the payoff between the grid points.
         """
-        return self._cube(level).payoffs(points, construction)
+        return self._cube_function(level)(points, construction)
 
     @cached_property
-    def exact(self) -> float | None:
-        """The true value, from a closed form; None if none is known."""
-        return exact_value(self.model, self.payoff)
+    def exact(self) -> Any:
+        """The true value, from a closed form, or an array of them; None if one is not known."""
+        values = [exact_value(self.model, payoff) for payoff in self._payoffs]
+        return None if None in values else np.array(values) if self._is_several else values[0]
 
     @cached_property
     def compiled(self) -> bool:
@@ -152,7 +154,7 @@ class Problem(BuiltIn, RandomWalk):
 
     def standard_cost(self, level: int) -> float:
         """The cost of a sample of standard Monte Carlo, which needs no subsamples."""
-        return self.steps * growth(self.refinement, level)
+        return vars(self)["_first_steps"] * growth(self.refinement, level)
 
     def batch_size(self, level: int) -> int:
         """The number of samples that estimators draw from one random stream."""
@@ -169,14 +171,43 @@ class Problem(BuiltIn, RandomWalk):
         depth = _checks.integer("depth", depth)
         return self._remembered(("depth", depth), lambda: replace(self, depth=depth))
 
+    def _clean_steps(self) -> int:
+        if not isinstance(self.steps, str):
+            return _checks.integer("steps", self.steps, 1)
+        _checks.choice("steps, if it is not a number,", self.steps, ["auto"])
+        plain: Any = {"engine": "numpy", "noise": "normal", "enumerated": False, "depth": None}
+        trial = replace(self, steps=1, **plain)
+        return choose_steps(trial, Resolution(trial._stepper).is_unstable)
+
+    @property
+    def _is_several(self) -> bool:
+        return isinstance(self.payoff, tuple)
+
     @cached_property
+    def _payoffs(self) -> list[Payoff]:
+        if self.payoff == ():
+            raise ValueError("payoff is an empty list: there is nothing to estimate")
+        return list(
+            map(as_payoff, self.payoff if isinstance(self.payoff, tuple) else [self.payoff])
+        )
+
+    def _shaped(self, fine: np.ndarray, coarse: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """From a row for each output to the shape of the sampler contract."""
+        return (fine.T, coarse.T) if self._is_several else (fine[0], coarse[0])
+
+    @property
     def _stepper(self) -> Stepper:
-        system = System(self.model)
-        _checks.store(self, scheme=find_scheme(self.scheme, self.model))
-        parts = system, SCHEMES[self.scheme], self._choose_rule(system), self.refinement, self.steps
-        subsampled = self.areas == "subsampled"
-        uncut = _UNCUT_LEVELS if subsampled and self.estimator != "midpoint" else ()
-        return Stepper(*parts, self.coupling, subsampled, self.depth, uncut)
+        """Made anew if a `PathPayoff` reads a barrier or a date that has since been changed."""
+        known = vars(self).get("_known")
+        if known is None or not (self._is_built_in or all(r.is_current() for r in known.rules)):
+            system = System(self.model)
+            _checks.store(self, scheme=find_scheme(self.scheme, self.model))
+            parts = system, SCHEMES[self.scheme], self._rules(system), self.refinement, self.steps
+            subsampled, as_printed = self.areas == "subsampled", self.estimator == "midpoint"
+            known = Stepper(*parts, self.coupling, subsampled, self.depth, as_printed)
+            first_steps = len(known.times) - 1 if known.dates else self.steps
+            _checks.store(self, _known=known, _first_steps=first_steps)
+        return known
 
     @property
     def _draws_from_rng_alone(self) -> bool:
@@ -184,7 +215,7 @@ class Problem(BuiltIn, RandomWalk):
 
     @property
     def _is_built_in(self) -> bool:
-        return isinstance(self.payoff, Payoff) and not isinstance(self.model, SDE)
+        return not (isinstance(self.model, SDE) or any(payoff._users for payoff in self._payoffs))
 
     def _remembered(self, key: Any, make: Callable[[], Any]) -> Any:
         """Only if all is built in: a user's function may read a variable that has since changed."""
@@ -194,16 +225,17 @@ class Problem(BuiltIn, RandomWalk):
         return memory[key]
 
     def _tally_function(self, level: int) -> TallyFunction:
-        if self.compiled:
-            return self._kernel(self._check_level(level)).tally
-        return super()._tally_function(level)
+        if not self.compiled:
+            return super()._tally_function(level)
+        kernel = self._kernel(self._check_level(level))
+        joined = Outputs.of if self._is_several else itemgetter(0)
+        return lambda n, rng: joined(kernel.tallies(n, rng))
 
     def _cube_function(self, level: int) -> CubeFunction:
-        return self._cube(level).payoffs
+        cube = self._cube(level)
+        return lambda *args, **options: self._shaped(*cube.payoffs(*args, **options))
 
     def _resolution(self) -> Callable[[int], str]:
-        if self.scheme == "exact":
-            return super()._resolution()
         return self._remembered("resolution", partial(Resolution, self._stepper))
 
     def _level_zero(self) -> tuple[float, int]:
@@ -215,7 +247,8 @@ class Problem(BuiltIn, RandomWalk):
     def _kernel(self, level: int) -> Any:
         from mlmc_lab.sde.compiled.kernel import Kernel  # importing Numba takes half a second
 
-        return self._remembered(level, lambda: Kernel(partial(self._stepper.payoffs, level)))
+        payoffs = partial(self._stepper.payoffs, level)
+        return self._remembered(level, partial(Kernel, payoffs, len(self._payoffs)))
 
     def _cube(self, level: int) -> Cube:
         if self.noise != "normal":
@@ -232,27 +265,39 @@ class Problem(BuiltIn, RandomWalk):
             )
         return level
 
-    def _choose_rule(self, system: System) -> Rule:
-        rules = available_rules(self.payoff, system)
-        if self.areas == "subsampled" and "bridge" in rules:
-            rules["midpoint"] = rules["bridge"]
-        name = _checks.choice("estimator", self.estimator, ["best", *rules])
-        _checks.store(self, estimator=name)
-        if name == "best":
-            best = self.payoff._best if isinstance(self.payoff, Payoff) else {}
-            name = best.get(self.scheme, "naive") if self.noise == "normal" else "naive"
-        return rules[name]
+    def _rules(self, system: System) -> tuple[Rule, ...]:
+        """Each payoff gets the chosen estimator if it has one of that name, and else its best."""
+        offered = dict.fromkeys(name for payoff in self._payoffs for name in payoff._estimators)
+        names = ["best", *offered, *["midpoint"] * ("bridge" in offered)]
+        _checks.store(self, estimator=_checks.choice("estimator", self.estimator, names))
+        wanted = "bridge" if self.estimator == "midpoint" else self.estimator
+        areas = self.areas == "subsampled" and self.estimator != "midpoint"
 
-    def _check_combination(self, system: System, rule: Rule) -> None:
+        def rule(payoff: Payoff) -> Rule:
+            best = payoff._best(SCHEMES[self.scheme]) if self.noise == "normal" else "naive"
+            return payoff._rule(wanted if wanted in payoff._estimators else best, system, areas)
+
+        rules = tuple(map(rule, self._payoffs))
+        if not any(rule.dates for rule in rules):
+            return rules
+        each = zip(self._payoffs, rules, strict=True)  # a grid with dates has no step to spare
+        return tuple(p._rule("naive", system, areas) if r.smooths else r for p, r in each)
+
+    def _check_combination(self, stepper: Stepper) -> None:
         binomial = self.noise == "binomial"
         if self.areas == "subsampled":
-            if self.scheme != "milstein" or self.refinement != 2 or binomial:
+            if not stepper.scheme.takes_areas or self.refinement != 2 or binomial:
                 raise ValueError(
                     "areas='subsampled' needs scheme='milstein', refinement=2 and noise='normal'"
                 )
-            if system.m == 1:
+            if stepper.system.m == 1:
                 raise ValueError("one Brownian motion has no Lévy areas: use areas='none'")
-        if binomial and rule.needs_normal_noise:
+        if binomial and (self._is_several or stepper.dates):
+            raise ValueError(
+                "noise='binomial' takes one payoff, on an even grid: its lattice has a bias of its "
+                "own for each payoff, and no room for the dates of path.at. Use noise='normal'."
+            )
+        if binomial and any(rule.needs_normal_noise for rule in stepper.rules):
             raise ValueError(f"estimator={self.estimator!r} needs noise='normal'; use 'naive'")
         if self.enumerated and self.steps > 1:
             raise ValueError("enumerated=True needs a single step on level 0: use steps=1")

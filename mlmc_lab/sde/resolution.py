@@ -9,7 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from mlmc_lab.sde.stepping import Stepper, instant
+from mlmc_lab.sde.grid import instant
+from mlmc_lab.sde.stepping import Stepper
+from mlmc_lab.sde.watchers import Integral
 
 _FINE_GRID = 2**14  # steps, at least: whatever is shorter than one of these can still be missed
 _DEEPEST = 40  # the last level that is searched for a remedy
@@ -18,6 +20,7 @@ _DEEPEST = 40  # the last level that is searched for a remedy
 class Resolution:
     def __init__(self, stepper: Stepper) -> None:
         self._stepper, self._system, self._T = stepper, stepper.system, stepper.system.model.T
+        self._first = int(self._T / np.diff(stepper.times).max() + 1e-6)  # dates may shorten steps
         self._reasons: dict[int, str] = {}
 
     def __call__(self, level: int) -> str:
@@ -29,8 +32,8 @@ class Resolution:
 
     def _reason(self, level: int) -> str:
         step = f"the step {self._T / self._steps(level):.3g} of level {level}"
-        if self._is_unstable(level):
-            fails, fault = self._is_unstable, f"The coarse levels are unstable: {step} is longer "
+        if self.is_unstable(level):
+            fails, fault = self.is_unstable, f"The coarse levels are unstable: {step} is longer "
             fault += "than the time scale of the drift."
         elif self._misses_time(level):
             fails, fault = self._misses_time, f"The coefficients vary in time too fast for {step}, "
@@ -41,10 +44,12 @@ class Resolution:
         return f"{fault} Start from a smaller step, with Problem(..., steps={enough})."
 
     def _steps(self, level: int) -> int:
-        return self._stepper.steps * self._stepper.refinement**level
+        return self._first * self._stepper.refinement**level
 
-    def _is_unstable(self, level: int) -> bool:
+    def is_unstable(self, level: int) -> bool:
         """Whether h |a'| > 1 on both sides of x0, over the distance of one step."""
+        if self._stepper.scheme.is_exact:
+            return False
         h, x0, radii = self._T / self._steps(level), np.c_[list(self._system.x0)], [0.0]
         for t in (0.0, 0.5 * self._T, self._T - h):
             with suppress(Exception):  # such a step may leave the function's domain
@@ -83,13 +88,15 @@ class Resolution:
 
     @cached_property
     def _coefficients(self) -> np.ndarray:
-        """A row for each entry of a and of b² that varies, on a fine grid and a little off x0."""
+        """A row for each entry of a, b² and any integrand that varies in time, a little off x0."""
         count = next(n for n in map(self._steps, range(_DEEPEST)) if n >= _FINE_GRID)
         if count > 2**20:
             return np.empty((0, 0))
         times, rows = instant(np.arange(count), count, self._T), [np.empty((0, count))]
         x = tuple(1.07 * v or 0.07 for v in self._system.x0)
-        for f, power in [(self._system.drift, 1), (self._system.diffusion, 2)]:
+        watchers = (watcher for rule in self._stepper.rules for watcher in rule.watchers)
+        integrands = [(watcher.g, 1) for watcher in watchers if isinstance(watcher, Integral)]
+        for f, power in [(self._system.drift, 1), (self._system.diffusion, 2), *integrands]:
             with suppress(Exception):  # the state may be outside the function's domain
                 if not f.is_random and (values := f.over_time(x, times)) is not None:
                     rows.append(values[np.ptp(values, axis=1) > 0] ** power)

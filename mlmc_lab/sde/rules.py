@@ -1,33 +1,21 @@
-"""Rules: ways to turn a discrete path into a payoff.
-
-A rule keeps a running memory, so that no path is ever stored. The `Bridge` rules treat the path
-between two points as a Brownian bridge whose diffusion is frozen at the start of the step.
-"""
+"""Rules: ways to turn a discrete path into a payoff."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import reduce
+from itertools import pairwise, product
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, zeta
+from scipy.special import ndtr
 
-from mlmc_lab.sde.arithmetic import State, Value, dot
-from mlmc_lab.sde.noise import Noise
-
-# How far the minimum of Brownian motion lies below that on a fine grid, in units of sqrt(h).
-GRID_SHIFT = float(-zeta(0.5) / math.sqrt(2 * math.pi))
-
-
-class Piece(NamedTuple):
-    """The underlying over one interval of length h."""
-
-    left: Value
-    right: Value
-    h: float
-    loading: Sequence[Value]  # its diffusion b, with an entry for each Brownian motion
-    variance: Value  # b² h, the variance of its noise over the interval
-    extra: Value  # what the rule drew for this interval; every path gets the same
+from mlmc_lab.sde import watchers
+from mlmc_lab.sde.arithmetic import State, Value, total
+from mlmc_lab.sde.functions import PathFunction
+from mlmc_lab.sde.readings import PathView, Reading, all_readings, trial
+from mlmc_lab.sde.system import System
+from mlmc_lab.sde.watchers import HIGH, LOW, Piece, Stride, Watcher
 
 
 class End(NamedTuple):
@@ -36,26 +24,45 @@ class End(NamedTuple):
     s: Value  # the underlying
     x: State
     variance: Value  # of a step from here; for a smoothing rule, of the step that was left out
+    dates: Mapping[float, Value] = {}  # the underlying at the fractions of T that a rule asked for
 
 
 class Rule:
-    watches = True  # whether it needs more than the end of the path
-    interpolates = False  # whether the coarse path is to be filled in at the fine times
+    """Its memory has an entry for each of its watchers."""
+
+    watchers: Sequence[Watcher] = ()
+    dates: Sequence[float] = ()  # which the grid must include
     smooths = False  # whether the last fine step is to be averaged over, not taken
-    needs_normal_noise = True
     needs_end_variance = False
 
-    def start(self, s0: float) -> Value:
-        return s0
-
-    def draw(self, noise: Noise, h: float) -> Value:
-        return None
-
-    def observe(self, memory: Value, piece: Piece) -> Value:
+    def value(self, memory: State, end: End) -> Value:
         raise NotImplementedError
 
-    def value(self, memory: Value, end: End) -> Value:
-        raise NotImplementedError
+    def is_current(self) -> bool:
+        """False if a user's function has come to read something else of the path."""
+        return True
+
+    def follow(self, memory: State, stride: Stride, drawn: Sequence[State], cut: Value) -> State:
+        """Show a step to every watcher. `drawn` has their random numbers for each fine step."""
+        cuts = {LOW: cut, HIGH: cut, 0.0: cut}
+        if stride.pieces and len({w.side for w in self.watchers if w.interpolates}) > 1:
+            # A whole step treats its two sides as independent. A midpoint that both saw would
+            # link them, and the sum would not telescope. So only the nearer side sees it.
+            low, high = (self.room(memory, stride.whole, [side]) for side in (LOW, HIGH))
+            cuts |= {LOW: np.where(low < high, cut, 0), HIGH: np.where(low < high, 0, cut)}
+        each = zip(self.watchers, memory, zip(*drawn, strict=True), strict=True)
+        return tuple(w.follow(kept, stride, numbers, cuts[w.side]) for w, kept, numbers in each)
+
+    def room(self, memory: State, piece: Piece, sides: Sequence[float] = (LOW, HIGH)) -> Value:
+        """The least of any watcher that interpolates on these sides."""
+        each = zip(self.watchers, memory, strict=True)
+        rooms = [w.room(kept, piece) for w, kept in each if w.interpolates and w.side in sides]
+        return reduce(np.minimum, rooms) if rooms else math.inf
+
+    @property
+    def needs_normal_noise(self) -> bool:
+        looks_between = any(watcher.interpolates for watcher in self.watchers)
+        return self.smooths or self.needs_end_variance or looks_between
 
 
 @dataclass
@@ -63,9 +70,8 @@ class Final(Rule):
     """A function of the end of the path alone."""
 
     function: Callable[[End], Value]
-    watches = needs_normal_noise = False
 
-    def value(self, memory: Value, end: End) -> Value:
+    def value(self, memory: State, end: End) -> Value:
         return self.function(end)
 
 
@@ -74,9 +80,9 @@ class SmoothedSteps(Rule):
     """A sum of steps, averaged over a last Euler step: each indicator becomes a probability."""
 
     steps: Sequence[tuple[float, float]]  # where, and how high
-    watches, smooths = False, True
+    smooths = True
 
-    def value(self, memory: Value, end: End) -> Value:
+    def value(self, memory: State, end: End) -> Value:
         spread = np.sqrt(end.variance)
         return sum(
             height * np.where(spread > 0, ndtr((end.s - strike) / spread), end.s > strike)
@@ -85,96 +91,122 @@ class SmoothedSteps(Rule):
 
 
 @dataclass
-class GridAverage(Rule):
-    """A call on the average, by the trapezoidal rule."""
+class SmoothedGain(Rule):
+    """The positive part of `gain(s)`, whose slope is 1 or -1, averaged over a last Euler step."""
 
-    strike: float
-    T: float
-    needs_normal_noise = False
+    gain: Callable[[Value], Value]
+    smooths = True
 
-    def start(self, s0: float) -> Value:
-        return 0.0
-
-    def observe(self, integral: Value, piece: Piece) -> Value:
-        return integral + piece.h / 2 * (piece.left + piece.right)
-
-    def value(self, integral: Value, end: End) -> Value:
-        return np.maximum(integral * (1 / self.T) - self.strike, 0)
+    def value(self, memory: State, end: End) -> Value:
+        gain, spread = self.gain(end.s), np.sqrt(end.variance)
+        u = np.divide(gain, spread)
+        smooth = gain * ndtr(u) + spread * np.exp(-0.5 * u * u) / math.sqrt(2 * math.pi)
+        return np.where(spread > 0, smooth, np.maximum(gain, 0))
 
 
-class BridgeAverage(GridAverage):
-    """Adds the area between the bridge and its chord, which is normal with variance h³/12."""
+class OfPath(Rule):
+    """A function f of a `PathView`, with a watcher for each thing that it reads.
 
-    interpolates = needs_normal_noise = True
+    f never sees a probability. It is evaluated for every way in which the barriers could turn out,
+    and the results are weighted by their probabilities. So it need not be linear in them.
+    """
 
-    def draw(self, noise: Noise, h: float) -> Value:
-        return noise.increment(h**3 / 12).dW
+    def __init__(
+        self, f: Callable[[PathView], Value], system: System, way: str, areas: bool, users: bool
+    ) -> None:
+        self._f, self._system = f, system
+        self._first_trial = trial(f, system)
+        readings = all_readings(f, system) if users else self._first_trial.readings
+        self._watched = _choose_watchers(readings, system, way, areas)
+        self.watchers = list(self._watched.values())
+        self.dates = [date for reading, date in readings.items() if reading.kind == "at"]
+        self.needs_end_variance = any(type(w) is watchers.ShiftedExtreme for w in self.watchers)
+        # The barriers of each side, in the order in which a path would meet them.
+        barriers = sorted(
+            (r for r in readings if r.kind == "barrier"), key=lambda r: -r.side * r.which
+        )
+        self._barriers = [[r for r in barriers if r.side == side] for side in (LOW, HIGH)]
+        self._numbers = [*dict.fromkeys([Reading("final"), *readings])]
+        self._numbers = [reading for reading in self._numbers if reading.kind != "barrier"]
+        touched = product(*(range(len(side) + 1) for side in self._barriers))
+        self._cases = {counts: self._function_given(counts, users) for counts in touched}
 
-    def observe(self, integral: Value, piece: Piece) -> Value:
-        return super().observe(integral, piece) + dot(piece.loading, piece.extra)
+    def value(self, memory: State, end: End) -> Value:
+        standstill = Piece(end.s, end.s, 0.0, (), end.variance)
+        seen = {Reading("at", which=date): s for date, s in end.dates.items()}
+        seen[Reading("final")] = end.s
+        for (reading, watcher), kept in zip(self._watched.items(), memory, strict=True):
+            seen[reading] = watcher.read(kept, standstill)
+        x = tuple(seen[reading] for reading in self._numbers)
+        if len(self._cases) == 1:
+            return self._cases[0, 0](x)
+        low, high = (_chances(side, seen) for side in self._barriers)
+        chances = {(i, j): low[i] * high[j] for i, j in self._cases}
+        # In a case that cannot happen, f may well be undefined.
+        return total(np.where(p == 0, 0, p * self._cases[case](x)) for case, p in chances.items())
+
+    def is_current(self) -> bool:
+        now, then = trial(self._f, self._system), self._first_trial
+        return now.readings.keys() == then.readings.keys() and now.integrands == then.integrands
+
+    def _function_given(self, touched: tuple[int, ...], users: bool) -> Callable[[State], Value]:
+        """f as a function of the numbers that it reads, if so many barriers on each side fell."""
+        sides = zip(self._barriers, touched, strict=True)
+        stays = {barrier: k >= count for side, count in sides for k, barrier in enumerate(side)}
+        places = {reading: k for k, reading in enumerate(self._numbers)}
+
+        def f(x: Any, t: Value = None) -> Value:
+            def read(reading: Reading, _: Any) -> Value:
+                if reading not in places and reading not in stays:
+                    raise ValueError(
+                        f"This payoff reads something of the path ({reading.kind}) only in a rare "
+                        "branch. Read all that it needs before any `if`."
+                    )
+                return stays[reading] if reading in stays else x[places[reading]]
+
+            return self._f(PathView(read, self._system))
+
+        if not users:
+            return f
+        s0 = self._system.model._underlying(self._system.x0)
+        near = tuple(s0 - 0.01 * (abs(s0) or 1.0) * (r.side or -0.5) for r in self._numbers)
+        function = PathFunction.scalar("A PathPayoff's function", f, near, False, 0.0)
+        return lambda x: function(x, 0.0)[0]
 
 
-class GridMinimum(Rule):
-    """The final value less the least one on the grid."""
-
-    needs_normal_noise = False
-
-    def observe(self, lowest: Value, piece: Piece) -> Value:
-        return np.minimum(lowest, piece.right)
-
-    def value(self, lowest: Value, end: End) -> Value:
-        return end.s - lowest
-
-
-class ShiftedMinimum(Rule):
-    """Lowers each grid point by 0.5826 b sqrt(h), which restores weak order 1."""
-
-    needs_end_variance = True
-
-    def observe(self, lowest: Value, piece: Piece) -> Value:
-        return np.minimum(lowest, piece.left - GRID_SHIFT * np.sqrt(piece.variance))
-
-    def value(self, lowest: Value, end: End) -> Value:
-        return end.s - self.observe(lowest, Piece(end.s, None, 0.0, (), end.variance, None))
+def _chances(barriers: Sequence[Reading], seen: Mapping[Reading, Value]) -> list[Value]:
+    """The probabilities that the path touched none of one side's barriers, one, two, and so on."""
+    survives = [
+        seen[r]
+        if r in seen
+        else 1.0 * watchers.clears(seen[Reading("extreme", r.side)], r.which, r.side)
+        for r in barriers
+    ]
+    survives.append(1.0)
+    return [survives[0], *(further - nearer for nearer, further in pairwise(survives))]
 
 
-class BridgeMinimum(GridMinimum):
-    """Samples the minimum of each bridge, by inverting its distribution function."""
-
-    interpolates = needs_normal_noise = True
-
-    def draw(self, noise: Noise, h: float) -> Value:
-        return 2.0 * noise.engine.exponential()  # -2 log U
-
-    def observe(self, lowest: Value, piece: Piece) -> Value:
-        reach = np.sqrt((piece.right - piece.left) ** 2 + piece.variance * piece.extra)
-        return np.minimum(lowest, 0.5 * (piece.left + piece.right - reach))
-
-
-@dataclass
-class GridSurvival(Rule):
-    """A call that dies if the path is at or below the barrier at a grid point."""
-
-    strike: float
-    barrier: float
-    needs_normal_noise = False
-
-    def start(self, s0: float) -> Value:
-        return float(s0 > self.barrier)
-
-    def observe(self, alive: Value, piece: Piece) -> Value:
-        return np.where(piece.right > self.barrier, alive, 0)
-
-    def value(self, alive: Value, end: End) -> Value:
-        return alive * np.maximum(end.s - self.strike, 0)
-
-
-class BridgeSurvival(GridSurvival):
-    """Multiplies the probabilities that each bridge stays above the barrier."""
-
-    interpolates = needs_normal_noise = True
-
-    def observe(self, alive: Value, piece: Piece) -> Value:
-        # If the left end is below the barrier, `alive` is zero already.
-        room = (piece.left - self.barrier) * (piece.right - self.barrier)
-        return np.where(room > 0, alive * (1.0 - np.exp(np.divide(-2.0 * room, piece.variance))), 0)
+def _choose_watchers(
+    readings: Mapping[Reading, Any], system: System, way: str, areas: bool
+) -> dict[Reading, Watcher]:
+    """`way` is "naive", "bridge", or "shifted": the cheapest that keeps weak order 1."""
+    sampled, barred = ({r.side for r in readings if r.kind == k} for k in ("extreme", "barrier"))
+    chosen: dict[Reading, Watcher] = {}
+    for reading, detail in readings.items():
+        kind, side = reading.kind, reading.side
+        if kind == "mean":
+            # A bridge's area is not independent of its extremes, nor of the step's Lévy areas.
+            bridge = way == "bridge" and not (sampled or barred or areas)
+            chosen[reading] = (watchers.BridgeMean if bridge else watchers.GridMean)(system.model.T)
+        elif kind == "integral":
+            name, T = "g(x, t) in path.integral(g)", system.model.T
+            g = PathFunction.scalar(name, detail, system.x0, system.is_scalar, T)
+            chosen[reading] = watchers.Integral(g)
+        elif kind == "extreme":
+            shifts = way == "shifted" and side not in barred
+            better = watchers.ShiftedExtreme if shifts else watchers.BridgeExtreme
+            chosen[reading] = (watchers.GridExtreme if way == "naive" else better)(side)
+        elif kind == "barrier" and side not in sampled:  # or else the extreme decides
+            survival = watchers.GridSurvival if way == "naive" else watchers.BridgeSurvival
+            chosen[reading] = survival(reading.which, side)
+    return chosen

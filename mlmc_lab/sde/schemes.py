@@ -1,8 +1,11 @@
 """Schemes: one step of length h from the state x at time t, where the diffusion is b."""
 
+import math
 from collections.abc import Callable
 from itertools import combinations, product
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab.sde.arithmetic import State, Value, dot, total
@@ -13,7 +16,17 @@ from mlmc_lab.sde.system import Matrix, System
 
 def euler(system: System, x: State, t: Value, b: Matrix, h: float, noise: Increment) -> State:
     """X + a h + b ΔW."""
-    return _step(system, x, t, h, [dot(row, noise.dW) for row in b])
+    return _step(system, x, system.a(x, t), h, [dot(row, noise.dW) for row in b])
+
+
+def tamed(system: System, x: State, t: Value, b: Matrix, h: float, noise: Increment) -> State:
+    """X + a h / (1 + |a| h) + b ΔW, after Hutzenthaler, Jentzen and Kloeden (2012).
+
+    The drift moves a path by less than 1 in a step, however fast it grows.
+    """
+    a = system.a(x, t)
+    brake = 1.0 / (1.0 + h * np.sqrt(dot(a, a)))
+    return _step(system, x, [dot([ai], [brake]) for ai in a], h, [dot(r, noise.dW) for r in b])
 
 
 def milstein(system: System, x: State, t: Value, b: Matrix, h: float, noise: Increment) -> State:
@@ -25,12 +38,12 @@ def milstein(system: System, x: State, t: Value, b: Matrix, h: float, noise: Inc
         dot([*row, *(slopes[k][i][j] for j, k in pairs)], [*noise.dW, *integrals])
         for i, row in enumerate(b)
     ]
-    return _step(system, x, t, h, kicks)
+    return _step(system, x, system.a(x, t), h, kicks)
 
 
-def _step(system: System, x: State, t: Value, h: float, kicks: list[Value]) -> State:
+def _step(system: System, x: State, a: list[Value], h: float, kicks: list[Value]) -> State:
     kicked = tuple(map(total, zip(x, kicks, strict=True)))
-    return system.model._add_drift(kicked, system.a(x, t), h)
+    return system.model._add_drift(kicked, a, h)
 
 
 def _iterated_integral(system: System, h: float, noise: Increment, j: int, k: int) -> Value:
@@ -48,25 +61,33 @@ def exact(system: System, x: State, t: Value, b: Matrix, h: float, noise: Increm
 
 
 class Scheme(NamedTuple):
-    """A step, and its orders for smooth coefficients and commutative noise."""
+    """A step, and its orders for smooth coefficients and commutative noise.
+
+    All that the rest of the package knows of a scheme is here. To add one, list it in `SCHEMES`.
+    """
 
     step: Callable[[System, State, Value, Matrix, float, Increment], State]
     strong_order: float
     weak_order: float
+    takes_areas: bool = False  # whether its step uses the Lévy areas, if it is given them
+
+    @property
+    def is_exact(self) -> bool:
+        return self.strong_order == math.inf
 
 
 SCHEMES = {
     "euler": Scheme(euler, strong_order=0.5, weak_order=1.0),
-    "milstein": Scheme(milstein, strong_order=1.0, weak_order=1.0),
-    "exact": Scheme(exact, strong_order=float("inf"), weak_order=float("inf")),
+    "milstein": Scheme(milstein, strong_order=1.0, weak_order=1.0, takes_areas=True),
+    "exact": Scheme(exact, strong_order=math.inf, weak_order=math.inf),
+    "tamed": Scheme(tamed, strong_order=0.5, weak_order=1.0),
 }
 
 
 def find_scheme(name: str, model: Model) -> str:
     """The clean name of a scheme that can step `model`."""
     name = _checks.choice("scheme", name, SCHEMES)
-    if name == "exact" and not hasattr(model, "solution"):
-        raise ValueError(
-            f"scheme 'exact' is for GBM; for {type(model).__name__} choose 'euler' or 'milstein'"
-        )
+    if SCHEMES[name].is_exact and not hasattr(model, "solution"):
+        others = " or ".join(repr(other) for other, s in SCHEMES.items() if not s.is_exact)
+        raise ValueError(f"scheme {name!r} is for GBM; for {type(model).__name__} choose {others}")
     return name

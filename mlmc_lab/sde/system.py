@@ -31,6 +31,7 @@ class System:
         )
         if self.drift.shape not in [(), (self.d,)]:
             raise ValueError(f"drift must return {self.d} number(s), got shape {self.drift.shape}")
+        self.weights = np.array(model._underlying(list(np.eye(self.d))))  # of x, in the underlying
         self.m = self._count_noises()
         self.correlation, self.mixing = self._correlate()
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy.stats import multivariate_normal
 
 import mlmc_lab as ml
-from mlmc_lab.applications._last_step import Path, last_steps
 from mlmc_lab.applications.digital import DigitalOption
+from mlmc_lab.sde.engine import Given
 
 SAMPLED = ["none", "measure", "measure-uncentred", "splitting", "splitting-euler"]
 
@@ -22,11 +22,12 @@ def rng(seed=1):
 @given(st.integers(1, 5), st.floats(0.05, 1), st.floats(0.1, 2))
 def test_both_paths_are_milstein_paths_of_one_brownian_motion(level, sigma, T):
     model, Z = ml.GBM(1.3, 0.02, sigma, T), rng().standard_normal((2**level, 1))
-    fine, coarse = last_steps(Path(model, np.full(1, 1.3)), level, iter(Z).__next__)
+    stepper = DigitalOption(model)._problem._stepper
+    coarse, fine = stepper.last_steps(2, level, stepper.noise(Given(Z)))
     dW = math.sqrt(T / 2**level) * Z[:, 0]
     for step, increments in [(fine, dW), (coarse, dW[::2] + dW[1::2])]:
         expected = ml.simulate(model, increments, "milstein")[-1]
-        assert step.milstein(Z[-1]).s[0] == pytest.approx(expected)
+        assert stepper.finish(step).x[0][0] == pytest.approx(expected)
 
 
 def test_exact_values(reference_values):

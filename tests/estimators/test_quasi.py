@@ -197,7 +197,7 @@ def test_an_absurd_eps_is_refused_after_little_work(eps):
         ({"sampler": "gbm-call-euler"}, TypeError, "catalogue"),
         ({"sampler": ml.catalogue["merton-call"]}, TypeError, "no function dimension.*use mlmc"),
         ({"sampler": ml.catalogue["basket-weak-euler"]}, ValueError, "noise='normal'"),
-        ({"sampler": on_the_cube(lambda l, u: u)}, ml.SamplerError, "shape"),
+        ({"sampler": on_the_cube(lambda l, u: u.T)}, ml.SamplerError, "shape"),
         ({"sampler": on_the_cube(lognormal), "construction": "pca"}, TypeError, "construction"),
     ],
 )

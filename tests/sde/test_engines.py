@@ -41,7 +41,8 @@ def assert_engines_agree(problem, levels):
     for level in levels:
         compiled = problem(level, generator.LANES, np.random.default_rng(level))
         with np.errstate(all="ignore"):
-            reference = problem._stepper.payoffs(level, Replay(np.random.default_rng(level)))
+            engine = Replay(np.random.default_rng(level))
+            reference = problem._shaped(*problem._stepper.samples(level, generator.LANES, engine))
         for ours, theirs in zip(compiled, reference, strict=True):
             np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-11, equal_nan=False)
     assert np.ptp(compiled[0] - compiled[1]) > 0

@@ -12,7 +12,7 @@ from scipy import stats
 
 import mlmc_lab as ml
 from mlmc_lab.applications import ExitTime, JumpCall
-from mlmc_lab.sde.stepping import instant
+from mlmc_lab.sde.grid import instant
 
 GRID = np.linspace(-9, 9, 19)
 NAMES = {"np": np, "math": math, "GRID": GRID}

@@ -25,9 +25,10 @@ _GROWTH = 16  # per round, so that large counts rest on well-measured variances
 
 def mlqmc(
     sampler: Sampler,
-    eps: float,
+    eps: float | None = None,
     *,
     seed: int | None = None,
+    rtol: float | None = None,
     points: str = "sobol",
     construction: str | None = None,
     shifts: int = 32,
@@ -65,8 +66,9 @@ def mlqmc(
     """
     cubes = Cubes.of(sampler, cost, points, shifts, construction)
     max_level = cubes.level_finer_by(_FINEST) if max_level is None else max_level
-    goal = Goal(_checks.positive("eps", eps), None, max_cost, alpha, pilot, min_level, max_level)
-    return refine(Run(_Quasi(cubes, goal), seed), Options(workers, executor, progress))
+    eps = _checks.positive("eps", eps) if rtol is None else eps
+    goal = Goal.of(eps, None, rtol, max_cost, alpha, pilot, min_level, max_level)
+    return refine(Run(Quasi(cubes, goal), seed), Options(workers, executor, progress))
 
 
 def doubled_samples(levels: Levels, target_variance: float) -> np.ndarray:
@@ -104,7 +106,7 @@ class _ShiftedLevels(Levels):
 
 
 @dataclass(frozen=True)
-class _Quasi(Method):
+class Quasi(Method):
     """The plans of `mlmc`, with errors from the shifts and counts that grow by doubling."""
 
     hierarchy: Cubes

@@ -1,5 +1,10 @@
-"""Options on geometric Brownian motion, dS = r S dt + sigma S dW."""
+"""Options on geometric Brownian motion, dS = (r - q) S dt + sigma S dW.
 
+Each formula is written for q = 0, and each function also takes a dividend yield, `q=`.
+"""
+
+from collections.abc import Callable
+from functools import wraps
 from math import exp, inf, log, pi, sqrt
 
 import numpy as np
@@ -10,6 +15,17 @@ from ._common import normal_density, require_accuracy, require_finite, require_n
 
 # Below this sigma sqrt(T) the noise moves no Lipschitz payoff by more than about 1e-10 s0.
 NEGLIGIBLE_SD = 1e-10
+
+
+def _with_yield(price: Callable[..., float]) -> Callable[..., float]:
+    """With a yield, S has the law that the rate r - q gives it, but is discounted by q more."""
+
+    @wraps(price)
+    def priced(*, r: float, T: float, q: float = 0.0, **others: float) -> float:
+        require_finite(q=q)
+        return price(r=r - q, T=T, **others) * exp(-q * T)
+
+    return priced
 
 
 def _check(s0: float, r: float, sigma: float, T: float, strike: float = 0) -> None:
@@ -27,6 +43,7 @@ def _d1_d2(s0: float, r: float, sigma: float, T: float, strike: float) -> tuple[
     return d + sd / 2, d - sd / 2
 
 
+@_with_yield
 def gbm_call(*, s0: float, r: float, sigma: float, T: float, strike: float) -> float:
     """The Black-Scholes call, s0 N(d1) - K exp(-rT) N(d2).
 
@@ -36,6 +53,7 @@ def gbm_call(*, s0: float, r: float, sigma: float, T: float, strike: float) -> f
     return float(s0 * ndtr(d1) - strike * exp(-r * T) * ndtr(d2))
 
 
+@_with_yield
 def gbm_put(*, s0: float, r: float, sigma: float, T: float, strike: float) -> float:
     """The Black-Scholes put, K exp(-rT) N(-d2) - s0 N(-d1), with d1, d2 as in `gbm_call`.
 
@@ -45,12 +63,14 @@ def gbm_put(*, s0: float, r: float, sigma: float, T: float, strike: float) -> fl
     return float(max(0, strike * exp(-r * T) * ndtr(-d2) - s0 * ndtr(-d1)))
 
 
+@_with_yield
 def gbm_digital(*, s0: float, r: float, sigma: float, T: float, strike: float) -> float:
     """The option that pays 1 if S(T) > K: exp(-rT) N(d2), with d2 as in `gbm_call`."""
     _, d2 = _d1_d2(s0, r, sigma, T, strike)
     return float(exp(-r * T) * ndtr(d2))
 
 
+@_with_yield
 def gbm_lookback(*, s0: float, r: float, sigma: float, T: float) -> float:
     """The option that pays S(T) - min S.
 
@@ -72,6 +92,7 @@ def gbm_lookback(*, s0: float, r: float, sigma: float, T: float) -> float:
     return float(call + s0 * v * quotient)
 
 
+@_with_yield
 def gbm_down_and_out(
     *, s0: float, r: float, sigma: float, T: float, strike: float, barrier: float
 ) -> float:
@@ -100,6 +121,7 @@ def gbm_down_and_out(
     return max(0.0, u(s0, 0) - u(barrier**2 / s0, log_weight))
 
 
+@_with_yield
 def gbm_asian(*, s0: float, r: float, sigma: float, T: float, strike: float) -> float:
     """The call on the arithmetic mean of S over [0, T].
 

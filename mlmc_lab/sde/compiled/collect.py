@@ -6,7 +6,7 @@ import numpy as np
 from mlmc_lab.sde.compiled.elementary import REORDERING
 from mlmc_lab.sde.compiled.generator import LANES
 
-CORRECTION, FINE, COARSE = RESULT_ROWS = range(3)  # the first rows of the work array
+CORRECTION, FINE, COARSE = RESULT_ROWS = range(3)  # of the work array, for each output
 SUMS = 10  # a shift and four power sums for the correction, and the same for the fine payoff
 
 

@@ -26,22 +26,29 @@ def kernel(n, state, numbers, counts, tables, work, sums, samples):
     {numbers}
     for start in range(0, n, LANES):
         {block}
-        collect(work, start, n, sums, samples)
+        {collect}
 """
+_COLLECT_ONE = "collect(work, start, n, sums, samples)"
+_COLLECT_EACH = """for k in range({0}):
+            collect(work[{1} * k * LANES :], start, n, sums[{2} * k :], samples[2 * k * n :])"""
 _CACHE_LINE = 64  # bytes
 
 
 class Kernel:
     """One level of one sampler, compiled. It holds no state, so threads can share it."""
 
-    def __init__(self, payoffs: Callable[[Tracer], tuple[Value, Value]]) -> None:
+    def __init__(
+        self, payoffs: Callable[[Tracer], tuple[list[Value], list[Value]]], outputs: int
+    ) -> None:
         if numba.config.DISABLE_JIT:
             raise RuntimeError("NUMBA_DISABLE_JIT is set")
-        tracer = Tracer(rows=len(RESULT_ROWS))
+        tracer = Tracer(rows=outputs * len(RESULT_ROWS))
         with np.errstate(all="ignore"):  # constants are worked out as they are met
-            fine, coarse = payoffs(tracer)
-        for row, value in [(CORRECTION, fine - coarse), (FINE, fine), (COARSE, coarse)]:
-            tracer.store(row, value)
+            pairs = zip(*payoffs(tracer), strict=True)
+        for k, (fine, coarse) in enumerate(pairs):
+            for row, value in [(CORRECTION, fine - coarse), (FINE, fine), (COARSE, coarse)]:
+                tracer.store(k * len(RESULT_ROWS) + row, value)
+        self._outputs = outputs
         self._numbers = np.array(tracer.numbers, dtype=float)
         self._counts = np.array(tracer.counts, dtype=np.int64)
         self._tables = np.concatenate([np.empty(0), *tracer.tables.values()])
@@ -49,16 +56,21 @@ class Kernel:
         block = "\n        ".join(tracer.lines())
         used = dict.fromkeys(re.findall(r"\bc(\d+)\b", block))
         loads = [f"c{k} = numbers[{k}]" for k in used]
-        self.source = _TEMPLATE.format(numbers="\n    ".join(loads), block=block)
+        collect = (
+            _COLLECT_ONE if outputs == 1 else _COLLECT_EACH.format(outputs, len(RESULT_ROWS), SUMS)
+        )
+        self.source = _TEMPLATE.format(numbers="\n    ".join(loads), block=block, collect=collect)
 
     def samples(self, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        samples = np.empty(2 * n)
+        """The fine and the coarse payoffs, with a row for each output."""
+        samples = np.empty((self._outputs, 2, n))
         self._run(n, rng, samples)
-        return samples[:n], samples[n:]
+        return samples[:, 0], samples[:, 1]
 
-    def tally(self, n: int, rng: np.random.Generator) -> Tally:
-        sums = self._run(n, rng, np.empty(0)).tolist()
-        return Tally(Moments.from_sums(n, *sums[:5]), Moments.from_sums(n, *sums[5:]))
+    def tallies(self, n: int, rng: np.random.Generator) -> list[Tally]:
+        """One for each output."""
+        each = self._run(n, rng, np.empty(0)).reshape(-1, SUMS).tolist()
+        return [Tally(Moments.from_sums(n, *s[:5]), Moments.from_sums(n, *s[5:])) for s in each]
 
     def _run(self, n: int, rng: np.random.Generator, samples: np.ndarray) -> np.ndarray:
         return self._launch(n, _aligned(seed_lanes(rng)), self._tables, samples)
@@ -66,8 +78,11 @@ class Kernel:
     def _launch(
         self, n: int, state: np.ndarray, tables: np.ndarray, samples: np.ndarray
     ) -> np.ndarray:
-        work, sums = _aligned(np.empty(self._rows * LANES)), _aligned(np.zeros(SUMS))
-        arguments = n, state, self._numbers, self._counts, tables, work, sums, samples
+        work, sums = (
+            _aligned(np.empty(self._rows * LANES)),
+            _aligned(np.zeros(self._outputs * SUMS)),
+        )
+        arguments = n, state, self._numbers, self._counts, tables, work, sums, samples.ravel()
         machine_code(self.source, arguments)(*arguments)
         return sums
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numba
 
-from mlmc_lab._cache import cache_folder, libraries, write_whole
+from mlmc_lab._cache import cache_folder, keep, libraries
 from mlmc_lab.sde.compiled.elementary import REORDERING
 
 _LOADING = threading.Lock()
@@ -35,7 +35,7 @@ def _load(source: str, types: tuple[Any, ...]) -> Any:
     exec(compile(source, path, "exec"), vars(module))
     try:
         if not path.exists() or path.read_bytes() != source.encode():
-            write_whole(path, source.encode())
+            keep(path, source.encode())
         return numba.njit(types, **REORDERING, cache=True)(module.kernel)
     except Exception:  # a damaged file, or no room or right to write: the next process starts anew
         with suppress(OSError):

@@ -5,14 +5,14 @@ vectorises. Values that outlive their pass are kept in rows of a work array. Eve
 sampler uses becomes an argument, so changing a parameter leaves the source as it was.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
-from mlmc_lab.sde.arithmetic import NotPlainArithmetic, Operand, Value, is_zero
+from mlmc_lab.sde.arithmetic import NotPlainArithmetic, Operand, State, Value, is_zero
 from mlmc_lab.sde.compiled.generator import binomial_table
 from mlmc_lab.sde.engine import Carry
 
@@ -50,7 +50,7 @@ class Pass:
     depth: int
     draws: list[str] = field(default_factory=list)
     assignments: dict[str, tuple[str, list[str]]] = field(default_factory=dict)  # and its inputs
-    stores: list[tuple[int, str]] = field(default_factory=list)
+    stores: list[tuple[int | str, str]] = field(default_factory=list)
 
     def lines(self) -> list[str]:
         needed, kept = {name for _, name in self.stores}, []
@@ -116,7 +116,33 @@ class Tracer:
         self._begin_pass(depth)
         return kept()
 
-    def store(self, row: int, value: Value) -> None:
+    def scan(
+        self,
+        table: Sequence[State],
+        body: Callable[[Carry, State], tuple[Carry, State]],
+        carry: Carry,
+    ) -> tuple[Carry, list[State]]:
+        first, width, history = len(self.numbers), len(table[0]), []
+        self.numbers += [number for row in table for number in row]
+
+        def turn(carry: Carry, k: Symbol) -> Carry:
+            index, depth = self._pass.assignments[k.name][0], self._pass.depth
+            places = (f"{first + j} + {width} * int({index})" for j in range(width))
+            row = tuple(self._assign(f"numbers[{place}]", []) for place in places)
+            # Rows whose place is worked out at run time get passes of their own, to keep the
+            # arithmetic between them vectorised.
+            self._begin_pass(depth)
+            carry, kept = body(carry, row)
+            self._begin_pass(depth)
+            for value in kept:
+                rows = [self._new_row() for _ in table]
+                self.store(f"({rows[0]} + int({index}))", value)
+                history.append([Symbol(self, None, row) for row in rows])
+            return carry
+
+        return self.repeat(len(table), turn, carry), list(zip(*history, strict=True))
+
+    def store(self, row: int | str, value: Value) -> None:
         self._pass.stores.append((row, self._name(value)))
 
     def apply(self, operation: str, operands: tuple[Value, ...]) -> Symbol:
@@ -170,7 +196,7 @@ class Tracer:
         self._program.append(self._pass)
 
 
-def _cell(row: int | None) -> str:
+def _cell(row: int | str | None) -> str:
     return f"work[{row} * LANES + i]"
 
 
