@@ -59,4 +59,5 @@ def inside_function(domain: Callable[[Value], Value], system: System) -> Inside:
 
 
 def _margin(system: System, loading: Sequence[Value], h: float) -> Value:
-    return GRID_SHIFT * np.sqrt(system.variance_rate(loading) * h)
+    """Not a NaN, which would pass for an exit. The next step shows that instead."""
+    return np.fmax(GRID_SHIFT * np.sqrt(system.variance_rate(loading) * h), 0)

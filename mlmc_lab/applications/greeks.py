@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -12,6 +12,8 @@ import numpy as np
 from mlmc_lab import _checks
 from mlmc_lab.applications import _last_step
 from mlmc_lab.applications._on_model import OnModel
+from mlmc_lab.sampling import contract
+from mlmc_lab.sampling.contract import TallyFunction
 from mlmc_lab.sde.arithmetic import State, Value, dot
 from mlmc_lab.sde.engine import NumpyEngine
 from mlmc_lab.sde.models import GBM, SDE, Model
@@ -34,6 +36,7 @@ class Greek(OnModel):
     Level l takes `steps * 2**l` Milstein steps, with a twin if the model has Lévy areas. Each
     further copy of the last step adds 1 to the cost. A payoff or a model that jumps as the
     parameter moves is refused, if a short trial finds the jump: its samples would miss the effect.
+    Estimators use the compiled engine where they can, but a direct call uses NumPy's numbers.
 
     Args:
         model: any model.
@@ -68,7 +71,7 @@ class Greek(OnModel):
             split_power=_checks.between("split_power", self.split_power, 0, 2),
         )
         _checks.store(self, payoff=self._problem.payoff, steps=self._problem.steps)
-        _ = self._pair
+        _ = self._problems
         if self.smoothing == "splitting":
             self._check_splitting()
         self._check_continuity()
@@ -78,13 +81,10 @@ class Greek(OnModel):
     ) -> tuple[np.ndarray, np.ndarray]:
         """n fine and n coarse derivatives of the payoff. On level 0 the coarse ones are zero."""
         level, n = _checks.integer("level", level), _checks.integer("n", n, 1)
-        (up, down), same = self._pair, copy.deepcopy(rng)
-        if self.smoothing == "splitting":
-            with np.errstate(all="ignore"):  # estimators report NaNs
-                return self._split(level, n, rng, same)
-        fine, coarse = map(self._slope, up(level, n, rng), down(level, n, same))
-        # A staircase is flat wherever it has a slope.
-        return (0 * fine, 0 * coarse) if self._is_flat else (fine, coarse)
+        if self.smoothing != "splitting":
+            return self._differences(self._problems, level)(n, rng)
+        with np.errstate(all="ignore"):  # estimators report NaNs
+            return self._split(level, n, rng, copy.deepcopy(rng))
 
     def cost(self, level: int) -> float:
         """The fine steps of a sample, with every copy of the last one."""
@@ -101,10 +101,40 @@ class Greek(OnModel):
         prices = [self._moved(k * bump).exact for k in (1, -1, 2, -2)]
         if prices[0] is None:
             return None
-        return np.dot([8, -8, -1, 1], prices) / (12 * bump * self._scale)
+        return (8 * (prices[0] - prices[1]) - (prices[2] - prices[3])) / (12 * bump * self._scale)
+
+    def _tally_function(self, level: int) -> TallyFunction:
+        if self.smoothing == "splitting":
+            return super()._tally_function(level)
+        slopes = self._differences(self._compiled, level)
+        return lambda n, rng: contract.tally_outputs(level, n, slopes(n, rng), self)
+
+    def _differences(self, problems: Sequence[Problem], level: int) -> Callable[..., Any]:
+        """The slopes of the fine and the coarse payoffs, as a function of n and rng."""
+        up, down, *middle = (problem._sampler(level) for problem in problems)
+
+        def slopes(n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+            start = copy.deepcopy(rng)
+            between = middle[0](n, copy.deepcopy(rng))[1] if middle else None
+            (fine_up, coarse_up), (fine_down, coarse_down) = up(n, rng), down(n, start)
+            with np.errstate(all="ignore"):  # estimators report NaNs
+                fine, coarse = self._slope(fine_up, fine_down), self._slope(coarse_up, coarse_down)
+                if between is not None:
+                    # A coarse payoff jumps, by nothing on average, where its other side is cut.
+                    a, b = (
+                        2 * self._slope(coarse_up, between),
+                        2 * self._slope(between, coarse_down),
+                    )
+                    coarse = np.where(
+                        abs(a - b) > abs(coarse), np.where(abs(a) < abs(b), a, b), coarse
+                    )
+            # A staircase is flat wherever it has a slope.
+            return (0 * fine, 0 * coarse) if self._is_flat else (fine, coarse)
+
+        return slopes
 
     def _split(self, level: int, n: int, *rngs: np.random.Generator) -> Any:
-        up, down = steppers = [problem._stepper for problem in self._pair]
+        up, down = steppers = [problem._stepper for problem in self._problems]
         lasts = [
             stepper.last_steps(2 if level else 1, level, stepper.noise(NumpyEngine(n, rng)))
             for stepper, rng in zip(steppers, rngs, strict=True)
@@ -187,8 +217,14 @@ class Greek(OnModel):
         return replace(problem, estimator="conditional") if offered else problem
 
     @cached_property
-    def _pair(self) -> tuple[Problem, Problem]:
-        return self._moved(_BUMP), self._moved(-_BUMP)
+    def _problems(self) -> list[Problem]:
+        """With the parameter moved up, and down; and if a coarse payoff can jump, not moved."""
+        two_sided = any(rule.is_two_sided for rule in self._problem._stepper.rules)
+        return [self._moved(_BUMP), self._moved(-_BUMP), *[self._problem] * two_sided]
+
+    @cached_property
+    def _compiled(self) -> list[Problem]:
+        return [replace(problem, engine="auto") for problem in self._problems]
 
     @cached_property
     def _parameter(self) -> tuple[str | int, float, float]:
@@ -196,7 +232,7 @@ class Greek(OnModel):
         system, which, unit = System(self.model), self.kind, 1.0
         if which == "delta":
             which = int(np.flatnonzero(system.weights)[0])
-            unit = system.weights[which]
+            unit = float(system.weights[which])
         if isinstance(which, int) and not isinstance(self.model, SDE):
             which = self.model._initial[which]
         which = "sigma" if which == "vega" else which
@@ -258,10 +294,11 @@ class Greek(OnModel):
 
         if _jumps(problem):
             raise ValueError(
-                f"The payoff of a path jumps as {self.kind!r} moves, so its derivative would miss "
-                "the paths that cross the jump (chapter 18). Write a jump with Digital, Steps or "
-                "path.stays_above and its kin, which are smoothed; or for a function of a scalar "
-                "state use smoothing='splitting'. A drift or a diffusion that jumps has no cure."
+                "The payoff of a path jumps as the parameter moves, so its derivative "
+                "would miss the paths that cross the jump (chapter 18). Write a jump with Digital, "
+                "Steps or path.stays_above and its kin, which are smoothed; or for a function of "
+                "a scalar state use smoothing='splitting'. There is no cure if the model is the "
+                "cause: a coefficient that jumps, or a root of something that reaches zero."
             )
 
 

@@ -168,9 +168,9 @@ def _peak(problem: Problem, pieces: int, rng: np.random.Generator) -> np.ndarray
 
 def _centre(problem: Problem, drift: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """The cross-entropy method: move to the mean of the paths, weighted by what they contribute."""
-    steps = round(problem.cost(0))
-    for _ in range(12):
-        mean = _resampled(drift, steps)[..., np.newaxis]
+    steps, drifts = round(problem.cost(0)), [_resampled(drift, _PIECES)]
+    for _ in range(16):
+        mean = _resampled(drifts[-1], steps)[..., np.newaxis]
         z = mean + rng.standard_normal((*mean.shape[:2], _CLOUD))
         logs = _log_payoffs(problem, z, NumpyEngine(_CLOUD, rng)) - (mean * z).sum(axis=(0, 1))
         if (pays := np.isfinite(logs)).sum() < _PIECES:
@@ -180,5 +180,5 @@ def _centre(problem: Problem, drift: np.ndarray, rng: np.random.Generator) -> np
             weights = np.exp(power * (logs - logs.max()))
             if weights.sum() ** 2 > 0.15 * pays.sum() * (weights @ weights):
                 break
-        drift = _resampled(z @ weights / weights.sum(), _PIECES)
-    return drift
+        drifts.append(_resampled(z @ weights / weights.sum(), _PIECES))
+    return np.mean(drifts[-4:], axis=0)  # each has noise of its own

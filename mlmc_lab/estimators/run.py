@@ -50,7 +50,11 @@ class Run:
             yield method, tallies
 
     def plan(self) -> Plan | None:
-        return outputs.joint_plan([method.plan(tallies) for method, tallies in self.each_output()])
+        each = list(self.each_output())
+        if self.method.goal.budget and len(each) > 1:  # it can be spent only once: on the worst
+            each.sort(key=lambda output: -output[0].summary(output[1]).rmse)
+            return next(filter(None, (method.plan(tallies) for method, tallies in each)), None)
+        return outputs.joint_plan([method.plan(tallies) for method, tallies in each])
 
     @contextmanager
     def losing_nothing(self) -> Iterator[None]:

@@ -84,7 +84,7 @@ def variance_decay(variances: np.ndarray) -> float:
     recent = variances[-3:]
     if len(recent) < 2 or recent.min() <= 0:
         return 1.0
-    return min(1.0, 2 ** fit_rate(2.0 ** np.arange(len(recent)), recent).value)
+    return min(1.0, float(recent[-1] / recent[0]) ** (1 / (len(recent) - 1)))
 
 
 def trend(

@@ -93,13 +93,14 @@ def payoffs(level: int, n: int, returned: Any) -> tuple[np.ndarray, np.ndarray]:
 
 
 def sample(sampler: Any, level: int, n: int, rng: np.random.Generator) -> Tally:
-    return of_each_output(partial(tally, level, n), level, n, sampler(level, n, rng), sampler)
+    return tally_outputs(level, n, sampler(level, n, rng), sampler)
 
 
-def of_each_output(
-    tally_of: Callable[[Any], Tally], level: int, n: int, returned: Any, sampler: Any
+def tally_outputs(
+    level: int, n: int, returned: Any, sampler: Any, of_one: Callable[..., Tally] | None = None
 ) -> Tally:
     """The tally of what a sampler returned, column by column if it has several outputs."""
+    tally_of = partial(of_one or tally, level, n)
     listed = isinstance(returned, tuple | list) and len(returned) in (2, 3)
     shape: Any = getattr(returned[0], "shape", ()) if listed else ()
     # One column, or as many as there are samples in a large batch, is a slip in broadcasting.

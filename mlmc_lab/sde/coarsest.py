@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from mlmc_lab.sampling.contract import refinement
+
 _SAMPLES = 2000  # on each level
 _LOOK_AHEAD = 3  # levels: unstable ones can get worse before they get better
 _MOST_STEPS = 2**12  # on a level that is tried
@@ -22,7 +24,7 @@ def choose_steps(sampler: Any, is_unstable: Callable[[int], bool]) -> int:
     By Theorem 4.2 the root of a run's cost is proportional to the sum of the sqrt(V_l C_l). To
     start on level s puts the payoff's variance there in place of all the terms up to s.
     """
-    M, first = sampler.refinement, next((l for l in range(30) if not is_unstable(l)), 0)
+    M, first = refinement(sampler), next((l for l in range(30) if not is_unstable(l)), 0)
     alone, joined, sizes = [], [], []
     level = best = first
     while level <= best + _LOOK_AHEAD and M**level <= _MOST_STEPS:

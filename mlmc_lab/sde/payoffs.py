@@ -224,7 +224,7 @@ class OfState(Payoff):
             )
 
     def _rule(self, estimator: str, system: System, areas: bool) -> Rule:
-        remedy = "For a payoff of the path use PathPayoff(lambda path: ...)."
+        remedy = "For a payoff of the path use PathPayoff(f), or Asian, Lookback or DownAndOut."
         try:
             f = PathFunction.scalar(
                 "payoff(x)", lambda x, t: self.f(x), system.x0, system.is_scalar, 0.0

@@ -104,9 +104,7 @@ class Problem(BuiltIn, RandomWalk):
         level, n = self._check_level(level), _checks.integer("n", n, 1)
         if not isinstance(rng, np.random.Generator):
             raise TypeError(f"rng must be a generator, like np.random.default_rng(1); got {rng!r}")
-        if self.compiled:
-            return self._shaped(*self._kernel(level).samples(n, rng))
-        return self._shaped(*self._stepper.samples(level, n, NumpyEngine(n, rng)))
+        return self._sampler(level)(n, rng)
 
     def dimension(self, level: int) -> int:
         """How many random numbers a sample takes: the number of columns that `from_cube` needs."""
@@ -223,6 +221,14 @@ class Problem(BuiltIn, RandomWalk):
         if key not in memory:
             memory[key] = make()
         return memory[key]
+
+    def _sampler(self, level: int) -> Callable[[int, np.random.Generator], Any]:
+        """Prepare a level for many calls."""
+        if self.compiled:
+            kernel = self._kernel(level)
+            return lambda n, rng: self._shaped(*kernel.samples(n, rng))
+        stepper = self._stepper
+        return lambda n, rng: self._shaped(*stepper.samples(level, n, NumpyEngine(n, rng)))
 
     def _tally_function(self, level: int) -> TallyFunction:
         if not self.compiled:

@@ -45,7 +45,7 @@ class Rule:
     def follow(self, memory: State, stride: Stride, drawn: Sequence[State], cut: Value) -> State:
         """Show a step to every watcher. `drawn` has their random numbers for each fine step."""
         cuts = {LOW: cut, HIGH: cut, 0.0: cut}
-        if stride.pieces and len({w.side for w in self.watchers if w.interpolates}) > 1:
+        if stride.pieces and self.is_two_sided:
             # A whole step treats its two sides as independent. A midpoint that both saw would
             # link them, and the sum would not telescope. So only the nearer side sees it.
             low, high = (self.room(memory, stride.whole, [side]) for side in (LOW, HIGH))
@@ -58,6 +58,10 @@ class Rule:
         each = zip(self.watchers, memory, strict=True)
         rooms = [w.room(kept, piece) for w, kept in each if w.interpolates and w.side in sides]
         return reduce(np.minimum, rooms) if rooms else math.inf
+
+    @property
+    def is_two_sided(self) -> bool:
+        return len({watcher.side for watcher in self.watchers if watcher.interpolates}) > 1
 
     @property
     def needs_normal_noise(self) -> bool:

@@ -74,8 +74,9 @@ class Stepper:
         if self.coupling == "standard":
             coarse, fine = self._walk(2, level, noise)
             return fine, coarse
-        # A twin that passes through other midpoints gets a coarse path that is cut at those.
-        coarse, fine, twin, *second = self._walk(3 + self._cuts_fairly, level, noise)
+        # A coarse path that looks at the fine path's midpoints gets a double for the twin's.
+        twice = self._cuts_fairly or (self._smooths and not (self.subsampled or self.as_printed))
+        coarse, fine, twin, *second = self._walk(3 + twice, level, noise)
         return _average(fine, twin), reduce(_average, second, coarse)
 
     def samples(self, level: int, n: int, *engines: Engine) -> tuple[np.ndarray, np.ndarray]:
@@ -108,7 +109,7 @@ class Stepper:
 
     def _walk(self, paths: int, level: int, noise: Noise) -> list[Payoffs]:
         """The payoffs of one path alone; or of the coarse path, the fine, and those of a twin."""
-        if any(rule.smooths for rule in self.rules):
+        if self._smooths:
             return [self._smoothed(last) for last in self.last_steps(paths, level, noise)]
         now, grid = (self.start,) * paths, self.even_grid(level)
         dates: list[Mapping[float, Value]] = [{}] * paths
@@ -219,6 +220,10 @@ class Stepper:
     @cached_property
     def _interpolates(self) -> bool:
         return any(watcher.interpolates for rule in self.rules for watcher in rule.watchers)
+
+    @cached_property
+    def _smooths(self) -> bool:
+        return any(rule.smooths for rule in self.rules)
 
     @property
     def _cuts_fairly(self) -> bool:

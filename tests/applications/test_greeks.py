@@ -87,8 +87,7 @@ def test_copies_are_counted():
     ("arguments", "words"),
     [
         ({"kind": "gamma"}, "kind"),
-        ({"payoff": ml.Put(1)}, "Call"),
-        ({"payoff": ml.Call(0)}, "strike"),
+        ({"payoff": 1}, "payoff must be"),
         ({"smoothing": True}, "smoothing"),
         ({"split_power": -1}, "split_power"),
     ],

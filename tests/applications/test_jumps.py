@@ -81,7 +81,7 @@ def test_beta_is_near_1_with_plain_thinning():
 @pytest.mark.parametrize(
     ("name", "arguments"),
     [
-        ("model", {"model": ml.Heston()}),
+        ("model", {"model": "Heston"}),
         ("rate", {"rate": -1}),
         ("max_rate", {"rate": nervous_rate}),
         ("max_rate", {"rate": 2, "max_rate": 1}),

@@ -67,10 +67,9 @@ def test_the_default_shift_is_the_peak_of_payoff_times_density(strike, sigma, si
 @pytest.mark.parametrize(
     ("options", "error", "message"),
     [
-        ({"model": ml.Heston()}, TypeError, "must be a GBM"),
-        ({"model": ml.GBM(sigma=0)}, ValueError, "sigma > 0"),
-        ({"payoff": ml.Digital(2)}, TypeError, r"Put\(strike\) or Call"),
-        ({"payoff": ml.Put(0)}, ValueError, "strike must be a positive"),
+        ({"model": "Heston"}, TypeError, "model must be"),
+        ({"model": ml.GBM(sigma=0)}, ValueError, "No path.*was found to pay"),
+        ({"payoff": ml.Put(0)}, ValueError, "No path.*was found to pay"),
         ({"payoff": ml.Put(1e-3)}, ValueError, "too small to be averaged"),
         ({"shift": "auto"}, TypeError, "shift must be a number"),
         ({"shift": -50}, ValueError, "from -18 to 18"),

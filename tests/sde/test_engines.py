@@ -79,6 +79,14 @@ VECTOR = ml.SDE(lambda x, t: A @ np.maximum(x, 0), mixing, [1, 2], 0.5, OMEGA, u
         ml.Problem(ml.ClarkCameron(), ml.Digital(1), "milstein", areas="subsampled"),
         ml.Problem(ml.SDE(lambda x, t: t - x, everything, 1), lambda x: x > 0.7, "milstein"),
         ml.Problem(VECTOR, ml.Asian(1), "milstein"),
+        ml.Problem(
+            ml.Heston(),
+            [
+                ml.PathPayoff(lambda p: (p.max - p.at(0.3)) * p.stays_above(0.8) + p.at(0.75)),
+                ml.PathPayoff(lambda p: p.integral(lambda x, t: t * x[1]) + p.mean),
+            ],
+            "tamed",
+        ),
     ],
 )
 def test_other_combinations(problem):

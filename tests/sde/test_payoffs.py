@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mlmc_lab as ml
+from mlmc_lab.sde.engine import NumpyEngine
 
 MODEL = ml.GBM(s0=2, r=0.1, sigma=0.5, T=0.7)  # not the papers', whose ones could hide a slip
 PAYOFFS = [ml.Put(2.2), ml.Digital(2.1), ml.Asian(1.9), ml.Lookback(), ml.DownAndOut(2, 1.6)]
@@ -84,13 +85,49 @@ def test_the_bridge_is_exact_for_brownian_motion_on_any_level():
         assert abs(fine.mean() - value) < 4 * fine.std() / np.sqrt(len(fine))
 
 
-def test_subsampled_areas_telescope_where_the_printed_midpoint_does_not():
-    ours = ml.catalogue["clark-cameron-barrier"]
-    printed, n = replace(ours, estimator="midpoint"), 2 * 10**6
-    gap = np.subtract(*(p(2, n, np.random.default_rng(1))[1] for p in (printed, ours)))
-    assert gap.mean() > 4 * gap.std() / np.sqrt(n)
-    report = ml.convergence_test(ours, 3, 5 * n, seed=1, warn=False)
-    assert np.abs(report.telescoping).max() < 4
+@pytest.mark.parametrize("payoff", [ml.DownAndOut(1, 0.1), ml.Lookback()])
+def test_with_subsampled_areas_a_level_has_the_same_mean_as_coarse_and_as_fine(payoff):
+    """The two are driven by the same coarse polygon, so that a gap of 1e-4 stands out."""
+    problem = ml.Problem(ml.ClarkCameron(), payoff, "milstein", engine="numpy", areas="subsampled")
+    gaps = {}
+    for name in ("best", "midpoint"):
+        stepper, n = replace(problem, estimator=name)._stepper, 2 * 10**6
+        noise = stepper.noise(NumpyEngine(n, np.random.default_rng(1)))
+        cut = whole = stepper.start
+        with np.errstate(all="ignore"):
+            for k in range(2):
+                (step,), _ = stepper._itinerary((cut, cut), 2 * k, stepper.even_grid(2), 2, noise)
+                uncut = step._replace(parts=[step.increment], drawn=step.drawn[:1])
+                cut, whole = (
+                    stepper.advance(p, k / 2, 0.5, s) for p, s in [(cut, step), (whole, uncut)]
+                )
+            gap = np.subtract(*(stepper.ended(path, 0.5, {})[0] for path in (cut, whole)))
+        gaps[name] = gap.mean() / gap.std() * np.sqrt(n)
+    assert abs(gaps["best"]) < 4
+    assert gaps["midpoint"] > 4 or payoff == ml.Lookback()  # whose gap is seven times smaller
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "least", "most"),
+    [
+        ("lookback", {"areas": "none", "estimator": "midpoint"}, 0.95, 1.15),
+        ("lookback", {"areas": "none"}, 1.5, 2),
+        ("lookback", {}, 1.5, 2),
+        ("barrier", {}, 1.35, 1.65),
+    ],
+)
+def test_the_rate_with_a_twin(name, options, least, most):
+    problem = replace(ml.catalogue[f"clark-cameron-{name}"], **options)
+    report = ml.convergence_test(problem, 8, [10**6] * 3 + [50_000] * 6, seed=1, warn=False)
+    assert least < report.refit(2, 8).beta < most and abs(report.telescoping).max() < 4
+
+
+def test_two_cuts_have_the_true_error_over_200_seeds():
+    check = ml.rmse_check(
+        replace(ml.catalogue["clark-cameron-lookback"], areas="none"), 4e-3, seed=1
+    )
+    print(check)
+    assert check.rmse < 1.15 * check.eps
 
 
 @given(st.floats(0.5, 4), st.sampled_from(["euler", "milstein", "exact"]), st.integers(0, 3))

@@ -1,5 +1,7 @@
 """Schemes: their formulas, their limits and their orders."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -35,7 +37,7 @@ def test_dual_numbers_differentiate(x):
     assert f(Dual(x, 1.0)).tangent == pytest.approx((f(x + 1e-6) - f(x - 1e-6)) / 2e-6, abs=1e-6)
 
 
-@pytest.mark.parametrize("scheme", ["euler", "milstein"])
+@pytest.mark.parametrize("scheme", ["euler", "milstein", "tamed"])
 def test_the_strong_order_against_the_exact_solution(scheme):
     model, steps, rng = ml.GBM(sigma=0.4), 2 ** np.arange(3, 8), np.random.default_rng(1)
     squares = []
@@ -116,3 +118,47 @@ def test_coefficients_are_evaluated_at_the_start_of_each_step():
 def test_increments_of_the_wrong_shape_are_refused(shape):
     with pytest.raises(ValueError, match=r"dW must have the shape \(steps, 2, paths\)"):
         ml.simulate(ml.Heston(), np.zeros(shape))
+
+
+# The double well settles to the density exp(x² - x⁴/2). By T = 3 its mean square is within 1e-3.
+WELL = ml.SDE(lambda x, t: x - x**3, lambda x, t: 1.0, 1.0, T=3)
+_X = np.linspace(-5, 5, 1001)
+MEAN_SQUARE = np.average(_X**2, weights=np.exp(_X**2 - _X**4 / 2))
+
+
+def square(x):
+    return x * x
+
+
+def test_the_tamed_step_is_the_published_one_and_survives_where_euler_explodes():
+    far, dW = replace(WELL, x0=5.0), np.full(8, 0.1)
+    tamed, euler = (ml.simulate(far, dW, scheme) for scheme in ("tamed", "euler"))
+    assert tamed[1] == pytest.approx(5 - 120 * 3 / 8 / (1 + 120 * 3 / 8) + 0.1)
+    assert abs(tamed).max() == 5 and not abs(euler[-1]) < 1e100
+
+
+@pytest.mark.parametrize("scheme", ["tamed", "euler"])
+def test_the_true_error_over_200_seeds_from_the_level_that_is_chosen(scheme):
+    problem = ml.Problem(WELL, square, scheme, steps="auto")
+    check = ml.rmse_check(problem, 0.01, exact=MEAN_SQUARE, seed=1)
+    print(problem.steps, check)
+    assert check.rmse < 1.15 * check.eps
+
+
+def test_the_chosen_level_is_stable_and_costs_little_more_than_the_best():
+    stiff = ml.Problem(ml.SDE(lambda x, t: -20 * x, lambda x, t: 1.0, 1), square, steps="auto")
+    report = ml.convergence_test(replace(stiff, steps=16), 7, 20_000, seed=1, warn=False)
+    alone, joined = (np.sqrt(V * report.costs) for V in (report.fine_variances, report.variances))
+    costs = {16 * 2**s: (alone[s] + joined[s + 1 :].sum()) ** 2 for s in range(8)}
+    assert stiff.steps >= 20 and costs[stiff.steps] < 1.2 * min(costs.values())
+    assert ml.Problem(ml.GBM(), ml.Call(1), "milstein", steps="auto").steps == 1
+    with pytest.raises(ValueError, match="'auto'"):
+        ml.Problem(ml.GBM(), ml.Call(1), steps="many")
+
+
+def test_a_scheme_is_added_in_one_place_and_its_estimators_follow_from_its_orders(monkeypatch):
+    for like in ("euler", "milstein"):
+        monkeypatch.setitem(SCHEMES, "new", SCHEMES[like])
+        payoffs = [ml.Digital(1), ml.Asian(1), ml.Lookback(), ml.DownAndOut(1, 0.9)]
+        new, old = (ml.Problem(ml.GBM(), payoffs, name, engine="numpy") for name in ("new", like))
+        assert np.array_equal(*(p(2, 9, np.random.default_rng(1)) for p in (new, old)))

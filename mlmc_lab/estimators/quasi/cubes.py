@@ -65,9 +65,7 @@ class Cubes(Hierarchy):
         sequence, from_cube = self._prepared(batch.seed, level)
         u = sequence.take(batch.start // self.shifts, n // self.shifts)
         returned = from_cube(u.reshape(-1, n).T, **self.options)
-        return contract.of_each_output(
-            partial(self._tally, level, n), level, n, returned, self.sampler
-        )
+        return contract.tally_outputs(level, n, returned, self.sampler, self._tally)
 
     def _tally(self, level: int, n: int, returned: Any) -> ShiftTally:
         tally = contract.tally(level, n, returned)
