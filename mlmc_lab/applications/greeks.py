@@ -36,6 +36,7 @@ class Greek(OnModel):
     Level l takes `steps * 2**l` Milstein steps, with a twin if the model has Lévy areas. Each
     further copy of the last step adds 1 to the cost. A payoff or a model that jumps as the
     parameter moves is refused, if a short trial finds the jump: its samples would miss the effect.
+    With Lévy areas, the corrections of a digital grow with the level: use `monte_carlo` there.
     Estimators use the compiled engine where they can, but a direct call uses NumPy's numbers.
 
     Args:

@@ -123,7 +123,8 @@ def _search(problem: Problem) -> np.ndarray:
         return _peak(replace(problem, scheme="exact", steps=1), 1, rng)  # only W(T) matters
     stable = Resolution(replace(problem, steps=1)._stepper).is_unstable
     steps = max(2 * _PIECES, 4 * 2 ** next((l for l in range(12) if not stable(l)), 0))
-    problem = replace(problem, steps=steps)
+    smooths = problem._stepper.rules[0].smooths  # and so would ignore the end of the drift
+    problem = replace(problem, steps=steps, estimator="naive" if smooths else "best")
     return _centre(problem, _peak(problem, 2, rng), rng)
 
 

@@ -55,8 +55,8 @@ def blow_up(level: int | tuple[int, ...], symptom: str) -> SamplerError:
     return SamplerError(
         f"Level {level} {symptom}. Samples are never dropped, as that would bias the estimate. "
         "If the scheme is unstable at this step size (Euler is, when the drift grows faster than "
-        "linearly), start from a smaller step, as with Problem(..., steps=64), or "
-        "use a tamed, implicit or adaptive scheme. "
+        "linearly), start from a smaller step, as with Problem(..., steps=64) or steps='auto', "
+        "or use scheme='tamed'. "
         "Otherwise look for a root or logarithm of a negative number, or a division by zero."
     )
 

@@ -57,9 +57,9 @@ class Problem(BuiltIn, RandomWalk):
             over something that happens in the model: a run then wastes less on coarse levels.
             "auto" chooses it by a short trial that is not charged, and is replaced by its choice.
         estimator: how the payoff is read from a discrete path: "best" for the scheme, "naive",
-            or another that the payoff lists. "midpoint" is the bridge estimator as Giles and
-            Szpruch print it. With a twin it has more variance than "bridge", and with subsampled
-            areas its sum does not telescope.
+            or another that the payoff lists. "midpoint" cuts every coarse step once, as Giles and
+            Szpruch do. With a twin it has more variance than the best, and with subsampled areas
+            its sum does not telescope.
         coupling: "standard" drives both paths with one Brownian path. "antithetic" averages the
             fine payoff with that of a twin path, whose increments within each coarse step come
             in reverse order. "independent" shows what is lost without a coupling.
@@ -274,7 +274,7 @@ class Problem(BuiltIn, RandomWalk):
     def _rules(self, system: System) -> tuple[Rule, ...]:
         """Each payoff gets the chosen estimator if it has one of that name, and else its best."""
         offered = dict.fromkeys(name for payoff in self._payoffs for name in payoff._estimators)
-        names = ["best", *offered, *["midpoint"] * ("bridge" in offered)]
+        names = ["best", *offered, *["midpoint"] * (len(offered) > 1)]
         _checks.store(self, estimator=_checks.choice("estimator", self.estimator, names))
         wanted = "bridge" if self.estimator == "midpoint" else self.estimator
         areas = self.areas == "subsampled" and self.estimator != "midpoint"

@@ -8,11 +8,12 @@ from .lower_bound import clark_cameron_bound
 from .setting import TOLERANCES, clark_cameron
 from .sketches import draw_coarse_step
 from .subsampled import barrier, digital, lookback, without_subsampling
-from .telescoping import condition_3
+from .telescoping import condition_3, fair_cuts
 
 __all__ = [
     "PAPER", "TOLERANCES", "barrier", "call", "clark_cameron", "clark_cameron_bound", "condition_3",
-    "digital", "draw_coarse_step", "lemmas", "lookback", "smooth_and_asian", "without_subsampling",
+    "digital", "draw_coarse_step", "fair_cuts", "lemmas", "lookback", "smooth_and_asian",
+    "without_subsampling",
 ]  # fmt: skip
 
 PAPER = Paper(

@@ -84,8 +84,9 @@ def digital(full: bool) -> Outcome:
 
 @experiment(seconds=2, full_seconds=15)
 def without_subsampling(full: bool) -> Outcome:
-    """The paper says that these payoffs need areas: the twin alone falls short of beta = 1.5."""
-    reports = {name: measure(clark_cameron(p), full, effort=2e7) for name, p in PAYOFFS.items()}
+    """The paper says that these payoffs need areas: with one cut, the twin falls short of 1.5."""
+    problems = {name: clark_cameron(p, estimator="midpoint") for name, p in PAYOFFS.items()}
+    reports = {name: measure(problem, full, effort=2e7) for name, problem in problems.items()}
     claims = [
         Claim(
             f"{name.title()}, twin but no areas: beta", 1.5, *r.rates["beta"], "at most", _CHAPTER
