@@ -19,6 +19,11 @@ RELEASES = ["6766d65"]
 MENDED = {
     # A sum that does not telescope was reported as converged.
     "05-complexity": ["wrong.converged and abs(wrong.estimate - steep.exact) > 30 * eps"],
+    # A twin without areas cut each coarse step once, and cost several times what it needs to.
+    "11-subsampled-areas": [
+        "all((1 < cost['twin alone'] / cost['all cut'] < 8 for cost in costs.values()))",
+        "1.5 < costs['barrier']['twin alone'] / costs['barrier']['two whole'] < 3",
+    ],
     # The runs without importance sampling took several times the samples that they need.
     "23-rare-events": ["np.all(studies['plain'].costs > 2000 * studies['shifted'].costs[:3])"],
 }

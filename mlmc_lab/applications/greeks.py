@@ -45,7 +45,8 @@ class Greek(OnModel):
         kind: "delta", the derivative with respect to the underlying's initial value; "vega", with
             respect to `sigma`; the name of any parameter of a built-in model; or the index of a
             component of the initial state. To vary a parameter of your own `SDE`, make it a
-            component with no drift and no diffusion.
+            component with no drift and no diffusion. Heston's "rho" and "theta" are its own
+            parameters: the Greeks of those names are "r" and, but for its sign, "T".
         smoothing: "conditional" integrates a call, a put or a digital over a last Euler step, and
             gives any other payoff its best estimator. "splitting" averages over copies of the last
             step. It weights a digital, or a function of a scalar state, by a likelihood ratio, so
@@ -333,6 +334,8 @@ def _clean_kind(kind: Any, system: System) -> str | int:
     names = ["r", "T"] if isinstance(model, SDE) else [field.name for field in fields(model)]
     if kind in names:
         return kind
+    if kind == "gamma":
+        raise ValueError("kind must name a first derivative. For gamma, see Exercise 18.3.")
     kind = _checks.choice("kind", kind, ["delta", "vega", *names])
     if kind == "vega" and "sigma" not in names:
         raise ValueError(

@@ -56,7 +56,7 @@ MODELS: dict[str, tuple[Model, float, float]] = {  # each with its strike and it
     "Clark-Cameron": (ClarkCameron(), 1, 0.1),
     "basket": (Basket(), 2, 1.7),
 }
-SCHEMES = {name.title(): name for name in schemes.SCHEMES}
+SCHEMES = {k if scheme.is_exact else k.title(): k for k, scheme in schemes.SCHEMES.items()}
 PAYOFFS: dict[str, Callable[[float, float], Payoff]] = {
     "call": lambda strike, barrier: Call(strike),
     "put": lambda strike, barrier: Put(strike),

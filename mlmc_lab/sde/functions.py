@@ -47,6 +47,10 @@ class PathFunction:
         if self.is_random:  # a trace would freeze the draw, and arrays would share it
             self._obstacle, self._takes_arrays = "it draws random numbers", False
 
+    @property
+    def is_plain(self) -> bool:
+        return not self._obstacle
+
     @classmethod
     def scalar(
         cls, name: str, f: Callable[..., Any], x0: State, is_scalar: bool, T: float

@@ -1,7 +1,8 @@
 """Payoffs. Each names the rules by which it can be estimated from a discrete path."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -149,9 +150,12 @@ class PathPayoff(_OfPath):
 
     Of the model's underlying, watched continuously, `path` offers `final`, `min`, `max`, `mean`,
     and `at(t)` for a date or a list of dates. `stays_above(a)`, `stays_below(b)` and
-    `stays_between(a, b)` are 0 or 1, and f need not be linear in them. `integral(g)` is that of
-    `g(x, t)` over [0, T], where x is the whole state. Dates and barriers are fixed numbers. The
-    dates join the grid of level 0.
+    `stays_between(a, b)` are 0 or 1, and f need not be linear in them. `state` is the whole state
+    at T, and `integral(g)` is that of `g(x, t)` over [0, T], where x is the whole state. Dates and
+    barriers are fixed numbers. The dates join the grid of level 0.
+
+    A jump that you write yourself, like `path.min > 90` or `path.final > 100`, is right but is not
+    smoothed, so beta is at most 1. So is a barrier on the side of an extreme that f also reads.
 
     Estimators: "naive", which looks at the grid points alone; "bridge" (Milstein's best); and
     "shifted" (Euler's best), which is the cheapest with weak order 1.
@@ -219,8 +223,8 @@ class OfState(Payoff):
         if not callable(self.f) or isinstance(self.f, type):
             raise TypeError(
                 "payoff must be Call(strike), Put(strike), Digital(strike), Asian(strike), "
-                "Lookback(), DownAndOut(strike, barrier), Steps(jumps), PathPayoff(f) or a "
-                f"function of the final state; got {self.f!r}"
+                "Lookback(), DownAndOut(strike, barrier), Steps(jumps), PathPayoff(f), a "
+                f"function of the final state, or a list of these; got {self.f!r}"
             )
 
     def _rule(self, estimator: str, system: System, areas: bool) -> Rule:
@@ -242,3 +246,17 @@ class OfState(Payoff):
 
 def as_payoff(payoff: Any) -> Payoff:
     return payoff if isinstance(payoff, Payoff) else OfState(payoff)
+
+
+def as_payoffs(given: Sequence[Any]) -> list[Payoff]:
+    if not given:
+        raise ValueError("payoff is an empty list: there is nothing to estimate")
+    payoffs = list(map(as_payoff, given))
+    functions = {f for p in payoffs if isinstance(f := getattr(p, "f", None), FunctionType)}
+    bare = [f for f in functions if not (f.__defaults__ or f.__kwdefaults__)]
+    if len({(id(f.__code__), *map(id, f.__closure__ or ())) for f in bare}) < len(bare):
+        raise ValueError(
+            "These payoffs were made in a loop and share its variable, so all would use its last "
+            "value. Give each its own, as in [lambda s, K=K: s - K for K in strikes]."
+        )
+    return payoffs

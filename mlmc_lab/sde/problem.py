@@ -21,7 +21,7 @@ from mlmc_lab.sde.engine import NumpyEngine
 from mlmc_lab.sde.enumeration import enumerate_level_zero, lattice_bias
 from mlmc_lab.sde.exact import exact_value
 from mlmc_lab.sde.models import SDE, Model
-from mlmc_lab.sde.payoffs import Payoff, as_payoff
+from mlmc_lab.sde.payoffs import Payoff, as_payoffs
 from mlmc_lab.sde.resolution import Resolution
 from mlmc_lab.sde.rules import Rule
 from mlmc_lab.sde.schemes import SCHEMES, find_scheme
@@ -183,11 +183,7 @@ class Problem(BuiltIn, RandomWalk):
 
     @cached_property
     def _payoffs(self) -> list[Payoff]:
-        if self.payoff == ():
-            raise ValueError("payoff is an empty list: there is nothing to estimate")
-        return list(
-            map(as_payoff, self.payoff if isinstance(self.payoff, tuple) else [self.payoff])
-        )
+        return as_payoffs(self.payoff if isinstance(self.payoff, tuple) else [self.payoff])
 
     def _shaped(self, fine: np.ndarray, coarse: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """From a row for each output to the shape of the sampler contract."""

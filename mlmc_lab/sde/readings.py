@@ -16,7 +16,7 @@ from mlmc_lab.sde.system import System
 from mlmc_lab.sde.watchers import HIGH, LOW
 
 _OFFERED = (
-    "path.final, path.min, path.max, path.mean, path.at(t), path.integral(g), "
+    "path.final, path.min, path.max, path.mean, path.at(t), path.state, path.integral(g), "
     "path.stays_above(a), path.stays_below(b) and path.stays_between(a, b)"
 )
 _TRIALS = 64  # imaginary paths, so that a function with `if` shows all that it reads
@@ -25,9 +25,14 @@ _TRIALS = 64  # imaginary paths, so that a function with `if` shows all that it 
 class Reading(NamedTuple):
     """One number that a payoff may ask of a path."""
 
-    kind: str  # "final", "mean", "extreme", "barrier", "at" or "integral"
+    kind: str  # "final", "state", "mean", "extreme", "barrier", "at" or "integral"
     side: float = 0.0
-    which: Any = None  # the barrier, the date as a fraction of T, or what tells integrals apart
+    which: Any = None  # the component, the barrier, the date over T, or what tells integrals apart
+
+    def typical(self, system: System) -> float:
+        return (
+            system.x0[self.which] if self.kind == "state" else system.model._underlying(system.x0)
+        )
 
 
 class PathView:
@@ -42,13 +47,15 @@ class PathView:
     min = property(lambda self: self._read(Reading("extreme", LOW), None))
     max = property(lambda self: self._read(Reading("extreme", HIGH), None))
 
+    @property
+    def state(self) -> Value:
+        x = [self._read(Reading("state", which=k), None) for k in range(self._system.d)]
+        return x[0] if self._system.is_scalar else _array(x)
+
     def at(self, t: Any) -> Value:
         model = self._system.model
         if np.ndim(t):
-            values = [self.at(date) for date in t]
-            if any(isinstance(value, Operand) for value in values):
-                return vector(values)
-            return np.array(np.broadcast_arrays(*values))
+            return _array([self.at(date) for date in t])
         if not 0 <= (part := fraction(t := _fixed("A date", t), model.T)) <= 1:
             raise _Refusal(f"path.at(t) needs a date from 0 to T = {model.T:g}, got {t:g}")
         if part == 0:
@@ -77,6 +84,12 @@ class PathView:
         if math.isinf(barrier):
             return _Indicator(side * barrier < 0)
         return _Indicator(self._read(Reading("barrier", side, barrier), None))
+
+
+def _array(values: list[Value]) -> Value:
+    if any(isinstance(value, Operand) for value in values):
+        return vector(values)
+    return np.array(np.broadcast_arrays(*values))
 
 
 class _Indicator(float):
@@ -126,13 +139,13 @@ class Trial(NamedTuple):
 
 def trial(f: Callable[[PathView], Value], system: System, number: int = 0) -> Trial:
     """Run f on a path whose readings are random. Later trials stray further from the start."""
-    rng, s0 = np.random.default_rng(number), system.model._underlying(system.x0)
-    found, values = Trial({}, {}, None), {}
+    rng, found, values = np.random.default_rng(number), Trial({}, {}, None), {}
 
     def read(reading: Reading, detail: Any) -> Value:
         if reading not in values:
-            z = (abs(s0) or 1.0) * 0.01 * 1000 ** (number / _TRIALS) * rng.standard_normal()
-            values[reading] = np.float64(s0 + (-reading.side * abs(z) or z))
+            size = reading.typical(system)
+            z = (abs(size) or 1.0) * 0.01 * 1000 ** (number / _TRIALS) * rng.standard_normal()
+            values[reading] = np.float64(size + (-reading.side * abs(z) or z))
             found.readings[reading] = _frozen(detail)
             if reading.kind == "integral":
                 found.integrands[reading] = _fingerprint(detail, system)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from itertools import pairwise, product
 from typing import Any, NamedTuple
 
@@ -138,6 +138,7 @@ class OfPath(Rule):
     def value(self, memory: State, end: End) -> Value:
         standstill = Piece(end.s, end.s, 0.0, (), end.variance)
         seen = {Reading("at", which=date): s for date, s in end.dates.items()}
+        seen |= {Reading("state", which=k): xk for k, xk in enumerate(end.x)}
         seen[Reading("final")] = end.s
         for (reading, watcher), kept in zip(self._watched.items(), memory, strict=True):
             seen[reading] = watcher.read(kept, standstill)
@@ -145,21 +146,19 @@ class OfPath(Rule):
         if len(self._cases) == 1:
             return self._cases[0, 0](x)
         low, high = (_chances(side, seen) for side in self._barriers)
-        chances = {(i, j): low[i] * high[j] for i, j in self._cases}
-        # In a case that cannot happen, f may well be undefined.
-        return total(np.where(p == 0, 0, p * self._cases[case](x)) for case, p in chances.items())
+        return total(_times(low[i] * high[j], f, x) for (i, j), f in self._cases.items())
 
     def is_current(self) -> bool:
         now, then = trial(self._f, self._system), self._first_trial
         return now.readings.keys() == then.readings.keys() and now.integrands == then.integrands
 
-    def _function_given(self, touched: tuple[int, ...], users: bool) -> Callable[[State], Value]:
+    def _function_given(self, touched: tuple[int, ...], users: bool) -> Callable[..., Value]:
         """f as a function of the numbers that it reads, if so many barriers on each side fell."""
         sides = zip(self._barriers, touched, strict=True)
         stays = {barrier: k >= count for side, count in sides for k, barrier in enumerate(side)}
         places = {reading: k for k, reading in enumerate(self._numbers)}
 
-        def f(x: Any, t: Value = None) -> Value:
+        def f(x: Any, *_: Value) -> Value:
             def read(reading: Reading, _: Any) -> Value:
                 if reading not in places and reading not in stays:
                     raise ValueError(
@@ -172,10 +171,24 @@ class OfPath(Rule):
 
         if not users:
             return f
-        s0 = self._system.model._underlying(self._system.x0)
-        near = tuple(s0 - 0.01 * (abs(s0) or 1.0) * (r.side or -0.5) for r in self._numbers)
+        sizes = ((r.typical(self._system), r.side or -0.5) for r in self._numbers)
+        near = tuple(size - 0.01 * (abs(size) or 1.0) * side for size, side in sizes)
         function = PathFunction.scalar("A PathPayoff's function", f, near, False, 0.0)
-        return lambda x: function(x, 0.0)[0]
+        return partial(_where_possible, function)
+
+
+def _times(p: Value, f: Callable[..., Value], x: State) -> Value:
+    """In a case that cannot happen, f may well be undefined."""
+    return np.where(p == 0, 0, p * f(x, p))
+
+
+def _where_possible(f: PathFunction, x: State, p: Value = 1.0) -> Value:
+    if f.is_plain or not np.ndim(p):
+        return f(x, 0.0)[0]
+    values, possible = np.zeros(len(p)), np.flatnonzero(p)
+    if possible.size:
+        values[possible] = f(tuple(np.broadcast_to(xk, p.shape)[possible] for xk in x), 0.0)[0]
+    return values
 
 
 def _chances(barriers: Sequence[Reading], seen: Mapping[Reading, Value]) -> list[Value]:

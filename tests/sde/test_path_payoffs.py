@@ -151,6 +151,7 @@ def alive(path):
         lambda path: max(path.final - 100, 0) if alive(path) else 0,
         lambda path: 0 if not alive(path) or path.final < 100 else math.fabs(path.final - 100),
         lambda path: np.maximum(np.exp(np.log(path.final - 90)) - 10, 0) if alive(path) else 0,
+        lambda path: max(math.sqrt(path.state - 90) ** 2 - 10, 0) if alive(path) else 0,
     ],
 )
 def test_a_function_need_not_be_linear_in_an_indicator(f):
@@ -195,6 +196,24 @@ def test_an_integral_sees_the_whole_state_the_time_and_its_own_variables():
         return terms[0] + 10 * terms[1]
 
     assert samples(f, model=model) == pytest.approx(4 + 10 * 6)
+
+
+def test_a_barrier_on_one_asset_and_a_payoff_on_another():
+    """The two are independent, so the price is a product."""
+    pair = ml.SDE(lambda x, t: 0, lambda x, t: 1, [0, 5])
+    P = samples(lambda path: path.state[1] ** 2 * path.stays_below(1), 1, pair, n=50_000)
+    exact = 26 * (2 * norm.cdf(1) - 1)
+    assert np.all(abs(P.mean(axis=1) - exact) < 4 * P.std(axis=1) / 50_000**0.5)
+
+
+def test_payoffs_that_share_the_variable_of_a_loop_are_refused():
+    def call(K):
+        return lambda s: s - K
+
+    for wrap in (lambda f: f, ml.PathPayoff):
+        with pytest.raises(ValueError, match="K=K"):
+            ml.Problem(MODEL, [wrap(lambda s: s - K) for K in (1, 2)])  # noqa: B023
+    assert ml.Problem(MODEL, [call(1), call(2), *(lambda s, K=K: s - K for K in (1, 2))])
 
 
 def test_a_window_of_time_that_the_first_grids_miss_is_still_found():
