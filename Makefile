@@ -25,13 +25,11 @@ check: lint
 	$(PYTEST) --dist worksteal -k "not nbval and not refresh" $(QUICK)
 
 # The released chapters reuse the experiments that nbval has run, and tests/site reads the built book.
-test: .venv/.has-lab .venv/.has-book .venv/.has-dask .venv/.has-bench lint
-	$(PYTEST) --dist worksteal --ignore=tests/site --ignore=tests/test_releases.py
+test: .venv/.has-all lint
 	$(PYTEST) --dist loadfile --no-loadscope-reorder --nbval --nbval-current-env $(CHAPTERS)
-	$(PYTEST) --dist worksteal tests/test_releases.py
+	$(PYTEST) --dist worksteal --ignore=tests/site
 	$(MAKE) book
-	$(PYTEST) --dist worksteal tests/site/test_playing.py
-	$(PYTEST) --dist loadfile tests/site --ignore=tests/site/test_playing.py
+	$(PYTEST) --dist worksteal tests/site
 
 lint: .venv/.has-test .venv/.has-book
 	$(RUN) ruff check .
@@ -65,6 +63,11 @@ clean:
 .venv/eslint/eslint.config.mjs: book/_tools/eslint.config.mjs
 	npm install --silent --no-audit --no-fund --prefix $(@D) eslint@9 @eslint/js@9 globals@16
 	cp $< $@
+
+# One resolution is a minute quicker than five.
+.venv/.has-all: pyproject.toml | .venv/bin/pip
+	$(RUN) pip install --disable-pip-version-check --editable ".[lab,book,dask,bench,test]"
+	@touch $@ $(addprefix .venv/.has-,lab book dask bench test)
 
 .venv/.has-%: pyproject.toml | .venv/bin/pip
 	$(RUN) pip install --disable-pip-version-check --editable ".[$*]"

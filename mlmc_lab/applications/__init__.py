@@ -1,4 +1,4 @@
-"""Level samplers that are not a plain SDE path. Each is one short NumPy file, meant to be read."""
+"""Level samplers that are not a plain SDE path. Each has a file of its own, meant to be read."""
 
 from mlmc_lab.applications.adaptive import AdaptiveSteps
 from mlmc_lab.applications.adaptive_examples import (

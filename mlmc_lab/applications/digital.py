@@ -16,9 +16,9 @@ from mlmc_lab.sde.closed_forms._common import normal_density
 from mlmc_lab.sde.closed_forms.gbm import _d1_d2
 from mlmc_lab.sde.engine import Given
 from mlmc_lab.sde.models import GBM
+from mlmc_lab.sde.one_step import LastStep
 from mlmc_lab.sde.payoffs import Digital
 from mlmc_lab.sde.problem import Problem
-from mlmc_lab.sde.stepping import LastStep
 
 _SMOOTHINGS = "none", "conditional", "measure", "measure-uncentred", "splitting", "splitting-euler"
 

@@ -13,11 +13,13 @@ from mlmc_lab.applications._domains import Domain, Inside, clean_box, inside_box
 from mlmc_lab.applications._on_model import OnModel, copies_of
 from mlmc_lab.sde.arithmetic import State, Value, total
 from mlmc_lab.sde.engine import NumpyEngine
+from mlmc_lab.sde.grid import instant
 from mlmc_lab.sde.models import Model
 from mlmc_lab.sde.noise import Increment, add
+from mlmc_lab.sde.one_step import Path, Step
 from mlmc_lab.sde.payoffs import Call
 from mlmc_lab.sde.problem import Problem
-from mlmc_lab.sde.stepping import Step, rows
+from mlmc_lab.sde.stepping import rows
 
 _States = tuple[np.ndarray, np.ndarray]  # positions, one column a path, and the steps taken so far
 _UNSAID = float("1")  # the default T, which is told from a 1.0 of the user's by its identity
@@ -163,10 +165,8 @@ class ExitTime(OnModel):
         return self._stepper.noise(NumpyEngine(n, rng)).increment(self._h(level))
 
     def _step(self, level: int, x: State, k: Value, dW: Increment) -> State:
-        path = self._stepper.start._replace(x=x)
-        return self._stepper.advance(
-            path, self._time(level, k), self._h(level), Step(dW, [dW], [])
-        ).x
+        path, t = Path(x, self._stepper.start.memory), self._time(level, k)
+        return self._stepper.advance(path, t, self._h(level), Step(dW, [dW], [])).x
 
     def _stays(self, level: int, x: State, k: Value) -> np.ndarray:
         """Whether a path goes on after k steps."""
@@ -198,7 +198,7 @@ class ExitTime(OnModel):
         return self.T / self._steps(level)
 
     def _time(self, level: int, k: Value) -> Value:
-        return self._stepper.even_grid(level).time(k)
+        return instant(k, self._steps(level), self.T)
 
     def _copies(self, level: int) -> int:
         return 2**level if self.split else 1

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,21 +12,20 @@ import numpy as np
 from mlmc_lab import _checks
 from mlmc_lab.applications import _last_step
 from mlmc_lab.applications._on_model import OnModel
+from mlmc_lab.applications._parameter import BUMP, Parameter, jumps
 from mlmc_lab.sampling import contract
 from mlmc_lab.sampling.contract import TallyFunction
 from mlmc_lab.sde.arithmetic import State, Value, dot
 from mlmc_lab.sde.engine import NumpyEngine
-from mlmc_lab.sde.models import GBM, SDE, Model
+from mlmc_lab.sde.models import GBM, Model
+from mlmc_lab.sde.one_step import LastStep
 from mlmc_lab.sde.payoffs import Call, Digital, OfState, Put, Steps, as_payoff
 from mlmc_lab.sde.problem import Problem
 from mlmc_lab.sde.rules import End
-from mlmc_lab.sde.stepping import LastStep, Stepper
-from mlmc_lab.sde.system import System, is_commutative
+from mlmc_lab.sde.stepping import Stepper
+from mlmc_lab.sde.system import is_commutative
 
 _SMOOTHINGS = "none", "conditional", "splitting"
-# Relative to the parameter. On the same random numbers, a central difference over so short a
-# distance is the derivative of the sample to about nine digits.
-_BUMP = 1e-6
 
 
 @dataclass(frozen=True)
@@ -68,7 +67,7 @@ class Greek(OnModel):
     def __post_init__(self) -> None:
         _checks.store(
             self,
-            kind=_clean_kind(self.kind, System(self.model)),
+            kind=self._parameter.kind,
             smoothing=_checks.choice("smoothing", self.smoothing, _SMOOTHINGS),
             split_power=_checks.between("split_power", self.split_power, 0, 2),
         )
@@ -103,7 +102,9 @@ class Greek(OnModel):
         prices = [self._moved(k * bump).exact for k in (1, -1, 2, -2)]
         if prices[0] is None:
             return None
-        return (8 * (prices[0] - prices[1]) - (prices[2] - prices[3])) / (12 * bump * self._scale)
+        return (8 * (prices[0] - prices[1]) - (prices[2] - prices[3])) / (
+            12 * bump * self._parameter.scale
+        )
 
     def _tally_function(self, level: int) -> TallyFunction:
         if self.smoothing == "splitting":
@@ -122,14 +123,7 @@ class Greek(OnModel):
             with np.errstate(all="ignore"):  # estimators report NaNs
                 fine, coarse = self._slope(fine_up, fine_down), self._slope(coarse_up, coarse_down)
                 if between is not None:
-                    # A coarse payoff jumps, by nothing on average, where its other side is cut.
-                    a, b = (
-                        2 * self._slope(coarse_up, between),
-                        2 * self._slope(between, coarse_down),
-                    )
-                    coarse = np.where(
-                        abs(a - b) > abs(coarse), np.where(abs(a) < abs(b), a, b), coarse
-                    )
+                    coarse = self._slope_between_jumps(coarse_up, between, coarse_down)
             # A staircase is flat wherever it has a slope.
             return (0 * fine, 0 * coarse) if self._is_flat else (fine, coarse)
 
@@ -174,9 +168,8 @@ class Greek(OnModel):
 
         def finish(normals: State) -> Value:
             Z = np.where(spread > 0, dot(loading, normals) / size, 0)
-            change = np.where(
-                spread > 0, self._likelihood_ratio(mean, spread, dmean, dspread, Z), 0
-            )
+            ratio = self._likelihood_ratio(mean, spread, dmean, dspread, Z)
+            change = np.where(spread > 0, ratio, 0)
             value = discount * change + 0 * mean  # which keeps the NaN of a path that has blown up
             return value + ddiscount * self._f(mean + spread * Z) if ddiscount else value
 
@@ -194,7 +187,12 @@ class Greek(OnModel):
         return np.broadcast_to(1.0 * value, flat.shape).reshape(np.shape(s))
 
     def _slope(self, above: Value, below: Value) -> Value:
-        return (above - below) / (2 * _BUMP * self._scale)
+        return (above - below) / (2 * BUMP * self._parameter.scale)
+
+    def _slope_between_jumps(self, above: Value, middle: Value, below: Value) -> Value:
+        """A coarse payoff jumps where the cut changes sides, but by nothing on average."""
+        a, b = self._slope(above, middle), self._slope(middle, below)
+        return np.where(abs(a - b) > abs(a + b) / 2, 2 * np.where(abs(a) < abs(b), a, b), a + b)
 
     def _copies(self, level: int) -> int:
         splits = self.smoothing == "splitting"
@@ -222,46 +220,18 @@ class Greek(OnModel):
     def _problems(self) -> list[Problem]:
         """With the parameter moved up, and down; and if a coarse payoff can jump, not moved."""
         two_sided = any(rule.is_two_sided for rule in self._problem._stepper.rules)
-        return [self._moved(_BUMP), self._moved(-_BUMP), *[self._problem] * two_sided]
+        return [self._moved(BUMP), self._moved(-BUMP), *[self._problem] * two_sided]
 
     @cached_property
     def _compiled(self) -> list[Problem]:
         return [replace(problem, engine="auto") for problem in self._problems]
 
     @cached_property
-    def _parameter(self) -> tuple[str | int, float, float]:
-        """Its name or its index in the state, its value, and the unit that the user asked for."""
-        system, which, unit = System(self.model), self.kind, 1.0
-        if which == "delta":
-            which = int(np.flatnonzero(system.weights)[0])
-            unit = float(system.weights[which])
-        if isinstance(which, int) and not isinstance(self.model, SDE):
-            which = self.model._initial[which]
-        which = "sigma" if which == "vega" else which
-        return (
-            which,
-            system.x0[which] if isinstance(which, int) else getattr(self.model, which),
-            unit,
-        )
-
-    @property
-    def _scale(self) -> float:
-        _, value, unit = self._parameter
-        return (abs(value) or 1.0) * unit
+    def _parameter(self) -> Parameter:
+        return Parameter(self.model, self.kind)
 
     def _moved(self, by: float) -> Problem:
-        value: Any
-        (which, value, _), model = self._parameter, self.model
-        value += by * (abs(value) or 1.0)
-        if isinstance(which, int):
-            x0 = np.where(np.arange(np.size(model.x0)) == which, value, model.x0)
-            which, value = "x0", x0 if np.ndim(model.x0) else x0[0]
-        try:
-            return replace(self._problem, model=replace(model, **{which: value}))  # type: ignore[type-var]
-        except ValueError as error:
-            raise ValueError(
-                f"{which} is at the edge of its range, with no slope: {error}"
-            ) from None
+        return replace(self._problem, model=self._parameter.moved(by))
 
     def _check_splitting(self) -> None:
         stepper = self._problem._stepper
@@ -272,9 +242,8 @@ class Greek(OnModel):
                 "smoothing='splitting' copies the last step of the underlying, so it takes one "
                 "payoff of the underlying's final value. Use smoothing='conditional'."
             )
-        (last,) = stepper.last_steps(
-            1, 3, stepper.noise(NumpyEngine(100, np.random.default_rng(0)))
-        )
+        noise = stepper.noise(NumpyEngine(100, np.random.default_rng(0)))
+        (last,) = stepper.last_steps(1, 3, noise)
         if self._is_weighted and np.mean(stepper.euler_end(last).variance == 0) > 0.02:
             raise ValueError(
                 "The underlying often has no noise in the last step, and so no density whose "
@@ -282,9 +251,8 @@ class Greek(OnModel):
             )
 
     def _check_continuity(self) -> None:
-        if self._is_flat or (
-            type(self.model) is GBM and isinstance(self.payoff, Call | Put | Digital)
-        ):
+        known = type(self.model) is GBM and isinstance(self.payoff, Call | Put | Digital)
+        if known or self._is_flat:
             return
         # A likelihood ratio allows the payoff to jump, but not the model.
         stepper = self._problem._stepper
@@ -294,7 +262,7 @@ class Greek(OnModel):
         def problem(by: float) -> Problem:
             return replace(self._moved(by), payoff=payoff, steps=max(16, self.steps))
 
-        if _jumps(problem):
+        if jumps(problem):
             raise ValueError(
                 "The payoff of a path jumps as the parameter moves, so its derivative "
                 "would miss the paths that cross the jump (chapter 18). Write a jump with Digital, "
@@ -302,54 +270,3 @@ class Greek(OnModel):
                 "a scalar state use smoothing='splitting'. There is no cure if the model is the "
                 "cause: a coefficient that jumps, or a root of something that reaches zero."
             )
-
-
-def _jumps(problem: Callable[[float], Problem]) -> bool:
-    """Find the path that bends most within 1% of the parameter, and close in on the bend."""
-    u = np.random.default_rng(0).random((4000, problem(0.0).dimension(0)))
-
-    def payoffs(bumps: np.ndarray, paths: np.ndarray) -> np.ndarray:
-        each = [problem(by).from_cube(0, paths, "sequential")[0] for by in bumps.tolist()]
-        return np.nan_to_num(np.reshape(each, (len(bumps), len(paths), -1)))
-
-    wide = payoffs(np.array([-0.01, 0.0, 0.01]), u)
-    for k, bends in enumerate(abs(np.diff(wide, 2, axis=0))[0].T):
-        worst, low, high = int(bends.argmax()), -0.01, 0.01
-        while bends[worst] > 1e-9 * abs(wide[..., k]).max():
-            bumps = np.linspace(low, high, 5)
-            rises = np.diff(payoffs(bumps, u[[worst]])[:, 0, k])
-            odd = abs(rises - np.median(rises))
-            if odd.max() < 0.05 * bends[worst]:  # a kink or a curve flattens out, and a jump stays
-                break
-            if high - low < 10 * _BUMP:
-                return True
-            low, high = bumps[odd.argmax()], bumps[odd.argmax() + 1]
-    return False
-
-
-def _clean_kind(kind: Any, system: System) -> str | int:
-    model: Any = system.model
-    if not isinstance(kind, str):
-        return int(_checks.between("kind", _checks.integer("kind", kind), 0, system.d - 1))
-    names = ["r", "T"] if isinstance(model, SDE) else [field.name for field in fields(model)]
-    if kind in names:
-        return kind
-    if kind == "gamma":
-        raise ValueError("kind must name a first derivative. For gamma, see Exercise 18.3.")
-    kind = _checks.choice("kind", kind, ["delta", "vega", *names])
-    if kind == "vega" and "sigma" not in names:
-        raise ValueError(
-            f"kind='vega' needs one volatility, sigma, and {type(model).__name__} has none. "
-            + (
-                "Make the parameter a component of the state, with no drift and no diffusion, "
-                "and give its index as kind."
-                if isinstance(model, SDE)
-                else f"Name the parameter: kind may be any of {', '.join(names)}."
-            )
-        )
-    if kind == "delta" and np.count_nonzero(system.weights) != 1:
-        raise ValueError(
-            "kind='delta' needs an underlying with one component, as each has a delta of its own. "
-            "Give the index of the component as kind."
-        )
-    return kind

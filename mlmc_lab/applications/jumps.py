@@ -18,9 +18,10 @@ from mlmc_lab.sde.exact import exact_value
 from mlmc_lab.sde.grid import Grid, fraction
 from mlmc_lab.sde.models import GBM, Model
 from mlmc_lab.sde.noise import Increment
+from mlmc_lab.sde.one_step import Path, Step
 from mlmc_lab.sde.payoffs import Call, Digital, Payoff, Put, Steps
 from mlmc_lab.sde.problem import Problem
-from mlmc_lab.sde.stepping import Path, Step, Stepper, rows
+from mlmc_lab.sde.stepping import Stepper, rows
 from mlmc_lab.sde.system import System
 from mlmc_lab.sde.watchers import Piece, Stride
 

@@ -59,7 +59,7 @@ class Result(Tabular):
     history: tuple["Result", ...] = ()
     warnings: list[str] = field(default_factory=list)
     _tallies: tuple[Tally, ...] = ()
-    _run: Any = None  # to resume
+    _resume: Any = None  # the run to go on with
     _origin: Origin | None = None
 
     @classmethod
@@ -106,9 +106,9 @@ class Result(Tabular):
 
         A few old batches are drawn again first, and a sampler that has changed is refused.
         """
-        if self._run is None:
+        if self._resume is None:
             raise ValueError(f"This result ({self.method}) cannot be resumed.")
-        return self._run.resume(eps, budget, **options)
+        return self._resume.resume(eps, budget, **options)
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the result, and all that `resume` needs, as JSON for `load`.

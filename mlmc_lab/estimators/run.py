@@ -145,7 +145,7 @@ class Run:
     def result(self, finished: bool) -> Result:
         run = None if finished and not self.method.open_ended else self
         origin = self.ledger.origin(self.method.hierarchy)
-        return replace(self.summary(), history=self.history, _run=run, _origin=origin)
+        return replace(self.summary(), history=self.history, _resume=run, _origin=origin)
 
     def conclude(self) -> Result:
         """The result, with a warning for each reason to distrust it."""

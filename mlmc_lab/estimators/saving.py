@@ -65,7 +65,7 @@ def save(result: Result, path: str | os.PathLike) -> None:
         {
             "result": _write_result(result),
             "sampler": result._origin and _write_origin(result._origin),
-            "run": result._run and _write_run(result._run),
+            "run": result._resume and _write_run(result._resume),
         }
     )
     file = {"format": FORMAT, "version": VERSION, "sha256": _digest(content), **content}
@@ -97,7 +97,7 @@ def load(path: str | os.PathLike, sampler: Any = None, *, cost: Any = None) -> R
         except SamplerError as error:
             raise SamplerError(f"{path} was saved with another sampler. {error}") from None
     run = file["run"] and _read_run(file["run"], result, base, hierarchy, ledger)
-    return replace(result, _origin=origin, _run=run)
+    return replace(result, _origin=origin, _resume=run)
 
 
 def _open(path: Path) -> dict[str, Any]:

@@ -21,12 +21,16 @@ def is_zero(value: Value) -> bool:
 
 
 def total(terms: Iterable[Value]) -> Value:
-    present = [term for term in terms if not is_zero(term)]
-    return reduce(lambda a, b: a + b, present) if present else 0
+    result = 0
+    for term in terms:
+        if not is_zero(term):
+            result = term if is_zero(result) else result + term
+    return result
 
 
 def dot(u: Iterable[Value], v: Iterable[Value]) -> Value:
-    return total(a * b for a, b in zip(u, v, strict=True) if not (is_zero(a) or is_zero(b)))
+    terms = [a * b for a, b in zip(u, v, strict=True) if not (is_zero(a) or is_zero(b))]
+    return terms[0] if len(terms) == 1 else total(terms)
 
 
 def _power(a: Value, p: Value) -> Value:

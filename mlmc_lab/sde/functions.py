@@ -46,6 +46,12 @@ class PathFunction:
             self.is_random = drew()
         if self.is_random:  # a trace would freeze the draw, and arrays would share it
             self._obstacle, self._takes_arrays = "it draws random numbers", False
+        # The package's own formulas need no watching: any that is scalar takes whatever it is
+        # given, and one that ignores its arguments need not be called again.
+        self._is_direct, self._constant = is_scalar and not users, None
+        if not users:
+            entries = self._on_duals(x0, np.zeros(1), x0)
+            self._constant = None if any(isinstance(e, Operand) for e in entries) else entries
 
     @property
     def is_plain(self) -> bool:
@@ -65,6 +71,8 @@ class PathFunction:
         return function
 
     def __call__(self, x: State, t: Value) -> Entries:
+        if self._is_direct or self._constant:
+            return self._constant or self._entries(self._f(x[0], t))
         with self._turn:
             if any(isinstance(value, Operand) for value in (*x, t)):
                 if self._obstacle:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab._checks import non_negative, number, positive
-from mlmc_lab.sde.arithmetic import State, Value, dot
+from mlmc_lab.sde.arithmetic import State, Value, dot, is_zero
 
 
 class Model:
@@ -33,7 +33,7 @@ class Model:
 
     def _add_drift(self, x: State, a: Sequence[Value], h: float) -> State:
         """Complete a step of length h, given the state with the noise already added."""
-        return tuple(xi + dot([ai], [h]) for xi, ai in zip(x, a, strict=True))
+        return tuple(xi if is_zero(ai) else xi + ai * h for xi, ai in zip(x, a, strict=True))
 
     def _check(self, **checks: Callable[[str, Any], float]) -> None:
         clean = {name: check(name, getattr(self, name)) for name, check in checks.items()}

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlmc_lab.sde.arithmetic import State, Value, dot, total
+from mlmc_lab.sde.arithmetic import State, Value, dot, is_zero, total
 from mlmc_lab.sde.engine import Engine
 from mlmc_lab.sde.system import Matrix
 
@@ -76,4 +76,5 @@ class Noise:
             tosses = round(h / self.finest_step)
             scale = 2 * math.sqrt(self.finest_step)
             z = [self.engine.binomial(tosses) - tosses / 2 for _ in self.mixing]
-        return Increment(tuple(dot([dot([w], [scale]) for w in row], z) for row in self.mixing))
+        scaled = ([0 if is_zero(w) else w * scale for w in row] for row in self.mixing)
+        return Increment(tuple(dot(row, z) for row in scaled))

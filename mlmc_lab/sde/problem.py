@@ -196,9 +196,9 @@ class Problem(BuiltIn, RandomWalk):
         if known is None or not (self._is_built_in or all(r.is_current() for r in known.rules)):
             system = System(self.model)
             _checks.store(self, scheme=find_scheme(self.scheme, self.model))
-            parts = system, SCHEMES[self.scheme], self._rules(system), self.refinement, self.steps
-            subsampled, as_printed = self.areas == "subsampled", self.estimator == "midpoint"
-            known = Stepper(*parts, self.coupling, subsampled, self.depth, as_printed)
+            parts = system, SCHEMES[self.scheme], self._rules(system), self.estimator == "midpoint"
+            levels = self.refinement, self.steps, self.coupling, self.areas == "subsampled"
+            known = Stepper(*parts, *levels, self.depth)
             first_steps = len(known.times) - 1 if known.dates else self.steps
             _checks.store(self, _known=known, _first_steps=first_steps)
         return known

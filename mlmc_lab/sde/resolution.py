@@ -20,7 +20,9 @@ _DEEPEST = 40  # the last level that is searched for a remedy
 class Resolution:
     def __init__(self, stepper: Stepper) -> None:
         self._stepper, self._system, self._T = stepper, stepper.system, stepper.system.model.T
-        self._first = int(self._T / np.diff(stepper.times).max() + 1e-6)  # dates may shorten steps
+        self._first = stepper.steps
+        if stepper.dates:  # they may have shortened every step
+            self._first = int(self._T / np.diff(stepper.times).max() + 1e-6)
         self._reasons: dict[int, str] = {}
 
     def __call__(self, level: int) -> str:

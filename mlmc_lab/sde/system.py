@@ -24,7 +24,7 @@ class System:
         self.is_scalar = np.ndim(model.x0) == 0
         self.x0: State = tuple(np.atleast_1d(model.x0).tolist())
         self.d = len(self.x0)
-        users = isinstance(model, SDE) or type(model).__module__ != Model.__module__
+        users = isinstance(model, SDE) or not type(model).__module__.startswith("mlmc_lab.")
         self.drift, self.diffusion = (
             PathFunction(f"{f}(x, t)", getattr(model, f), self.x0, self.is_scalar, model.T, users)
             for f in ("drift", "diffusion")

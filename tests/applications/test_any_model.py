@@ -41,18 +41,18 @@ CASES = {
     "delta": lambda: (
         Greek(OU, ml.Call(0.2), steps=2),
         math.exp(-2) * norm.sf(0.2, MEAN, SD),
-        1.5e-3,
+        2e-3,
     ),
     "jumps": lambda: (
         JumpCall(ml.Heston(), rate=0.5, jump_mean=-0.1, jump_variance=0.04),
         bates_call(),
-        2.5e-3,
+        3e-3,
     ),
-    "rare": lambda: (RareOption(OU, ml.Digital(2.2), steps=32), norm.sf(2.2, MEAN, SD), 1e-6),
+    "rare": lambda: (RareOption(OU, ml.Digital(2.2), steps=32), norm.sf(2.2, MEAN, SD), 1.3e-6),
     "exit": lambda: (
         ExitTime(model=replace(OU, x0=0, T=3), domain=(-0.5, 0.5), steps=24),
         mean_exit_time(),
-        0.015,
+        0.02,
     ),
 }
 

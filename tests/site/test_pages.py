@@ -59,7 +59,10 @@ def frame(image):
 
 
 def test_page(tab, path):
+    files = set()
+    tab.on("request", lambda request: files.add(urlparse(request.url)))
     problems = visit(tab, path)
+    check_it_loads_less_than_three_megabytes(tab, files)
     article = tab.locator("article.bd-article")
     check_maths(article)
     check_figures(article)
@@ -73,10 +76,7 @@ def test_page(tab, path):
     check_fit(tab)
 
 
-def test_a_page_loads_less_than_three_megabytes(tab, path):
-    files = set()
-    tab.on("request", lambda request: files.add(urlparse(request.url)))
-    visit(tab, path)
+def check_it_loads_less_than_three_megabytes(tab, files):
     # Playwright's "networkidle" can time out here, and the sizes need only the requests' starts.
     seen = None
     while seen != files:

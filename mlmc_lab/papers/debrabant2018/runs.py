@@ -60,5 +60,5 @@ def repeat(problem: Problem, eps: float, count: int, seed: int) -> Runs:
         start = time.process_time()
         result = mlmc(problem, eps, seed=child_seed(seed, k), alpha=1, progress=False)
         seconds.append(time.process_time() - start)
-        results.append(replace(result, history=(), _run=None))
+        results.append(replace(result, history=(), _resume=None))
     return Runs(eps, tuple(results), tuple(seconds))

@@ -29,6 +29,7 @@ PAPER = Paper(
         barrier,
         digital,
         condition_3,
+        fair_cuts,
     ),
     (
         "Equation (8) starts the model from (0, 0), but the experiments start from (1, 1).",

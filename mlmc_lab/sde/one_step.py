@@ -1,0 +1,172 @@
+"""One step of one path, with what its payoffs see of it; and the last step, which gives them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from mlmc_lab.sde.arithmetic import State, Value, dot, total
+from mlmc_lab.sde.noise import Increment, Noise, add
+from mlmc_lab.sde.rules import End, Rule
+from mlmc_lab.sde.schemes import Scheme
+from mlmc_lab.sde.system import System
+from mlmc_lab.sde.watchers import Piece, Stride
+
+_NEAR = 1.5  # a step takes no area if its chance of touching is above (h / T)**_NEAR
+
+
+class Path(NamedTuple):
+    x: State
+    memory: tuple[State, ...]  # what each rule remembers
+
+
+class Step(NamedTuple):
+    """One step of one path. A coarse step has several parts, and a fine step is its own."""
+
+    increment: Increment
+    parts: list[Increment]  # the increments of the fine steps that it spans
+    drawn: list[Value]  # for each part, what the watchers of each rule drew
+
+
+class LastStep(NamedTuple):
+    """A path that has only one step to go, from time t. Each part of it has the length h."""
+
+    path: Path
+    t: float
+    h: float
+    step: Step
+
+
+Payoffs = list[Value]  # one for each rule
+
+
+@dataclass(frozen=True)
+class OneStep:
+    system: System
+    scheme: Scheme
+    rules: tuple[Rule, ...]
+    as_printed: bool  # whether every coarse step is cut once, as by Giles and Szpruch
+
+    @cached_property
+    def start(self) -> Path:
+        s0 = self.system.model._underlying(self.system.x0)
+        memory = (tuple(watcher.start(s0) for watcher in rule.watchers) for rule in self.rules)
+        return Path(self.system.x0, tuple(memory))
+
+    def draw(self, noise: Noise, h: Value) -> Value:
+        """What the watchers of each rule need for one fine step."""
+        return [[w.draw(noise.auxiliary, h) for w in rule.watchers] for rule in self.rules]
+
+    def advance(self, path: Path, t: Value, h: Value, step: Step) -> Path:
+        """One step of length h from time t. Either may differ from path to path."""
+        system, underlying = self.system, self.system.model._underlying
+        b = system.b(path.x, t)
+        x = self.scheme.step(system, path.x, t, b, h, step.increment)
+        if not any(path.memory):
+            return Path(x, path.memory)
+        loading, cut = system.loading(b), True
+        rate = system.variance_rate(loading)
+        whole = Piece(underlying(path.x), underlying(x), h, loading, rate * h)
+        if step.increment.area and self._cuts_fairly:
+            cut, plain = self._without_areas(path, t, h, step.increment)
+            x = tuple(np.where(cut, *pair) for pair in zip(plain, x, strict=True))
+            whole = whole._replace(right=underlying(x))
+        pieces = _pieces(whole, rate, step) if self._interpolates and len(step.parts) > 1 else ()
+        return self.observed(path, Stride(t, path.x, x, whole, pieces), step.drawn, cut)
+
+    def observed(self, path: Path, stride: Stride, drawn: list[Value], cut: Value = True) -> Path:
+        each = zip(self.rules, path.memory, zip(*drawn, strict=True), strict=True)
+        return Path(stride.after, tuple(r.follow(kept, stride, own, cut) for r, kept, own in each))
+
+    @cached_property
+    def _interpolates(self) -> bool:
+        return any(watcher.interpolates for rule in self.rules for watcher in rule.watchers)
+
+    @cached_property
+    def _smooths(self) -> bool:
+        return any(rule.smooths for rule in self.rules)
+
+    @property
+    def _cuts_fairly(self) -> bool:
+        return self._interpolates and not self.as_printed
+
+    def _without_areas(
+        self, path: Path, t: Value, h: Value, increment: Increment
+    ) -> tuple[Value, State]:
+        """Whether a step must do without its areas, and where it would then end (chapter 11).
+
+        A midpoint is no fair draw once the end holds an area, which is made of that midpoint. So
+        a step takes either the area or the cut. It is cut if it comes near to touching a height
+        that matters, which a bridge does with the chance exp(-2 room / variance).
+        """
+        system, underlying = self.system, self.system.model._underlying
+        b = system.b(path.x, t)
+        x = self.scheme.step(system, path.x, t, b, h, Increment(increment.dW))
+        variance = system.variance_rate(system.loading(b)) * h
+        piece = Piece(underlying(path.x), underlying(x), h, (), variance)
+        rooms = (rule.room(kept, piece) for rule, kept in zip(self.rules, path.memory, strict=True))
+        return reduce(np.minimum, rooms) <= _NEAR / 2 * np.log(system.model.T / h) * variance, x
+
+    def ended(self, path: Path, h: float, dates: Mapping[float, Value]) -> Payoffs:
+        """The payoffs of a path that has reached T, with a last step of length h."""
+        end = self._end(path, h, dates)
+        return [
+            self._value(rule, kept, end) for rule, kept in zip(self.rules, path.memory, strict=True)
+        ]
+
+    def _end(self, path: Path, h: float, dates: Mapping[float, Value]) -> End:
+        system, rate = self.system, 0.0
+        if any(rule.needs_end_variance for rule in self.rules):  # b need not be defined at T
+            rate = system.variance_rate(system.loading(system.b(path.x, system.model.T - h)))
+        return End(system.model._underlying(path.x), path.x, rate * h, dates)
+
+    def euler_end(self, last: LastStep) -> End:
+        """The normal law of the end, given all but the last fine increment, by an Euler step."""
+        system, x, underlying = self.system, last.path.x, self.system.model._underlying
+        loading = system.loading(system.b(x, last.t))
+        drift = dot([underlying(system.a(x, last.t))], [last.h * len(last.step.parts)])
+        known = [dot(loading, part.dW) for part in last.step.parts[:-1]]
+        mean = total([underlying(x), drift, *known])
+        return End(mean, (*x, mean), system.variance_rate(loading) * last.h)
+
+    def finish(self, last: LastStep, dW: State | None = None) -> Path:
+        """Take the last step; if `dW` is given, with that for its last fine increment."""
+        step = last.step
+        if dW is not None:
+            parts = [*step.parts[:-1], Increment(dW)]
+            step = Step(add(*parts), parts, step.drawn)
+        return self.advance(last.path, last.t, last.h * len(step.parts), step)
+
+    def _smoothed(self, last: LastStep) -> Payoffs:
+        """Each rule that smooths gets the law of the end. Any other gets the end itself."""
+        blurred = self.euler_end(last)
+        if all(rule.smooths for rule in self.rules):
+            return [self._value(rule, (), blurred) for rule in self.rules]
+        path = self.finish(last)
+        end = self._end(path, last.h * len(last.step.parts), {})
+        each = zip(self.rules, path.memory, strict=True)
+        return [self._value(rule, kept, blurred if rule.smooths else end) for rule, kept in each]
+
+    def _value(self, rule: Rule, memory: State, end: End) -> Value:
+        # An indicator would turn a path that has blown up into an innocent 0. This keeps its NaN.
+        nan_or_zero = 0.0 * total(end.x)
+        return self.system.model._discount * rule.value(memory, end) + nan_or_zero
+
+
+def _pieces(whole: Piece, rate: Value, step: Step) -> list[Piece]:
+    """A coarse step, cut at the fine times.
+
+    The points between lie on the chord plus b times the Brownian bridge. Every piece keeps the
+    b of the whole step, so that together they have the law of the uncut step one level down.
+    """
+    (left, right, h, loading, _), count = whole, len(step.parts)
+    points, known = [left], step.parts[0]
+    for k in range(1, count):
+        bridge = [w - k / count * dW for w, dW in zip(known.dW, step.increment.dW, strict=True)]
+        points.append(left + k / count * (right - left) + dot(loading, bridge))
+        known = add(known, step.parts[k])
+    variance = rate * (h / count)
+    return [Piece(u, v, h / count, loading, variance) for u, v in pairwise([*points, right])]
