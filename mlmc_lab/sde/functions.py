@@ -50,7 +50,8 @@ class PathFunction:
         # given, and one that ignores its arguments need not be called again.
         self._is_direct, self._constant = is_scalar and not users, None
         if not users:
-            entries = self._on_duals(x0, np.zeros(1), x0)
+            with np.errstate(all="ignore"):
+                entries = self._on_duals(x0, np.zeros(1), x0)
             self._constant = None if any(isinstance(e, Operand) for e in entries) else entries
 
     @property

@@ -48,7 +48,7 @@ CASES = {
         bates_call(),
         3e-3,
     ),
-    "rare": lambda: (RareOption(OU, ml.Digital(2.2), steps=32), norm.sf(2.2, MEAN, SD), 1.3e-6),
+    "rare": lambda: (RareOption(OU, ml.Digital(2.2), steps=32), norm.sf(2.2, MEAN, SD), 1e-6),
     "exit": lambda: (
         ExitTime(model=replace(OU, x0=0, T=3), domain=(-0.5, 0.5), steps=24),
         mean_exit_time(),

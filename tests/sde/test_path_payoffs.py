@@ -84,7 +84,7 @@ def test_the_sum_telescopes(name):
 
 
 def test_the_sum_telescopes_when_several_things_are_read_inside_one_step():
-    """Each of these fails by tens of standard errors if every reading sees the midpoint."""
+    """Each fails by 8 to 55 standard errors if every reading has a bridge of its own."""
     functions = [
         lambda path: path.stays_between(-0.7, 0.7),
         lambda path: (path.max - path.min) ** 2,
