@@ -73,7 +73,7 @@ def _draw(state: np.ndarray, row: np.ndarray, rows: int) -> int:
 
 def normals_alone() -> Job:
     """The floor: a step needs one normal number."""
-    from mlmc_lab.sde.compiled.kernel import _aligned
+    from mlmc_lab.sde.compiled.kernel import aligned
 
-    state, row = _aligned(seed_lanes(np.random.default_rng(1))), _aligned(np.empty(LANES))
+    state, row = aligned(seed_lanes(np.random.default_rng(1))), aligned(np.empty(LANES))
     return timed(lambda: _draw(state, row, 2**14))

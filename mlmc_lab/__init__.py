@@ -24,6 +24,7 @@ from mlmc_lab.sampling.errors import (
     Interrupted,
     MLMCWarning,
     SamplerError,
+    SlowFunctionWarning,
     WorkerLost,
 )
 from mlmc_lab.sampling.sums import from_sums
@@ -81,6 +82,7 @@ __all__ = [
     "Result",
     "RmseCheck",
     "SamplerError",
+    "SlowFunctionWarning",
     "Steps",
     "WorkerLost",
     "catalogue",

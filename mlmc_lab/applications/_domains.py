@@ -30,7 +30,9 @@ def clean_box(box: Any, d: int) -> tuple[tuple[float, ...], ...]:
 
 def inside_box(box: Any, system: System) -> Inside:
     def inside(x: State, t: Value, h: float) -> Value:
-        margins = [_margin(system, row, h) for row in system.b(x, t)] if h else [0.0] * len(x)
+        margins = (
+            [_margin(system, row, h) for row in system.b(x, t).rows()] if h else [0.0] * len(x)
+        )
         each = zip(x, *box, margins, strict=True)
         return reduce(
             np.logical_and, ((low + m < xi) & (xi < high - m) for xi, low, high, m in each)
@@ -50,7 +52,9 @@ def inside_function(domain: Callable[[Value], Value], system: System) -> Inside:
         values = walls(x, 0.0)
         margins = [0.0] * len(values)
         if h and has_slopes:  # how fast each wall's value moves with each Brownian motion
-            slopes = [walls.derivative(x, 0.0, b) for b in zip(*system.b(x, t), strict=True)]
+            slopes = [
+                walls.derivative(x, 0.0, b) for b in map(system.b(x, t).column, range(system.m))
+            ]
             margins = [_margin(system, loading, h) for loading in zip(*slopes, strict=True)]
         clear = (value > margin for value, margin in zip(values, margins, strict=True))
         return reduce(np.logical_and, clear, np.isfinite(x[0]))

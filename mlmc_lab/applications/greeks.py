@@ -2,23 +2,21 @@
 
 import copy
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab.applications import _last_step
-from mlmc_lab.applications._on_model import OnModel
+from mlmc_lab.applications._on_model import OnEitherEngine
 from mlmc_lab.applications._parameter import BUMP, Parameter, jumps
-from mlmc_lab.sampling import contract
-from mlmc_lab.sampling.contract import TallyFunction
 from mlmc_lab.sde.arithmetic import State, Value, dot
 from mlmc_lab.sde.engine import NumpyEngine
 from mlmc_lab.sde.models import GBM, Model
-from mlmc_lab.sde.one_step import LastStep
+from mlmc_lab.sde.one_step import LastStep, Payoffs
 from mlmc_lab.sde.payoffs import Call, Digital, OfState, Put, Steps, as_payoff
 from mlmc_lab.sde.problem import Problem
 from mlmc_lab.sde.rules import End
@@ -29,7 +27,7 @@ _SMOOTHINGS = "none", "conditional", "splitting"
 
 
 @dataclass(frozen=True)
-class Greek(OnModel):
+class Greek(OnEitherEngine):
     """The level sampler for a derivative of an option's price.
 
     Level l takes `steps * 2**l` Milstein steps, with a twin if the model has Lévy areas. Each
@@ -83,7 +81,7 @@ class Greek(OnModel):
         """n fine and n coarse derivatives of the payoff. On level 0 the coarse ones are zero."""
         level, n = _checks.integer("level", level), _checks.integer("n", n, 1)
         if self.smoothing != "splitting":
-            return self._differences(self._problems, level)(n, rng)
+            return self._on_numpy(level, n, rng)
         with np.errstate(all="ignore"):  # estimators report NaNs
             return self._split(level, n, rng, copy.deepcopy(rng))
 
@@ -106,28 +104,19 @@ class Greek(OnModel):
             12 * bump * self._parameter.scale
         )
 
-    def _tally_function(self, level: int) -> TallyFunction:
-        if self.smoothing == "splitting":
-            return super()._tally_function(level)
-        slopes = self._differences(self._compiled, level)
-        return lambda n, rng: contract.tally_outputs(level, n, slopes(n, rng), self)
-
-    def _differences(self, problems: Sequence[Problem], level: int) -> Callable[..., Any]:
-        """The slopes of the fine and the coarse payoffs, as a function of n and rng."""
-        up, down, *middle = (problem._sampler(level) for problem in problems)
-
-        def slopes(n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-            start = copy.deepcopy(rng)
-            between = middle[0](n, copy.deepcopy(rng))[1] if middle else None
-            (fine_up, coarse_up), (fine_down, coarse_down) = up(n, rng), down(n, start)
-            with np.errstate(all="ignore"):  # estimators report NaNs
-                fine, coarse = self._slope(fine_up, fine_down), self._slope(coarse_up, coarse_down)
-                if between is not None:
-                    coarse = self._slope_between_jumps(coarse_up, between, coarse_down)
-            # A staircase is flat wherever it has a slope.
-            return (0 * fine, 0 * coarse) if self._is_flat else (fine, coarse)
-
-        return slopes
+    def _payoffs(self, level: int, engine: Any) -> tuple[Payoffs, Payoffs]:
+        """The slopes of the fine and the coarse payoffs."""
+        walks = [partial(problem._stepper.payoffs, level) for problem in self._problems]
+        (fine_up, coarse_up), (fine_down, coarse_down), *middle = engine.replay(walks)
+        fine, coarse = (
+            map(self._slope, fine_up, fine_down),
+            map(self._slope, coarse_up, coarse_down),
+        )
+        if middle:
+            coarse = map(self._slope_between_jumps, coarse_up, middle[0][1], coarse_down)
+        if self._is_flat:  # a staircase is flat wherever it has a slope
+            return [0.0 * slope for slope in fine], [0.0 * slope for slope in coarse]
+        return list(fine), list(coarse)
 
     def _split(self, level: int, n: int, *rngs: np.random.Generator) -> Any:
         up, down = steppers = [problem._stepper for problem in self._problems]
@@ -163,7 +152,7 @@ class Greek(OnModel):
         (mean, spread, discount), (dmean, dspread, ddiscount) = zip(
             *(((a + b) / 2, self._slope(a, b)) for a, b in pairs), strict=True
         )
-        loading = up.system.loading(up.system.b(above.path.x, above.t))
+        loading = up.system.b(above.path.x, above.t).loading
         size = np.sqrt(up.system.variance_rate(loading))
 
         def finish(normals: State) -> Value:
@@ -223,8 +212,8 @@ class Greek(OnModel):
         return [self._moved(BUMP), self._moved(-BUMP), *[self._problem] * two_sided]
 
     @cached_property
-    def _compiled(self) -> list[Problem]:
-        return [replace(problem, engine="auto") for problem in self._problems]
+    def _compiled(self) -> Problem | None:
+        return None if self.smoothing == "splitting" else super()._compiled
 
     @cached_property
     def _parameter(self) -> Parameter:

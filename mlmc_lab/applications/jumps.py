@@ -187,10 +187,10 @@ class _BetweenJumps(System):
         super().__init__(call.model)
         self._call = call
 
-    def a(self, x: State, t: Value) -> list[Value]:
+    def a(self, x: State, t: Value) -> State:
         loss = self._call._rate_at(self.model._underlying(x)) * (self._call._mean_factor - 1)
         each = zip(super().a(x, t), x, self.weights, strict=True)
-        return [a - loss * xi if jumps else a for a, xi, jumps in each]
+        return tuple(a - loss * xi if jumps else a for a, xi, jumps in each)
 
 
 class _Paths:

@@ -1,7 +1,7 @@
 """Options far out of the money, by importance sampling (chapter 23)."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from itertools import repeat
@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab import _checks
-from mlmc_lab.applications._on_model import OnModel
+from mlmc_lab.applications._on_model import OnEitherEngine
+from mlmc_lab.sde.arithmetic import Value
 from mlmc_lab.sde.coarsest import choose_steps
 from mlmc_lab.sde.engine import Given, NumpyEngine
 from mlmc_lab.sde.models import GBM, Model
+from mlmc_lab.sde.one_step import Payoffs
 from mlmc_lab.sde.payoffs import Put
 from mlmc_lab.sde.problem import Problem
 from mlmc_lab.sde.resolution import Resolution
@@ -25,11 +27,12 @@ _CLOUD = 4096  # paths in a round of the search
 
 
 @dataclass(frozen=True)
-class RareOption(OnModel):
+class RareOption(OnEitherEngine):
     """The level sampler for an option that seldom pays.
 
     The Brownian path is given a drift that takes it into the money, and both payoffs are
     multiplied by the likelihood ratio. Level l takes `steps * 2**l` Milstein steps.
+    Estimators use the compiled engine where they can, but a direct call uses NumPy's numbers.
 
     Args:
         model: any model.
@@ -62,18 +65,15 @@ class RareOption(OnModel):
     ) -> tuple[np.ndarray, np.ndarray]:
         """n fine and n coarse weighted payoffs. On level 0 the coarse ones are zero."""
         level, n = _checks.integer("level", level), _checks.integer("n", n, 1)
-        log_weight = np.zeros(n)
+        return self._on_numpy(level, n, rng)
 
-        def normals() -> Iterator[np.ndarray]:
-            for mean in _resampled(self._drift, round(self.cost(level))).ravel().tolist():
-                z = mean + rng.standard_normal(n)
-                log_weight[:] += mean * (mean / 2 - z)  # Theorem 23.2
-                yield z
-
-        stepper = self._problem._stepper
-        (fine,), (coarse,) = stepper.samples(level, n, Given(normals()), NumpyEngine(n, rng))
-        weight = np.exp(log_weight)
-        return weight * fine, weight * coarse
+    def _payoffs(self, level: int, engine: Any) -> tuple[Payoffs, Payoffs]:
+        shifted: Any = _Shifted(
+            engine, _resampled(self._drift, round(self.cost(level))), len(self._drift)
+        )
+        (fine,), (coarse,) = self._problem._stepper.payoffs(level, shifted, engine)
+        weight = np.exp(shifted.log_weight)
+        return [weight * fine], [weight * coarse]
 
     def cost(self, level: int) -> float:
         """The fine steps of a sample."""
@@ -105,6 +105,51 @@ class RareOption(OnModel):
             raise ValueError(f"shift must be {system.m} numbers, one for each Brownian motion")
         _checks.store(self, shift=tuple(shift) if np.ndim(self.shift) else shift[0])
         return (np.linalg.pinv(system.mixing) @ np.broadcast_to(shift, system.m))[np.newaxis]
+
+
+class _Shifted:
+    """An engine whose normals have a row of means for each step. Its loops carry their weight."""
+
+    def __init__(self, engine: Any, means: np.ndarray, pieces: int) -> None:
+        self._engine, self._means, self._motion, self._varies = engine, means.T, 0, pieces > 1
+        self._step: Value = 0.0
+        self.log_weight: Value = 0.0
+
+    def normal(self) -> Value:
+        means = self._means[self._motion]
+        mean = self._mean(means) if self._varies else means[0]
+        z = mean + self._engine.normal()
+        self.log_weight = self.log_weight + mean * (mean / 2 - z)  # Theorem 23.2
+        self._motion = (self._motion + 1) % len(self._means)
+        if self._varies and not self._motion:
+            self._step = self._step + 1.0
+        return z
+
+    def _mean(self, means: np.ndarray) -> Value:
+        if isinstance(self._step, float):
+            return means[int(self._step)]
+        return np.interp(self._step, np.arange(len(means)), means)
+
+    def repeat(self, count: int, body: Callable[..., Any], carry: Any) -> Any:
+        def turn(both: Any, k: Value) -> Any:
+            return self._packed(body(self._unpacked(both), k))
+
+        return self._unpacked(self._engine.repeat(count, turn, self._packed(carry)))
+
+    def scan(self, table: Any, body: Callable[..., Any], carry: Any) -> Any:
+        def turn(both: Any, row: Value) -> Any:
+            carry, kept = body(self._unpacked(both), row)
+            return self._packed(carry), kept
+
+        both, history = self._engine.scan(table, turn, self._packed(carry))
+        return self._unpacked(both), history
+
+    def _packed(self, carry: Any) -> Any:
+        return carry, self._step, self.log_weight
+
+    def _unpacked(self, both: Any) -> Any:
+        carry, self._step, self.log_weight = both
+        return carry
 
 
 def _resampled(drift: np.ndarray, count: int) -> np.ndarray:

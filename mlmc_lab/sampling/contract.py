@@ -56,6 +56,10 @@ class BuiltIn:
         """Prepare `from_cube` on a level for one run."""
         return partial(self.from_cube, level)  # type: ignore[attr-defined]
 
+    def _fused_cube(self, level: int, **options: str) -> Callable[..., Tally] | None:
+        """The tally of (sequence, first sample, n), if it can make the points for itself."""
+        return None
+
 
 def refinement(sampler: Any) -> int:
     """That of a sampler, which is checked to be one."""

@@ -12,6 +12,10 @@ class MLMCWarning(UserWarning):
     """A result that should not be taken at face value."""
 
 
+class SlowFunctionWarning(UserWarning):
+    """A function of yours must be called path by path. The answer is right, but slow to come."""
+
+
 class _Resumable:
     result: Any = None
     """What the run had found when it stopped, or None. Its `resume` method goes on from there."""
@@ -33,12 +37,12 @@ class WorkerLost(_Resumable, RuntimeError):
     """An executor broke down in mid-run. The samples it delivered are kept in `result`."""
 
 
-def warn(message: str) -> None:
-    """Issue an `MLMCWarning` that points at the line that called the package."""
+def warn(message: str, category: type[Warning] = MLMCWarning) -> None:
+    """Issue a warning that points at the line that called the package."""
     frame, depth = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("mlmc_lab."):
         frame, depth = frame.f_back, depth + 1
-    warnings.warn(message, MLMCWarning, stacklevel=depth)
+    warnings.warn(message, category, stacklevel=depth)
 
 
 def check_cost(predicted: float, max_cost: float, remedy: str, causes: Sequence[str] = ()) -> None:

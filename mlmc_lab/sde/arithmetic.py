@@ -1,6 +1,8 @@
 """Plain arithmetic on stand-ins for numbers: the base of dual numbers and of traced values."""
 
+import math
 from collections.abc import Callable, Iterable
+from contextvars import ContextVar
 from functools import partial, reduce
 from typing import Any
 
@@ -8,7 +10,10 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 Value = Any  # one number for each path: a float, an array over the paths, or an Operand
-State = tuple[Value, ...]
+State = tuple[Value, ...]  # or, if it is long, a stack: an array with a row for each value
+
+#: Which way an `if` on an operand is to go. See `branches.py`.
+DECIDE: ContextVar[Callable[["Operand"], bool] | None] = ContextVar("DECIDE", default=None)
 
 
 class NotPlainArithmetic(TypeError):
@@ -20,17 +25,41 @@ def is_zero(value: Value) -> bool:
     return type(value) is int and value == 0
 
 
-def total(terms: Iterable[Value]) -> Value:
-    result = 0
-    for term in terms:
-        if not is_zero(term):
-            result = term if is_zero(result) else result + term
-    return result
+def is_stack(values: Any) -> bool:
+    return isinstance(values, np.ndarray)
 
 
-def dot(u: Iterable[Value], v: Iterable[Value]) -> Value:
-    terms = [a * b for a, b in zip(u, v, strict=True) if not (is_zero(a) or is_zero(b))]
-    return terms[0] if len(terms) == 1 else total(terms)
+def stack(values: Any) -> Any:
+    if is_stack(values):
+        return values
+    if any(isinstance(value, np.ndarray) for value in values):
+        return np.array(np.broadcast_arrays(*map(np.atleast_1d, values)), dtype=float)
+    return np.array(values, dtype=float)[:, np.newaxis]
+
+
+def each(f: Callable[..., Value], *states: Any) -> State:
+    """f of each component, which for stacks is a single call."""
+    if any(map(is_stack, states)):
+        return f(*map(stack, states))
+    return tuple(f(*components) for components in zip(*states, strict=True))
+
+
+def plus(a: Value, b: Value) -> Value:
+    return a if is_zero(b) else b if is_zero(a) else a + b
+
+
+def times(a: Value, b: Value) -> Value:
+    return 0 if is_zero(a) or is_zero(b) else a * b
+
+
+def total(terms: Any) -> Value:
+    return terms.sum(axis=0) if is_stack(terms) else reduce(plus, terms, 0)
+
+
+def dot(u: Any, v: Any) -> Value:
+    if is_stack(u) or is_stack(v):
+        return np.einsum("i...,i...->...", stack(u), stack(v))
+    return total([times(a, b) for a, b in zip(u, v, strict=True)])
 
 
 def _power(a: Value, p: Value) -> Value:
@@ -49,6 +78,9 @@ _REWRITES: dict[str, Callable[..., Value]] = {
     "reciprocal": lambda a: 1.0 / a,
     "power": _power,
     "sign": lambda a: 1.0 * (a > 0) - 1.0 * (a < 0),
+    "log2": lambda a: np.log(a) / math.log(2),
+    "log10": lambda a: np.log(a) / math.log(10),
+    "hypot": lambda a, b: np.sqrt(a * a + b * b),
     "tan": lambda a: np.sin(a) / np.cos(a),
     "greater": lambda a, b: np.less(b, a),
     "greater_equal": lambda a, b: np.less_equal(b, a),
@@ -68,14 +100,19 @@ class Operand(NDArrayOperatorsMixin):
 
     shape = ()
     is_truth = False  # it stands for True or False
+    holds_arrays = False  # or else an array beside it is taken entry by entry
 
     def _apply(self, function: Any, *operands: Value) -> Value:
+        raise NotImplementedError
+
+    def _look_up(self, knots: np.ndarray, columns: np.ndarray) -> State:
+        """The entry of each column for the piece that it is in. A knot begins a piece."""
         raise NotImplementedError
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
         if method != "__call__" or options.keys() - {"out"}:
             raise NotPlainArithmetic(f"numpy.{ufunc.__name__}.{method} is not supported")
-        if any(map(_is_array, operands)):
+        if not self.holds_arrays and any(map(_is_array, operands)):
             return _into(options.get("out"), _elementwise(ufunc, *operands))
         name, truths = ufunc.__name__, all(map(_is_truth, operands))
         if name == "add" and truths:  # to NumPy, True + True is True
@@ -88,7 +125,7 @@ class Operand(NDArrayOperatorsMixin):
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
         if function is np.where and len(args) == 3:
-            if any(map(_is_array, args)):
+            if not self.holds_arrays and any(map(_is_array, args)):
                 return _elementwise(np.where, *args)
             return self._apply(np.where, *args)
         if function in _FUNCTIONS:
@@ -107,10 +144,12 @@ class Operand(NDArrayOperatorsMixin):
         return _counted(self)
 
     def __bool__(self) -> bool:
-        raise NotPlainArithmetic("it branches on the state: use numpy.where or numpy.maximum")
+        if (decide := DECIDE.get()) is None:
+            raise NotPlainArithmetic("it branches on the state")
+        return decide(self)
 
     def __float__(self) -> float:
-        raise NotPlainArithmetic("it needs a Python float: use numpy's functions, not math's")
+        raise NotPlainArithmetic("it needs the state as a Python number")
 
 
 class Vector(np.ndarray):
@@ -134,6 +173,8 @@ class Vector(np.ndarray):
             return _elementwise(np.where, *args)
         if function is np.clip:
             return _FUNCTIONS[np.clip](*args, **options)
+        if function is np.interp:
+            return _elementwise(lambda x: np.interp(x, *args[1:], **options), args[0])
         return super().__array_function__(function, types, args, options)
 
 
@@ -142,7 +183,9 @@ def vector(components: Iterable[Value]) -> Vector:
 
 
 def _is_truth(operand: Any) -> bool:
-    return isinstance(operand, bool | np.bool_) or getattr(operand, "is_truth", False)
+    if isinstance(operand, np.ndarray | np.generic):
+        return operand.dtype == bool
+    return isinstance(operand, bool) or getattr(operand, "is_truth", False)
 
 
 def _counted(operand: Any) -> Any:
@@ -176,7 +219,21 @@ def _clip(a: Value, a_min: Value = None, a_max: Value = None) -> Value:
     return a if a_max is None else np.minimum(a, a_max)
 
 
+def _interp(x: Operand, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Value:
+    """A straight line on each piece, whose start, height and slope are looked up."""
+    xp, fp = np.array(xp, dtype=float), np.array(fp, dtype=float)
+    if not (np.all(np.diff(xp) >= 0) and np.isfinite([xp, fp]).all()):
+        raise NotPlainArithmetic("numpy.interp needs finite points, in order")
+    slopes = np.diff(fp) / np.where(np.diff(xp), np.diff(xp), 1)
+    columns = np.array([np.r_[xp[0], xp], np.r_[fp[0], fp], np.r_[0, slopes, 0]])
+    start, height, slope = x._look_up(xp, columns)
+    y = height + slope * (_clip(x, xp[0], xp[-1]) - start)
+    y = y if left is None else np.where(x < xp[0], left, y)
+    return y if right is None else np.where(x > xp[-1], right, y)
+
+
 _FUNCTIONS: dict[Any, Callable[..., Value]] = {
+    np.interp: _interp,
     np.clip: _clip,
     np.stack: lambda items: _objects(items).view(Vector),
     np.zeros_like: lambda a: 0.0,

@@ -6,6 +6,7 @@ normals decide.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.fft import dct
@@ -18,17 +19,24 @@ def sequential(z: np.ndarray) -> np.ndarray:
 
 def bridge(z: np.ndarray) -> np.ndarray:
     """The end of the path first, then its middle, then the middles of the halves, and so on."""
-    n, columns = len(z), z.reshape(len(z), -1)
+    n, columns, used = len(z), z.reshape(len(z), -1), 1
     W = np.zeros((n + 1, columns.shape[1]))
-    W[n], known = math.sqrt(n) * columns[0], np.array([0, n])
+    W[n] = math.sqrt(n) * columns[0]
+    for s, t, u, along, spread in splits(n):
+        fresh, used = columns[used : used + len(t)], used + len(t)
+        W[t] = W[s] + along[:, None] * (W[u] - W[s]) + spread[:, None] * fresh
+    return np.diff(W, axis=0).reshape(z.shape)
+
+
+def splits(n: int) -> Iterator[tuple[np.ndarray, ...]]:
+    """The rounds of the bridge: the intervals from s to u, their middles t, and the law there."""
+    known = np.array([0, n])
     while len(known) <= n:
         wide = np.diff(known) > 1
         s, u = known[:-1][wide], known[1:][wide]
-        t, fresh = (s + u) // 2, columns[len(known) - 1 :][: len(s)]
-        along, spread = (t - s) / (u - s), np.sqrt((t - s) * (u - t) / (u - s))
-        W[t] = W[s] + along[:, None] * (W[u] - W[s]) + spread[:, None] * fresh
+        t = (s + u) // 2
+        yield s, t, u, (t - s) / (u - s), np.sqrt((t - s) * (u - t) / (u - s))
         known = np.sort(np.append(known, t))
-    return np.diff(W, axis=0).reshape(z.shape)
 
 
 def pca(z: np.ndarray) -> np.ndarray:

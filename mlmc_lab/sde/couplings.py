@@ -31,7 +31,7 @@ def subsamples(level: int) -> int:
 def polygon(noise: Noise, h: float, sides: int) -> Increment:
     """An increment over the time h, with the areas of a path of `sides` straight pieces."""
     return noise.engine.repeat(
-        sides, lambda path, _: join(path, noise.increment(h / sides)), standstill(len(noise.mixing))
+        sides, lambda path, _: join(path, noise.increment(h / sides)), standstill(noise.system.m)
     )
 
 
@@ -51,7 +51,7 @@ def subsampled(noise: Noise, h: float, level: int) -> Drive:
         detour = reduce(join, [noise.increment(dt) for _ in range(corners)])
         return tuple(map(join, paths, (detour, reverse(detour), add(detour))))
 
-    start: tuple[Increment, ...] = (standstill(len(noise.mixing)),) * 3
+    start: tuple[Increment, ...] = (standstill(noise.system.m),) * 3
     fine, twin, coarse = zip(
         *(noise.engine.repeat(sides // 2, extend, start) for _ in range(2)), strict=True
     )

@@ -1,7 +1,8 @@
 """A level's payoffs as functions on the unit cube, which is how quasi-Monte Carlo sees them."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -9,7 +10,7 @@ from scipy.special import ndtri
 from mlmc_lab import _checks
 from mlmc_lab.sde.arithmetic import Value
 from mlmc_lab.sde.constructions import CONSTRUCTIONS
-from mlmc_lab.sde.engine import Carry, Given, NumpyEngine
+from mlmc_lab.sde.engine import Carry, Given
 from mlmc_lab.sde.stepping import Stepper
 
 
@@ -26,17 +27,32 @@ class Cube:
         self._split = path.draws
         # The watchers draw in the same order in every step.
         self._exponential = np.resize(np.array(rule.exponentials, dtype=bool), rule.draws)
-        self._step = self._on_numpy
-        if compiled:
-            from mlmc_lab.sde.compiled.given import GivenKernel
+        self._compiled, self._fused = compiled, dict[str, Any]()
+        # A rule that averages over the last step needs the path before it, not the path's end.
+        self._built = self._split // stepper.system.m - all(r.smooths for r in stepper.rules)
 
-            self._step = GivenKernel(partial(stepper.payoffs, level), len(stepper.rules)).payoffs
+    def fused(self, construction: str) -> Any:
+        """A kernel that makes its own points, or None. PCA needs all of a path's at once."""
+        if not self._compiled or _clean(construction) == "pca":
+            return None
+        from mlmc_lab.sde.compiled.given import FusedKernel
+
+        if construction not in self._fused:
+            stepper, bridged = self._stepper, self._built * (_clean(construction) == "bridge")
+            self._fused[construction] = FusedKernel(
+                partial(stepper.payoffs, self._level),
+                len(stepper.rules),
+                self._split,
+                stepper.system.m,
+                bridged,
+            )
+        return self._fused[construction]
 
     def payoffs(
         self, points: np.ndarray, construction: str = "bridge"
     ) -> tuple[np.ndarray, np.ndarray]:
         """The fine and the coarse payoffs, with a row for each output."""
-        build = CONSTRUCTIONS[_checks.choice("construction", construction, CONSTRUCTIONS)]
+        build = CONSTRUCTIONS[_clean(construction)]
         u, split = self._coordinates(points), self._split
         draws = np.empty(u.shape)
         draws[:split], rest, exponential = ndtri(u[:split]), u[split:], self._exponential
@@ -44,11 +60,18 @@ class Cube:
         draws[split:][~exponential] = ndtri(rest[~exponential])
         # Neighbouring coordinates go to different Brownian motions, so each gets some early ones.
         z = draws[:split].reshape(-1, self._stepper.system.m, len(points))
-        # A rule that averages over the last step needs the path before it, not the path's end.
-        built = len(z) - all(rule.smooths for rule in self._stepper.rules)
-        if built > 1:
-            z[:built] = build(z[:built])
+        if self._built > 1:
+            z[: self._built] = build(z[: self._built])
         return self._step(draws, split)
+
+    @cached_property
+    def _step(self) -> Callable[[np.ndarray, int], tuple[np.ndarray, np.ndarray]]:
+        if not self._compiled:
+            return self._on_numpy
+        from mlmc_lab.sde.compiled.given import GivenKernel
+
+        stepper = self._stepper
+        return GivenKernel(partial(stepper.payoffs, self._level), len(stepper.rules)).payoffs
 
     def _on_numpy(self, draws: np.ndarray, split: int) -> tuple[np.ndarray, np.ndarray]:
         path, rule, n = Given(draws[:split]), Given(draws[split:]), draws.shape[1]
@@ -66,7 +89,11 @@ class Cube:
         return u.T
 
 
-class _DrawCounter(NumpyEngine):
+def _clean(construction: str) -> str:
+    return _checks.choice("construction", construction, CONSTRUCTIONS)
+
+
+class _DrawCounter(Given):
     """An engine that counts the draws of a sample. It runs the body of a loop only once."""
 
     def __init__(self, loops: "_DrawCounter | None" = None) -> None:

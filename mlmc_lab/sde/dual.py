@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.sde.arithmetic import NotPlainArithmetic, Operand, Value, is_zero, total
+from mlmc_lab.sde.arithmetic import NotPlainArithmetic, Operand, State, Value, is_zero, total
 
 # For y = f(a, b), one rule for each argument: the change in y when that argument changes by d.
 # Where a root's slope is infinite, the diffusion that it multiplies is zero; we take the limit 0.
@@ -32,6 +32,8 @@ _CHAIN_RULES: dict[str, tuple[Callable[..., Value], ...]] = {
     "sinh": (lambda d, y, a: d * np.cosh(a),),
     "cosh": (lambda d, y, a: d * np.sinh(a),),
     "tanh": (lambda d, y, a: d * (1.0 - y * y),),
+    "erf": (lambda d, y, a: d * np.exp(-(a * a)) * (2 / math.sqrt(math.pi)),),
+    "erfc": (lambda d, y, a: d * np.exp(-(a * a)) * (-2 / math.sqrt(math.pi)),),
     "ndtr": (lambda d, y, a: d * np.exp(-0.5 * a * a) / math.sqrt(2 * math.pi),),
     "maximum": (lambda d, y, a, b: np.where(a > b, d, 0), lambda d, y, a, b: np.where(a > b, 0, d)),
     "minimum": (lambda d, y, a, b: np.where(a < b, d, 0), lambda d, y, a, b: np.where(a < b, 0, d)),
@@ -59,6 +61,11 @@ class Dual(Operand):
             y = y.astype(float)
         rules = zip(_CHAIN_RULES[function.__name__], map(tangent_of, operands), strict=True)
         return Dual(y, total(rule(d, y, *values) for rule, d in rules if not is_zero(d)))
+
+    def _look_up(self, knots: np.ndarray, columns: np.ndarray) -> State:
+        if isinstance(self.value, Operand):
+            return tuple(map(Dual, self.value._look_up(knots, columns)))
+        return tuple(map(type(self), columns[:, np.searchsorted(knots, self.value, "right")]))
 
 
 def value_of(x: Value) -> Value:

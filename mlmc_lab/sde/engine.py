@@ -1,11 +1,11 @@
 """What an engine must provide, and the reference engine, which is NumPy."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from mlmc_lab.sde.arithmetic import State, Value
+from mlmc_lab.sde.arithmetic import State, Value, stack
 
 Carry = TypeVar("Carry")
 
@@ -51,6 +51,18 @@ class NumpyEngine:
     def normal(self) -> Value:
         return self.rng.standard_normal(self.n)
 
+    def normals(self, m: int) -> np.ndarray:
+        """The next m, as a stack."""
+        return self.rng.standard_normal((m, *np.atleast_1d(self.n)))
+
+    def replay(self, walks: Sequence[Callable[[Any], Carry]]) -> list[Carry]:
+        """Run each of the `walks` on the same random numbers."""
+        start, results = self.rng.bit_generator.state, []
+        for walk in walks:
+            self.rng.bit_generator.state = start
+            results.append(walk(self))
+        return results
+
     def exponential(self) -> Value:
         return self.rng.standard_exponential(self.n)
 
@@ -85,6 +97,9 @@ class Given(NumpyEngine):
         return next(self._draws)
 
     exponential = normal
+
+    def normals(self, m: int) -> np.ndarray:
+        return stack([self.normal() for _ in range(m)])
 
     def binomial(self, trials: int) -> Value:
         return next(self._draws).astype(float)

@@ -5,15 +5,28 @@ import threading
 import warnings
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from mlmc_lab.sde.arithmetic import NotPlainArithmetic, Operand, State, Value, vector
+from mlmc_lab.sampling.errors import SlowFunctionWarning, warn
+from mlmc_lab.sde.arithmetic import (
+    NotPlainArithmetic,
+    Operand,
+    State,
+    Value,
+    is_stack,
+    is_zero,
+    stack,
+    vector,
+)
+from mlmc_lab.sde.branches import for_operands, on_every_route
 from mlmc_lab.sde.dual import Dual, tangent_of, value_of
 from mlmc_lab.sde.inspection import MixesPaths, Paths, watch_generators
+from mlmc_lab.sde.stacks import Stack, lifted
 
-Entries = list[Value]  # the entries of a function's value, row by row
+Entries = Any  # of a function's value, row by row: a list, or a stack if the state is one
 Probe = tuple[np.ndarray, float, np.ndarray]  # states in columns, a time, and the entries there
 
 _CENTRAL_STEP = 6e-6  # the cube root of the rounding error balances it against truncation
@@ -22,6 +35,7 @@ _NEAR = np.repeat([0.02, 0.3, 1, 4], 12)[1:]
 _WIDE = np.geomspace(0.01, 100, 47)
 _UNITS = 10.0 ** np.arange(-20, 1, 4)  # where x0 is zero, its unit could be any of these
 _OF_COMPONENTS = {"add", "multiply", "sum", "prod", "dot", "matmul", "norm"}
+_MANY_PATHS = 100  # a loop over fewer is a trial, or not worth a warning
 
 
 class PathFunction:
@@ -38,11 +52,12 @@ class PathFunction:
         self._name, self._f, self._is_scalar, self._x0, self._T = name, f, is_scalar, x0, T
         # A user's function may write each value into the same array, so threads take turns.
         self._turn: Any = threading.RLock() if users else nullcontext()
-        self._takes_arrays = self._needs_arrays = False
+        self._takes_arrays = self._needs_arrays = self._needs_stand_ins = False
+        self.said_is_slow = False
         watch = watch_generators(f) if users else nullcontext(lambda: False)
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"), watch as drew:
             self.shape = self._find_shape()
-            self._choose_a_way()
+            self._choose_a_way(users)
             self.is_random = drew()
         if self.is_random:  # a trace would freeze the draw, and arrays would share it
             self._obstacle, self._takes_arrays = "it draws random numbers", False
@@ -75,6 +90,8 @@ class PathFunction:
         if self._is_direct or self._constant:
             return self._constant or self._entries(self._f(x[0], t))
         with self._turn:
+            if is_stack(x):
+                return (self._on_stack(x, t, 0) or [stack(self(tuple(x), t))])[0]
             if any(isinstance(value, Operand) for value in (*x, t)):
                 if self._obstacle:
                     reason = f"{self._name} is not plain arithmetic ({self._obstacle})"
@@ -86,12 +103,13 @@ class PathFunction:
                     return self._on_operands(x, t)
                 if self._takes_arrays:
                     return self._on_arrays(_stacked(x, t), t)
-            states = _stacked(x, t).T
-            each = zip(states, np.broadcast_to(t, len(states)).tolist(), strict=True)
-            return list(np.array([self._at(point, time).ravel() for point, time in each]).T)
+            return self._in_a_loop(_stacked(x, t).T, t)
 
     def derivative(self, x: State, t: Value, direction: State) -> Entries:
         """The rate of change of each entry as x moves along a column of the diffusion."""
+        if is_stack(x):
+            both = self._on_stack(x, t, stack(direction))
+            return both[1] if both else stack(self.derivative(tuple(x), t, tuple(direction)))
         if not self._obstacle:
             with suppress(NotPlainArithmetic), self._turn:
                 return [tangent_of(entry) for entry in self._on_duals(x, t, direction)]
@@ -103,6 +121,33 @@ class PathFunction:
             for sign in (1, -1)
         )
         return [(up - down) / (2 * step) for up, down in zip(ahead, behind, strict=True)]
+
+    def with_slopes(self, x: State, t: Value) -> tuple[Entries, Entries]:
+        """The entries, and their rates of change as all the components rise alike, in one call."""
+        if is_stack(x):
+            return self._on_stack(x, t, 1.0) or tuple(map(stack, self.with_slopes(tuple(x), t)))
+        with self._turn:
+            entries = self._on_duals(x, t, (1.0,) * len(x))
+        return list(map(value_of, entries)), list(map(tangent_of, entries))
+
+    def is_componentwise(self) -> bool:
+        """Whether entry i is plain arithmetic on component i alone, on every route and at any time.
+
+        Two components differ in some binary digit of their numbers, so a few directions tell.
+        """
+        numbers = np.arange(len(self._x0))
+        halves = [
+            numbers >> k & 1 == bit for k in range(len(numbers).bit_length()) for bit in (0, 1)
+        ]
+        with suppress(Exception), np.errstate(all="ignore"), self._turn:
+            for moves in halves:
+                direction = tuple(1.0 if each else 0 for each in moves)
+                entries = self._on_duals(tuple(np.c_[list(self._x0)]), np.zeros(1), direction)
+                moved = np.array([not is_zero(tangent_of(entry)) for entry in entries])
+                if np.any(moved & ~moves):
+                    return False
+            return self.is_plain
+        return False
 
     def over_time(self, x: State, times: np.ndarray) -> np.ndarray | None:
         """A row of values for each entry, at one state. None if it never looks at the time."""
@@ -136,21 +181,71 @@ class PathFunction:
             return not any(np.allclose(y, values[0], 1e-9, 0, equal_nan=True) for y in own)
         return False
 
-    def _choose_a_way(self) -> None:
+    def _choose_a_way(self, users: bool) -> None:
         times = (0.0, 0.4 * self._T, 0.9 * self._T)
-        probes = [self._probe(_NEAR, t) for t in times]
-        # Why it is not plain arithmetic, if it is not.
-        self._obstacle = _disagreement(lambda x, t: self._on_operands(tuple(x), t), probes)
-        if self._obstacle:
-            units = _UNITS if 0 in self._x0 else [1.0]
-            probes += [self._probe(unit * _WIDE, times[1]) for unit in units]
-            self._takes_arrays = not _disagreement(self._on_watched_arrays, probes)
+        self._probes = probes = [self._probe(_NEAR, t) for t in times]
+        for stand_ins in [True] * (users and for_operands(self._f) is not self._f) + [False]:
+            self._needs_stand_ins = stand_ins
+            # Why it is not plain arithmetic, if it is not.
+            self._obstacle = _disagreement(lambda x, t: self._on_operands(tuple(x), t), probes)
+            if not self._obstacle:
+                return
+        units = _UNITS if 0 in self._x0 else [1.0]
+        probes += [self._probe(unit * _WIDE, times[1]) for unit in units]
+        self._takes_arrays = not _disagreement(self._on_watched_arrays, probes)
 
-    def _on_duals(self, x: State, t: Value, direction: State) -> Entries:
-        duals = [Dual(value, tangent) for value, tangent in zip(x, direction, strict=True)]
-        state = duals[0] if self._is_scalar else vector(duals)
+    def _on_duals(self, x: State, t: Value, direction: Any) -> Entries:
+        f = for_operands(self._f) if self._needs_stand_ins else self._f
         traced = isinstance(t, Operand | np.ndarray) and not isinstance(t, Dual)
-        return self._entries(self._f(state, Dual(t) if traced else t))
+        time = Dual(t) if traced else t
+
+        def run() -> Entries:
+            if is_stack(x):
+                return [self._as_stack(f(Stack(x, direction), time))]
+            duals = [Dual(value, tangent) for value, tangent in zip(x, direction, strict=True)]
+            return self._entries(f(duals[0] if self._is_scalar else vector(duals), time))
+
+        return on_every_route(run)
+
+    def _on_stack(self, x: Any, t: Value, direction: Any) -> Any:
+        """The entries and their derivatives; or None, if it must be given the components."""
+        with suppress(Exception), self._turn:
+            if self._takes_stacks:
+                (y,) = self._on_duals(x, t, direction)
+                return [np.reshape(part, (-1, part.shape[-1])) for part in self._parts(y)]
+        return None
+
+    def _parts(self, y: Stack) -> list[np.ndarray]:
+        parts = np.atleast_1d(y.value, y.tangent)
+        return [np.broadcast_to(part, (*self.shape, part.shape[-1])) for part in parts]
+
+    def _as_stack(self, returned: Any) -> Stack:
+        if isinstance(returned, Dual):
+            return Stack(returned.value, returned.tangent)
+        return Stack(1.0 * np.atleast_1d(lifted(returned)))
+
+    @cached_property
+    def _takes_stacks(self) -> bool:
+        def way(states: np.ndarray, t: float) -> Entries:
+            (y,) = self._on_duals(states, t, 0)  # type: ignore[arg-type]
+            return self._parts(y)[0].reshape(math.prod(self.shape), -1)
+
+        return self.is_plain and not self._is_scalar and not _disagreement(way, self._probes)
+
+    def _in_a_loop(self, states: np.ndarray, t: Value) -> Entries:
+        if len(states) >= _MANY_PATHS and not self.said_is_slow:
+            self.said_is_slow = True
+            remedy = (
+                "Make the random quantity a component of the state, or write a sampler of your own."
+                if self.is_random
+                else "Write it with operators, if, max, and NumPy's elementary functions. For a "
+                "costly function of one number, make a table once, and use np.interp(x, xs, ys)."
+            )
+            reason = self._obstacle or "it fails on many paths at once"
+            message = f"{self._name} is called path by path, hundreds of times more slowly than "
+            warn(f"{message}compiled code: {reason}. {remedy}", SlowFunctionWarning)
+        each = zip(states, np.broadcast_to(t, len(states)).tolist(), strict=True)
+        return list(np.array([self._at(point, time).ravel() for point, time in each]).T)
 
     def _on_operands(self, x: State, t: Value) -> Entries:
         return [value_of(entry) for entry in self._on_duals(x, t, (0,) * len(x))]
@@ -229,8 +324,9 @@ def _disagreement(way: Callable[[np.ndarray, float], Entries], probes: list[Prob
     """Why `way` does not give the probed values; empty if it does."""
     try:
         for states, t, values in probes:
-            got = [np.broadcast_to(entry, states.shape[1]) for entry in way(states, t)]
-            _require_close(np.array(got, dtype=float), slice(None), values)
+            _require_close(
+                np.broadcast_to(stack(way(states, t)), values.shape), slice(None), values
+            )
     except Exception as error:  # any failure only means that a slower way is needed
         return str(error) or type(error).__name__
     return ""

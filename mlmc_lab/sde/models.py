@@ -9,7 +9,7 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab._checks import non_negative, number, positive
-from mlmc_lab.sde.arithmetic import State, Value, dot, is_zero
+from mlmc_lab.sde.arithmetic import State, Value, dot, each, plus, times
 
 
 class Model:
@@ -27,13 +27,13 @@ class Model:
     def _discount(self) -> float:
         return math.exp(-self.r * self.T)
 
-    def _underlying(self, x: Sequence[Value]) -> Value:
+    def _underlying(self, x: Any) -> Value:
         """The linear function of the state that options are written on."""
         return x[0]
 
     def _add_drift(self, x: State, a: Sequence[Value], h: float) -> State:
         """Complete a step of length h, given the state with the noise already added."""
-        return tuple(xi if is_zero(ai) else xi + ai * h for xi, ai in zip(x, a, strict=True))
+        return each(lambda xi, ai: plus(xi, times(ai, h)), x, a)
 
     def _check(self, **checks: Callable[[str, Any], float]) -> None:
         clean = {name: check(name, getattr(self, name)) for name, check in checks.items()}
@@ -149,7 +149,7 @@ class ClarkCameron(Model):
     def diffusion(self, x: Value, t: Value) -> Value:
         return [1.0, x[0]]
 
-    def _underlying(self, x: Sequence[Value]) -> Value:
+    def _underlying(self, x: Any) -> Value:
         return x[1]
 
 
@@ -183,7 +183,7 @@ class Basket(Model):
         x1, x2 = x
         return [[self.sigma1 * x1, self.sigma2 * (x1 + x2)], [self.sigma3 * x2, self.sigma4 * x2]]
 
-    def _underlying(self, x: Sequence[Value]) -> Value:
+    def _underlying(self, x: Any) -> Value:
         return dot(x, (1.0, 1.0))
 
 
@@ -191,9 +191,10 @@ class Basket(Model):
 class SDE(Model):
     """Your own model, dX = drift(X, t) dt + diffusion(X, t) dW.
 
-    Write both functions for one path. If they use only operators and NumPy's elementary functions
-    (`np.sqrt`, `np.maximum`, `np.where`, ...), they are compiled. Anything else runs on the NumPy
-    engine. Milstein's derivatives are found automatically.
+    Write both functions for one path. Operators, `if`, `max`, `np.interp` and the elementary
+    functions of NumPy and `math` are compiled. Anything else runs on the NumPy engine. Milstein's
+    derivatives are found automatically. For many correlated assets, give d numbers and a
+    `correlation`, which is far quicker than a matrix.
 
     Args:
         drift: `drift(x, t)`, with the shape of x.
@@ -226,7 +227,7 @@ class SDE(Model):
         if self.correlation is not None:
             _checks.store(self, correlation=_clean_correlation(self.correlation))
 
-    def _underlying(self, x: Sequence[Value]) -> Value:
+    def _underlying(self, x: Any) -> Value:
         return x[self.underlying] if isinstance(self.underlying, int) else dot(self.underlying, x)
 
 

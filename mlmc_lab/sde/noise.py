@@ -1,16 +1,16 @@
 """Increments of the driving noise, and how they combine."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mlmc_lab.sde.arithmetic import State, Value, dot, is_zero, total
+from mlmc_lab.sde.arithmetic import State, Value, dot, each, is_zero, stack, total
 from mlmc_lab.sde.engine import Engine
-from mlmc_lab.sde.system import Matrix
+from mlmc_lab.sde.system import System
 
 
 class Increment(NamedTuple):
@@ -26,7 +26,7 @@ class Increment(NamedTuple):
 
 def add(*parts: Increment) -> Increment:
     """The straight line across consecutive intervals."""
-    return Increment(tuple(map(total, zip(*(part.dW for part in parts), strict=True))))
+    return Increment(each(lambda *dW: total(dW), *(part.dW for part in parts)))
 
 
 def join(first: Increment, second: Increment) -> Increment:
@@ -56,25 +56,29 @@ class Noise:
     """
 
     engine: Engine
-    mixing: Matrix
+    system: System
     finest_step: float | None = None
     rule_engine: Engine | None = None  # for draws that are no part of the path, if not `engine`
+    stacked: bool = False  # whether an increment is one array
 
     @cached_property
     def auxiliary(self) -> "Noise":
         """The noise from which a payoff's rule draws what happens between the grid points."""
-        return (
-            self
-            if self.rule_engine is None
-            else Noise(self.rule_engine, self.mixing, self.finest_step)
-        )
+        if self.rule_engine is None:
+            return self
+        return replace(self, engine=self.rule_engine, rule_engine=None)
 
     def increment(self, h: Value) -> Increment:
+        engine: Any = self.engine
+        m = self.system.m
         if self.finest_step is None:
-            scale, z = np.sqrt(h), [self.engine.normal() for _ in self.mixing]
+            scale = np.sqrt(h)
+            z = engine.normals(m) if self.stacked else [engine.normal() for _ in range(m)]
         else:
             tosses = round(h / self.finest_step)
             scale = 2 * math.sqrt(self.finest_step)
-            z = [self.engine.binomial(tosses) - tosses / 2 for _ in self.mixing]
-        scaled = ([0 if is_zero(w) else w * scale for w in row] for row in self.mixing)
+            z = [engine.binomial(tosses) - tosses / 2 for _ in range(m)]
+        if self.stacked:
+            return Increment(scale * self.system.mixed(stack(z)))
+        scaled = ([0 if is_zero(w) else w * scale for w in row] for row in self.system.mixing)
         return Increment(tuple(dot(row, z) for row in scaled))

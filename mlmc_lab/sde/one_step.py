@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlmc_lab.sde.arithmetic import State, Value, dot, total
+from mlmc_lab.sde.arithmetic import State, Value, dot, times, total
 from mlmc_lab.sde.noise import Increment, Noise, add
 from mlmc_lab.sde.rules import End, Rule
 from mlmc_lab.sde.schemes import Scheme
@@ -67,7 +67,7 @@ class OneStep:
         x = self.scheme.step(system, path.x, t, b, h, step.increment)
         if not any(path.memory):
             return Path(x, path.memory)
-        loading, cut = system.loading(b), True
+        loading, cut = b.loading, True
         rate = system.variance_rate(loading)
         whole = Piece(underlying(path.x), underlying(x), h, loading, rate * h)
         if step.increment.area and self._cuts_fairly:
@@ -105,7 +105,7 @@ class OneStep:
         system, underlying = self.system, self.system.model._underlying
         b = system.b(path.x, t)
         x = self.scheme.step(system, path.x, t, b, h, Increment(increment.dW))
-        variance = system.variance_rate(system.loading(b)) * h
+        variance = system.variance_rate(b.loading) * h
         piece = Piece(underlying(path.x), underlying(x), h, (), variance)
         rooms = (rule.room(kept, piece) for rule, kept in zip(self.rules, path.memory, strict=True))
         return reduce(np.minimum, rooms) <= _NEAR / 2 * np.log(system.model.T / h) * variance, x
@@ -120,14 +120,14 @@ class OneStep:
     def _end(self, path: Path, h: float, dates: Mapping[float, Value]) -> End:
         system, rate = self.system, 0.0
         if any(rule.needs_end_variance for rule in self.rules):  # b need not be defined at T
-            rate = system.variance_rate(system.loading(system.b(path.x, system.model.T - h)))
+            rate = system.variance_rate(system.b(path.x, system.model.T - h).loading)
         return End(system.model._underlying(path.x), path.x, rate * h, dates)
 
     def euler_end(self, last: LastStep) -> End:
         """The normal law of the end, given all but the last fine increment, by an Euler step."""
         system, x, underlying = self.system, last.path.x, self.system.model._underlying
-        loading = system.loading(system.b(x, last.t))
-        drift = dot([underlying(system.a(x, last.t))], [last.h * len(last.step.parts)])
+        loading = system.b(x, last.t).loading
+        drift = times(underlying(system.a(x, last.t)), last.h * len(last.step.parts))
         known = [dot(loading, part.dW) for part in last.step.parts[:-1]]
         mean = total([underlying(x), drift, *known])
         return End(mean, (*x, mean), system.variance_rate(loading) * last.h)

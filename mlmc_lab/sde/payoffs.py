@@ -139,7 +139,7 @@ class _OfPath(Payoff):
         return "bridge" if scheme.strong_order > 0.5 else "shifted"
 
     def _rule(self, estimator: str, system: System, areas: bool) -> Rule:
-        return rules.OfPath(self._f, system, estimator, areas, self._users)
+        return rules.OfPath(self._f, system, estimator, areas, users=False)
 
 
 @dataclass(frozen=True)
@@ -168,8 +168,8 @@ class PathPayoff(_OfPath):
         if not callable(self.f):
             raise TypeError(f"f must be a function of the path, got {self.f!r}")
 
-    def _f(self, path: PathView) -> Value:
-        return self.f(path)
+    def _rule(self, estimator: str, system: System, areas: bool) -> Rule:
+        return rules.OfPath(self.f, system, estimator, areas, users=True)
 
 
 @dataclass(frozen=True)
@@ -229,9 +229,10 @@ class OfState(Payoff):
 
     def _rule(self, estimator: str, system: System, areas: bool) -> Rule:
         remedy = "For a payoff of the path use PathPayoff(f), or Asian, Lookback or DownAndOut."
+        own = self.f  # held directly, where `for_operands` can find it
         try:
             f = PathFunction.scalar(
-                "payoff(x)", lambda x, t: self.f(x), system.x0, system.is_scalar, 0.0
+                "payoff(x)", lambda x, t: own(x), system.x0, system.is_scalar, 0.0
             )
         except TypeError as error:
             raise TypeError(f"{error}. {remedy}") from error.__cause__

@@ -1,5 +1,6 @@
 """A model, a payoff and a way to discretise them: together, a level sampler."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import cached_property, partial
@@ -10,9 +11,9 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab.estimators.depth import RandomWalk
-from mlmc_lab.sampling.contract import BuiltIn, CubeFunction, TallyFunction
+from mlmc_lab.sampling.contract import BuiltIn, CubeFunction, TallyFunction, tally_outputs
 from mlmc_lab.sampling.hierarchy import BATCH_COST, growth, numpy_batch_size
-from mlmc_lab.sampling.moments import Outputs
+from mlmc_lab.sampling.moments import Outputs, Tally
 from mlmc_lab.sde.arithmetic import Value
 from mlmc_lab.sde.coarsest import choose_steps
 from mlmc_lab.sde.couplings import subsamples
@@ -35,6 +36,7 @@ _CHOICES = {
     "noise": ("normal", "binomial"),
 }
 _LONGEST_KERNEL = 2000  # lines: beyond this, compiling takes longer than most runs
+_LONGEST_TRACE = 10 * _LONGEST_KERNEL  # operations, some of which no line will need
 
 
 @dataclass(frozen=True)
@@ -132,7 +134,7 @@ class Problem(BuiltIn, RandomWalk):
         if self.engine == "numpy":
             return False
         try:
-            kernel = self._kernel(1)
+            kernel = self._kernel(1, longest=math.inf if self.engine == "numba" else _LONGEST_TRACE)
         except Exception as error:  # the NumPy engine runs anything, or raises the real error
             if self.engine == "numba":
                 raise ValueError(
@@ -157,7 +159,7 @@ class Problem(BuiltIn, RandomWalk):
     def batch_size(self, level: int) -> int:
         """The number of samples that estimators draw from one random stream."""
         if not self.compiled:
-            return numpy_batch_size(self.cost(level))
+            return int(min(numpy_batch_size(self.cost(level)), self._stepper.system.paths_in_cache))
         from mlmc_lab.sde.compiled.generator import LANES
 
         return LANES * max(1, int(BATCH_COST / LANES / self.cost(level)))
@@ -228,10 +230,17 @@ class Problem(BuiltIn, RandomWalk):
 
     def _tally_function(self, level: int) -> TallyFunction:
         if not self.compiled:
-            return super()._tally_function(level)
-        kernel = self._kernel(self._check_level(level))
+            draw = self._sampler(self._check_level(level))
+            return lambda n, rng: tally_outputs(level, n, draw(n, rng), self)
+        return self._joined(self._kernel(self._check_level(level)).tallies)
+
+    def _joined(self, tallies: Callable[..., list[Tally]]) -> Callable[..., Tally]:
         joined = Outputs.of if self._is_several else itemgetter(0)
-        return lambda n, rng: joined(kernel.tallies(n, rng))
+        return lambda *args: joined(tallies(*args))
+
+    def _fused_cube(self, level: int, **options: str) -> Callable[..., Tally] | None:
+        kernel = self._cube(level).fused(options.get("construction", "bridge"))
+        return kernel and self._joined(kernel.shift_tallies)
 
     def _cube_function(self, level: int) -> CubeFunction:
         cube = self._cube(level)
@@ -246,11 +255,13 @@ class Problem(BuiltIn, RandomWalk):
     def _lattice_bias(self) -> tuple[float, int]:
         return self._remembered("lattice", partial(lattice_bias, self._stepper))
 
-    def _kernel(self, level: int) -> Any:
+    def _kernel(self, level: int, payoffs: Any = None, longest: float = math.inf) -> Any:
+        """Of the stepper's `payoffs(level, engine)`, or of others that take their place."""
         from mlmc_lab.sde.compiled.kernel import Kernel  # importing Numba takes half a second
 
-        payoffs = partial(self._stepper.payoffs, level)
-        return self._remembered(level, partial(Kernel, payoffs, len(self._payoffs)))
+        traced = partial(payoffs or self._stepper.payoffs, level)
+        make = partial(Kernel, traced, len(self._payoffs), longest=longest)
+        return self._remembered((level, payoffs is None), make)
 
     def _cube(self, level: int) -> Cube:
         if self.noise != "normal":

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mlmc_lab.sde.arithmetic import stack
 from mlmc_lab.sde.grid import instant
 from mlmc_lab.sde.stepping import Stepper
 from mlmc_lab.sde.watchers import Integral
@@ -55,13 +56,12 @@ class Resolution:
         h, x0, radii = self._T / self._steps(level), np.c_[list(self._system.x0)], [0.0]
         for t in (0.0, 0.5 * self._T, self._T - h):
             with suppress(Exception):  # such a step may leave the function's domain
-                move, b = self._move(x0, t, h), self._system.b(self._system.x0, t)
-                noise = [np.linalg.norm(np.hstack(row)) * h**0.5 for row in b]
-                reach = abs(move[:, 0]) + noise
+                move, b = self._move(x0, t, h), self._system.b(tuple(x0), t)
+                entries = stack(self._system.for_each_component(b.entries)).reshape(len(x0), -1)
+                reach = abs(move[:, 0]) + np.linalg.norm(entries, axis=1) * h**0.5
                 reach = np.where(reach > 0, reach, 1e-6 * np.where(x0, abs(x0), 1)[:, 0])
                 slopes = ((self._move(x0 + np.diag(r), t, h) - move) / r for r in (reach, -reach))
-                # Eigenvalues, unlike a norm, do not depend on the units of the components.
-                radii.append(min(abs(np.linalg.eigvals(slope)).max() for slope in slopes))
+                radii.append(min(map(_radius, slopes)))
         return max(radii) > 1 + 1e-9
 
     def _move(self, states: np.ndarray, t: float, h: float) -> np.ndarray:
@@ -103,3 +103,9 @@ class Resolution:
                 if not f.is_random and (values := f.over_time(x, times)) is not None:
                     rows.append(values[np.ptp(values, axis=1) > 0] ** power)
         return np.vstack(rows)
+
+
+def _radius(matrix: np.ndarray) -> float:
+    """The largest eigenvalue, which unlike a norm has no units; or a norm, if that is below 1."""
+    norm = np.linalg.norm(matrix, np.inf)  # far quicker, and never smaller
+    return float(norm if norm <= 1 else abs(np.linalg.eigvals(matrix)).max())

@@ -157,6 +157,7 @@ class OfPath(Rule):
         sides = zip(self._barriers, touched, strict=True)
         stays = {barrier: k >= count for side, count in sides for k, barrier in enumerate(side)}
         places = {reading: k for k, reading in enumerate(self._numbers)}
+        payoff = self._f  # held directly, where `for_operands` can find it
 
         def f(x: Any, *_: Value) -> Value:
             def read(reading: Reading, _: Any) -> Value:
@@ -167,13 +168,14 @@ class OfPath(Rule):
                     )
                 return stays[reading] if reading in stays else x[places[reading]]
 
-            return self._f(PathView(read, self._system))
+            return payoff(PathView(read, self._system))
 
         if not users:
             return f
         sizes = ((r.typical(self._system), r.side or -0.5) for r in self._numbers)
         near = tuple(size - 0.01 * (abs(size) or 1.0) * side for size, side in sizes)
         function = PathFunction.scalar("A PathPayoff's function", f, near, False, 0.0)
+        function.said_is_slow = any(touched)  # the first case speaks for all
         return partial(_where_possible, function)
 
 

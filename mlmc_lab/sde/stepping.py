@@ -1,15 +1,15 @@
 """The time-stepping loop, which serves every model, scheme, payoff, coupling and engine."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import pairwise
 
 import numpy as np
 
 from mlmc_lab.sde import couplings
-from mlmc_lab.sde.arithmetic import State, Value
-from mlmc_lab.sde.engine import Engine
+from mlmc_lab.sde.arithmetic import State, Value, stack
+from mlmc_lab.sde.engine import Engine, NumpyEngine
 from mlmc_lab.sde.grid import Grid, fraction, through
 from mlmc_lab.sde.noise import Noise
 from mlmc_lab.sde.one_step import LastStep, OneStep, Path, Payoffs, Step
@@ -32,7 +32,8 @@ class Stepper(OneStep):
 
         If there is a `rule_engine`, `engine` serves only the increments, in order of time.
         """
-        noise = self.noise(engine, rule_engine)
+        stacked = self.system.is_long and isinstance(engine, NumpyEngine) and not self.subsampled
+        noise = replace(self.noise(engine, rule_engine), stacked=stacked)
         if level == 0:
             return self._walk(1, 0, noise)[0], [0.0] * len(self.rules)
         if self.coupling == "independent":
@@ -53,7 +54,7 @@ class Stepper(OneStep):
 
     def noise(self, engine: Engine, rule_engine: Engine | None = None) -> Noise:
         finest_step = None if self.depth is None else self.even_grid(self.depth).h
-        return Noise(engine, self.system.mixing, finest_step, rule_engine)
+        return Noise(engine, self.system, finest_step, rule_engine)
 
     def even_grid(self, level: int) -> Grid:
         return Grid(0, self.system.model.T, self.steps * self.refinement**level)
@@ -71,7 +72,7 @@ class Stepper(OneStep):
         """The payoffs of one path alone; or of the coarse path, the fine, and those of a twin."""
         if self._smooths:
             return [self._smoothed(last) for last in self.last_steps(paths, level, noise)]
-        now, grid = (self.start,) * paths, self.even_grid(level)
+        now, grid = self._start(paths, noise), self.even_grid(level)
         dates: list[Mapping[float, Value]] = [{}] * paths
         if self.dates:
             now, dates = self._march_through_dates(now, level, noise)
@@ -84,13 +85,17 @@ class Stepper(OneStep):
     def last_steps(self, paths: int, level: int, noise: Noise) -> list[LastStep]:
         """The paths of `_walk`, stopped before the step that holds the last fine increment."""
         grid = self.even_grid(level)
-        now = self._march((self.start,) * paths, grid, level, noise, short_by=1)
+        now = self._march(self._start(paths, noise), grid, level, noise, short_by=1)
         n = grid.steps - (1 if paths == 1 else self.refinement)
         legs = zip(now, self._itinerary(now, n, grid, level, noise), strict=True)
         return [
             LastStep(self._follow(path, n, grid, steps), grid.time(n + len(steps)), grid.h, last)
             for path, (*steps, last) in legs
         ]
+
+    def _start(self, paths: int, noise: Noise) -> Paths:
+        start = self.start
+        return (start._replace(x=stack(start.x)) if noise.stacked else start,) * paths
 
     def _march(self, now: Paths, grid: Grid, level: int, noise: Noise, short_by: int = 0) -> Paths:
         parts = 1 if len(now) == 1 else self.refinement  # fine steps in a coarse one

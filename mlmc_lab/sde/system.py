@@ -1,14 +1,22 @@
 """A model in one standard form: d components driven by m Brownian motions."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from mlmc_lab.sde.arithmetic import State, Value, dot, is_zero
+from mlmc_lab.sde.arithmetic import State, Value, dot, is_stack, is_zero
+from mlmc_lab.sde.diffusion import Diagonal, Diffusion
 from mlmc_lab.sde.functions import Entries, PathFunction
 from mlmc_lab.sde.models import SDE, Model
+from mlmc_lab.sde.stacks import DiagonalMatrix, Stack
 
 Matrix = list[list[Value]]
+
+_LONG = 6  # components or Brownian motions, from which NumPy takes them all in one array
+_IN_CACHE = 2**15  # numbers in such an array
 
 
 class System:
@@ -25,39 +33,57 @@ class System:
         self.x0: State = tuple(np.atleast_1d(model.x0).tolist())
         self.d = len(self.x0)
         users = isinstance(model, SDE) or not type(model).__module__.startswith("mlmc_lab.")
+        given = {"drift": model.drift, "diffusion": _without_diag(model.diffusion, self.x0)}
         self.drift, self.diffusion = (
-            PathFunction(f"{f}(x, t)", getattr(model, f), self.x0, self.is_scalar, model.T, users)
-            for f in ("drift", "diffusion")
+            PathFunction(f"{name}(x, t)", f, self.x0, self.is_scalar, model.T, users)
+            for name, f in given.items()
         )
         if self.drift.shape not in [(), (self.d,)]:
             raise ValueError(f"drift must return {self.d} number(s), got shape {self.drift.shape}")
-        self.weights = np.array(model._underlying(list(np.eye(self.d))))  # of x, in the underlying
+        self.weights = np.array(model._underlying(np.eye(self.d)))  # of x, in the underlying
         self.m = self._count_noises()
         self.correlation, self.mixing = self._correlate()
+        self._is_diagonal = self.m == self.d and (self.d == 1 or len(self.diffusion.shape) < 2)
+        self.is_long = max(self.d, self.m) >= _LONG
 
-    def a(self, x: State, t: Value) -> list[Value]:
+    def a(self, x: State, t: Value) -> State:
         """The drift: d values."""
-        entries = self.drift(x, t)
-        return entries if self.drift.shape else entries * self.d
+        return self.for_each_component(self.drift(x, t))
 
-    def b(self, x: State, t: Value) -> Matrix:
-        """The diffusion: d rows of m values."""
-        return self._as_matrix(self.diffusion(x, t))
+    def b(self, x: State, t: Value) -> Diffusion:
+        return (Diagonal if self._is_diagonal else Diffusion)(self, x, t)
 
-    def b_slopes(self, x: State, t: Value, b: Matrix) -> list[Matrix]:
-        """For each k, the derivative of b along its own column k."""
-        columns = zip(*b, strict=True)
-        return [self._as_matrix(self.diffusion.derivative(x, t, column)) for column in columns]
-
-    def loading(self, b: Matrix) -> list[Value]:
-        """The diffusion of the underlying: m values."""
-        return [self.model._underlying(column) for column in zip(*b, strict=True)]
+    def for_each_component(self, entries: Entries) -> Any:
+        """A function may give one number for all."""
+        if len(entries) > 1 or self.d == 1:
+            return entries
+        if is_stack(entries):
+            return np.broadcast_to(entries, (self.d, len(entries[0])))
+        return entries * self.d
 
     def variance_rate(self, loading: Sequence[Value]) -> Value:
         """The variance of `loading . dW` per unit time."""
         if self.model.correlation is None:
             return dot(loading, loading)
-        return dot(loading, [dot(row, loading) for row in self.correlation])
+        if is_stack(loading):
+            return dot(mixed := self.mixed(loading), mixed)
+        each = zip(loading, self.correlation, strict=True)
+        return dot(loading, [0 if is_zero(entry) else dot(row, loading) for entry, row in each])
+
+    def mixed(self, z: Any) -> Any:
+        """`mixing` times a stack."""
+        return z if self.model.correlation is None else self._root @ z
+
+    @cached_property
+    def is_componentwise(self) -> bool:
+        """Whether b is diagonal, and each entry depends on its own component alone."""
+        return self._is_diagonal and self.diffusion.is_componentwise()
+
+    @property
+    def paths_in_cache(self) -> float:
+        """How many to step at once, so that their memory does not grow with the dimension."""
+        numbers = max(self.d, self.m) if self._is_diagonal else self.d * self.m
+        return max(64, _IN_CACHE // numbers) if self.is_long else np.inf
 
     def _count_noises(self) -> int:
         shape = self.diffusion.shape
@@ -72,16 +98,10 @@ class System:
             f"column for each Brownian motion; got shape {shape}"
         )
 
-    def _as_matrix(self, entries: Entries) -> Matrix:
-        if len(entries) == self.d * self.m:
-            return [entries[i * self.m : (i + 1) * self.m] for i in range(self.d)]
-        diagonal = entries if self.diffusion.shape else entries * self.d
-        return [[diagonal[i] if i == j else 0 for j in range(self.d)] for i in range(self.d)]
-
     def _correlate(self) -> tuple[Matrix, Matrix]:
         """The correlation matrix, and a square root of it that mixes independent normals."""
         if self.model.correlation is None:
-            identity = [[1.0 if j == k else 0 for k in range(self.m)] for j in range(self.m)]
+            identity: Matrix = [[0] * j + [1.0] + [0] * (self.m - j - 1) for j in range(self.m)]
             return identity, identity
         omega = np.array(self.model.correlation, dtype=float)
         if len(omega) != self.m:
@@ -91,7 +111,17 @@ class System:
             )
         # Cholesky's factor would fail for a correlation of exactly 1.
         values, vectors = np.linalg.eigh(omega)
-        return omega.tolist(), (vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T).tolist()
+        self._root = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
+        return omega.tolist(), self._root.tolist()
+
+
+def _without_diag(diffusion: Any, x0: State) -> Any:
+    """The entries of a function that returns `np.diag(entries)`, and any other as it is."""
+    with suppress(Exception), np.errstate(all="ignore"):
+        x, t = Stack(np.c_[list(x0)]), Stack(np.zeros(1))
+        if len(x0) > 1 and isinstance(diffusion(x, t), DiagonalMatrix):
+            return lambda x, t: diffusion(x, t).diagonal()
+    return diffusion
 
 
 def is_commutative(model: Model) -> bool:
@@ -102,11 +132,13 @@ def is_commutative(model: Model) -> bool:
     strong evidence and not a proof.
     """
     system = System(model)
+    if system.is_componentwise:
+        return True
     rng = np.random.default_rng(0)
     x = tuple(v + (abs(v) or 1.0) * rng.uniform(-0.9, 0.9, 64) for v in system.x0)
     for t in np.linspace(0, model.T, 4).tolist():
         with np.errstate(all="ignore"):
-            slopes = system.b_slopes(x, t, system.b(x, t))
+            slopes = [system.b(x, t).slope(k).rows() for k in range(system.m)]
         for i, j, k in np.ndindex(system.d, system.m, system.m):
             one, other = slopes[k][i][j], slopes[j][i][k]
             if j < k and not (is_zero(one) and is_zero(other)):

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache, cached_property, partial
+from functools import cache, cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,9 @@ from mlmc_lab import _checks
 from mlmc_lab.estimators.quasi.points import FAMILIES, ShiftedPoints
 from mlmc_lab.sampling import Tally, contract, streams
 from mlmc_lab.sampling.contract import BuiltIn, CubeFunction, LevelCost
-from mlmc_lab.sampling.hierarchy import Batch, Hierarchy, numpy_batch_size
+from mlmc_lab.sampling.hierarchy import BATCH_COST, Batch, Hierarchy, numpy_batch_size
 
+_FUSED_BATCH = (256, 2**15)  # samples
 _CONTRACT = (
     "mlqmc needs a Problem, or a sampler with two attributes: dimension(level), the number of "
     "uniform numbers in one sample, and from_cube(level, points), which returns (fine, coarse) "
@@ -27,16 +28,28 @@ class ShiftTally(Tally):
 
     shift_means: tuple[float, ...] = ()
 
+    @classmethod
+    def of(cls, tally: Tally, corrections: np.ndarray) -> "ShiftTally":
+        """From a row of corrections for each shift."""
+        return cls(**vars(tally), shift_means=tuple(corrections.mean(axis=1).tolist()))
+
     def __add__(self, other: Any) -> "ShiftTally":
-        ours, theirs = np.array(self.shift_means), np.array(other.shift_means)
-        means = ours + (theirs - ours) * (other.n / (self.n + other.n))
-        return ShiftTally(**vars(super().__add__(other)), shift_means=tuple(means.tolist()))
+        weight, pairs = (
+            other.n / (self.n + other.n),
+            zip(self.shift_means, other.shift_means, strict=True),
+        )
+        means = tuple(ours + (theirs - ours) * weight for ours, theirs in pairs)
+        return ShiftTally(**vars(super().__add__(other)), shift_means=means)
 
     @property
     def effective_variance(self) -> float:
         """The variance with which n independent samples would give as accurate a mean."""
-        deviations = np.array(self.shift_means) - self.shift_means[0]
-        return self.n * float(np.var(deviations, ddof=1)) / len(deviations)
+        return self.n * _variance(self.shift_means) / len(self.shift_means)
+
+
+@lru_cache(maxsize=256)  # most rounds leave most levels as they were
+def _variance(means: tuple[float, ...]) -> float:
+    return float(np.var(np.array(means) - means[0], ddof=1))
 
 
 @dataclass(frozen=True)
@@ -58,37 +71,47 @@ class Cubes(Hierarchy):
         return cls(sampler, cost, contract.refinement(sampler), points, shifts, options)
 
     def batch_size(self, level: int) -> int:
-        return self.shifts * max(1, numpy_batch_size(self._dimension(level)) // self.shifts)
+        dimension = self._dimension(level)
+        size = numpy_batch_size(dimension)
+        if self._fused(level):  # it holds no paths, only their payoffs
+            size = min(max(BATCH_COST // dimension, _FUSED_BATCH[0]), _FUSED_BATCH[1])
+        return self.shifts * max(1, size // self.shifts)
 
     def tally(self, batch: Batch) -> Tally:
-        level, n = batch.level, batch.n
-        sequence, from_cube = self._prepared(batch.seed, level)
+        level, n, sequence = batch.level, batch.n, self._sequence(batch.seed, batch.level)
+        if fused := self._fused(level):
+            return fused(sequence, batch.start, n)
         u = sequence.take(batch.start // self.shifts, n // self.shifts)
-        returned = from_cube(u.reshape(-1, n).T, **self.options)
+        returned = self._from_cube(level)(u.reshape(-1, n).T, **self.options)
         return contract.tally_outputs(level, n, returned, self.sampler, self._tally)
 
     def _tally(self, level: int, n: int, returned: Any) -> ShiftTally:
         tally = contract.tally(level, n, returned)
         with np.errstate(all="ignore"):  # the workers report samples that are not finite
             corrections = np.subtract(*contract.payoffs(level, n, returned))
-            means = corrections.reshape(self.shifts, -1).mean(axis=1)
-        return ShiftTally(**vars(tally), shift_means=tuple(means.tolist()))
+            return ShiftTally.of(tally, corrections.reshape(self.shifts, -1))
 
     @cached_property
     def _dimension(self) -> Callable[[int], int]:
         return cache(lambda l: _checks.integer(f"dimension({l})", self.sampler.dimension(l), 1))
 
     @cached_property
-    def _prepared(self) -> Callable[[int, int], tuple[ShiftedPoints, CubeFunction]]:
-        return cache(self._prepare)
-
-    def _prepare(self, seed: int, level: int) -> tuple[ShiftedPoints, CubeFunction]:
+    def _sequence(self) -> Callable[[int, int], ShiftedPoints]:
         """The shifts and the scramble of a level come from the stream of its first batch."""
-        family, rng = FAMILIES[self.points], streams.stream(seed, level, 0)
-        sequence = family(self._dimension(level), self.shifts, rng)
+        family, R = FAMILIES[self.points], self.shifts
+        return cache(lambda seed, l: family(self._dimension(l), R, streams.stream(seed, l, 0)))
+
+    @cached_property
+    def _from_cube(self) -> Callable[[int], CubeFunction]:
         if isinstance(self.sampler, BuiltIn):
-            return sequence, self.sampler._cube_function(level)
-        return sequence, partial(self.sampler.from_cube, level)
+            return cache(self.sampler._cube_function)
+        return partial(partial, self.sampler.from_cube)
+
+    @cached_property
+    def _fused(self) -> Callable[[int], Any]:
+        if isinstance(self.sampler, BuiltIn):
+            return cache(lambda level: self.sampler._fused_cube(level, **self.options))
+        return lambda level: None
 
 
 def _check_sampler(sampler: Any, options: dict[str, str]) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab.estimators import pilot
-from mlmc_lab.estimators.goal import Goal
+from mlmc_lab.estimators.goal import BIAS_SHARE, Goal
 from mlmc_lab.estimators.loop import Method, Plan, refine
 from mlmc_lab.estimators.multilevel import Levels, summarise, wanted_samples
 from mlmc_lab.estimators.quasi.cubes import Cubes
@@ -121,7 +121,8 @@ class Quasi(Method):
         drawn, may_deepen = self._levels(tallies), self.may_deepen(tallies)
         levels, wanted = wanted_samples(drawn, self.goal.eps or 0.0, may_deepen)
         # A plan to pin down the bias assumes independent samples, and so asks for too many.
-        wanted[-1] = min(wanted[-1], 2 * levels.samples[-1])
+        for_variance = levels.samples_for(self.goal.eps or 0.0, BIAS_SHARE)[-1]
+        wanted[-1] = min(wanted[-1], max(for_variance, 2 * levels.samples[-1]))
         N = self._rounded_up(np.minimum(wanted, _GROWTH * levels.samples))
         if np.array_equal(N, drawn.samples):
             return None

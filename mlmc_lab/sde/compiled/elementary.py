@@ -10,9 +10,12 @@ from numba.extending import intrinsic
 
 # Full fast-math would let the compiler assume away NaNs, so its flags are chosen one by one.
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+# Nothing allocates, so nothing need count references; and that halves the time to compile.
+OPTIONS |= {"_nrt": False, "no_cfunc_wrapper": True}
 # Sums vectorise, and products of parameters leave the loop, only if terms may be reordered.
 # The functions below must not be: they rely on how each operation rounds.
 REORDERING: dict[str, Any] = OPTIONS | {"fastmath": {"contract", "reassoc", "nsz"}}
+called: Callable[[Any], Any] = numba.njit(**OPTIONS, no_cpython_wrapper=True)  # by kernels alone
 inlined: Callable[[Any], Any] = numba.njit(**OPTIONS, forceinline=True, no_cpython_wrapper=True)
 
 MANTISSA = 52  # bits
@@ -38,7 +41,7 @@ def select(_: Any, condition: Any, a: Any, b: Any) -> Any:
     return float64(numba.boolean, float64, float64), lambda c, builder, s, a: builder.select(*a)
 
 
-def _polynomial(coefficients: list[float]) -> Any:
+def polynomial(coefficients: list[float]) -> Any:
     """A polynomial as straight-line code, from its coefficients, lowest power first.
 
     Estrin's scheme pairs the terms off, so that its chain of waiting is shorter than Horner's.
@@ -59,10 +62,10 @@ def _polynomial(coefficients: list[float]) -> Any:
 
 
 # Taylor series, cut off where the next term falls below 1e-12 on the range in use.
-_atanh_series = _polynomial([2 / (2 * k + 1) for k in range(8)])
-_sin_series = _polynomial([(-1) ** k / math.factorial(2 * k + 1) for k in range(7)])
-_cos_series = _polynomial([(-1) ** k / math.factorial(2 * k) for k in range(7)])
-_exp_series = _polynomial([1 / math.factorial(k) for k in range(13)])  # to rounding: it compounds
+_atanh_series = polynomial([2 / (2 * k + 1) for k in range(8)])
+_sin_series = polynomial([(-1) ** k / math.factorial(2 * k + 1) for k in range(7)])
+_cos_series = polynomial([(-1) ** k / math.factorial(2 * k) for k in range(7)])
+_exp_series = polynomial([1 / math.factorial(k) for k in range(13)])  # to rounding: it compounds
 
 
 @inlined

@@ -25,11 +25,12 @@ from mlmc_lab.sde.engine import NEGLIGIBLE, fair_binomial
 LANES = 256  # paths in a block: enough to fill the vector units, few enough to stay in cache
 GENERATORS = LANES // 2
 _COUNTER = 3 * GENERATORS  # the state is all the a's, b's and c's, then one shared counter
+STATE = _COUNTER + 1
 _SPARE = 64 - MANTISSA
 
 
 def seed_lanes(rng: np.random.Generator) -> np.ndarray:
-    state = rng.integers(0, 2**64, _COUNTER + 1, dtype=np.uint64)
+    state = rng.integers(0, 2**64, STATE, dtype=np.uint64)
     state[_COUNTER] = 1
     return state
 
@@ -55,14 +56,14 @@ def fill_words(state: np.ndarray, row: np.ndarray) -> None:
 
 
 @inlined
-def _one_to_two(word: int) -> float:
+def one_to_two(word: int) -> float:
     """A uniform number in [1, 2), from the top 52 bits."""
     return as_float((word >> uint64(_SPARE)) | as_bits(1.0))
 
 
 @inlined
 def _exponential(word: int) -> float:
-    return -normal_log(2.0 - _one_to_two(word))
+    return -normal_log(2.0 - one_to_two(word))
 
 
 @inlined
@@ -85,7 +86,7 @@ def fill_normal(state: np.ndarray, row: np.ndarray) -> None:
     for g in range(GENERATORS):
         word = as_bits(row[GENERATORS + g])
         radius = math.copysign(math.sqrt(abs(row[g])), row[g])  # over sqrt(2), restored below
-        sin, cos = small_sin_cos((_one_to_two(word) - 1.5) * (math.pi / 2))
+        sin, cos = small_sin_cos((one_to_two(word) - 1.5) * (math.pi / 2))
         row[g], row[GENERATORS + g] = radius * (cos - sin), _with_sign(radius * (cos + sin), word)
 
 
@@ -102,7 +103,7 @@ def fill_from_table(state: np.ndarray, row: np.ndarray, table: np.ndarray) -> No
     fill_words(state, row)
     lines = len(table) // 3
     for i in range(LANES):
-        u = (_one_to_two(as_bits(row[i])) - 1.0) * lines
+        u = (one_to_two(as_bits(row[i])) - 1.0) * lines
         line = uint64(int(u))
         first = uint64(3) * line
         row[i] = table[first + uint64(1) + uint64(u >= table[first])]

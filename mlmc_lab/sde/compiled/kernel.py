@@ -1,7 +1,9 @@
 """From a traced sampler to machine code."""
 
+import math
 import re
 from collections.abc import Callable
+from typing import Any
 
 import numba
 import numpy as np
@@ -16,18 +18,27 @@ from mlmc_lab.sde.compiled.tracer import Tracer
 _TEMPLATE = """\
 import math
 
-from mlmc_lab.sde.compiled.collect import collect
-from mlmc_lab.sde.compiled.elementary import exp, instant, log, power, select
-from mlmc_lab.sde.compiled.generator import LANES, fill_exponential, fill_from_table, fill_normal
-from mlmc_lab.sde.compiled.generator import fill_from_rows
+{imports}
 
 
-def kernel(n, state, numbers, counts, tables, work, sums, samples):
+def kernel(n, numbers, counts, tables, work, sums, samples, {randomness}):
     {numbers}
     for start in range(0, n, LANES):
         {block}
         {collect}
 """
+_CALLED = {
+    "collect": "collect",
+    "elementary": "exp instant log power select",
+    "generator": "LANES fill_exponential fill_from_rows fill_from_table fill_normal",
+    "lookup": "look_up",
+    "points": "fill_increment fill_other",
+    "special": "erf erfc ndtr",
+}
+_IMPORTS = "\n".join(
+    f"from {__package__}.{file} import {', '.join(names.split())}"
+    for file, names in _CALLED.items()
+)
 _COLLECT_ONE = "collect(work, start, n, sums, samples)"
 _COLLECT_EACH = """for k in range({0}):
             collect(work[{1} * k * LANES :], start, n, sums[{2} * k :], samples[2 * k * n :])"""
@@ -38,11 +49,15 @@ class Kernel:
     """One level of one sampler, compiled. It holds no state, so threads can share it."""
 
     def __init__(
-        self, payoffs: Callable[[Tracer], tuple[list[Value], list[Value]]], outputs: int
+        self,
+        payoffs: Callable[[Tracer], tuple[list[Value], list[Value]]],
+        outputs: int,
+        randomness: str = "state",  # the arguments that its draws read
+        longest: float = math.inf,
     ) -> None:
         if numba.config.DISABLE_JIT:
             raise RuntimeError("NUMBA_DISABLE_JIT is set")
-        tracer = Tracer(rows=outputs * len(RESULT_ROWS))
+        tracer = Tracer(outputs * len(RESULT_ROWS), longest)
         with np.errstate(all="ignore"):  # constants are worked out as they are met
             pairs = zip(*payoffs(tracer), strict=True)
         for k, (fine, coarse) in enumerate(pairs):
@@ -52,42 +67,38 @@ class Kernel:
         self._numbers = np.array(tracer.numbers, dtype=float)
         self._counts = np.array(tracer.counts, dtype=np.int64)
         self._tables = np.concatenate([np.empty(0), *tracer.tables.values()])
-        self._rows = tracer.rows
+        self._rows, self._replays = tracer.rows, tracer.replays
         block = "\n        ".join(tracer.lines())
         used = dict.fromkeys(re.findall(r"\bc(\d+)\b", block))
         loads = [f"c{k} = numbers[{k}]" for k in used]
         collect = (
             _COLLECT_ONE if outputs == 1 else _COLLECT_EACH.format(outputs, len(RESULT_ROWS), SUMS)
         )
-        self.source = _TEMPLATE.format(numbers="\n    ".join(loads), block=block, collect=collect)
+        parts = {"numbers": "\n    ".join(loads), "block": block, "collect": collect}
+        self.source = _TEMPLATE.format(imports=_IMPORTS, randomness=randomness, **parts)
 
     def samples(self, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """The fine and the coarse payoffs, with a row for each output."""
         samples = np.empty((self._outputs, 2, n))
-        self._run(n, rng, samples)
+        self._launch(n, samples, self._generators(rng))
         return samples[:, 0], samples[:, 1]
 
     def tallies(self, n: int, rng: np.random.Generator) -> list[Tally]:
         """One for each output."""
-        each = self._run(n, rng, np.empty(0)).reshape(-1, SUMS).tolist()
+        return self._launch(n, np.empty(0), self._generators(rng))
+
+    def _generators(self, rng: np.random.Generator) -> np.ndarray:
+        return aligned(np.concatenate([seed_lanes(rng)] * self._replays))
+
+    def _launch(self, n: int, samples: np.ndarray, *randomness: Any) -> list[Tally]:
+        work, sums = aligned(np.empty(self._rows * LANES)), aligned(np.zeros(self._outputs * SUMS))
+        arguments = n, self._numbers, self._counts, self._tables, work, sums, samples.ravel()
+        machine_code(self.source, (*arguments, *randomness))(*arguments, *randomness)
+        each = sums.reshape(-1, SUMS).tolist()
         return [Tally(Moments.from_sums(n, *s[:5]), Moments.from_sums(n, *s[5:])) for s in each]
 
-    def _run(self, n: int, rng: np.random.Generator, samples: np.ndarray) -> np.ndarray:
-        return self._launch(n, _aligned(seed_lanes(rng)), self._tables, samples)
 
-    def _launch(
-        self, n: int, state: np.ndarray, tables: np.ndarray, samples: np.ndarray
-    ) -> np.ndarray:
-        work, sums = (
-            _aligned(np.empty(self._rows * LANES)),
-            _aligned(np.zeros(self._outputs * SUMS)),
-        )
-        arguments = n, state, self._numbers, self._counts, tables, work, sums, samples.ravel()
-        machine_code(self.source, arguments)(*arguments)
-        return sums
-
-
-def _aligned(array: np.ndarray) -> np.ndarray:
+def aligned(array: np.ndarray) -> np.ndarray:
     """A copy on cache lines of its own: no load straddles two, and no thread shares one."""
     padded = np.empty(len(array) + 2 * _CACHE_LINE // array.itemsize, array.dtype)
     start = -padded.ctypes.data % _CACHE_LINE // array.itemsize

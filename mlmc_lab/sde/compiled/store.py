@@ -27,8 +27,8 @@ def machine_code(source: str, arguments: tuple[Any, ...]) -> Any:
 
 def _load(source: str, types: tuple[Any, ...]) -> Any:
     # Numba would not notice that a function called by a cached kernel has changed.
-    called = ("collect.py", "elementary.py", "generator.py")
-    key = libraries() + b"".join(Path(__file__).with_name(name).read_bytes() for name in called)
+    called = sorted(Path(__file__).parent.glob("*.py"))
+    key = libraries() + b"".join(path.read_bytes() for path in called)
     name = "mlmc_lab_kernel_" + hashlib.sha256(key + source.encode()).hexdigest()[:24]
     path = cache_folder() / f"{name}.py"  # it caches only functions that live in a file
     module = sys.modules[name] = ModuleType(name)

@@ -5,15 +5,16 @@ vectorises. Values that outlive their pass are kept in rows of a work array. Eve
 sampler uses becomes an argument, so changing a parameter leaves the source as it was.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
 from mlmc_lab.sde.arithmetic import NotPlainArithmetic, Operand, State, Value, is_zero
-from mlmc_lab.sde.compiled.generator import binomial_table
+from mlmc_lab.sde.compiled.generator import STATE, binomial_table
+from mlmc_lab.sde.compiled.lookup import lookup_table
 from mlmc_lab.sde.engine import Carry
 
 _EXPRESSIONS = {
@@ -25,9 +26,7 @@ _EXPRESSIONS = {
     "absolute": "abs({0})",
     "power": "power({0}, {1})",
     "instant": "instant({0}, {1}, {2})",
-    "exp": "exp({0})",
-    "log": "log({0})",
-    "ndtr": "0.5 * math.erfc(-math.sqrt(0.5) * {0})",
+    **{f: f"{f}({{0}})" for f in ["exp", "log", "erf", "erfc", "ndtr"]},
     "arctan": "math.atan({0})",
     **{f: f"math.{f}({{0}})" for f in ["sqrt", "sin", "cos", "sinh", "cosh", "tanh"]},
     **{f: f"math.{f}({{0}})" for f in ["expm1", "log1p"]},
@@ -73,30 +72,51 @@ class Symbol(Operand):
     def _apply(self, function: Any, *operands: Value) -> "Symbol":
         return self.tracer.apply(function.__name__, operands)
 
+    def _look_up(self, knots: np.ndarray, columns: np.ndarray) -> State:
+        return self.tracer.look_up(self, lookup_table(knots, columns))
+
 
 class Tracer:
-    """Records a sampler. `rows` of the work array are reserved for its results."""
+    """Records a sampler, or gives up after the `longest` number of operations.
 
-    def __init__(self, rows: int) -> None:
-        self.rows = rows
+    The first `rows` of the work array are reserved for its results.
+    """
+
+    def __init__(self, rows: int, longest: float = math.inf) -> None:
+        self.rows, self.replays = rows, 1
         self.numbers: list[float] = []
         self.counts: list[int] = []
-        self.tables: dict[int, np.ndarray] = {}  # for binomial draws, by the number of trials
-        self._names = 0
+        self.tables: dict[bytes, np.ndarray] = {}  # by content, so that each is held once
+        self._names, self._longest, self._state = 0, longest, "state"
         self._pass = Pass(0)
         self._program: list[Pass | str] = [self._pass]
 
     def normal(self) -> Value:
-        return self._draw("fill_normal(state, {row})")
+        return self.draw(f"fill_normal({self._state}, {{row}})")
 
     def exponential(self) -> Value:
-        return self._draw("fill_exponential(state, {row})")
+        return self.draw(f"fill_exponential({self._state}, {{row}})")
 
     def binomial(self, trials: int) -> Value:
-        self.tables.setdefault(trials, binomial_table(trials))
-        start = sum(len(self.tables[key]) for key in takewhile(trials.__ne__, self.tables))
-        span = f"{self._count(start)} : {self._count(start + len(self.tables[trials]))}"
-        return self._draw(f"fill_from_table(state, {{row}}, tables[{span}])")
+        table = self._table(binomial_table(trials))
+        return self.draw(f"fill_from_table({self._state}, {{row}}, {table})")
+
+    def replay(self, walks: Sequence[Callable[[Any], Carry]]) -> list[Carry]:
+        """Each has a copy of the generators to itself."""
+        self.replays, results = len(walks), []
+        for k, walk in enumerate(walks):
+            self._state = f"state[{k * STATE}:]"
+            results.append(walk(self))
+        return results
+
+    def look_up(self, x: Symbol, table: np.ndarray) -> State:
+        """Between two passes: within one, it would keep the arithmetic from being vectorised."""
+        where, *rows = (self._new_row() for _ in range(4))
+        self.store(where, x)
+        self._begin_pass(self._pass.depth)
+        call = f"look_up({_slice(where)}, {self._table(table)}, work[{rows[0]} * LANES :])"
+        self._pass.draws.append(call)
+        return tuple(Symbol(self, None, row) for row in rows)
 
     def repeat(self, count: int, body: Callable[[Carry, Value], Carry], carry: Carry) -> Carry:
         rows = [self._new_row() for _ in _leaves(carry)]
@@ -155,6 +175,8 @@ class Tracer:
 
     def new_name(self) -> str:
         self._names += 1
+        if self._names > self._longest:
+            raise NotPlainArithmetic("it is too long to be worth compiling")
         return f"v{self._names}"
 
     def lines(self) -> list[str]:
@@ -178,10 +200,15 @@ class Tracer:
         self._pass.assignments[symbol.name] = expression, inputs
         return symbol
 
-    def _draw(self, call: str) -> Symbol:
+    def draw(self, call: str) -> Symbol:
         row = self._new_row()
         self._pass.draws.append(call.format(row=_slice(row)))
         return Symbol(self, None, row)
+
+    def _table(self, table: np.ndarray) -> str:
+        self.tables.setdefault(key := table.tobytes(), table)
+        start = sum(map(len, list(self.tables.values())[: list(self.tables).index(key)]))
+        return f"tables[{self._count(start)} : {self._count(start + len(table))}]"
 
     def _count(self, count: int) -> str:
         self.counts.append(count)
