@@ -1,8 +1,8 @@
-"""Each ratio is of two jobs that take turns, so that a busy machine slows both alike."""
+"""Run every benchmark, or those named: python -m benchmarks qmc cliffs."""
 
 import os
 import platform
-import statistics
+import re
 import subprocess
 import sys
 import tempfile
@@ -12,44 +12,34 @@ from pathlib import Path
 
 import numba
 import numpy as np
+from llvmlite import binding as llvm
 
 import mlmc_lab as ml
-from benchmarks import qmc, quantlib
-from benchmarks.yardsticks import LEVEL, Job, cpp_loop, normals_alone, numpy_loop, timed
+from benchmarks import cliffs, qmc, quantlib
+from benchmarks.timing import compare, heading, level, whole_run
+from benchmarks.yardsticks import cpp_loop, normals_alone, numpy_loop
 from mlmc_lab.sampling.workers import cores
 
 CALL = ml.catalogue["gbm-call-milstein"]
 FIRST_RESULT = "import mlmc_lab as ml; ml.mlmc(ml.catalogue['gbm-call-milstein'], 1e-4, seed=1)"
 
 
-def level(problem: ml.Problem, batches: int = 2) -> Job:
-    """Whole batches on one thread, moments included, on a level of 32 or 64 steps."""
-    problem, number = problem.at_depth(8), LEVEL if problem.refinement == 2 else 3
-    tally, n = problem._tally_function(number), problem.batch_size(number)
-    rng = np.random.Generator(np.random.SFC64(1))
-    return timed(lambda: sum(tally(n, rng).n for _ in range(batches)) * problem.cost(number))
+def processor() -> str:
+    """Its name, and the width of the vectors that Numba may use."""
+    info, features = Path("/proc/cpuinfo"), llvm.get_host_cpu_features()
+    named = re.search(r"model name\s*: (.*)", info.read_text() if info.exists() else "")
+    widths = {
+        "avx512f": "AVX-512, 512",
+        "avx2": "AVX2, 256",
+        "sse2": "SSE2, 128",
+        "neon": "Neon, 128",
+    }
+    width = next((text for flag, text in widths.items() if features.get(flag)), "unknown")
+    return f"{named[1] if named else platform.machine()} ({llvm.get_host_cpu_name()}; {width} bits)"
 
 
-def whole_run(workers: int, eps: float = 2.5e-5) -> Job:
-    return timed(lambda: ml.mlmc(CALL, eps, seed=1, workers=workers, progress=False).cost)
-
-
-def compare(
-    what: str, ours: Job, theirs: Job | None, target: float | None, turns: int = 15
-) -> None:
-    if theirs is None:
-        print(f"{what:52} skipped: no C++ compiler")
-        return
-    ours(), theirs()  # compile, and warm the caches
-    times = [(ours(), theirs()) for _ in range(turns)]
-    ratio = statistics.median(slow / fast for fast, slow in times)
-    fast, slow = (1e9 * statistics.median(column) for column in zip(*times, strict=True))
-    verdict = "" if target is None else f" {target:7g}" + "  MISSED" * (ratio < target)
-    print(f"{what:52} {fast:6.2f} {slow:7.2f} {ratio:7.2f}{verdict}", flush=True)
-
-
-def ratios(folder: Path) -> None:
-    print(f"{'ns per step, medians':52}   ours  theirs   ratio  target")
+def engine(folder: Path) -> None:
+    heading("ns per step, medians")
     compare("Milstein call / blocked NumPy loop", level(CALL), numpy_loop(), 6)
     # Eight batches last about as long as the C++ program, so that waking up costs both alike.
     compare("Milstein call / C++ <random> loop", level(CALL, batches=8), cpp_loop(folder), 8)
@@ -58,11 +48,13 @@ def ratios(folder: Path) -> None:
         if isinstance(problem, ml.Problem) and not (name.startswith("gbm") and "euler" in name):
             reference = level(replace(problem, engine="numpy"))
             compare(f"{name} / NumPy engine", level(problem), reference, 5)
-    compare("whole run at eps = 2.5e-5 / blocked NumPy loop", whole_run(1), numpy_loop(), 4)
+    compare(
+        "whole run at eps = 2.5e-5 / blocked NumPy loop", whole_run(CALL, 2.5e-5), numpy_loop(), 4
+    )
     if cores() > 1:
         # The rounds of planning run on one thread, and a run of under a second feels them.
         for eps, target in [(4e-6, 1.7), (1e-5, None)]:
-            two, one = whole_run(2, eps), whole_run(1, eps)
+            two, one = whole_run(CALL, eps, 2), whole_run(CALL, eps, 1)
             compare(f"whole run at eps = {eps:g}, two threads / one", two, one, target, turns=7)
     own = ml.SDE(lambda s, t: 0.05 * s, lambda s, t: 0.2 * s, 1.0, r=0.05)
     compare(
@@ -83,9 +75,15 @@ if __name__ == "__main__":
     versions = (
         f"Python {platform.python_version()}, NumPy {np.__version__}, Numba {numba.__version__}"
     )
-    print(f"{platform.machine()}, {cores()} cores, {versions}\n")
+    print(f"{processor()}, {cores()} cores\n{versions}, float64")
     with tempfile.TemporaryDirectory() as scratch:
-        ratios(Path(scratch))
-        start_up(Path(scratch))
-    quantlib.compare()
-    qmc.compare()
+        parts = {
+            "engine": lambda: engine(Path(scratch)),
+            "start": lambda: start_up(Path(scratch)),
+            "quantlib": quantlib.compare,
+            "qmc": qmc.ratios,
+            "cliffs": cliffs.steps,
+            "dimensions": cliffs.dimensions,
+        }
+        for name in sys.argv[1:] or parts:
+            parts[name]() if name in parts else sys.exit(f"Choose from {', '.join(parts)}.")

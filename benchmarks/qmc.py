@@ -1,32 +1,28 @@
-"""mlqmc against mlmc, in seconds: to the same accuracy, on one thread, on each engine."""
+"""mlqmc against mlmc, in seconds: to the same accuracy, on one thread."""
 
-import statistics
-import time
 from collections.abc import Callable
-from dataclasses import replace
+from itertools import count
 
 import mlmc_lab as ml
+from benchmarks.timing import Job, compare, heading, timed
 
-PAYOFFS = ("call", "asian", "lookback", "barrier", "digital")
-TOLERANCES = {"numba": (1e-4, 1e-5), "numpy": (1e-4, 2e-5)}
-
-
-def seconds(method: Callable[..., ml.Result], problem: ml.Problem, eps: float, seed: int) -> float:
-    start = time.process_time()
-    method(problem, eps, seed=seed, workers=1, progress=False)
-    return time.process_time() - start
+TARGETS = {"call": 15, "asian": 10, "lookback": 8, "barrier": 8, "digital": 5}  # at eps = 1e-5
 
 
-def compare(turns: int = 3) -> None:
-    print(f"\n{'mlqmc against mlmc, in seconds, medians':44}  mlqmc    mlmc   ratio")
-    for payoff in PAYOFFS:
-        for engine, tolerances in TOLERANCES.items():
-            problem = replace(ml.catalogue[f"gbm-{payoff}-milstein"], engine=engine)
-            methods = ml.mlqmc, ml.mlmc
-            for method in methods:
-                seconds(method, problem, 1e-3, 0)  # compile, and warm the caches
-            for eps in tolerances:
-                times = [[seconds(m, problem, eps, seed) for m in methods] for seed in range(turns)]
-                quasi, plain = map(statistics.median, zip(*times, strict=True))
-                what = f"  {payoff}, {engine} engine, eps = {eps:g}"
-                print(f"{what:44}{quasi:7.2f} {plain:7.2f} {plain / quasi:7.1f}", flush=True)
+def runs(method: Callable[..., ml.Result], problem: ml.Problem, eps: float) -> Job:
+    """Each has a new seed: the cost of one run of mlqmc is too lumpy to stand for all."""
+    seeds = count()
+    return timed(
+        lambda: method(problem, eps, seed=next(seeds), workers=1, progress=False).converged
+    )
+
+
+def ratios() -> None:
+    heading("mlqmc / mlmc, with Milstein's scheme: ms for a run")
+    for eps in (1e-5, 5e-5):
+        for payoff, target in TARGETS.items():
+            jobs = (
+                runs(m, ml.catalogue[f"gbm-{payoff}-milstein"], eps) for m in (ml.mlqmc, ml.mlmc)
+            )
+            quasi, plain = jobs
+            compare(f"{payoff}, eps = {eps:g}", quasi, plain, target if eps == 1e-5 else 1, 7, 1e-3)

@@ -3,28 +3,13 @@ seconds per step of one run."""
 
 import shutil
 import subprocess
-import time
-from collections.abc import Callable
 from pathlib import Path
 
 import numba
 import numpy as np
 
+from benchmarks.timing import LEVEL, Job, timed
 from mlmc_lab.sde.compiled.generator import LANES, fill_normal, seed_lanes
-
-Job = Callable[[], float]
-LEVEL = 5
-
-
-def timed(work: Callable[[], float]) -> Job:
-    """`work` returns how many steps it took."""
-
-    def job() -> float:
-        start = time.perf_counter()
-        steps = work()
-        return (time.perf_counter() - start) / steps
-
-    return job
 
 
 def numpy_loop(n: int = 8192, blocks: int = 4) -> Job:

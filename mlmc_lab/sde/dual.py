@@ -8,6 +8,12 @@ import numpy as np
 
 from mlmc_lab.sde.arithmetic import NotPlainArithmetic, Operand, State, Value, is_zero, total
 
+
+def _erf_slope(x: Value, y: Value = None) -> Value:
+    """The compiled engine finds it along with y."""
+    return y.slope if hasattr(y, "slope") else np.exp(-x * x) * (2 / math.sqrt(math.pi))
+
+
 # For y = f(a, b), one rule for each argument: the change in y when that argument changes by d.
 # Where a root's slope is infinite, the diffusion that it multiplies is zero; we take the limit 0.
 _CHAIN_RULES: dict[str, tuple[Callable[..., Value], ...]] = {
@@ -32,8 +38,8 @@ _CHAIN_RULES: dict[str, tuple[Callable[..., Value], ...]] = {
     "sinh": (lambda d, y, a: d * np.cosh(a),),
     "cosh": (lambda d, y, a: d * np.sinh(a),),
     "tanh": (lambda d, y, a: d * (1.0 - y * y),),
-    "erf": (lambda d, y, a: d * np.exp(-(a * a)) * (2 / math.sqrt(math.pi)),),
-    "erfc": (lambda d, y, a: d * np.exp(-(a * a)) * (-2 / math.sqrt(math.pi)),),
+    "erf": (lambda d, y, a: d * _erf_slope(a, y),),
+    "erfc": (lambda d, y, a: -d * _erf_slope(a),),
     "ndtr": (lambda d, y, a: d * np.exp(-0.5 * a * a) / math.sqrt(2 * math.pi),),
     "maximum": (lambda d, y, a, b: np.where(a > b, d, 0), lambda d, y, a, b: np.where(a > b, 0, d)),
     "minimum": (lambda d, y, a, b: np.where(a < b, d, 0), lambda d, y, a, b: np.where(a < b, 0, d)),

@@ -212,12 +212,15 @@ class PathFunction:
         with suppress(Exception), self._turn:
             if self._takes_stacks:
                 (y,) = self._on_duals(x, t, direction)
-                return [np.reshape(part, (-1, part.shape[-1])) for part in self._parts(y)]
+                return self._rows(y.value), self._rows(y.tangent)
         return None
 
-    def _parts(self, y: Stack) -> list[np.ndarray]:
-        parts = np.atleast_1d(y.value, y.tangent)
-        return [np.broadcast_to(part, (*self.shape, part.shape[-1])) for part in parts]
+    def _rows(self, part: Value) -> np.ndarray:
+        """A row for each entry."""
+        part = np.atleast_1d(part)
+        if part.shape[:-1] != self.shape:
+            part = np.broadcast_to(part, (*self.shape, part.shape[-1]))
+        return part.reshape(-1, part.shape[-1])
 
     def _as_stack(self, returned: Any) -> Stack:
         if isinstance(returned, Dual):
@@ -228,7 +231,7 @@ class PathFunction:
     def _takes_stacks(self) -> bool:
         def way(states: np.ndarray, t: float) -> Entries:
             (y,) = self._on_duals(states, t, 0)  # type: ignore[arg-type]
-            return self._parts(y)[0].reshape(math.prod(self.shape), -1)
+            return self._rows(y.value)
 
         return self.is_plain and not self._is_scalar and not _disagreement(way, self._probes)
 

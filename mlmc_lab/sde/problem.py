@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import cached_property, partial
 from operator import itemgetter
@@ -226,7 +227,13 @@ class Problem(BuiltIn, RandomWalk):
             kernel = self._kernel(level)
             return lambda n, rng: self._shaped(*kernel.samples(n, rng))
         stepper = self._stepper
-        return lambda n, rng: self._shaped(*stepper.samples(level, n, NumpyEngine(n, rng)))
+        engine: Any = NumpyEngine
+        if self.engine == "auto" and stepper.system.is_long:
+            with suppress(ImportError):
+                from mlmc_lab.sde.compiled.normals import QuickNormals
+
+                engine = QuickNormals
+        return lambda n, rng: self._shaped(*stepper.samples(level, n, engine(n, rng)))
 
     def _tally_function(self, level: int) -> TallyFunction:
         if not self.compiled:

@@ -16,7 +16,7 @@ from mlmc_lab.sde.stacks import DiagonalMatrix, Stack
 Matrix = list[list[Value]]
 
 _LONG = 6  # components or Brownian motions, from which NumPy takes them all in one array
-_IN_CACHE = 2**15  # numbers in such an array
+_IN_CACHE = 2**17  # numbers in such an array
 
 
 class System:

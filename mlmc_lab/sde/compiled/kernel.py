@@ -33,7 +33,7 @@ _CALLED = {
     "generator": "LANES fill_exponential fill_from_rows fill_from_table fill_normal",
     "lookup": "look_up",
     "points": "fill_increment fill_other",
-    "special": "erf erfc ndtr",
+    "special": "erfc fill_erf ndtr tanh",
 }
 _IMPORTS = "\n".join(
     f"from {__package__}.{file} import {', '.join(names.split())}"

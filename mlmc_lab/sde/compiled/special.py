@@ -1,6 +1,6 @@
-"""The normal distribution and its inverse, without branches or library calls.
+"""Special functions without branches or library calls.
 
-Each is an elementary function times a smooth one. The smooth part is the polynomial that agrees
+Most are an elementary function times a smooth one. The smooth part is the polynomial that agrees
 with SciPy at Chebyshev's points, so there is no table of coefficients to trust.
 """
 
@@ -12,7 +12,16 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special
 
-from mlmc_lab.sde.compiled.elementary import called, exp, inlined, normal_log, polynomial, select
+from mlmc_lab.sde.compiled.elementary import (
+    MANTISSA,
+    as_bits,
+    called,
+    exp,
+    inlined,
+    normal_log,
+    polynomial,
+    select,
+)
 from mlmc_lab.sde.compiled.generator import LANES
 
 
@@ -25,7 +34,6 @@ def _interpolant(f: Callable[[Any], Any], low: float, high: float, degree: int) 
 
 # In t = 1 / (4 + x), up to where exp(-x²) is zero.
 _tail_factor = _interpolant(lambda t: special.erfcx(1 / t - 4) / t, 1 / 31, 1 / 4, 17)
-_erf_factor = _interpolant(lambda square: special.erf(square**0.5) / square**0.5, 0, 1 / 64, 4)
 
 
 @inlined
@@ -40,15 +48,48 @@ def erfc(x: float) -> float:
     return select(x < 0, 2.0 - _tail(x), _tail(x))
 
 
+_tanh_factor = _interpolant(lambda square: np.tanh(square**0.5) / square**0.5, 0, 1 / 256, 3)
+
+
 @inlined
-def erf(x: float) -> float:
-    """Near zero, 1 - erfc(x) would lose its digits."""
-    return select(abs(x) < 1 / 8, x * _erf_factor(x * x), math.copysign(1.0 - _tail(x), x))
+def tanh(x: float) -> float:
+    """Near zero, 1 - e would lose its digits."""
+    e = exp(-2.0 * abs(x))
+    return select(abs(x) < 1 / 16, x * _tanh_factor(x * x), math.copysign((1.0 - e) / (1.0 + e), x))
 
 
 @inlined
 def ndtr(x: float) -> float:
     return 0.5 * erfc(-math.sqrt(0.5) * x)
+
+
+# A model calls erf in every step, so it gets a quicker way: Taylor's series about the nearest node.
+_NODES = np.arange(6 * 128 + 1) / 128  # beyond 6, erf is 1
+_AT_NODES = np.column_stack([special.erf(_NODES), np.exp(-(_NODES**2)) * 2 / math.sqrt(math.pi)])
+_ROUNDER = 2.0**MANTISSA / 128  # adding it leaves the number of the nearest node in the low bits
+_short_exp = polynomial([1 / math.factorial(k) for k in range(5)])
+
+
+@called
+def fill_erf(x: np.ndarray, rows: np.ndarray) -> None:
+    """A row of erf, to a relative error of 1e-12, and one of its slope, to an absolute 1e-11."""
+    for i in range(LANES):
+        rows[i] = _within_nodes(x[i]) + _ROUNDER
+    for i in range(LANES):
+        k = as_bits(rows[i]) - as_bits(_ROUNDER)
+        rows[i], rows[LANES + i] = _AT_NODES[k, 0], _AT_NODES[k, 1]
+    for i in range(LANES):
+        size, slope = _within_nodes(x[i]), rows[LANES + i]
+        d = size - ((size + _ROUNDER) - _ROUNDER)
+        p, q = (size - d) * d, d * d
+        series = 1.0 - p * (1.0 - p * (2 / 3 - p * (1 / 3))) - q * (1 / 3 - 0.5 * p - 0.1 * q)
+        rows[i] = select(x[i] == x[i], math.copysign(rows[i] + slope * d * series, x[i]), x[i])
+        rows[LANES + i] = slope * _short_exp(-2.0 * p - q)
+
+
+@inlined
+def _within_nodes(x: float) -> float:
+    return select(abs(x) < 6.0, abs(x), 6.0)
 
 
 def _quantile_over_centred(w: np.ndarray) -> np.ndarray:

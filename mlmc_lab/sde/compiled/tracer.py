@@ -26,9 +26,9 @@ _EXPRESSIONS = {
     "absolute": "abs({0})",
     "power": "power({0}, {1})",
     "instant": "instant({0}, {1}, {2})",
-    **{f: f"{f}({{0}})" for f in ["exp", "log", "erf", "erfc", "ndtr"]},
+    **{f: f"{f}({{0}})" for f in ["exp", "log", "tanh", "erfc", "ndtr"]},
     "arctan": "math.atan({0})",
-    **{f: f"math.{f}({{0}})" for f in ["sqrt", "sin", "cos", "sinh", "cosh", "tanh"]},
+    **{f: f"math.{f}({{0}})" for f in ["sqrt", "sin", "cos", "sinh", "cosh"]},
     **{f: f"math.{f}({{0}})" for f in ["expm1", "log1p"]},
 }
 # A zero in one of these is part of the formula, not a parameter. Like NumPy's, they keep NaNs.
@@ -70,10 +70,14 @@ class Symbol(Operand):
         self.name = tracer.new_name()
 
     def _apply(self, function: Any, *operands: Value) -> "Symbol":
+        if function.__name__ == "erf":
+            y, slope = self.tracer.by_rows("fill_erf", self)
+            y.slope = slope
+            return y
         return self.tracer.apply(function.__name__, operands)
 
     def _look_up(self, knots: np.ndarray, columns: np.ndarray) -> State:
-        return self.tracer.look_up(self, lookup_table(knots, columns))
+        return self.tracer.by_rows("look_up", self, lookup_table(knots, columns))
 
 
 class Tracer:
@@ -109,13 +113,16 @@ class Tracer:
             results.append(walk(self))
         return results
 
-    def look_up(self, x: Symbol, table: np.ndarray) -> State:
-        """Between two passes: within one, it would keep the arithmetic from being vectorised."""
-        where, *rows = (self._new_row() for _ in range(4))
+    def by_rows(self, function: str, x: Symbol, *tables: np.ndarray) -> State:
+        """Call a function that reads a table, and fills two rows.
+
+        That is done between passes: within one, it would keep the rest from being vectorised.
+        """
+        where, *rows = (self._new_row() for _ in range(3))
         self.store(where, x)
         self._begin_pass(self._pass.depth)
-        call = f"look_up({_slice(where)}, {self._table(table)}, work[{rows[0]} * LANES :])"
-        self._pass.draws.append(call)
+        arguments = [_slice(where), *map(self._table, tables), f"work[{rows[0]} * LANES :]"]
+        self._pass.draws.append(f"{function}({', '.join(arguments)})")
         return tuple(Symbol(self, None, row) for row in rows)
 
     def repeat(self, count: int, body: Callable[[Carry, Value], Carry], carry: Carry) -> Carry:
