@@ -3,6 +3,7 @@
 The kernels that run the chapters learn it from the environment.
 """
 
+import gc
 import os
 
 SITE = "MLMC_LAB_STATIC"
@@ -18,3 +19,9 @@ def building_site() -> bool:
 def strict() -> bool:
     """Whether every solution runs, and a failed check of the text is an error."""
     return os.environ.get(STRICT) == "1" or building_site()
+
+
+def collect_seldom() -> None:
+    """For the tests and the build. Drawing and compiling make so many objects that Python would
+    spend a tenth of its time in looking for garbage among them."""
+    gc.set_threshold(100_000, 20, 20)

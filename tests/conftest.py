@@ -5,6 +5,9 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
+from mlmc_lab import _mode
+
+_mode.collect_seldom()
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("quick")
 

@@ -17,6 +17,8 @@ def register() -> None:
     if shell := _shell():
         shell.register_magic_function(check, "cell")
         shell.register_magic_function(solution, "cell")
+        if _mode.strict():
+            _mode.collect_seldom()
 
 
 def check(_title: str, cell: str) -> None:

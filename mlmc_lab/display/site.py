@@ -28,6 +28,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     """Register the hooks. Sphinx calls this because _config.yml lists the module."""
     # The chapters' kernels inherit this: explorers draw every frame, and failed checks are errors.
     os.environ[_mode.SITE] = "1"
+    _mode.collect_seldom()
     # On a new machine matplotlib announces its font scan on stderr, which would fail a chapter.
     importlib.import_module("matplotlib.font_manager")
     app.connect("config-inited", _configure)

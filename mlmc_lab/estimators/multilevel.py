@@ -83,6 +83,18 @@ def mlmc(
     return refine(Run(method, seed), Options(workers, executor, progress))
 
 
+def remembered(levels: Callable[[Any, Sequence[Tally]], "Levels"]) -> Callable[..., "Levels"]:
+    """A round's summary and the next plan read the same tallies, which need be measured once."""
+
+    def measure(method: Method, tallies: Sequence[Tally]) -> "Levels":
+        known, found = vars(method).get("_latest", ([], None))
+        if not found or list(map(id, known)) != list(map(id, tallies)):
+            vars(method)["_latest"] = list(tallies), (found := levels(method, tallies))
+        return found
+
+    return measure
+
+
 class Multilevel(Method):
     def plan(self, tallies: Sequence[Tally]) -> Plan | None:
         """A few samples on levels 0, 1 and 2, and from then on what the levels call for."""
@@ -91,6 +103,7 @@ class Multilevel(Method):
     def summary(self, tallies: Sequence[Tally]) -> Result:
         return summarise("Multilevel Monte Carlo", tallies, self.levels)
 
+    @remembered
     def levels(self, tallies: Sequence[Tally]) -> "Levels":
         return Levels.of(tallies, self.hierarchy.refinement, self.goal.alpha)
 

@@ -36,3 +36,9 @@ def fit_rate(x: ArrayLike, y: ArrayLike, errors: ArrayLike = 0.0) -> Rate:
     centred = np.log(xs) - np.average(np.log(xs), weights=weights)
     leverage = weights * centred / np.sum(weights * centred**2)
     return Rate(float(leverage @ np.log(ys)), float(np.linalg.norm(leverage * noise)))
+
+
+def fit_scattered(x: ArrayLike, y: ArrayLike) -> Rate:
+    """The p in `y ~ x**p`, from single runs. Its error comes from their scatter about the line."""
+    (slope, _), covariance = np.polyfit(np.log(x), np.log(y), 1, cov=True)
+    return Rate(float(slope), math.sqrt(covariance[0, 0]))

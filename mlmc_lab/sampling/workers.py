@@ -12,10 +12,11 @@ from typing import Any, NamedTuple
 
 from mlmc_lab import _checks
 from mlmc_lab.sampling.errors import WorkerLost, blow_up
-from mlmc_lab.sampling.hierarchy import Batch, Hierarchy
+from mlmc_lab.sampling.hierarchy import BATCH_COST, Batch, Hierarchy
 from mlmc_lab.sampling.moments import Tally
 
 _TASK_SECONDS = 0.1  # long enough to hide a scheduler's overhead, short enough for Ctrl-C
+_SHORT = BATCH_COST / 4  # a round that would be over before threads had shared it out
 
 Drawn = dict[Batch, Tally]
 Tallies = Generator[tuple[Batch, Tally], None, None]
@@ -57,6 +58,8 @@ class Workers:
         If this stops early, `spare` gets the batches that were finished and not handed back.
         """
         parallel = self._executor is not None or hierarchy.thread_safe
+        if self._executor is None and sum(o.n * hierarchy.cost(o.level) for o in orders) < _SHORT:
+            parallel = False
         count = self._count or (cores() if parallel else 1)
         if self._executor is None and count == 1:
             for batch in (batch for order in orders for batch in _cut(hierarchy, order)):

@@ -220,15 +220,15 @@ def _clip(a: Value, a_min: Value = None, a_max: Value = None) -> Value:
 
 
 def _interp(x: Operand, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Value:
-    """A straight line on each piece, whose height at the middle of xp and slope are looked up."""
+    """A straight line on each piece, whose height at 0 and slope are looked up."""
     xp, fp = np.array(xp, dtype=float), np.array(fp, dtype=float)
     if not (np.all(np.diff(xp) >= 0) and np.isfinite([xp, fp]).all()):
         raise NotPlainArithmetic("numpy.interp needs finite points, in order")
     slopes = np.diff(fp) / np.where(np.diff(xp), np.diff(xp), 1)
-    slopes, middle = np.r_[0, slopes, 0], (xp[0] + xp[-1]) / 2
-    heights = np.r_[fp[0], fp] + slopes * (middle - np.r_[middle, xp])
+    slopes = np.r_[0, slopes, 0]
+    heights = np.r_[fp[0], fp] - slopes * np.r_[0, xp]
     height, slope = x._look_up(xp, np.array([heights, slopes]))
-    y = height + slope * (np.where(abs(x) == np.inf, 0, x) - middle)
+    y = height + slope * np.where(abs(x) == np.inf, 0, x)
     y = y if left is None else np.where(x < xp[0], left, y)
     return y if right is None else np.where(x > xp[-1], right, y)
 

@@ -11,6 +11,7 @@ import pytest
 from scipy import special
 
 import mlmc_lab as ml
+from mlmc_lab.applications import Greek, RareOption
 from mlmc_lab.sampling.moments import Moments
 from mlmc_lab.sde.compiled import generator
 from mlmc_lab.sde.engine import NumpyEngine
@@ -25,6 +26,10 @@ class Replay(NumpyEngine):
     def _filled(self, fill, *args):
         fill(self.state, row := np.empty(generator.LANES), *args)
         return row
+
+    def replay(self, walks):
+        start = self.state.copy()
+        return [np.copyto(self.state, start) or walk(self) for walk in walks]
 
     def normal(self):
         return self._filled(generator.fill_normal)
@@ -56,6 +61,7 @@ def test_the_catalogue(name):
 
 def everything(x, t):
     y = np.tanh(x) + np.sin(x) * np.cos(t) + np.arctan(x) + special.ndtr(x) + np.log1p(x**2)
+    y += np.interp(x, [0.6, 1, 1.05], [0, 1, 0.5]) + special.erf(x - t) * special.erfc(2 * x)
     y += np.clip(x, 0.9, 1.1) ** 0.7 + np.log(2 + abs(x)) + np.exp(-x) * np.sign(x - 1)
     y -= np.sinh(x) / np.cosh(x) + np.expm1(-t) + np.tan(x / 9) + 2.0**x * x**-2
     return 0.1 * np.where((x > 0.8) & ~(x >= 1.2) | (x == 7), y, np.ones_like(x))
@@ -105,6 +111,27 @@ def test_the_compiled_moments_are_those_of_the_compiled_samples(n):
     assert (tally.fine.mean, tally.fine.m2) == pytest.approx((fine.mean(), n * fine.var()))
 
 
+@pytest.mark.parametrize(
+    "sampler",
+    [
+        ml.catalogue["gbm-call-delta"],
+        ml.catalogue["gbm-put-importance"],
+        Greek(ml.GBM(), ml.PathPayoff(lambda p: p.final * p.stays_between(0.7, 1.4)), "vega"),
+        RareOption(ml.Heston(), ml.PathPayoff(lambda p: np.maximum(p.at(0.5) - 1.5, 0))),
+    ],
+)
+def test_greeks_and_importance_sampling(sampler):
+    for level in (0, 2):
+        kernel = sampler._compiled._kernel(level, sampler._payoffs)
+        compiled = kernel.samples(generator.LANES, np.random.default_rng(level))
+        with np.errstate(all="ignore"):
+            reference = sampler._payoffs(level, Replay(np.random.default_rng(level)))
+        for ours, (theirs,) in zip(compiled, reference, strict=True):
+            # A central difference magnifies a rounding error by half a million.
+            np.testing.assert_allclose(ours[0], theirs, rtol=0, atol=1e-7 * abs(ours).max())
+    assert np.ptp(compiled[0] - compiled[1]) > 0
+
+
 def test_changing_a_number_never_changes_the_compiled_source():
     def sources(a, b, level):
         user = ml.SDE(lambda x, t: a * (b - x), lambda x, t: b * abs(x) ** (b / 4), a + 1, b, r=a)
@@ -152,11 +179,11 @@ def in_place(x, t):
 @pytest.mark.parametrize(
     "diffusion",
     [
-        lambda x, t: 0.3 * math.sqrt(1 + x * x),
-        lambda x, t: 0.3 * (1 + x * x) ** 0.5 if x > -1e9 else 0,
-        lambda x, t: 0.3 * np.hypot(1, x),
+        lambda x, t: 0.3 * math.dist([0, 1], [x, 0]),
+        lambda x, t: 0.3 * (1 + x * x) ** 0.5 if math.isfinite(x) else 0,
+        lambda x, t: 0.3 * np.cbrt(1 + x * x) ** 1.5,
         lambda x, t: 0.3 * np.sqrt(1 + np.max(x) ** 2),  # wrong if it were given many paths at once
-        lambda x, t: 0.3 * np.sqrt(1 + x * x) * (1 if t < 2 else 0),
+        lambda x, t: 0.3 * np.sqrt(1 + x * x) * [1][int(t / 2)],
         in_place,
     ],
 )
@@ -236,7 +263,7 @@ def test_a_random_draw_in_a_payoff_is_not_compiled_as_a_constant():
     "diffusion",
     [
         lambda x, t: [0.2, 0.2, 0.2, 0.2][int(4 * t)] * x,  # not defined at T
-        lambda x, t: 0.2 * math.fabs(x) if 0.5 <= t < 0.8 else 0.2 * x,  # plain only at times
+        lambda x, t: 0.2 * math.ldexp(x, 0) if 0.5 <= t < 0.8 else 0.2 * x,  # plain only at times
     ],
 )
 def test_coefficients_may_branch_on_time(diffusion, scheme, payoff):

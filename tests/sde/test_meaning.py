@@ -14,6 +14,8 @@ import mlmc_lab as ml
 from mlmc_lab.applications import ExitTime, JumpCall
 from mlmc_lab.sde.grid import instant
 
+pytestmark = pytest.mark.filterwarnings("ignore::mlmc_lab.SlowFunctionWarning")
+
 GRID = np.linspace(-9, 9, 19)
 NAMES = {"np": np, "math": math, "GRID": GRID}
 

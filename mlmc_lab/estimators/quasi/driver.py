@@ -10,7 +10,7 @@ from mlmc_lab import _checks
 from mlmc_lab.estimators import pilot
 from mlmc_lab.estimators.goal import BIAS_SHARE, Goal
 from mlmc_lab.estimators.loop import Method, Plan, refine
-from mlmc_lab.estimators.multilevel import Levels, summarise, wanted_samples
+from mlmc_lab.estimators.multilevel import Levels, remembered, summarise, wanted_samples
 from mlmc_lab.estimators.quasi.cubes import Cubes
 from mlmc_lab.estimators.results import Result
 from mlmc_lab.estimators.run import Run
@@ -135,6 +135,7 @@ class Quasi(Method):
     def deepen(self, tallies: Sequence[Tally]) -> Plan:
         return Plan(self._rounded_up(super().deepen(tallies).samples))
 
+    @remembered
     def _levels(self, tallies: Sequence[Tally]) -> Levels:
         V = effective_variances(tallies)
         return _ShiftedLevels.of(tallies, self.hierarchy.refinement, self.goal.alpha, V)

@@ -4,7 +4,7 @@ import time
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.stats import t as student
+from scipy.special import stdtrit
 
 from mlmc_lab.estimators.convergence import Report
 from mlmc_lab.estimators.multilevel import mlmc
@@ -41,7 +41,7 @@ class Runs:
         values = self.values(quantity)
         if (n := len(values)) < 2:
             return np.nan
-        return float(student.ppf(0.975, n - 1) * values.std(ddof=1) / np.sqrt(n))
+        return float(stdtrit(n - 1, 0.975) * values.std(ddof=1) / np.sqrt(n))
 
     def by_level(self, quantity: str) -> tuple[np.ndarray, np.ndarray]:
         """The "mean" or "variance" of each level that all runs reached, and its standard error."""

@@ -7,12 +7,11 @@ of Giles, Debrabant and Rößler (2019).
 from typing import Any
 
 import numpy as np
-from scipy.stats import linregress
 
 from mlmc_lab.catalogue import catalogue
 from mlmc_lab.display.figures import panels, reference_slope
 from mlmc_lab.estimators.convergence import convergence_test
-from mlmc_lab.estimators.rates import Rate, fit_rate
+from mlmc_lab.estimators.rates import Rate, fit_rate, fit_scattered
 from mlmc_lab.estimators.studies import CostStudy, cost_study
 from mlmc_lab.papers.claims import Claim, Claims
 from mlmc_lab.papers.experiments import Outcome, experiment
@@ -62,9 +61,8 @@ def strong_order(full: bool) -> Outcome:
 
 
 def cost_exponent(study: CostStudy) -> Rate:
-    """The p in cost ~ eps**-p. Its error comes from the scatter of the runs about the line."""
-    fit = linregress(-np.log(study.eps), np.log(study.costs))
-    return Rate(float(fit.slope), float(fit.stderr))
+    """The p in cost ~ eps**-p."""
+    return fit_scattered(1 / study.eps, study.costs)
 
 
 def _run(payoff: str, beta: float, samples: int, levels: int = 8, table: bool = False) -> Outcome:

@@ -11,14 +11,13 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy.stats import linregress
 
 from mlmc_lab.catalogue import catalogue
 from mlmc_lab.display.figures import COLOURS, MARKERS, panels, reference_slope
 from mlmc_lab.estimators.multilevel import mlmc
 from mlmc_lab.estimators.quasi.driver import mlqmc
 from mlmc_lab.estimators.quasi.points import FAMILIES
-from mlmc_lab.estimators.rates import Rate
+from mlmc_lab.estimators.rates import fit_scattered
 from mlmc_lab.papers.claims import Claim, Claims
 from mlmc_lab.papers.experiments import Outcome, experiment
 from mlmc_lab.sampling.streams import child_seed
@@ -34,12 +33,6 @@ _NAMES = {"sobol": "Sobol", "lattice": "lattice"}
 
 def _problem(payoff: str) -> Any:
     return catalogue[f"gbm-{payoff}-milstein"]
-
-
-def _slope(x: np.ndarray, y: np.ndarray) -> Rate:
-    """The exponent in y ~ x**p. Its error comes from the scatter about the line."""
-    fit = linregress(np.log(x), np.log(y))
-    return Rate(float(fit.slope), float(fit.stderr))
 
 
 def _variances(points: str, construction: str, level: int, shifts: int) -> np.ndarray:
@@ -62,7 +55,7 @@ def decay(full: bool) -> Outcome:
         variances["payoff", *key], variances["correction", *key] = payoffs, corrections
     claims = []
     for points, name in _NAMES.items():
-        order = _slope(1 / POINTS, np.sqrt(variances["payoff", points, "bridge"][0]))
+        order = fit_scattered(1 / POINTS, np.sqrt(variances["payoff", points, "bridge"][0]))
         statement = f"MLQMC, call, {name}: order of the error in 1/N on level 0 (Giles, 2006)"
         claims.append(Claim.rate(statement, 1, order, CHAPTER))
     figure = partial(draw_decay, variances, "correction", "bridge")
@@ -95,7 +88,9 @@ def costs(full: bool) -> Outcome:
             "MLMC, NumPy": _runs(mlmc, plain, eps[:-2]),
             "Sobol, NumPy": _runs(mlqmc, plain, eps[:-2]),
         }
-        exponents[payoff] = {k: _slope(1 / r["eps"], r["costs"]) for k, r in runs[payoff].items()}
+        exponents[payoff] = {
+            k: fit_scattered(1 / r["eps"], r["costs"]) for k, r in runs[payoff].items()
+        }
         for name in _NAMES.values():
             statement = f"MLQMC, {payoff}, {name}: cost exponent, against MLMC's 2"
             claims.append(Claim(statement, 2, *exponents[payoff][name], "at most", CHAPTER))

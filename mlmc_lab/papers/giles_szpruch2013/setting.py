@@ -10,7 +10,7 @@ import numpy as np
 from mlmc_lab.display.figures import COLOURS, reference_slope
 from mlmc_lab.display.plots import plot
 from mlmc_lab.estimators.convergence import Report, convergence_test
-from mlmc_lab.estimators.rates import Rate
+from mlmc_lab.estimators.rates import Rate, fit_scattered
 from mlmc_lab.estimators.studies import CostStudy, cost_study
 from mlmc_lab.papers.claims import Claim, Kind
 from mlmc_lab.sde.arithmetic import Value
@@ -60,9 +60,8 @@ def strong_order(paths: Report) -> Rate:
 
 
 def cost_exponent(eps: np.ndarray, costs: np.ndarray) -> Rate:
-    """The p in cost ~ eps**-p. Each cost is one run, so the error comes from their scatter."""
-    (slope, _), covariance = np.polyfit(-np.log(eps), np.log(costs), 1, cov=True)
-    return Rate(float(slope), math.sqrt(covariance[0, 0]))
+    """The p in cost ~ eps**-p."""
+    return fit_scattered(1 / eps, costs)
 
 
 def standard_cost_claim(name: str, study: CostStudy, chapter: int) -> Claim:

@@ -103,10 +103,10 @@ def fill_from_table(state: np.ndarray, row: np.ndarray, table: np.ndarray) -> No
     fill_words(state, row)
     lines = len(table) // 3
     for i in range(LANES):
-        u = (one_to_two(as_bits(row[i])) - 1.0) * lines
-        line = uint64(int(u))
-        first = uint64(3) * line
-        row[i] = table[first + uint64(1) + uint64(u >= table[first])]
+        row[i] = (one_to_two(as_bits(row[i])) - 1.0) * lines
+    for i in range(LANES):  # only this part cannot be vectorised
+        first = uint64(3) * uint64(int(row[i]))
+        row[i] = table[first + uint64(1) + uint64(row[i] >= table[first])]
 
 
 @lru_cache(maxsize=64)

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab.sde.arithmetic import NotPlainArithmetic, Operand, State, Value, is_zero
-from mlmc_lab.sde.compiled.generator import STATE, binomial_table
+from mlmc_lab.sde.compiled.generator import LANES, STATE, binomial_table
 from mlmc_lab.sde.compiled.lookup import lookup_table
 from mlmc_lab.sde.engine import Carry
 
@@ -231,11 +231,11 @@ class Tracer:
 
 
 def _cell(row: int | str | None) -> str:
-    return f"work[{row} * LANES + i]"
+    return f"work[{row * LANES if isinstance(row, int) else f'{row} * LANES'} + i]"
 
 
 def _slice(row: int) -> str:
-    return f"work[{row} * LANES : {row + 1} * LANES]"
+    return f"work[{row * LANES} : {(row + 1) * LANES}]"
 
 
 def _leaves(tree: Any) -> list[Value]:
