@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab.sampling.contract import BuiltIn, TallyFunction
-from mlmc_lab.sampling.hierarchy import numpy_batch_size
 from mlmc_lab.sde.engine import NumpyEngine
 from mlmc_lab.sde.one_step import Payoffs
 from mlmc_lab.sde.problem import Problem
@@ -41,7 +40,7 @@ class OnEitherEngine(OnModel):
 
     def batch_size(self, level: int) -> int:
         """The number of samples that estimators draw from one random stream."""
-        return self._compiled.batch_size(level) if self._compiled else numpy_batch_size(2**level)
+        return (self._compiled or self._problem).batch_size(level)
 
     def _payoffs(self, level: int, engine: Any) -> tuple[Payoffs, Payoffs]:
         raise NotImplementedError

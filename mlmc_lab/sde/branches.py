@@ -3,9 +3,11 @@
 import builtins
 import dis
 import math
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache, partial, reduce
+from itertools import count
 from types import CellType, CodeType, FunctionType, MethodType, SimpleNamespace
 from typing import Any
 
@@ -18,35 +20,32 @@ _MOST_ROUTES = 32  # through one function: every path pays for all of them
 _DEEPEST = 6  # calls from a user's function to others
 
 
-def on_every_route(run: Callable[[], list[Value]]) -> list[Value]:
-    """Run a function once for each way through its branches, and let each path choose."""
-    work = 0
+def on_every_route(
+    run: Callable[[], list[Value]], given: Sequence[bool] = (), forks: Iterator[int] | None = None
+) -> list[Value]:
+    """Run a function once for each way through its branches, and let each path choose.
 
-    def follow(route: list[bool]) -> list[Value]:
-        """The first branches go as in `route`, and the rest either way."""
-        nonlocal work
-        conditions, given = list[Value](), len(route)
+    The first branches go as `given`, and the rest either way.
+    """
+    route, conditions, forks = list(given), list[Operand](), forks or count(1)
 
-        def decide(condition: Operand) -> bool:
-            nonlocal work
-            conditions.append(condition)
-            if len(conditions) > len(route):
-                route.append(True)
-                if (work := work + 1) >= _MOST_ROUTES:
-                    raise NotPlainArithmetic("it loops on the state, or has too many branches")
-            return route[len(conditions) - 1]
+    def decide(condition: Operand) -> bool:
+        conditions.append(condition)
+        if len(conditions) > len(route):
+            route.append(True)
+            if next(forks) >= _MOST_ROUTES:
+                raise NotPlainArithmetic("it loops on the state, or has too many branches")
+        return route[len(conditions) - 1]
 
-        token = DECIDE.set(decide)
-        try:
-            values = run()
-        finally:
-            DECIDE.reset(token)
-        for k in reversed(range(given, len(route))):
-            pairs = zip(values, follow([*route[:k], False]), strict=True)
-            values = [_either(conditions[k], *pair) for pair in pairs]
-        return values
-
-    return follow([])
+    token = DECIDE.set(decide)
+    try:
+        values = run()
+    finally:
+        DECIDE.reset(token)
+    for k in reversed(range(len(given), len(route))):
+        pairs = zip(values, on_every_route(run, [*route[:k], False], forks), strict=True)
+        values = [_either(conditions[k], *pair) for pair in pairs]
+    return values
 
 
 def _either(condition: Value, a: Value, b: Value) -> Value:
@@ -105,18 +104,30 @@ def for_operands(f: Any, depth: int = _DEEPEST) -> Any:
         return f if (new := inner(f.__func__)) is f.__func__ else MethodType(new, f.__self__)
     if isinstance(f, partial):
         return f if (new := inner(f.func)) is f.func else partial(new, *f.args, **f.keywords)
+    if (
+        callable(f)
+        and isinstance(call := type(f).__call__, FunctionType)
+        and not isinstance(f, type)
+    ):
+        return f if (new := inner(call)) is call else MethodType(new, f)
     if not isinstance(f, FunctionType) or (names := _global_names(f.__code__)) is None:
         return f
     scope = f.__globals__
     found = {name: scope.get(name, getattr(builtins, name, None)) for name in names}
-    library = str(f.__module__).split(".")[0] in ("mlmc_lab", "numpy", "scipy")
-    changed = {k: new for k, v in found.items() if not library and (new := inner(v)) is not v}
+    own = {} if _is_from_a_library(f) else found  # though its closure may hold a user's function
+    changed = {name: new for name, old in own.items() if (new := inner(old)) is not old}
     cells = tuple(_changed(cell, inner) for cell in f.__closure__ or ())
     if not changed and all(a is b for a, b in zip(cells, f.__closure__ or (), strict=True)):
         return f
     copy = FunctionType(f.__code__, scope | changed, None, f.__defaults__, cells)
     copy.__kwdefaults__ = f.__kwdefaults__
     return copy
+
+
+def _is_from_a_library(f: FunctionType) -> bool:
+    package = str(f.__module__).split(".")[0]
+    installed = "-packages" in f.__code__.co_filename
+    return installed or package == "mlmc_lab" or package in sys.stdlib_module_names
 
 
 def _changed(cell: CellType, change: Callable[[Any], Any]) -> CellType:

@@ -12,7 +12,7 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab.estimators.depth import RandomWalk
-from mlmc_lab.sampling.contract import BuiltIn, CubeFunction, TallyFunction, tally_outputs
+from mlmc_lab.sampling.contract import BuiltIn, CubeFunction, TallyFunction
 from mlmc_lab.sampling.hierarchy import BATCH_COST, growth, numpy_batch_size
 from mlmc_lab.sampling.moments import Outputs, Tally
 from mlmc_lab.sde.arithmetic import Value
@@ -237,8 +237,7 @@ class Problem(BuiltIn, RandomWalk):
 
     def _tally_function(self, level: int) -> TallyFunction:
         if not self.compiled:
-            draw = self._sampler(self._check_level(level))
-            return lambda n, rng: tally_outputs(level, n, draw(n, rng), self)
+            return super()._tally_function(level)
         return self._joined(self._kernel(self._check_level(level)).tallies)
 
     def _joined(self, tallies: Callable[..., list[Tally]]) -> Callable[..., Tally]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mlmc_lab.sampling.streams import borrowed_global_generators
 from mlmc_lab.sde.arithmetic import State, Value, dot, is_stack, is_zero
 from mlmc_lab.sde.diffusion import Diagonal, Diffusion
 from mlmc_lab.sde.functions import Entries, PathFunction
@@ -33,7 +34,8 @@ class System:
         self.x0: State = tuple(np.atleast_1d(model.x0).tolist())
         self.d = len(self.x0)
         users = isinstance(model, SDE) or not type(model).__module__.startswith("mlmc_lab.")
-        given = {"drift": model.drift, "diffusion": _without_diag(model.diffusion, self.x0)}
+        diffusion = _without_diag(model.diffusion, self.x0) if users else model.diffusion
+        given = {"drift": model.drift, "diffusion": diffusion}
         self.drift, self.diffusion = (
             PathFunction(f"{name}(x, t)", f, self.x0, self.is_scalar, model.T, users)
             for name, f in given.items()
@@ -117,9 +119,11 @@ class System:
 
 def _without_diag(diffusion: Any, x0: State) -> Any:
     """The entries of a function that returns `np.diag(entries)`, and any other as it is."""
-    with suppress(Exception), np.errstate(all="ignore"):
-        x, t = Stack(np.c_[list(x0)]), Stack(np.zeros(1))
-        if len(x0) > 1 and isinstance(diffusion(x, t), DiagonalMatrix):
+    if len(x0) == 1:
+        return diffusion
+    x, t = Stack(np.c_[list(x0)]), Stack(np.zeros(1))
+    with suppress(Exception), np.errstate(all="ignore"), borrowed_global_generators(0, 0, 0, True):
+        if isinstance(diffusion(x, t), DiagonalMatrix):
             return lambda x, t: diffusion(x, t).diagonal()
     return diffusion
 

@@ -32,6 +32,9 @@ class Contract:
     def pays(self, s):
         return min(helper(s, 1), self.cap)
 
+    def __call__(self, s):
+        return math.exp(-self.cap * s)
+
 
 def enclosed():
     import math as m
@@ -50,6 +53,7 @@ PLAIN = [
     tiers,
     partial(helper, strike=0.9),
     Contract().pays,
+    Contract(),
     enclosed(),
 ]
 

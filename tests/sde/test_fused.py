@@ -60,7 +60,7 @@ PROBLEMS = [
         for p in ("call", "asian", "lookback", "barrier", "digital")
     ),
     ml.catalogue["heston-call-euler"],
-    ml.Problem(ml.Heston(), [DATED, ml.Asian(1)], "milstein", 3, coupling="independent"),
+    ml.Problem(ml.GBM(), [DATED, ml.Asian(1)], "milstein", 3, coupling="independent"),
 ]
 
 

@@ -17,7 +17,7 @@ from mlmc_lab.estimators.run import Run
 from mlmc_lab.estimators.safeguards import cautious_variances
 from mlmc_lab.sampling import LevelCost, Options, Sampler, Tally
 
-# Both are lower than for `mlmc`: whole paths are held in memory, and a step takes far longer.
+# Both are lower than for `mlmc`: each step has shifts to store, and in NumPy it takes far longer.
 _FINEST = 2**16
 _MAX_COST = 1e10
 _GROWTH = 16  # per round, so that large counts rest on well-measured variances
@@ -51,7 +51,8 @@ def mlqmc(
         sampler: a `Problem`, or any sampler that has the attributes `dimension` and `from_cube`.
         points: "sobol" for scrambled Sobol points, or "lattice" for a rank-1 lattice.
         construction: how a `Problem` builds its Brownian path: "bridge" (its default), "pca" or
-            "sequential". If given, it is passed on to the sampler's `from_cube`.
+            "sequential". PCA needs whole paths, so its steps are slower. If given, it is passed on
+            to the sampler's `from_cube`.
         shifts: the number of independent random shifts on each level, at least 8. Fewer are
             cheaper, and give a rougher estimate of the error.
         pilot: the number of samples that the first levels start with. Like every count it is

@@ -106,7 +106,8 @@ _outer_factor = _interpolant(lambda root: _quantile_over_centred(root**2), _TAIL
 def invert_ndtr(u: np.ndarray, w: np.ndarray, z: np.ndarray) -> None:
     """Fill z, for u from 2**-53 to 1 - 2**-53, to a relative error of 1e-11.
 
-    The quantile over 2u - 1 is smooth in w = -log(4 u (1 - u)), as Giles (2011) observed.
+    The quantile over 2u - 1 is smooth in w = -log(4 u (1 - u)), as in Giles's "Approximating
+    the erfinv function" (GPU Computing Gems, Jade Edition).
     """
     # Short loops are faster than one long one: the processor can overlap their iterations.
     for i in range(LANES):
