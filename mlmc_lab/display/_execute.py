@@ -1,6 +1,8 @@
 """Execute the chapters side by side, before Sphinx would take them one at a time."""
 
+import os
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +38,9 @@ def execute_ahead(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
         timeout = app.config["nb_execution_timeout"]
         return single_nb_execution(chapters[path], str(path.parent), timeout, allow_errors=False)
 
-    pool = ThreadPoolExecutor(min(cores(), _MOST_KERNELS))
+    count = min(cores(), _MOST_KERNELS)
+    shares = iter(range(count))
+    pool = ThreadPoolExecutor(count, initializer=lambda: _keep_to_share(next(shares), count))
     try:
         for path, run in zip(waiting, pool.map(execute, waiting), strict=True):
             logging.getLogger(__name__).info("executed %s in %.0f s", path.name, run.time)
@@ -45,6 +49,13 @@ def execute_ahead(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
                 cache.cache_notebook_bundle(bundle, check_validity=False, overwrite=True)
     finally:
         pool.shutdown(cancel_futures=True)  # Ctrl-C must not wait for the whole book
+
+
+def _keep_to_share(k: int, count: int) -> None:
+    """Give the kernels that this thread starts some cores of their own, or all would take all."""
+    if hasattr(os, "sched_setaffinity"):
+        with suppress(OSError):
+            os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[k::count])
 
 
 def _read(app: Sphinx, page: str, path: Path) -> Any:

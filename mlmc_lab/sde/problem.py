@@ -36,8 +36,8 @@ _CHOICES = {
     "areas": ("none", "subsampled"),
     "noise": ("normal", "binomial"),
 }
-_LONGEST_KERNEL = 2000  # lines: beyond this, compiling takes longer than most runs
-_LONGEST_TRACE = 10 * _LONGEST_KERNEL  # operations, some of which no line will need
+_LONGEST_KERNEL = 3000  # lines: beyond this, compiling takes longer than most runs
+_LONGEST_TRACE = 5 * _LONGEST_KERNEL  # operations, some of which no line will need
 
 
 @dataclass(frozen=True)

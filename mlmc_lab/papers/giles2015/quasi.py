@@ -127,9 +127,26 @@ def draw_costs(runs: dict[str, dict[str, Any]], payoff: str) -> Any:
     reference_slope(left, eps, 1.5e3, -1, r"$\varepsilon^{-1}$")
     left.set(xlabel=r"tolerance $\varepsilon$", ylabel="steps", ylim=(1e3, 0.4 / eps[-1] ** 2))
     right.set(xlabel=r"tolerance $\varepsilon$", ylabel="seconds, on one thread")
-    right.set_ylim(1e-3, max(10, right.get_ylim()[1]))
+    right.set_ylim(1e-3, max(3, right.get_ylim()[1]))
     figure.legend(ncols=7, **_LEGEND)
     figure.suptitle(f"{payoff}, Milstein", fontsize=11)
+    return figure
+
+
+def draw_savings(runs: dict[str, dict[str, Any]]) -> Any:
+    """Of Sobol points over MLMC, on the compiled engine, at the tightest tolerance."""
+    figure, ax = panels(height=3.3)
+    for k, (key, unit) in enumerate([("costs", "steps"), ("seconds", "seconds")]):
+        savings = [run["MLMC"][key][-1] / run["Sobol"][key][-1] for run in runs.values()]
+        places = np.arange(len(runs)) + 0.38 * (k - 0.5)
+        bars = ax.bar(places, savings, 0.36, hatch="//" * k, ec="white", label=f"in {unit}")
+        ax.bar_label(bars, [f"{s:.{int(s < 10)}f}" for s in savings], fontsize=9, padding=2)
+    eps = runs[PAYOFFS[0]]["MLMC"]["eps"][-1]
+    ax.axhline(1, color="0.4", lw=1)
+    ax.set(yscale="log", ylim=(0.5, 600), ylabel="MLMC / MLQMC", title=f"saving at ε = {eps:g}")
+    ax.set_xticks(range(len(runs)), list(runs))
+    ax.grid(False, axis="x")
+    ax.legend(loc="upper right", ncols=2)
     return figure
 
 

@@ -1,7 +1,6 @@
 """From a traced sampler to machine code."""
 
 import math
-import re
 from collections.abc import Callable
 from typing import Any
 
@@ -16,24 +15,23 @@ from mlmc_lab.sde.compiled.store import machine_code
 from mlmc_lab.sde.compiled.tracer import Tracer
 
 _TEMPLATE = """\
-import math
-
 {imports}
+
+{passes}
 
 
 def kernel(n, numbers, counts, tables, work, sums, samples, {randomness}):
-    {numbers}
     for start in range(0, n, LANES):
         {block}
         {collect}
 """
 _CALLED = {
     "collect": "collect",
-    "elementary": "exp instant log power select",
     "generator": "LANES fill_exponential fill_from_rows fill_from_table fill_normal",
+    "lanes": "on_lanes",
     "lookup": "look_up",
     "points": "fill_increment fill_other",
-    "special": "erfc fill_erf ndtr tanh",
+    "special": "fill_erf",
 }
 _IMPORTS = "\n".join(
     f"from {__package__}.{file} import {', '.join(names.split())}"
@@ -68,13 +66,11 @@ class Kernel:
         self._counts = np.array(tracer.counts, dtype=np.int64)
         self._tables = np.concatenate([np.empty(0), *tracer.tables.values()])
         self._rows, self._replays = tracer.rows, tracer.replays
-        block = "\n        ".join(tracer.lines())
-        used = dict.fromkeys(re.findall(r"\bc(\d+)\b", block))
-        loads = [f"c{k} = numbers[{k}]" for k in used]
+        passes, lines = tracer.written_out()
         collect = (
             _COLLECT_ONE if outputs == 1 else _COLLECT_EACH.format(outputs, len(RESULT_ROWS), SUMS)
         )
-        parts = {"numbers": "\n    ".join(loads), "block": block, "collect": collect}
+        parts = {"passes": "\n".join(passes), "block": "\n        ".join(lines), "collect": collect}
         self.source = _TEMPLATE.format(imports=_IMPORTS, randomness=randomness, **parts)
 
     def samples(self, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

@@ -1,4 +1,4 @@
-"""An engine that runs a sampler once on symbols, and writes down what it did as Python source.
+"""An engine that runs a sampler once on symbols, and writes down what it did.
 
 The arithmetic between two loop boundaries becomes one pass over the lanes, which the compiler
 vectorises. Values that outlive their pass are kept in rows of a work array. Every number that the
@@ -14,52 +14,31 @@ import numpy as np
 
 from mlmc_lab.sde.arithmetic import NotPlainArithmetic, Operand, State, Value, is_zero
 from mlmc_lab.sde.compiled.generator import LANES, STATE, binomial_table
+from mlmc_lab.sde.compiled.lanes import CHOICES, OPERATIONS
 from mlmc_lab.sde.compiled.lookup import lookup_table
 from mlmc_lab.sde.engine import Carry
-
-_EXPRESSIONS = {
-    "add": "{0} + {1}",
-    "subtract": "{0} - {1}",
-    "multiply": "{0} * {1}",
-    "divide": "{0} / {1}",
-    "negative": "-{0}",
-    "absolute": "abs({0})",
-    "power": "power({0}, {1})",
-    "instant": "instant({0}, {1}, {2})",
-    **{f: f"{f}({{0}})" for f in ["exp", "log", "tanh", "erfc", "ndtr"]},
-    "arctan": "math.atan({0})",
-    **{f: f"math.{f}({{0}})" for f in ["sqrt", "sin", "cos", "sinh", "cosh"]},
-    **{f: f"math.{f}({{0}})" for f in ["expm1", "log1p"]},
-}
-# A zero in one of these is part of the formula, not a parameter. Like NumPy's, they keep NaNs.
-_CHOICES = {
-    "maximum": "select(({0} < {1}) | ({1} != {1}), {1}, {0})",
-    "minimum": "select(({1} < {0}) | ({1} != {1}), {1}, {0})",
-    "less": "select({0} < {1}, 1.0, 0.0)",
-    "less_equal": "select({0} <= {1}, 1.0, 0.0)",
-    "equal": "select({0} == {1}, 1.0, 0.0)",
-    "where": "select({0} != 0.0, {1}, {2})",
-}
 
 
 @dataclass
 class Pass:
-    """Straight-line arithmetic, to be run on every lane."""
+    """Straight-line arithmetic, to be run on every lane after some calls that fill rows."""
 
-    depth: int
+    loops: tuple[str, ...]  # the variables of those that it stands in
     draws: list[str] = field(default_factory=list)
-    assignments: dict[str, tuple[str, list[str]]] = field(default_factory=dict)  # and its inputs
-    stores: list[tuple[int | str, str]] = field(default_factory=list)
+    assignments: dict[str, tuple[Any, ...]] = field(default_factory=dict)  # an operation, on what
+    stores: list[tuple[Any, ...]] = field(default_factory=list)  # a name, and where
 
-    def lines(self) -> list[str]:
-        needed, kept = {name for _, name in self.stores}, []
-        for name, (expression, inputs) in reversed(self.assignments.items()):
+    def program(self) -> str:
+        """For `on_lanes`, without what no store needs."""
+        needed, lines = (
+            {name for name, *_ in self.stores},
+            [("_", "store", *s) for s in self.stores],
+        )
+        for name, (operation, *inputs) in reversed(self.assignments.items()):
             if name in needed:
                 needed.update(inputs)
-                kept.append(f"    {name} = {expression}")
-        body = [*kept[::-1], *(f"    {_cell(row)} = {name}" for row, name in self.stores)]
-        loop = ["for i in range(LANES):", *body] if body else []
-        return ["    " * self.depth + line for line in [*self.draws, *loop]]
+                lines.insert(0, (name, operation, *inputs))
+        return "\n".join(" ".join(map(str, line)) for line in lines)
 
 
 class Symbol(Operand):
@@ -92,7 +71,7 @@ class Tracer:
         self.counts: list[int] = []
         self.tables: dict[bytes, np.ndarray] = {}  # by content, so that each is held once
         self._names, self._longest, self._state = 0, longest, "state"
-        self._pass = Pass(0)
+        self._pass = Pass(())
         self._program: list[Pass | str] = [self._pass]
 
     def normal(self) -> Value:
@@ -120,8 +99,8 @@ class Tracer:
         """
         where, *rows = (self._new_row() for _ in range(3))
         self.store(where, x)
-        self._begin_pass(self._pass.depth)
-        arguments = [_slice(where), *map(self._table, tables), f"work[{rows[0]} * LANES :]"]
+        self._begin_pass(self._pass.loops)
+        arguments = [_slice(where), *map(self._table, tables), _slice(rows[0])]
         self._pass.draws.append(f"{function}({', '.join(arguments)})")
         return tuple(Symbol(self, None, row) for row in rows)
 
@@ -136,11 +115,11 @@ class Tracer:
             return _rebuilt(carry, (Symbol(self, None, row) for row in rows))
 
         keep(carry)
-        depth, index = self._pass.depth, self.new_name()
-        self._program.append("    " * depth + f"for {index} in range({self._count(count)}):")
-        self._begin_pass(depth + 1)
-        keep(body(kept(), self._assign(f"float({index})", [])))
-        self._begin_pass(depth)
+        loops, index = self._pass.loops, self.new_name()
+        self._program.append("    " * len(loops) + f"for {index} in range({self._count(count)}):")
+        self._begin_pass((*loops, index))
+        keep(body(kept(), self._assign("turn")))
+        self._begin_pass(loops)
         return kept()
 
     def scan(
@@ -152,33 +131,29 @@ class Tracer:
         first, width, history = len(self.numbers), len(table[0]), []
         self.numbers += [number for row in table for number in row]
 
-        def turn(carry: Carry, k: Symbol) -> Carry:
-            index, depth = self._pass.assignments[k.name][0], self._pass.depth
-            places = (f"{first + j} + {width} * int({index})" for j in range(width))
-            row = tuple(self._assign(f"numbers[{place}]", []) for place in places)
-            # Rows whose place is worked out at run time get passes of their own, to keep the
-            # arithmetic between them vectorised.
-            self._begin_pass(depth)
-            carry, kept = body(carry, row)
-            self._begin_pass(depth)
+        def turn(carry: Carry, _: Symbol) -> Carry:
+            carry, kept = body(
+                carry, tuple(self._assign("number", first + j, width) for j in range(width))
+            )
+            # Rows whose place is worked out at run time get a pass of their own, to keep the
+            # arithmetic before them vectorised.
+            self._begin_pass(self._pass.loops)
             for value in kept:
                 rows = [self._new_row() for _ in table]
-                self.store(f"({rows[0]} + int({index}))", value)
+                self._pass.stores.append((self._name(value), rows[0], 1))
                 history.append([Symbol(self, None, row) for row in rows])
             return carry
 
         return self.repeat(len(table), turn, carry), list(zip(*history, strict=True))
 
-    def store(self, row: int | str, value: Value) -> None:
-        self._pass.stores.append((row, self._name(value)))
+    def store(self, row: int, value: Value) -> None:
+        self._pass.stores.append((self._name(value), row))
 
     def apply(self, operation: str, operands: tuple[Value, ...]) -> Symbol:
-        template = _EXPRESSIONS.get(operation) or _CHOICES.get(operation)
-        if template is None:
+        if operation not in OPERATIONS:
             raise NotPlainArithmetic(f"{operation} is not supported")
-        literal = operation in _CHOICES
-        names = ["0.0" if literal and is_zero(v) else self._name(v) for v in operands]
-        return self._assign(template.format(*names), names)
+        names = ["0" if operation in CHOICES and is_zero(v) else self._name(v) for v in operands]
+        return self._assign(operation, *names)
 
     def new_name(self) -> str:
         self._names += 1
@@ -186,9 +161,19 @@ class Tracer:
             raise NotPlainArithmetic("it is too long to be worth compiling")
         return f"v{self._names}"
 
-    def lines(self) -> list[str]:
-        blocks = ([item] if isinstance(item, str) else item.lines() for item in self._program)
-        return [line for block in blocks for line in block]
+    def written_out(self) -> tuple[list[str], list[str]]:
+        """The definitions of the passes, and the lines of Python that call them."""
+        passes, lines = list[str](), []
+        for item in self._program:
+            if isinstance(item, str):
+                lines.append(item)
+                continue
+            calls, name = list(item.draws), f"pass_{len(passes)}"
+            if item.stores:
+                passes.append(f'{name} = on_lanes("""\n{item.program()}\n""")')
+                calls.append(f"{name}(work, numbers, {item.loops[-1] if item.loops else 0})")
+            lines += ["    " * len(item.loops) + call for call in calls]
+        return passes, lines
 
     def _name(self, value: Value) -> str:
         """The name of a value in the current pass."""
@@ -198,13 +183,13 @@ class Tracer:
         if value.name not in self._pass.assignments:
             if value.row is None and value.home is not None:
                 value.row = self._new_row()
-                value.home.stores.append((value.row, value.name))
-            self._pass.assignments[value.name] = _cell(value.row), []
+                value.home.stores.append((value.name, value.row))
+            self._pass.assignments[value.name] = "load", value.row
         return value.name
 
-    def _assign(self, expression: str, inputs: list[str]) -> Symbol:
+    def _assign(self, operation: str, *inputs: Any) -> Symbol:
         symbol = Symbol(self, self._pass)
-        self._pass.assignments[symbol.name] = expression, inputs
+        self._pass.assignments[symbol.name] = operation, *inputs
         return symbol
 
     def draw(self, call: str) -> Symbol:
@@ -225,17 +210,13 @@ class Tracer:
         self.rows += 1
         return self.rows - 1
 
-    def _begin_pass(self, depth: int) -> None:
-        self._pass = Pass(depth)
+    def _begin_pass(self, loops: tuple[str, ...]) -> None:
+        self._pass = Pass(loops)
         self._program.append(self._pass)
 
 
-def _cell(row: int | str | None) -> str:
-    return f"work[{row * LANES if isinstance(row, int) else f'{row} * LANES'} + i]"
-
-
 def _slice(row: int) -> str:
-    return f"work[{row * LANES} : {(row + 1) * LANES}]"
+    return f"work[{row * LANES}:]"
 
 
 def _leaves(tree: Any) -> list[Value]:
