@@ -90,8 +90,8 @@ def _with_palette(image: Image.Image) -> Image.Image:
 
 def _encode(image: Image.Image, quick: bool) -> Frame:
     buffer = io.BytesIO()
-    # For a lossless image "quality" is effort: none takes a third of the time, for a larger file.
-    _with_palette(image).save(buffer, "webp", lossless=True, method=2, quality=0 if quick else 80)
+    # For a lossless image "quality" is effort: none takes half of the time, for a larger file.
+    _with_palette(image).save(buffer, "webp", lossless=True, method=2, quality=0 if quick else 25)
     scale = _SCREEN_DPI / _DPI
     return Frame(buffer.getvalue(), round(image.width * scale), round(image.height * scale))
 

@@ -13,7 +13,7 @@ class MLMCWarning(UserWarning):
 
 
 class SlowFunctionWarning(UserWarning):
-    """A function of yours must be called path by path. The answer is right, but slow to come."""
+    """A function of yours could be written to run far faster. The answer is right regardless."""
 
 
 class _Resumable:

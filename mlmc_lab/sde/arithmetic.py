@@ -148,8 +148,10 @@ class Operand(NDArrayOperatorsMixin):
             raise NotPlainArithmetic("it branches on the state")
         return decide(self)
 
-    def __float__(self) -> float:
+    def __float__(self, *_: Any) -> float:
         raise NotPlainArithmetic("it needs the state as a Python number")
+
+    __round__ = __float__
 
 
 class Vector(np.ndarray):
@@ -159,6 +161,11 @@ class Vector(np.ndarray):
         out = options.pop("out", None)
         if method == "__call__" and ufunc.signature is None:
             return _into(out, _elementwise(ufunc, *operands))
+        if ufunc is np.matmul and np.ndim(operands[0]) == np.ndim(operands[1]) == 2:
+            left, right = (
+                _objects(matrix).tolist() for matrix in (operands[0], np.transpose(operands[1]))
+            )
+            return _into(out, _objects([[dot(u, v) for v in right] for u in left]).view(Vector))
         if method == "reduce" and ufunc in (np.maximum, np.minimum, np.logical_and, np.logical_or):
             if options.pop("dtype", None) is not None:  # np.all and np.any
                 operands = (np.not_equal(operands[0], 0),)
@@ -173,6 +180,8 @@ class Vector(np.ndarray):
             return _elementwise(np.where, *args)
         if function is np.clip:
             return _FUNCTIONS[np.clip](*args, **options)
+        if function is np.diag:  # as a `Vector`, whose products skip the zeros
+            return np.diag(_objects(args[0]), *args[1:], **options).view(Vector)
         if function is np.interp:
             return _elementwise(lambda x: np.interp(x, *args[1:], **options), args[0])
         return super().__array_function__(function, types, args, options)

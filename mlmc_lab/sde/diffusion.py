@@ -64,7 +64,10 @@ class Diffusion:
         if not is_stack(entries):
             return tuple(dot(entries[i * m : (i + 1) * m], dW) for i in range(d))
         b = np.reshape(entries, (d, m, -1))
-        return b[..., 0] @ dW if b.shape[-1] == 1 else np.einsum("ijn,jn->in", b, dW)
+        if b.shape[-1] == 1:
+            return b[..., 0] @ dW
+        self._system.say_if_wasteful(b)
+        return np.einsum("ijn,jn->in", b, dW)
 
 
 class Diagonal(Diffusion):

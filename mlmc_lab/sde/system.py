@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mlmc_lab.sampling.errors import SlowFunctionWarning, warn
 from mlmc_lab.sampling.streams import borrowed_global_generators
 from mlmc_lab.sde.arithmetic import State, Value, dot, is_stack, is_zero
 from mlmc_lab.sde.diffusion import Diagonal, Diffusion
@@ -17,6 +18,7 @@ from mlmc_lab.sde.stacks import DiagonalMatrix, Stack
 Matrix = list[list[Value]]
 
 _LONG = 6  # components or Brownian motions, from which NumPy takes them all in one array
+_WASTEFUL = 12  # rows and columns
 _IN_CACHE = 2**17  # numbers in such an array
 
 
@@ -46,6 +48,7 @@ class System:
         self.m = self._count_noises()
         self.correlation, self.mixing = self._correlate()
         self._is_diagonal = self.m == self.d and (self.d == 1 or len(self.diffusion.shape) < 2)
+        self._has_looked = False
         self.is_long = max(self.d, self.m) >= _LONG
 
     def a(self, x: State, t: Value) -> State:
@@ -75,6 +78,20 @@ class System:
     def mixed(self, z: Any) -> Any:
         """`mixing` times a stack."""
         return z if self.model.correlation is None else self._root @ z
+
+    def say_if_wasteful(self, b: np.ndarray) -> None:
+        """Once, if the matrices of some paths are one matrix with its rows scaled."""
+        if self._has_looked or min(self.d, self.m) < _WASTEFUL:
+            return
+        self._has_looked, one, other = True, b[..., 0], b[..., -1]
+        parallel = np.sum(one * other, 1) ** 2, np.sum(one**2, 1) * np.sum(other**2, 1)
+        if np.allclose(*parallel, rtol=1e-10, atol=0):
+            message = (
+                f"diffusion(x, t) builds a {self.d} by {self.m} matrix diag(v) @ L for each path. "
+                "It is many times quicker to return v alone, and give the SDE correlation=L @ L.T, "
+                "with the rows of L scaled to length 1."
+            )
+            warn(message, SlowFunctionWarning)
 
     @cached_property
     def is_componentwise(self) -> bool:

@@ -149,3 +149,12 @@ def test_one_entry_that_reads_another_component_is_noticed(k):
         return [x[i - 3] if i == k and t > 0.99 and x[0] > 50 else x[i] for i in range(D)]
 
     assert not system.System(ml.SDE(drift, diffusion, np.ones(D))).is_componentwise
+
+
+def test_correlation_that_is_hidden_in_a_matrix_is_pointed_out_once():
+    L, rng = np.linalg.cholesky(0.3 + 0.7 * np.eye(20)), np.random.default_rng(1)
+    scaled, full = lambda x, t: np.diag(0.2 * x) @ L, lambda x, t: 0.2 * x * L
+    with pytest.warns(ml.SlowFunctionWarning, match="correlation=L @ L.T") as said:
+        for diffusion in (scaled, full):
+            replace(assets(20, diffusion, rho=0), engine="numpy")(1, 10, rng)
+    assert len(said) == 1
