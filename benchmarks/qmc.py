@@ -12,9 +12,12 @@ TARGETS = {"call": 15, "asian": 10, "lookback": 8, "barrier": 8, "digital": 5}  
 def runs(method: Callable[..., ml.Result], problem: ml.Problem, eps: float) -> Job:
     """Each has a new seed: the cost of one run of mlqmc is too lumpy to stand for all."""
     seeds = count()
-    return timed(
-        lambda: method(problem, eps, seed=next(seeds), workers=1, progress=False).converged
-    )
+
+    def run() -> float:
+        method(problem, eps, seed=next(seeds), workers=1, progress=False)
+        return 1
+
+    return timed(run)
 
 
 def ratios() -> None:

@@ -102,6 +102,7 @@ def test_shifts_that_agree_by_chance_do_not_stop_the_run():
 def test_one_seed_gives_the_same_bits_on_threads_and_processes():
     jobs = [(CALL, 2e-4, {"construction": "pca"}), (on_the_cube(lambda l, u: u[:, 0]), 1e-5, {})]
     jobs.append((CALL, 5e-5, {"points": "lattice", "shifts": 10}))
+    jobs.append((ml.catalogue["gbm-barrier-milstein"], 4e-5, {}))  # several batches in a round
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         for sampler, eps, options in jobs:
             ways = [{"workers": 1}, {"workers": 3}, {"executor": pool}]
