@@ -245,8 +245,8 @@ class PathFunction:
                 "costly function of one number, make a table once, and use np.interp(x, xs, ys)."
             )
             reason = self._obstacle or "it fails on many paths at once"
-            message = f"{self._name} must be called path by path: {reason}. That is about "
-            warn(f"{message}1,000 times slower than compiled code. {remedy}", SlowFunctionWarning)
+            message = f"{self._name} must be called path by path: {reason}. That is thousands "
+            warn(f"{message}of times slower than compiled code. {remedy}", SlowFunctionWarning)
         each = zip(states, np.broadcast_to(t, len(states)).tolist(), strict=True)
         return list(np.array([self._at(point, time).ravel() for point, time in each]).T)
 
