@@ -1,7 +1,6 @@
 """Options far out of the money, by importance sampling (chapter 23)."""
 
 import math
-from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from itertools import repeat
@@ -11,7 +10,7 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab.applications._on_model import OnEitherEngine
-from mlmc_lab.sde.arithmetic import Value
+from mlmc_lab.applications._shifted import Shifted
 from mlmc_lab.sde.coarsest import choose_steps
 from mlmc_lab.sde.engine import Given, NumpyEngine
 from mlmc_lab.sde.models import GBM, Model
@@ -68,7 +67,7 @@ class RareOption(OnEitherEngine):
         return self._on_numpy(level, n, rng)
 
     def _payoffs(self, level: int, engine: Any) -> tuple[Payoffs, Payoffs]:
-        shifted: Any = _Shifted(
+        shifted: Any = Shifted(
             engine, _resampled(self._drift, round(self.cost(level))), len(self._drift)
         )
         (fine,), (coarse,) = self._problem._stepper.payoffs(level, shifted, engine)
@@ -105,51 +104,6 @@ class RareOption(OnEitherEngine):
             raise ValueError(f"shift must be {system.m} numbers, one for each Brownian motion")
         _checks.store(self, shift=tuple(shift) if np.ndim(self.shift) else shift[0])
         return (np.linalg.pinv(system.mixing) @ np.broadcast_to(shift, system.m))[np.newaxis]
-
-
-class _Shifted:
-    """An engine whose normals have a row of means for each step. Its loops carry their weight."""
-
-    def __init__(self, engine: Any, means: np.ndarray, pieces: int) -> None:
-        self._engine, self._means, self._motion, self._varies = engine, means.T, 0, pieces > 1
-        self._step: Value = 0.0
-        self.log_weight: Value = 0.0
-
-    def normal(self) -> Value:
-        means = self._means[self._motion]
-        mean = self._mean(means) if self._varies else means[0]
-        z = mean + self._engine.normal()
-        self.log_weight = self.log_weight + mean * (mean / 2 - z)  # Theorem 23.2
-        self._motion = (self._motion + 1) % len(self._means)
-        if self._varies and not self._motion:
-            self._step = self._step + 1.0
-        return z
-
-    def _mean(self, means: np.ndarray) -> Value:
-        if isinstance(self._step, float):
-            return means[int(self._step)]
-        return np.interp(self._step, np.arange(len(means)), means)
-
-    def repeat(self, count: int, body: Callable[..., Any], carry: Any) -> Any:
-        def turn(both: Any, k: Value) -> Any:
-            return self._packed(body(self._unpacked(both), k))
-
-        return self._unpacked(self._engine.repeat(count, turn, self._packed(carry)))
-
-    def scan(self, table: Any, body: Callable[..., Any], carry: Any) -> Any:
-        def turn(both: Any, row: Value) -> Any:
-            carry, kept = body(self._unpacked(both), row)
-            return self._packed(carry), kept
-
-        both, history = self._engine.scan(table, turn, self._packed(carry))
-        return self._unpacked(both), history
-
-    def _packed(self, carry: Any) -> Any:
-        return carry, self._step, self.log_weight
-
-    def _unpacked(self, both: Any) -> Any:
-        carry, self._step, self.log_weight = both
-        return carry
 
 
 def _resampled(drift: np.ndarray, count: int) -> np.ndarray:

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from mlmc_lab.sde.arithmetic import DECIDE, NotPlainArithmetic, Operand, Value, is_zero
+from mlmc_lab.sde.arithmetic import Value, is_zero
+from mlmc_lab.sde.operands import DECIDE, NotPlainArithmetic, Operand
 
 _MOST_ROUTES = 32  # through one function: every path pays for all of them
 _DEEPEST = 6  # calls from a user's function to others

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.sde.arithmetic import NotPlainArithmetic, Operand, State, Value, is_zero, total
+from mlmc_lab.sde.arithmetic import State, Value, is_zero, total
+from mlmc_lab.sde.operands import NotPlainArithmetic, Operand
 
 
 def _erf_slope(x: Value, y: Value = None) -> Value:

@@ -11,29 +11,17 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab.sampling.errors import SlowFunctionWarning, warn
-from mlmc_lab.sde.arithmetic import (
-    NotPlainArithmetic,
-    Operand,
-    State,
-    Value,
-    is_stack,
-    is_zero,
-    stack,
-    vector,
-)
+from mlmc_lab.sde.arithmetic import State, Value, is_stack, is_zero, stack
 from mlmc_lab.sde.branches import for_operands, on_every_route
 from mlmc_lab.sde.dual import Dual, tangent_of, value_of
 from mlmc_lab.sde.inspection import MixesPaths, Paths, watch_generators
+from mlmc_lab.sde.operands import NotPlainArithmetic, Operand, vector
+from mlmc_lab.sde.probes import NEAR, UNITS, WIDE, Probe, disagreement, probe, require_close
 from mlmc_lab.sde.stacks import Stack, lifted
 
 Entries = Any  # of a function's value, row by row: a list, or a stack if the state is one
-Probe = tuple[np.ndarray, float, np.ndarray]  # states in columns, a time, and the entries there
 
 _CENTRAL_STEP = 6e-6  # the cube root of the rounding error balances it against truncation
-# How far the probes reach, relative to x0. There are 47 of each, which few tables have.
-_NEAR = np.repeat([0.02, 0.3, 1, 4], 12)[1:]
-_WIDE = np.geomspace(0.01, 100, 47)
-_UNITS = 10.0 ** np.arange(-20, 1, 4)  # where x0 is zero, its unit could be any of these
 _OF_COMPONENTS = {"add", "multiply", "sum", "prod", "dot", "matmul", "norm"}
 _MANY_PATHS = 100  # a loop over fewer is a trial, or not worth a warning
 
@@ -165,7 +153,7 @@ class PathFunction:
         """Whether a function of one number takes an array for the history of a single path."""
         if not self._is_scalar or self.is_random or self._takes_arrays or not self._obstacle:
             return False
-        states, t, values = self._probe(np.append(_NEAR, _WIDE), 0.0)
+        states, t, values = self._probe(np.append(NEAR, WIDE), 0.0)
         try:
             self._f(Paths.of(states[0].copy(), len(states[0])), t)
             return False
@@ -183,16 +171,16 @@ class PathFunction:
 
     def _choose_a_way(self, users: bool) -> None:
         times = (0.0, 0.4 * self._T, 0.9 * self._T)
-        self._probes = probes = [self._probe(_NEAR, t) for t in times]
+        self._probes = probes = [self._probe(NEAR, t) for t in times]
         for stand_ins in [True] * (users and for_operands(self._f) is not self._f) + [False]:
             self._needs_stand_ins = stand_ins
             # Why it is not plain arithmetic, if it is not.
-            self._obstacle = _disagreement(lambda x, t: self._on_operands(tuple(x), t), probes)
+            self._obstacle = disagreement(lambda x, t: self._on_operands(tuple(x), t), probes)
             if not self._obstacle:
                 return
-        units = _UNITS if 0 in self._x0 else [1.0]
-        probes += [self._probe(unit * _WIDE, times[1]) for unit in units]
-        self._takes_arrays = not _disagreement(self._on_watched_arrays, probes)
+        units = UNITS if 0 in self._x0 else [1.0]
+        probes += [self._probe(unit * WIDE, times[1]) for unit in units]
+        self._takes_arrays = not disagreement(self._on_watched_arrays, probes)
 
     def _on_duals(self, x: State, t: Value, direction: Any) -> Entries:
         f = for_operands(self._f) if self._needs_stand_ins else self._f
@@ -233,7 +221,7 @@ class PathFunction:
             (y,) = self._on_duals(states, t, 0)  # type: ignore[arg-type]
             return self._rows(y.value)
 
-        return self.is_plain and not self._is_scalar and not _disagreement(way, self._probes)
+        return self.is_plain and not self._is_scalar and not disagreement(way, self._probes)
 
     def _in_a_loop(self, states: np.ndarray, t: Value) -> Entries:
         if len(states) >= _MANY_PATHS and not self.said_is_slow:
@@ -260,7 +248,7 @@ class PathFunction:
         extreme = [states.max(axis=0).argmin(), states.min(axis=0).argmax()]
         times = np.broadcast_to(t, states.shape[1])
         expected = np.transpose([self._at(states[:, k], times[k].item()).ravel() for k in extreme])
-        _require_close(entries, extreme, expected)
+        require_close(entries, extreme, expected)
         return list(entries)
 
     def _on_watched_arrays(self, states: np.ndarray, t: float) -> Entries:
@@ -300,18 +288,7 @@ class PathFunction:
             ) from error
 
     def _probe(self, reach: np.ndarray, t: float) -> Probe:
-        """The function's values around x0, in random directions and with all components alike."""
-        start = np.array(self._x0)[:, np.newaxis]
-        z = np.random.default_rng(0).normal(size=(len(start), len(reach)))
-        z[:, ::4], z[:, 1::4] = abs(z[0, ::4]), -abs(z[0, 1::4])
-        points, values = [], []
-        for point in (start + np.where(start == 0, 1.0, abs(start)) * reach * z).T:
-            with suppress(Exception):  # outside the function's domain
-                values.append(self._at(point, t).reshape(math.prod(self.shape)))
-                points.append(point)
-        n = len(points) - (len(points) in (len(start), *self.shape))  # as `Paths` needs
-        states = np.reshape(points[:n], (n, len(start))).T
-        return states, t, np.reshape(values[:n], (n, math.prod(self.shape))).T
+        return probe(self._at, self._x0, self.shape, reach, t)
 
 
 class _Untouchable:
@@ -323,28 +300,6 @@ class _Untouchable:
     __bool__ = __hash__ = __eq__  # type: ignore[assignment]
 
 
-def _disagreement(way: Callable[[np.ndarray, float], Entries], probes: list[Probe]) -> str:
-    """Why `way` does not give the probed values; empty if it does."""
-    try:
-        for states, t, values in probes:
-            _require_close(
-                np.broadcast_to(stack(way(states, t)), values.shape), slice(None), values
-            )
-    except Exception as error:  # any failure only means that a slower way is needed
-        return str(error) or type(error).__name__
-    return ""
-
-
-def _require_close(got: np.ndarray, paths: Any, expected: np.ndarray) -> None:
-    """On some paths. An error is measured against how much its entry varies, whatever the unit."""
-    with np.errstate(all="ignore"):
-        spreads = np.ptp(np.where(np.isfinite(got), got, 0), axis=1, keepdims=True)
-        got, room = got[:, paths], 1e-13 * abs(expected) + 1e-11 * spreads
-        same = (got == expected) | (np.isnan(got) & np.isnan(expected))
-        if not np.all(same | (abs(got - expected) <= room)):
-            raise NotPlainArithmetic("its value depends on how it is called, or it is random")
-
-
 def _stacked(x: State, t: Value) -> np.ndarray:
     """The states as an array of shape (components, paths)."""
-    return np.array(np.broadcast_arrays(*map(np.atleast_1d, (*x, t)))[:-1], dtype=float)
+    return stack((*x, t))[:-1]

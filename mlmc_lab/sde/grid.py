@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlmc_lab.sde.arithmetic import Operand, Value, total
+from mlmc_lab.sde.arithmetic import Value, total
+from mlmc_lab.sde.operands import Operand
 
 
 def instant(n: Value, steps: int, T: Value) -> Value:

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mlmc_lab import _checks
-from mlmc_lab.sde.arithmetic import Operand, Value, vector
+from mlmc_lab.sde.arithmetic import Value
 from mlmc_lab.sde.grid import fraction
+from mlmc_lab.sde.operands import Operand, vector
 from mlmc_lab.sde.system import System
 from mlmc_lab.sde.watchers import HIGH, LOW
 

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.sde.arithmetic import NotPlainArithmetic, Value, is_zero
+from mlmc_lab.sde.arithmetic import Value, is_zero
 from mlmc_lab.sde.dual import Dual
+from mlmc_lab.sde.operands import NotPlainArithmetic
 
 
 class Stack(Dual):

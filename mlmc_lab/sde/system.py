@@ -102,7 +102,7 @@ class System:
     def paths_in_cache(self) -> float:
         """How many to step at once, so that their memory does not grow with the dimension."""
         numbers = max(self.d, self.m) if self._is_diagonal else self.d * self.m
-        return max(64, _IN_CACHE // numbers) if self.is_long else np.inf
+        return max(100, _IN_CACHE // numbers) if self.is_long else np.inf
 
     def _count_noises(self) -> int:
         shape = self.diffusion.shape

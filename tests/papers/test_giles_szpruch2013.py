@@ -18,6 +18,7 @@ from mlmc_lab.papers.giles_szpruch2013 import (
 from mlmc_lab.sde import couplings
 from mlmc_lab.sde.engine import NumpyEngine
 from mlmc_lab.sde.noise import Noise
+from mlmc_lab.sde.system import System
 
 quick = settings(derandomize=True, deadline=None, max_examples=25)
 seeds = st.integers(0, 2**32)
@@ -52,7 +53,7 @@ def follow(steps):
 @quick
 @given(level=st.integers(1, 5), seed=seeds)
 def test_lemmas_1_and_4_at_every_coarse_time(subsampled, level, seed):
-    noise = Noise(NumpyEngine(4, np.random.default_rng(seed)), [[1.0, 0], [0, 1.0]])
+    noise = Noise(NumpyEngine(4, np.random.default_rng(seed)), System(ml.ClarkCameron()))
     h = 2.0**-level
     drives = [
         couplings.subsampled(noise, h, level) if subsampled else couplings.shared(noise, h, 2)

@@ -12,11 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.sde.arithmetic import NotPlainArithmetic, Operand, State, Value, is_zero
+from mlmc_lab.sde.arithmetic import State, Value, is_zero
 from mlmc_lab.sde.compiled.generator import LANES, STATE, binomial_table
 from mlmc_lab.sde.compiled.lanes import CHOICES, OPERATIONS
 from mlmc_lab.sde.compiled.lookup import lookup_table
 from mlmc_lab.sde.engine import Carry
+from mlmc_lab.sde.operands import NotPlainArithmetic, Operand
 
 
 @dataclass
@@ -30,10 +31,8 @@ class Pass:
 
     def program(self) -> str:
         """For `on_lanes`, without what no store needs."""
-        needed, lines = (
-            {name for name, *_ in self.stores},
-            [("_", "store", *s) for s in self.stores],
-        )
+        needed = {name for name, *_ in self.stores}
+        lines = [("_", "store", *store) for store in self.stores]
         for name, (operation, *inputs) in reversed(self.assignments.items()):
             if name in needed:
                 needed.update(inputs)
@@ -132,9 +131,8 @@ class Tracer:
         self.numbers += [number for row in table for number in row]
 
         def turn(carry: Carry, _: Symbol) -> Carry:
-            carry, kept = body(
-                carry, tuple(self._assign("number", first + j, width) for j in range(width))
-            )
+            row = tuple(self._assign("number", first + j, width) for j in range(width))
+            carry, kept = body(carry, row)
             # Rows whose place is worked out at run time get a pass of their own, to keep the
             # arithmetic before them vectorised.
             self._begin_pass(self._pass.loops)
