@@ -121,12 +121,13 @@ def test_every_plot_keeps_its_glyphs_in_computer_modern():
 
 
 SMOKE = """
-import io, mlmc_lab as ml
+import io, math, numpy as np, mlmc_lab as ml
 from mlmc_lab.applications import ReactionNetwork
 from mlmc_lab.cli import main
 
 named = ml.catalogue["gbm-call-milstein"]
-own = ml.SDE(lambda x, t: 0.05 * x, lambda x, t: 0.2 * x + 0 * t, 1, r=0.05)
+flat = lambda x, t: np.interp(math.erf(np.tanh(x + t)), [0, 1], [0.2, 0.2]) * x
+own = ml.SDE(lambda x, t: 0.05 * x, flat, 1, r=0.05)
 for problem in (named, ml.Problem(own, lambda s: max(s - 1, 0), "milstein")):
     for estimator in (ml.mlmc, ml.mlqmc, ml.ml2r, ml.unbiased):
         result = estimator(problem, 3e-3, seed=1)
