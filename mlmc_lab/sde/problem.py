@@ -107,7 +107,11 @@ class Problem(BuiltIn, RandomWalk):
         level, n = self._check_level(level), _checks.integer("n", n, 1)
         if not isinstance(rng, np.random.Generator):
             raise TypeError(f"rng must be a generator, like np.random.default_rng(1); got {rng!r}")
-        return self._sampler(level)(n, rng)
+        if self.compiled:
+            return self._shaped(*self._kernel(level).samples(n, rng))
+        stepper = self._stepper
+        engine = self._numpy_engine(n, rng, stepper.system.is_long)
+        return self._shaped(*stepper.samples(level, n, engine))
 
     def dimension(self, level: int) -> int:
         """How many random numbers a sample takes: the number of columns that `from_cube` needs."""
@@ -221,19 +225,13 @@ class Problem(BuiltIn, RandomWalk):
             memory[key] = make()
         return memory[key]
 
-    def _sampler(self, level: int) -> Callable[[int, np.random.Generator], Any]:
-        """Prepare a level for many calls."""
-        if self.compiled:
-            kernel = self._kernel(level)
-            return lambda n, rng: self._shaped(*kernel.samples(n, rng))
-        stepper = self._stepper
-        engine: Any = NumpyEngine
-        if self.engine == "auto" and stepper.system.is_long:
+    def _numpy_engine(self, n: int, rng: np.random.Generator, is_long: bool) -> NumpyEngine:
+        if self.engine == "auto" and is_long:
             with suppress(ImportError):
                 from mlmc_lab.sde.compiled.normals import QuickNormals
 
-                engine = QuickNormals
-        return lambda n, rng: self._shaped(*stepper.samples(level, n, engine(n, rng)))
+                return QuickNormals(n, rng)
+        return NumpyEngine(n, rng)
 
     def _tally_function(self, level: int) -> TallyFunction:
         if not self.compiled:

@@ -49,9 +49,7 @@ def _iterated_integrals(system: System, h: float, noise: Increment, k: int | Non
     dW = noise.dW
     if k is None:
         return each(lambda dW_j: 0.5 * (dW_j * dW_j - h), dW)
-    areas = (
-        dict(zip(combinations(range(system.m), 2), noise.area, strict=False)) if noise.area else {}
-    )
+    areas = dict(zip(combinations(range(system.m), 2), noise.area, strict=False))
     minus_A = [-areas[j, k] if (j, k) in areas else areas.get((k, j), 0) for j in range(system.m)]
 
     def integral(dW_j: Value, omega: Value, minus_area: Value) -> Value:

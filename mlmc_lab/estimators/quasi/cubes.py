@@ -34,12 +34,9 @@ class ShiftTally(Tally):
         return cls(**vars(tally), shift_means=tuple(corrections.mean(axis=1).tolist()))
 
     def __add__(self, other: Any) -> "ShiftTally":
-        weight, pairs = (
-            other.n / (self.n + other.n),
-            zip(self.shift_means, other.shift_means, strict=True),
-        )
-        means = tuple(ours + (theirs - ours) * weight for ours, theirs in pairs)
-        return ShiftTally(**vars(super().__add__(other)), shift_means=means)
+        ours, theirs = np.array(self.shift_means), np.array(other.shift_means)
+        means = ours + (theirs - ours) * (other.n / (self.n + other.n))
+        return ShiftTally(**vars(super().__add__(other)), shift_means=tuple(means.tolist()))
 
     @property
     def effective_variance(self) -> float:

@@ -30,9 +30,11 @@ class GivenKernel(Kernel):
     """It reads its draws from an array: the path's above a split, and the rule's below."""
 
     def __init__(self, payoffs: _Payoffs, outputs: int) -> None:
-        calls = [f"fill_from_rows(state[{k}:], {{row}}, given, start, n)" for k in (0, 3)]
-        readers = lambda tracer: (_Reader(tracer, call) for call in calls)  # noqa: E731
-        super().__init__(lambda tracer: payoffs(*readers(tracer)), outputs, "state, given")
+        def traced(tracer: Tracer) -> Any:
+            calls = (f"fill_from_rows(state[{k}:], {{row}}, given, start, n)" for k in (0, 3))
+            return payoffs(*(_Reader(tracer, call) for call in calls))
+
+        super().__init__(traced, outputs, "state, given")
 
     def payoffs(self, draws: np.ndarray, split: int) -> tuple[np.ndarray, np.ndarray]:
         """For `draws` with a column for each path."""
