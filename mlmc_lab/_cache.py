@@ -10,13 +10,13 @@ from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
-import platformdirs
-
 from mlmc_lab._files import write_whole
 
 
 @cache
 def cache_folder() -> Path:
+    import platformdirs
+
     folder = os.environ.get("MLMC_LAB_CACHE") or platformdirs.user_cache_dir("mlmc-lab")
     return Path(os.path.expanduser(folder)).absolute()
 

@@ -6,9 +6,9 @@ from functools import cached_property, partial
 from itertools import count
 
 import numpy as np
-from scipy.special import ndtr
 
 from mlmc_lab import _checks
+from mlmc_lab._special import ndtr
 from mlmc_lab.applications import _last_step
 from mlmc_lab.applications._on_model import OnModel
 from mlmc_lab.sampling.hierarchy import growth
@@ -110,11 +110,11 @@ class DigitalOption(OnModel):
     @property
     def exact(self) -> float:
         """The true value. Given their common factor the assets are independent: one integral."""
-        from scipy.integrate import quad
-
         m, rho = self.model, self.correlation
         if self.assets == 1:
             return self._problem.exact
+        from scipy.integrate import quad
+
         _, d2 = _d1_d2(m.s0, m.r - m.q, m.sigma, m.T, self.strike)
 
         def integrand(z: float) -> float:

@@ -3,9 +3,9 @@
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
-from scipy.fft import dst
 
 from mlmc_lab import _checks
+from mlmc_lab._optional import library
 from mlmc_lab.sampling.contract import BuiltIn
 
 _BATCH_CELLS = 2**15  # in all the samples of a batch: this bounds the memory on fine levels
@@ -89,6 +89,9 @@ class EllipticPDE(BuiltIn):
 
 def _sine_series(amplitudes: np.ndarray) -> np.ndarray:
     """The sum of a_j sin(j pi x) over j = 1 to K, at the midpoints of K cells."""
+    if not (fft := library("scipy.fft")):
+        from_zero = np.pad(amplitudes, [(0, 0), (1, 0)])
+        return -np.fft.rfft(from_zero, 4 * amplitudes.shape[1]).imag[:, 1::2]
     halved = amplitudes / 2
     halved[:, -1] *= 2  # the transform doubles every term but the last
-    return np.asarray(dst(halved, type=3, overwrite_x=True))
+    return np.asarray(fft.dst(halved, type=3, overwrite_x=True))

@@ -8,9 +8,9 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaln, xlogy
 
 from mlmc_lab import _checks
+from mlmc_lab._special import poisson_weights
 from mlmc_lab.applications._on_model import OnModel, copies_of, each_array
 from mlmc_lab.sde.arithmetic import State, Value
 from mlmc_lab.sde.engine import NumpyEngine
@@ -142,7 +142,7 @@ class JumpCall(OnModel):
         sigmas = np.sqrt(m.sigma**2 + k * self.jump_variance / m.T)
         models = (replace(m, sigma=sigma, q=q) for sigma, q in zip(sigmas, yields, strict=True))
         prices = np.array([exact_value(model, payoff) for model in models])
-        return float(np.exp(xlogy(k, mean) - mean - gammaln(k + 1)) @ prices)
+        return float(poisson_weights(k, mean) @ prices)
 
     @cached_property
     def _problem(self) -> Problem:

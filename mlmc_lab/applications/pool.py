@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.special import exprel
 
 from mlmc_lab import _checks
+from mlmc_lab._special import exprel
 from mlmc_lab.sampling.contract import BuiltIn
 from mlmc_lab.sampling.corners import Index, batch_size
 from mlmc_lab.sampling.hierarchy import growth

@@ -128,12 +128,12 @@ class Report(Tabular):
     @property
     def levels(self) -> np.ndarray:
         """0, 1, ..., L."""
-        return np.arange(len(self._tallies))
+        return np.arange(len(self._tallies), dtype=np.int64)
 
     @property
     def samples(self) -> np.ndarray:
         """The number of samples."""
-        return np.array([tally.n for tally in self._tallies])
+        return np.array([tally.n for tally in self._tallies], dtype=np.int64)
 
     @property
     def costs(self) -> np.ndarray:

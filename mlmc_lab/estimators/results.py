@@ -71,7 +71,7 @@ class Result(Tabular):
             "bias": math.inf,
             **{"converged": False, "eps": None, "seconds": 0.0, "seed": 0},  # the loop knows these
             "cost": sum(tally.cost for tally in tallies),
-            "levels": np.arange(len(tallies)),
+            "levels": np.arange(len(tallies), dtype=np.int64),
             "samples": np.array([tally.n for tally in tallies], dtype=np.int64),
             "means": np.array([tally.correction.mean for tally in tallies]),
             "variances": np.array([tally.correction.variance for tally in tallies]),

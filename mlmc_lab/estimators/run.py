@@ -114,7 +114,7 @@ class Run:
         goal = self.method.goal
         if not found or (found[0].more_on is None and not found[0].deeper):
             return None
-        N = np.array([tally.n for tally in self.tallies])
+        N = np.array([tally.n for tally in self.tallies], dtype=np.int64)
         C = np.array([tally.cost / max(tally.n, 1) for tally in self.tallies])
         if found[0].deeper:
             if not self.method.may_deepen(self.tallies):

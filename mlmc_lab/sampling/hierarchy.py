@@ -8,7 +8,7 @@ from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
 from mlmc_lab import _checks
-from mlmc_lab.sampling import contract, shipping, streams
+from mlmc_lab.sampling import contract, streams
 from mlmc_lab.sampling.contract import BuiltIn, Sampler, TallyFunction
 from mlmc_lab.sampling.moments import Tally
 
@@ -84,9 +84,13 @@ class Hierarchy(ABC):
 
     @cached_property
     def pickled(self) -> bytes:
+        from mlmc_lab.sampling import shipping  # only another process needs cloudpickle
+
         return shipping.pack(type(self), {f.name: getattr(self, f.name) for f in fields(self)})
 
     def __reduce__(self) -> tuple[Any, ...]:
+        from mlmc_lab.sampling import shipping
+
         return shipping.unpack, (self.pickled,)
 
 

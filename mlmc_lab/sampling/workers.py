@@ -1,6 +1,7 @@
 """Where batches run: in this thread, on a pool of threads, or on the user's executor."""
 
 import os
+import threading
 import time
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
@@ -61,7 +62,7 @@ class Workers:
         if self._executor is None and sum(o.n * hierarchy.cost(o.level) for o in orders) < _SHORT:
             parallel = False
         count = self._count or (cores() if parallel else 1)
-        if self._executor is None and count == 1:
+        if self._executor is None and (count == 1 or not (self._threads or _threads_start())):
             for batch in (batch for order in orders for batch in _cut(hierarchy, order)):
                 yield batch, spare.pop(batch) if batch in spare else draw(hierarchy, batch)
             return
@@ -129,6 +130,15 @@ def cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def _threads_start() -> bool:
+    """In a browser they do not."""
+    try:
+        threading.Thread().start()
+    except RuntimeError:
+        return False
+    return True
 
 
 def draw(hierarchy: Hierarchy, batch: Batch) -> Tally:

@@ -12,8 +12,8 @@ from types import CellType, CodeType, FunctionType, MethodType, SimpleNamespace
 from typing import Any
 
 import numpy as np
-from scipy import special
 
+from mlmc_lab._special import erf, erfc
 from mlmc_lab.sde.arithmetic import Value, is_zero
 from mlmc_lab.sde.operands import DECIDE, NotPlainArithmetic, Operand
 
@@ -78,9 +78,9 @@ def _whole(x: Any) -> Value:
 
 
 _SAME = "sqrt exp expm1 log1p log2 log10 sin cos tan sinh cosh tanh fabs hypot".split()  # noqa: SIM905
-_OF_MATH = {name: getattr(np, name) for name in _SAME} | {
+_OF_MATH: dict[str, Any] = {name: getattr(np, name) for name in _SAME} | {
     "log": lambda x, base=None: np.log(x) if base is None else np.log(x) / np.log(base),
-    **{"atan": np.arctan, "pow": np.power, "erf": special.erf, "erfc": special.erfc},
+    **{"atan": np.arctan, "pow": np.power, "erf": erf, "erfc": erfc},
 }
 _MATH = {name: _or_on_operands(getattr(math, name), f) for name, f in _OF_MATH.items()}
 _STAND_INS = {

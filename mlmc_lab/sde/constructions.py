@@ -9,7 +9,8 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.fft import dct
+
+from mlmc_lab._optional import library
 
 
 def sequential(z: np.ndarray) -> np.ndarray:
@@ -30,7 +31,7 @@ def bridge(z: np.ndarray) -> np.ndarray:
 
 def splits(n: int) -> Iterator[tuple[np.ndarray, ...]]:
     """The rounds of the bridge: the intervals from s to u, their middles t, and the law there."""
-    known = np.array([0, n])
+    known = np.array([0, n], dtype=np.int64)  # a product of two lengths can pass 2**31
     while len(known) <= n:
         wide = np.diff(known) > 1
         s, u = known[:-1][wide], known[1:][wide]
@@ -45,7 +46,11 @@ def pca(z: np.ndarray) -> np.ndarray:
     They are sines, so their increments are cosines, and a cosine transform sums them in n log n.
     """
     size = 2 * len(z) + 1
-    return dct(z, n=size, axis=0)[1::2] / math.sqrt(size)
+    if fft := library("scipy.fft"):
+        return fft.dct(z, n=size, axis=0)[1::2] / math.sqrt(size)
+    turns = np.exp(-0.5j * np.pi * np.arange(1, size, 2) / size)
+    sums = np.fft.rfft(z.T, 2 * size)[..., 1:size:2] * turns
+    return 2 * sums.real.T / math.sqrt(size)
 
 
 CONSTRUCTIONS = {"bridge": bridge, "pca": pca, "sequential": sequential}

@@ -5,9 +5,9 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
 from mlmc_lab import _checks
+from mlmc_lab._special import ndtri
 from mlmc_lab.sde.arithmetic import Value
 from mlmc_lab.sde.constructions import CONSTRUCTIONS
 from mlmc_lab.sde.engine import Carry, Given

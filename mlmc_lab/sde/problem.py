@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import cached_property, partial
 from operator import itemgetter
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab import _checks
+from mlmc_lab._optional import library
 from mlmc_lab.estimators.depth import RandomWalk
 from mlmc_lab.sampling.contract import BuiltIn, CubeFunction, TallyFunction
 from mlmc_lab.sampling.hierarchy import BATCH_COST, growth, numpy_batch_size
@@ -139,6 +139,8 @@ class Problem(BuiltIn, RandomWalk):
         if self.engine == "numpy":
             return False
         try:
+            if self.engine == "auto" and not library("numba"):
+                return False
             kernel = self._kernel(1, longest=math.inf if self.engine == "numba" else _LONGEST_TRACE)
         except Exception as error:  # the NumPy engine runs anything, or raises the real error
             if self.engine == "numba":
@@ -233,12 +235,8 @@ class Problem(BuiltIn, RandomWalk):
         return memory[key]
 
     def _numpy_engine(self, n: int, rng: np.random.Generator, is_long: bool) -> NumpyEngine:
-        if self.engine == "auto" and is_long:
-            with suppress(ImportError):
-                from mlmc_lab.sde.compiled.normals import QuickNormals
-
-                return QuickNormals(n, rng)
-        return NumpyEngine(n, rng)
+        quick = self.engine == "auto" and is_long and library("mlmc_lab.sde.compiled.normals")
+        return quick.QuickNormals(n, rng) if quick else NumpyEngine(n, rng)
 
     def _tally_function(self, level: int) -> TallyFunction:
         if not self.compiled:

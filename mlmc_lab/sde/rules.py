@@ -8,8 +8,8 @@ from itertools import pairwise, product
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
+from mlmc_lab._special import ndtr
 from mlmc_lab.sde import watchers
 from mlmc_lab.sde.arithmetic import State, Value, total
 from mlmc_lab.sde.functions import PathFunction

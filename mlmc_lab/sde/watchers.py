@@ -10,14 +10,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import zeta
 
 from mlmc_lab.sde.arithmetic import State, Value, dot
 from mlmc_lab.sde.functions import PathFunction
 from mlmc_lab.sde.noise import Noise
 
+_ZETA_OF_A_HALF = -1.4603545088095866  # Riemann's function
 # How far the minimum of Brownian motion lies below that on a fine grid, in units of sqrt(h).
-GRID_SHIFT = float(-zeta(0.5) / math.sqrt(2 * math.pi))
+GRID_SHIFT = -_ZETA_OF_A_HALF / math.sqrt(2 * math.pi)
 LOW, HIGH = 1.0, -1.0  # the sides of a path
 
 

@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
+from mlmc_lab._special import ndtri
 from mlmc_lab.course.expect import expect, expect_close
 from mlmc_lab.sde.models import ClarkCameron
 from mlmc_lab.sde.paths import simulate

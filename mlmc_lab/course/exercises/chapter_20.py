@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
+from mlmc_lab._special import ndtr, ndtri
 from mlmc_lab.applications.distribution import HestonDistribution, _Path, _step
 from mlmc_lab.course.exercises._one_level import expect_mean
 from mlmc_lab.course.expect import expect, expect_close, expect_shape

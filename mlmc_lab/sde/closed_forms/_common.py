@@ -4,7 +4,7 @@ from collections.abc import Callable
 from itertools import pairwise
 from math import exp, isfinite, pi, sqrt
 
-from scipy.special import ndtr
+from mlmc_lab._special import ndtr
 
 TOLERANCE = 1e-7
 

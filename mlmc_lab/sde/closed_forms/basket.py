@@ -12,7 +12,8 @@ from math import exp, hypot, inf, log, sqrt
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import exprel
+
+from mlmc_lab._special import exprel
 
 from ._common import fourier_integral, require_accuracy, require_finite, require_nonnegative
 from .gbm import gbm_call

@@ -2,7 +2,7 @@
 
 from math import exp, expm1, sqrt
 
-from scipy.special import exprel
+from mlmc_lab._special import exprel
 
 from ._common import normal_call, require_finite, require_nonnegative
 

@@ -11,7 +11,7 @@ the same variance. That difference is O(u^4), which removes the pole of the inte
 
 from math import cos, exp, sqrt, tanh
 
-from scipy.special import ndtr
+from mlmc_lab._special import ndtr
 
 from ._common import (
     fourier_integral,

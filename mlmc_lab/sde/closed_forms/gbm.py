@@ -9,7 +9,8 @@ from math import exp, inf, log, pi, sqrt
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import exprel, log_ndtr, ndtr
+
+from mlmc_lab._special import exprel, log_ndtr, ndtr
 
 from ._common import normal_density, require_accuracy, require_finite, require_nonnegative
 

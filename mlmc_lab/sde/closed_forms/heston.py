@@ -6,7 +6,7 @@ dS = r S dt + sqrt(V) S dW1 and dV = kappa (theta - V) dt + xi sqrt(V) dW2, with
 import cmath
 from math import exp, log, sqrt
 
-from scipy.special import expm1, exprel, log1p
+from mlmc_lab._special import expm1, exprel, log1p
 
 from ._common import fourier_integral, require_accuracy, require_finite, require_nonnegative
 from .gbm import gbm_call

@@ -2,7 +2,7 @@
 
 from math import exp, sqrt
 
-from scipy.special import exprel, ndtr
+from mlmc_lab._special import exprel, ndtr
 
 from ._common import fourier_integral, require_accuracy, require_finite, require_nonnegative
 from .heston import _transform

@@ -1,0 +1,105 @@
+"""The core as a browser runs it: NumPy alone, no threads, and 32-bit integers."""
+
+import json
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import core_runs
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from mlmc_lab import _special
+
+
+def alone(script):
+    """What the script leaves in `found`."""
+    start = "import numpy_alone, json, numpy as np, mlmc_lab as ml"
+    command = [sys.executable, "-c", f"{start}\n{script}\nprint(json.dumps(found))"]
+    done = subprocess.run(
+        command, cwd=Path(__file__).parent / "site", capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+def test_importing_the_package_asks_for_no_other_library():
+    assert alone("found = numpy_alone.asked_for") == {}
+
+
+def test_the_numbers_are_those_of_the_numpy_engine():
+    found, asked_for = alone(
+        "import core_runs; found = core_runs.everything(), numpy_alone.asked_for"
+    )
+    expected = core_runs.everything(engine="numpy")
+    assert found.keys() == expected.keys()
+    for name, values in expected.items():
+        np.testing.assert_allclose(found[name], values, rtol=1e-9, atol=1e-13, err_msg=name)
+    assert asked_for["numba"] <= 2  # for the kernels, and for the normals of a long state
+
+
+@pytest.mark.parametrize(
+    "call",
+    ["ml.mlqmc(ml.catalogue['gbm-call-euler'], 0.01)", "ml.Problem(ml.CIR(), ml.Call(1)).exact"],
+)
+def test_what_needs_scipy_says_so(call):
+    script = f"try:\n    {call}\nexcept ModuleNotFoundError as error:\n    found = error.name"
+    assert alone(script) == "scipy"
+
+
+def test_counts_do_not_wrap_around():
+    levels, samples, spreads = alone(
+        "from mlmc_lab.sde.constructions import splits\n"
+        "assert np.arange(2).dtype == np.int32\n"
+        "report = ml.convergence_test(ml.catalogue['gbm-call-euler'], levels=2, samples=1000)\n"
+        "found = report.levels << 40, report.samples**4, next(splits(2**18))[-1]\n"
+        "found = [each.tolist() for each in found]"
+    )
+    assert (levels, samples, spreads) == ([0, 2**40, 2**41], [10**12] * 3, [2**8])
+
+
+@pytest.fixture
+def ours(monkeypatch):
+    monkeypatch.setattr(_special, "library", lambda name: None)
+    return _special
+
+
+TINY = np.logspace(-300, 0, 301)
+EDGES = [0, np.inf, -np.inf, np.nan]
+LINE = np.r_[np.random.default_rng(1).uniform(-26, 26, 20_000), TINY, -TINY, -8, 8, EDGES]
+
+
+@pytest.mark.parametrize("name", ["ndtr", "erf", "erfc", "log_ndtr", "exprel"])
+def test_our_functions_agree_with_scipys(ours, name):
+    found, expected = getattr(ours, name)(LINE), getattr(special, name)(LINE)
+    # In a tail, one rounding error in x changes the value by x² of them.
+    rtol = 1e-14 + 4e-16 * np.nan_to_num(LINE, posinf=0, neginf=0) ** 2
+    assert np.isclose(found, expected, rtol, 0, equal_nan=True).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "x"),
+    [
+        ("ndtri", np.r_[np.linspace(-0.1, 1.1, 1001), TINY, 1 - TINY, EDGES]),
+        ("log_ndtr", -np.logspace(1, 100, 1000)),
+        ("expm1", np.outer(TINY[1:], [1 + 2j, -3 + 1j])),
+        ("log1p", np.outer(TINY, [1 + 2j, -3 + 1j])),
+    ],
+)
+def test_they_agree_over_the_rest_of_their_range(ours, name, x):
+    np.testing.assert_allclose(getattr(ours, name)(x), getattr(special, name)(x), rtol=1e-14)
+
+
+@pytest.mark.parametrize("mean", [0, 0.3, 12])
+def test_poisson_weights(ours, mean):
+    k = np.arange(40)
+    np.testing.assert_allclose(ours.poisson_weights(k, mean), stats.poisson.pmf(k, mean), 1e-12)
+
+
+def test_they_take_what_a_ufunc_takes(ours):
+    assert isinstance(ours.ndtr(0), float)
+    assert ours.ndtr([[0, 0, 0]]).tolist() == [[0.5] * 3]
+    assert ours.ndtri([]).shape == (0,)
+    assert pickle.loads(pickle.dumps(ours.ndtr)) is ours.ndtr
