@@ -7,12 +7,16 @@ import linecache
 import sysconfig
 import traceback
 from pathlib import Path
-from types import FrameType
 from typing import Any
+
+import numpy as np
 
 _LIBRARIES = (
     str(Path(__file__).parents[1]),
     *map(sysconfig.get_path, ["stdlib", "purelib", "platlib"]),
+    # In a browser these two are elsewhere.
+    str(Path(inspect.__file__).parent),
+    str(Path(np.__file__).parent),
 )
 
 
@@ -29,9 +33,11 @@ def is_stub(part: Any) -> bool:
 class StudentCode:
     """The cell, or the file, that calls `ml.check`. Its methods give "" for an unknown line."""
 
-    def __init__(self, caller: FrameType, exercise: str) -> None:
-        self._file, self._line = caller.f_code.co_filename, caller.f_lineno
-        self._exercise = exercise
+    def __init__(self, file: str, line_of_check: int = 0, exercise: str = "") -> None:
+        self._file, self._line, self._exercise = file, line_of_check, exercise
+
+    def quote(self, line: int) -> str:
+        return self._quote(self._file, line)
 
     def raised(self, error: BaseException | None) -> str:
         """The innermost line of this cell that led to the error, or else of any other cell."""
@@ -62,7 +68,7 @@ class StudentCode:
         returns = (
             [n for n in getattr(node, "body", []) if isinstance(n, ast.Return)] if makers else []
         )
-        return self._quote(self._file, (returns or [node])[-1].lineno)
+        return self.quote((returns or [node])[-1].lineno)
 
     def _is_the_check(self, node: Any) -> bool:
         first = node.args[0] if isinstance(node, ast.Call) and node.args else None

@@ -6,7 +6,9 @@ import pkgutil
 import re
 import sys
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib import import_module
 from typing import Any
 
@@ -16,6 +18,10 @@ from mlmc_lab.course.expect import Hint, WrongForm
 from mlmc_lab.sampling.errors import SamplerError
 
 _OTHER_SETTINGS = "If you have changed the chapter's parameters: this check assumes the book's."
+_CORRECT = "correct."
+
+_Listener = Callable[[bool, Exception | None], None]
+_LISTENER: ContextVar[_Listener | None] = ContextVar("listener", default=None)
 
 
 class _Blank(Exception):
@@ -38,27 +44,42 @@ def check(exercise: str, *answer: Any) -> None:
     except TypeError:
         parts = ", ".join(signature.parameters)
         raise TypeError(f"Exercise {exercise} needs {parts}; got {len(answer)} values") from None
-    verdict, place = _mark(marker, answer, StudentCode(sys._getframe(1), exercise))
+    caller = sys._getframe(1)
+    code = StudentCode(caller.f_code.co_filename, caller.f_lineno, exercise)
+    verdict, place, error = _mark(marker, answer, code)
+    if listener := _LISTENER.get():
+        listener(verdict == _CORRECT, error)
     print(textwrap.fill(f"Exercise {exercise}: {verdict}", 100) + place)
+
+
+@contextmanager
+def _overheard(listener: _Listener) -> Iterator[None]:
+    """Before it prints, `check` tells the listener if the answer is right, and what it raised."""
+    token = _LISTENER.set(listener)
+    try:
+        yield
+    finally:
+        _LISTENER.reset(token)
 
 
 def _mark(
     marker: Callable[..., None], answer: tuple[Any, ...], code: StudentCode
-) -> tuple[str, str]:
-    """The verdict, and the student's line that it is about, if there is one."""
+) -> tuple[str, str, Exception | None]:
+    """The verdict, and the student's line and the error that it is about, if there are any."""
     blank = [k for k, part in enumerate(answer) if _blanks(part) or is_stub(part)]
     if all(map(_untouched, answer)):
-        return "not attempted yet.", ""
+        return "not attempted yet.", "", None
     if blank:
-        return "not yet. You have made a start, and a `...` is still to fill.", code.part(blank[0])
+        verdict = "not yet. You have made a start, and a `...` is still to fill."
+        return verdict, code.part(blank[0]), None
     called: list[int] = []  # the parts that the marker has called, in order
     try:
         marker(*(_watched(part, k, called) for k, part in enumerate(answer)))
     except _Blank:
-        return "not yet. Your function still returns `...`.", code.part(called[-1])
+        return "not yet. Your function still returns `...`.", code.part(called[-1]), None
     except Exception as error:
-        return _explain(error, answer, called[-1:], code)
-    return "correct.", ""
+        return *_explain(error, answer, called[-1:], code), error
+    return _CORRECT, "", None
 
 
 def _explain(
