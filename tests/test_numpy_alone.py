@@ -9,9 +9,13 @@ from pathlib import Path
 import core_runs
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import linalg, special, stats
 
-from mlmc_lab import _special
+from mlmc_lab import _quadrature, _special, check
+from mlmc_lab.applications import ReactionNetwork, _markov
+from mlmc_lab.course import gallery
+from mlmc_lab.course.exercises._one_level import _FALSE_ALARM, expect_law
+from mlmc_lab.course.expect import Hint
 
 
 def alone(script):
@@ -60,6 +64,15 @@ def test_counts_do_not_wrap_around():
     assert (levels, samples, spreads) == ([0, 2**40, 2**41], [10**12] * 3, [2**8])
 
 
+def test_exercise_12_2_accepts_a_count_in_32_bits(capsys):
+    def outcomes(depth, m):
+        xi = np.linspace(-1, 1, 2**depth + 1) * 2 ** (depth / 2)
+        return np.int32(np.count_nonzero(abs(xi) <= 7)) ** m
+
+    check("12.2", outcomes)
+    assert capsys.readouterr().out == "Exercise 12.2: correct.\n"
+
+
 @pytest.fixture
 def ours(monkeypatch):
     monkeypatch.setattr(_special, "library", lambda name: None)
@@ -103,3 +116,38 @@ def test_they_take_what_a_ufunc_takes(ours):
     assert ours.ndtr([[0, 0, 0]]).tolist() == [[0.5] * 3]
     assert ours.ndtri([]).shape == (0,)
     assert pickle.loads(pickle.dumps(ours.ndtr)) is ours.ndtr
+
+
+def test_an_integral_that_is_too_rough_asks_for_scipy():
+    for f in (lambda x: np.sin(1e6 * x), lambda x: (1 - x) ** -0.9):
+        with pytest.raises(ModuleNotFoundError, match="SciPy"):
+            _quadrature.by_bisection(f, 0, 1)
+
+
+@pytest.mark.parametrize("rate", [0, 1, 3])
+def test_the_master_equation_of_a_decay(monkeypatch, rate):
+    monkeypatch.setattr(_markov, "library", lambda name: None)
+    decay = ReactionNetwork([100], [[-1]], lambda x: [rate * x[0]], T=2)
+    assert decay.exact == pytest.approx(100 * np.exp(-2 * rate), rel=1e-10)
+
+
+def test_the_matrix_exponential_agrees_with_scipys(monkeypatch):
+    moments = gallery.exact_moments()
+    monkeypatch.setattr(gallery, "_expm", linalg.expm)
+    np.testing.assert_allclose(moments, gallery.exact_moments(), rtol=1e-11)
+
+
+@pytest.mark.parametrize("decimals", [1, 9])
+def test_a_law_is_refused_where_scipys_test_refuses_it(decimals):
+    """But for a thin margin, where the limit law differs from that of so many samples."""
+    a, b = np.random.default_rng(1).normal(size=(2, 20_000))
+    refusals = set()
+    for shift in np.linspace(0, 0.15, 16):
+        pair = (a + shift).round(decimals), b[:15_000].round(decimals)
+        ratio = stats.ks_2samp(*pair, method="asymp").pvalue / _FALSE_ALARM
+        try:
+            expect_law(*pair, "")
+        except Hint:
+            refusals.add(shift)
+        assert (shift in refusals) == (ratio < 1) or 0.9 < ratio < 1.1
+    assert 0 < len(refusals) < 16

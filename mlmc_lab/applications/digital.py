@@ -8,6 +8,7 @@ from itertools import count
 import numpy as np
 
 from mlmc_lab import _checks
+from mlmc_lab._quadrature import integral
 from mlmc_lab._special import ndtr
 from mlmc_lab.applications import _last_step
 from mlmc_lab.applications._on_model import OnModel
@@ -113,15 +114,13 @@ class DigitalOption(OnModel):
         m, rho = self.model, self.correlation
         if self.assets == 1:
             return self._problem.exact
-        from scipy.integrate import quad
-
         _, d2 = _d1_d2(m.s0, m.r - m.q, m.sigma, m.T, self.strike)
 
         def integrand(z: float) -> float:
             each = ndtr((d2 + math.sqrt(rho) * z) / math.sqrt(1 - rho))
             return each**self.assets * normal_density(z)
 
-        return m._discount * quad(integrand, -10, 10, epsabs=1e-12)[0]
+        return m._discount * integral(integrand, -10, 10)
 
     @cached_property
     def _problem(self) -> Problem:

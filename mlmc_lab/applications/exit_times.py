@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab import _checks
+from mlmc_lab._quadrature import integral
 from mlmc_lab.applications._domains import Domain, Inside, clean_box, inside_box, inside_function
 from mlmc_lab.applications._on_model import OnModel, copies_of
 from mlmc_lab.sde.arithmetic import State, Value, total
@@ -221,8 +222,6 @@ class ExitTime(OnModel):
         if self.model is not None or self.domain is not None:  # a rough one will do
             times, _, _ = replace(self, payoff=None)(2, 1000, np.random.default_rng(0))
             return float(times.mean())
-        from scipy.integrate import quad
-
         odd, signs = np.arange(1, 80, 2), (-1) ** np.arange(40)
 
         def survival(t: float) -> float:
@@ -232,4 +231,4 @@ class ExitTime(OnModel):
         # In units of half_width**2, and to rounding error, no path leaves by 0.01 or stays to 40.
         end = min(self.T / self.half_width**2, 40)
         start = min(end, 0.01)
-        return self.half_width**2 * (start + quad(survival, start, end, epsabs=1e-12)[0])
+        return self.half_width**2 * (start + integral(survival, start, end))

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from scipy.linalg import expm
 
 from mlmc_lab import _checks
 from mlmc_lab.estimators.convergence import Report, convergence_test
@@ -22,7 +21,16 @@ def exact_moments(K: int = 30) -> np.ndarray:
     k = np.arange(K + 1)
     down, up = k * U + k * (k - 1) / 2, k * S
     A = np.diag(down[1:], -1) - np.diag(down + k * U + up) + np.diag(up[:-1], 1)
-    return expm(T * A) @ X0**k
+    return _expm(T * A) @ X0**k
+
+
+def _expm(A: np.ndarray) -> np.ndarray:
+    """Taylor's series for a small fraction of A, and then squaring. A browser has no SciPy."""
+    pieces = 2 ** int(np.abs(A).sum(axis=1).max()).bit_length()
+    E = identity = np.eye(len(A))
+    for n in range(20, 0, -1):
+        E = identity + A @ E / (n * pieces)
+    return np.linalg.matrix_power(E, pieces)
 
 
 def euler(x: np.ndarray, h: float, dW: np.ndarray) -> np.ndarray:

@@ -53,6 +53,7 @@ def estimators(**options):
     for construction in ["bridge", "pca"]:
         run = ml.mlqmc(call, eps=1e-3, seed=1, points="lattice", construction=construction)
         yield construction, run.estimate
+    yield "exit time", ml.mlmc(applications.ExitTime(), eps=0.05, seed=1).estimate
     yield "mimc", ml.mimc(by_index, eps=0.02, seed=1).estimate
     yield "convergence_test", ml.convergence_test(call, levels=4, samples=2000, seed=1).beta
     yield "cost_study", ml.cost_study(call, eps=[2e-3, 1e-3], seed=1).savings
@@ -64,8 +65,10 @@ def estimators(**options):
 def exact_values():
     yield "GBM", ml.Problem(ml.GBM(), PAYOFFS[:-1]).exact
     yield "euler_bias", euler_bias(ml.GBM(), 1, 4)
-    for name in ["JumpCall", "Pool", "Greek", "RareOption", "DigitalOption"]:
+    for name in ["Pool", "HestonDistribution"]:
         yield f"exact {name}", getattr(applications, name)().exact
+    yield "exact catalogue", [sampler.exact for sampler in ml.catalogue.values()]
+    yield "exact assets", applications.DigitalOption(assets=3, correlation=0.5).exact
 
 
 def other_samplers():

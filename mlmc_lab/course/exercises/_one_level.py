@@ -24,8 +24,10 @@ def expect_mean(values: np.ndarray, exact: float, hint: str, *, bias: float = 0.
 
 def expect_law(values: np.ndarray, right: np.ndarray, hint: str) -> None:
     """The Kolmogorov-Smirnov test, which heavy tails cannot mislead."""
-    from scipy.stats import ks_2samp
-
     # Two codes may round the same atom of the law differently.
-    test = ks_2samp(values.round(9), right.round(9), method="asymp")
-    expect(test.pvalue > _FALSE_ALARM, hint)
+    a, b = np.sort(values.round(9)), np.sort(right.round(9))
+    both = np.append(a, b)
+    gap = np.searchsorted(a, both, "right") / a.size - np.searchsorted(b, both, "right") / b.size
+    # The first term of Kolmogorov's series. So far out in the tail, the rest are lost in rounding.
+    chance = 2 * np.exp(-2 * np.max(gap**2) / (1 / a.size + 1 / b.size))
+    expect(chance > _FALSE_ALARM and not np.isnan(both).any(), hint)

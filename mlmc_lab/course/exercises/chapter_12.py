@@ -24,7 +24,8 @@ def exercise_1(sampler: Any) -> None:
 
 def exercise_2(outcomes: Any) -> None:
     expect(callable(outcomes), "Pass the function itself, not one of its values.")
-    for depth, m in [(12, 1), (13, 2), (16, 3)]:
+    # The counts stay below 2**31, where NumPy's integers wrap round in a browser.
+    for depth, m in [(16, 1), (13, 2), (12, 3)]:
         kept = 7 * 2 ** (depth / 2)
         slips = [
             ((2.0**depth + 1) ** m, "That is every outcome. Keep those within 7 of zero."),

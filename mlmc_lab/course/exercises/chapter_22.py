@@ -3,19 +3,19 @@
 from typing import Any
 
 import numpy as np
-from scipy.integrate import quad
 
+from mlmc_lab._quadrature import integral
 from mlmc_lab.course.expect import expect, expect_close
 
 
 def exercise_1(steps: Any) -> None:
     def mean(power: int, dimensions: int = 3) -> float:
         """Of (1 - s)**power, for the length s of a bond in equilibrium."""
-        top, bottom = (
-            quad(lambda s, p=p: s ** (dimensions - 1) * (1 - s**2) ** 4 * (1 - s) ** p, 0, 1)[0]
-            for p in (power, 0)
-        )
-        return float(top / bottom)
+
+        def density(s: float) -> float:
+            return s ** (dimensions - 1) * (1 - s**2) ** 4
+
+        return integral(lambda s: density(s) * (1 - s) ** power, 0, 1) / integral(density, 0, 1)
 
     slips = [
         (64 / mean(2), "Average 1 / H, and not H: short steps are taken more often."),

@@ -1,9 +1,13 @@
 """What the exact values share: argument checks, the normal law and Fourier inversion."""
 
+import cmath
 from collections.abc import Callable
 from itertools import pairwise
 from math import exp, isfinite, pi, sqrt
+from typing import Any
 
+from mlmc_lab._optional import library
+from mlmc_lab._quadrature import by_bisection
 from mlmc_lab._special import ndtr
 
 TOLERANCE = 1e-7
@@ -47,17 +51,19 @@ def fourier_integral(
 ) -> tuple[float, float]:
     """The integral of Re(exp(iuk) f(u)) / pi over 0 < u < end, and an estimate of its error.
 
-    Panels that double in length find f whatever its scale. The rule on each panel treats
-    exp(iuk) exactly, so a distant strike costs no more than a near one.
+    Panels that double in length find f whatever its scale. SciPy's rule on each panel treats
+    exp(iuk) exactly, so a distant strike costs no more than a near one. Ours must follow each wave.
     """
-    from scipy.integrate import quad
-
     edges = [0.0, *(2.0**j for j in range(40) if 2.0**j < end), end]
+    panels = [part for a, b in pairwise(edges) for part in _on_a_panel(f, k, a, b)]
+    return sum(panel[0] for panel in panels) / pi, sum(panel[1] for panel in panels) / pi
+
+
+def _on_a_panel(f: Callable[[float], complex], k: float, a: float, b: float) -> list[Any]:
+    """The parts of the integral from a to b, each with its error."""
+    if not (scipys := library("scipy.integrate")):
+        return [by_bisection(lambda u: (cmath.exp(1j * u * k) * f(u)).real, a, b)]
     parts = {"cos": lambda u: f(u).real, "sin": lambda u: -f(u).imag}
     # full_output turns quad's warnings off: the caller judges the summed error instead.
-    panels = [
-        quad(part, a, b, weight=weight, wvar=k, epsabs=1e-12, epsrel=0, limit=100, full_output=1)
-        for a, b in pairwise(edges)
-        for weight, part in parts.items()
-    ]
-    return sum(panel[0] for panel in panels) / pi, sum(panel[1] for panel in panels) / pi
+    options = {"wvar": k, "epsabs": 1e-12, "epsrel": 0, "limit": 100, "full_output": 1}
+    return [scipys.quad(part, a, b, weight=weight, **options) for weight, part in parts.items()]
