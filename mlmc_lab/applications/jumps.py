@@ -237,3 +237,8 @@ class _Paths:
 
     def _put(self, i: Any, path: Path) -> None:
         each_array(lambda values, new: values.__setitem__(i, new), self.path, path)
+
+
+def nervous_rate(s: np.ndarray) -> np.ndarray:
+    """An example of a rate: 1 at the starting price, rising to 2 as the price falls."""
+    return 2 / (1 + (s * s) ** 2)

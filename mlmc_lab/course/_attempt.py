@@ -8,27 +8,26 @@ import textwrap
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from mlmc_lab import _special
 from mlmc_lab.course import marking
 from mlmc_lab.course._dependencies import Statement, needed, statements
+from mlmc_lab.course._stand_ins import import_or_stand_in
 from mlmc_lab.course._student_code import StudentCode
 
-#: The exercises whose check or model answer cannot do without SciPy.
-NEEDS_SCIPY: frozenset[str] = frozenset()
+#: The exercises whose model answer cannot do without SciPy.
+NEEDS_SCIPY: frozenset[str] = frozenset({"20.2"})
 
 _ANSWER = "<answer>"
 _PRIVATE_CELLS = {"setup", "check", "solution", "exercise"}
-_STAND_INS = {name: getattr(_special, name) for name in ("ndtr", "ndtri", "erf", "erfc")}
-_LIBRARIES = {
-    "scipy": "SciPy",
-    "numba": "Numba",
-    **dict.fromkeys(["matplotlib", "ipywidgets", "IPython"], "matplotlib"),
-    **{name: name for name in ("cloudpickle", "platformdirs", "tqdm")},
+_NO_CHAPTER = "cannot draw figures or run the chapter's experiments"
+_LACKS = {
+    "scipy": "has no SciPy",
+    "numba": "has no compiler",
+    **dict.fromkeys(["matplotlib", "ipywidgets", "IPython"], _NO_CHAPTER),
+    **dict.fromkeys(["cloudpickle", "platformdirs", "tqdm"], _NO_CHAPTER),
 }
 _KEPT = 5000  # characters, at each end of the output
 _ENDLESS = 1_000_000  # characters
@@ -71,28 +70,32 @@ class _Run:
     """The names of one attempt, and how it has gone."""
 
     def __init__(self) -> None:
-        own = {"__import__": _import, "input": _input}
+        own = {"__import__": import_or_stand_in, "input": _input}
         self._names: dict[str, Any] = {"__name__": "__main__", "__builtins__": vars(builtins) | own}
-        self._lost: dict[str, str] = {}  # names that cannot be had here, and for want of what
+        self._lost: dict[str, str] = {}  # names that cannot be had here, and what the page lacks
         self.verdict, self.has_failed = "", False
 
     def answer(self, earlier: list[str], code: str) -> None:
         answer = statements(code, _ANSWER)
         with _captured(_Output()):
             self._prepare(earlier, answer)
+        said = None  # of the statement before, so that a run of them shares one note
         for statement in answer:
             try:
                 self._execute(statement, shown=statement is answer[-1])
+                said = None
             except Exception as error:
-                if not (wanted := self._wanted(error)):
+                if not (lack := self._lack(error)):
                     raise
-                self._lose(statement, wanted)
+                self._lose(statement, lack)
                 self.has_failed = True
-                note = f"This needs the notebook, as the page has no {wanted}. It was left out."
-                print(note + StudentCode(_ANSWER).quote(statement.node.lineno))
+                if said != lack:
+                    print(f"This needs the notebook, as the page {lack}. Left out:")
+                print(StudentCode(_ANSWER).quote(statement.node.lineno).lstrip("\n"))
+                said = lack
 
     def hear(self, is_correct: bool, error: Exception | None) -> None:
-        if self._wanted(error):
+        if self._lack(error):
             raise error  # type: ignore[misc]  # no fault of the answer, so it earns no hint
         self.verdict = "correct" if is_correct else "not yet"
 
@@ -102,7 +105,7 @@ class _Run:
             try:
                 self._execute(statement)
             except Exception as error:  # which matters only if the answer comes to read its names
-                self._lose(statement, self._wanted(error) or "way to run that part of the chapter")
+                self._lose(statement, self._lack(error) or _NO_CHAPTER)
 
     def _execute(self, statement: Statement, shown: bool = False) -> None:
         if not (shown and isinstance(statement.node, ast.Expr)):
@@ -112,30 +115,19 @@ class _Run:
         if value is not None:
             print(repr(value))
 
-    def _lose(self, statement: Statement, wanted: str) -> None:
+    def _lose(self, statement: Statement, lack: str) -> None:
         """An older or a half-made value must not pass for the one that the notebook has."""
         for name in statement.binds | statement.changes:
             self._names.pop(name, None)
-            self._lost[name] = wanted
+            self._lost[name] = lack
 
-    def _wanted(self, error: BaseException | None) -> str | None:
-        """What the notebook has, and for want of which this was raised."""
+    def _lack(self, error: BaseException | None) -> str | None:
+        """What the page lacks, if that is why this was raised."""
         if isinstance(error, ModuleNotFoundError):
-            return _LIBRARIES.get(str(error.name).partition(".")[0])
+            return _LACKS.get(str(error.name).partition(".")[0])
         if isinstance(error, NameError):
             return self._lost.get(str(error.name))
-        return self._wanted(error.__cause__) if error else None
-
-
-def _import(
-    name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
-) -> Any:
-    try:
-        return __import__(name, globals, locals, fromlist, level)
-    except ModuleNotFoundError:
-        if name == "scipy.special" and fromlist and _STAND_INS.keys() >= set(fromlist):
-            return SimpleNamespace(**_STAND_INS)
-        raise
+        return self._lack(error.__cause__) if error else None
 
 
 def _input(prompt: object = "") -> str:

@@ -31,7 +31,7 @@ def statements(source: str, file: str) -> list[Statement]:
 
 
 def needed(earlier: list[Statement], later: list[Statement]) -> list[Statement]:
-    """Those of `earlier` that must run for `later` to find the values that it would in a notebook."""
+    """Those of `earlier` that must run for `later` to find what it would in the notebook."""
     makers: dict[str, list[Statement]] = {}  # of each name's present value
     needs: dict[Statement, set[Statement]] = {}
     for statement in [*earlier, *later]:

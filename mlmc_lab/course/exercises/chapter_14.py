@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.applications.jumps import JumpCall
+from mlmc_lab.applications.jumps import JumpCall, nervous_rate
 from mlmc_lab.course.exercises._one_level import draw, expect_law, expect_mean
 from mlmc_lab.course.expect import expect, expect_shape
-from mlmc_lab.papers.giles2015.jumps import nervous_rate
 
 
 def exercise_1(final_prices: Any) -> None:

@@ -4,21 +4,13 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from mlmc_lab.applications.jumps import JumpCall
+from mlmc_lab.applications.jumps import JumpCall, nervous_rate
 from mlmc_lab.display.figures import MARKERS, panels, reference_slope
 from mlmc_lab.estimators.convergence import Report, convergence_test
 from mlmc_lab.papers.claims import Claim, Claims, own, source
 from mlmc_lab.papers.experiments import Outcome, experiment
 
 CHAPTER = 14
-
-
-def nervous_rate(s: np.ndarray) -> np.ndarray:
-    """1 at the starting price, rising to 2 as the price falls. The talk gives no example."""
-    return 2 / (1 + (s * s) ** 2)
-
 
 _THINNED = JumpCall(rate=nervous_rate, max_rate=2)
 SAMPLERS = {"plain thinning": _THINNED, "change of measure": replace(_THINNED, change_measure=True)}
