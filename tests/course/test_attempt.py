@@ -185,9 +185,8 @@ def test_long_output_keeps_its_verdict(page):
 
 def test_a_warning_is_shown_in_every_attempt(page):
     for _ in range(2):
-        _, output = page("x = np.log(0)")
-        assert output.startswith("RuntimeWarning: divide by zero")
-        assert "Line 1:  x = np.log(0)" in output
+        _, output = page("import warnings\nwarnings.warn('careful')")
+        assert output.startswith("UserWarning: careful\n  Line 2:  warnings.warn('careful')\n")
 
 
 @pytest.mark.parametrize(
