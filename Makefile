@@ -1,9 +1,9 @@
 # Each target installs what it needs into .venv. Paths are relative, so the folder may have any name.
 PYTHON ?= python3
+PORT ?= 8000
 RUN := .venv/bin/python -m
 PYTEST := $(RUN) pytest --quiet --numprocesses 2
-# The playground goes first: it draws the most frames, and would end up running alone.
-CHAPTERS := $(wildcard book/27-*) $(filter-out book/27-%,$(sort $(wildcard book/*.ipynb)))
+CHAPTERS := $(sort $(wildcard book/*.ipynb))
 # A little of every room, with no long simulation and no browser.
 QUICK := tests/test_layout.py tests/display tests/site/test_notebooks.py \
   $(addprefix tests/estimators/test_,formulas.py sums.py quasi_points.py) tests/sde/test_cube.py \
@@ -14,7 +14,7 @@ export OPENBLAS_NUM_THREADS ?= 1
 # The tests start Python some hundreds of times, and each would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: lab book check test lint eslint bench refresh preview clean
+.PHONY: lab book serve pdf check test lint eslint bench refresh preview clean
 .NOTPARALLEL:
 
 # The chapters are copied to mlmc-book the first time, so that playing changes no tracked file.
@@ -23,6 +23,12 @@ lab: .venv/.has-lab
 
 book: .venv/.has-book
 	.venv/bin/jupyter-book build . --warningiserror --keep-going
+
+serve: book
+	.venv/bin/python book/_tools/serve.py --port $(PORT)
+
+pdf: .venv/.has-pdf book
+	.venv/bin/python book/_tools/pdf.py
 
 check: lint
 	$(PYTEST) --dist worksteal -k "not nbval and not refresh" $(QUICK)
@@ -69,8 +75,8 @@ clean:
 
 # One resolution is a minute quicker than five, and most of these modules are never imported.
 .venv/.has-all: pyproject.toml | .venv/bin/pip
-	$(RUN) pip install --disable-pip-version-check --no-compile --editable ".[lab,book,dask,bench,test]"
-	@touch $@ $(addprefix .venv/.has-,lab book dask bench test)
+	$(RUN) pip install --disable-pip-version-check --no-compile --editable ".[lab,book,pdf,dask,bench,test]"
+	@touch $@ $(addprefix .venv/.has-,lab book pdf dask bench test)
 
 .venv/.has-%: pyproject.toml | .venv/bin/pip
 	$(RUN) pip install --disable-pip-version-check --editable ".[$*]"

@@ -20,6 +20,7 @@ sphinx:
     - sphinx.ext.napoleon
     - sphinx-mathjax-offline
     - mlmc_lab.display.site
+    - mlmc_lab.course._site
   config:
     include_patterns: ["book/*.md", "book/*.ipynb"]
     nb_execution_show_tb: true

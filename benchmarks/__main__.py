@@ -15,7 +15,7 @@ import numpy as np
 from llvmlite import binding as llvm
 
 import mlmc_lab as ml
-from benchmarks import cliffs, qmc, quantlib
+from benchmarks import browser, cliffs, qmc, quantlib
 from benchmarks.timing import compare, heading, level, whole_run
 from benchmarks.yardsticks import cpp_loop, normals_alone, numpy_loop
 from mlmc_lab.sampling.workers import cores
@@ -84,6 +84,7 @@ if __name__ == "__main__":
             "qmc": qmc.ratios,
             "cliffs": cliffs.steps,
             "dimensions": cliffs.dimensions,
+            "labs": browser.answers,
         }
         for name in sys.argv[1:] or parts:
             parts[name]() if name in parts else sys.exit(f"Choose from {', '.join(parts)}.")

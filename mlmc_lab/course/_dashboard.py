@@ -1,135 +1,89 @@
-"""The playground's figure: a few lines of text above the four panels."""
+"""The playground's answer: a headline, notes, and the four panels."""
 
 import math
-import textwrap
-from collections.abc import Sequence
-from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullLocator
 
 from mlmc_lab.course._forecast import forecast
-from mlmc_lab.display import plots
-from mlmc_lab.display._narrow import WIDTH, duplicate
-from mlmc_lab.display.figures import COLOURS, _BookFigure, panels
+from mlmc_lab.display.live.view import (
+    BLUE,
+    INK,
+    RED,
+    Axis,
+    Panel,
+    Series,
+    View,
+    levels_axis,
+    variances,
+)
 from mlmc_lab.estimators.convergence import Report
 from mlmc_lab.estimators.results import Result
 
-_LINE = 0.17  # inches
+if TYPE_CHECKING:
+    from mlmc_lab.course.playground import Outcome
 
 
-class _Layout(NamedTuple):
-    """The size is the same for every frame, so that the page does not jump."""
-
-    width: float
-    height: float
-    across: int  # panels side by side
-    characters: int  # in a line of the notes
-    lines: int  # of text above the panels
+def view(found: "Outcome", eps: float, scheme: str) -> View:
+    if found.report is None:
+        return View("There is no estimate.", notes=found.notes)
+    forecasts = _forecasts(found.report, found.result, eps, baseline_name(scheme))
+    return View(_headline(found, eps), [*_rates(found.report), *forecasts], found.notes)
 
 
-_WIDE = _Layout(7.5, 7.2, 2, 104, 8)
-_NARROW = _Layout(WIDTH, 13.5, 1, 52, 14)
+def baseline_name(scheme: str) -> str:
+    special = {"exact": "with exact steps", "tamed": "tamed Euler"}
+    return f"standard {special.get(scheme.lower(), scheme.title())}"
 
 
-def words(title: str, headline: str, notes: Sequence[str]) -> Figure:
-    """A frame with nothing to plot."""
-    return _arrange(_BookFigure(), (title, headline, notes))
+def _headline(found: "Outcome", eps: float) -> str:
+    digits, run = max(1 - math.floor(math.log10(eps)), 0), found.result
+    exact = "" if found.exact is None else f", exact {found.exact:.{digits}f}"
+    if run is None:
+        return f"Not run{exact}."
+    error = "" if found.exact is None else f", error {(run.estimate - found.exact) / eps:+.1f} ε"
+    doubt = "" if run.converged else " Not converged: see the notes."
+    return f"Estimate {run.estimate:.{digits}f}{exact}{error}, from {run.cost:,.0f} steps.{doubt}"
 
 
-def four_panels(
-    title: str,
-    headline: str,
-    notes: Sequence[str],
-    report: Report,
-    result: Result | None,
-    eps: float,
-    tolerances: Sequence[float],
-    baseline: str,
-) -> Figure:
-    figure, axes = panels(4)
-    plots._variances(axes[0], report, None)
-    plots._means(axes[1], report, None)
-    _samples(axes[2], report, result, eps, baseline)
-    _cost(axes[3], report, result, eps, sorted({eps, *tolerances}), baseline)
-    for ax in axes:
-        low, high = np.log10(ax.get_ylim())
-        low = math.floor(low)
-        if ax in axes[2:]:  # room for the legend; the upper panels have made their own
-            high = math.ceil(high + 0.35 * (high - low))
-            ax.legend(loc="upper right", fontsize=8)
-        ax.set_ylim(10.0**low, 10.0**high)
-        ax.yaxis.set_major_locator(LogLocator(numticks=7))
-        ax.yaxis.set_minor_locator(NullLocator())
-    return _arrange(figure, (title, headline, notes))
-
-
-def _arrange(figure: Any, text: tuple[str, str, Sequence[str]], layout: _Layout = _WIDE) -> Figure:
-    """Place everything by hand: automatic margins would take much of the time of a frame."""
-    width, height, across, _, lines = layout
-    figure.set_layout_engine("constrained")
-    figure.set_layout_engine("none")  # unlike no engine at all, this keeps the figure's size
-    figure.set_size_inches(width, height)
-    top = height - _LINE * (max(_write(figure, *text, layout), lines) + 1.5)
-    w, h = width / across, top * across / 4
-    for k, ax in enumerate(figure.axes):
-        row, column = divmod(k, across)
-        box = column * w + 0.68, top - (row + 1) * h + 0.5, w - 0.85, h - 0.58
-        ax.set_position(np.divide(box, [width, height] * 2))
-    figure.narrow = lambda: _arrange(duplicate(figure), text, _NARROW)
-    return figure
-
-
-def _write(figure: Figure, title: str, headline: str, notes: Sequence[str], layout: _Layout) -> int:
-    """Replace the figure's text, and return the number of lines."""
-    wrap = partial(textwrap.wrap, width=layout.characters)
-    bullets = [line for note in notes for line in wrap(f"• {note}", subsequent_indent="  ")]
-    blocks: list[tuple[list[str], dict[str, Any]]] = [
-        (wrap(title), {"size": 9, "color": "0.3"}),
-        (wrap(headline, width=int(0.78 * layout.characters)), {"size": 10.5, "weight": "bold"}),
-        (bullets, {"size": 9}),
+def _rates(report: Report) -> list[Panel]:
+    levels, axis = report.levels, levels_axis(len(report.levels) - 1)
+    titles = [
+        f"{symbol} = {rate}" if math.isfinite(rate.value) else "Too small to fit"
+        for symbol, rate in [("β", report.rates["beta"]), ("α", report.rates["alpha"])]
     ]
-    figure.texts.clear()
-    used = 0
-    for k, (lines, style) in enumerate(blocks):
-        y = 1 - _LINE * (used + 0.3 * (k + 1)) / layout.height
-        figure.text(
-            0.015, y, "\n".join(lines), va="top", linespacing=1.35, parse_math=False, **style
-        )
-        used += len(lines)
-    return used
+    # What is left of a zero by rounding would squeeze all the rest into a corner.
+    V = np.where(report.fine_variances > 1e-24 * report.fine_means**2, report.fine_variances, 0)
+    spread = [Series("payoff", levels, V, "joined", RED), variances("correction", report, BLUE)]
+    m, errors = abs(report.means[1:]), 2 * report.mean_errors[1:]
+    means = [
+        Series("payoff", levels, abs(report.fine_means), "joined", RED),
+        Series("correction", levels[1:], m, "joined", BLUE, errors),
+    ]
+    return [
+        Panel(titles[0], axis, Axis("variance", log=True), spread),
+        Panel(titles[1], axis, Axis("|mean|", log=True), means),
+    ]
 
 
-def _samples(ax: Axes, report: Report, result: Result | None, eps: float, baseline: str) -> None:
-    plan = forecast(report, eps)
-    ax.plot(
-        plan.samples, "o--", ms=4, mfc="white", color=COLOURS[0], label="multilevel (predicted)"
-    )
-    ax.plot(plan.standard_level, plan.standard_samples, "s", ms=4, mfc="white", color=COLOURS[1],
-            label=f"{baseline} (predicted)")  # fmt: skip
-    if result is not None:
-        counts = np.where(result.samples > 0, result.samples, np.nan)
-        ax.plot(result.levels, counts, "D-", ms=4.5, color="black", label="this run (measured)")
-    plots._against_level(ax, "samples")
-
-
-def _cost(
-    ax: Axes,
-    report: Report,
-    result: Result | None,
-    eps: float,
-    tolerances: Sequence[float],
-    baseline: str,
-) -> None:
-    plans, squares = [forecast(report, e) for e in tolerances], np.square(tolerances)
-    multilevel = squares * [plan.cost for plan in plans]
-    standard = squares * [plan.standard_cost for plan in plans]
-    ax.loglog(tolerances, multilevel, "o--", ms=4, mfc="white", label="multilevel (predicted)")
-    ax.loglog(tolerances, standard, "s--", ms=4, mfc="white", label=f"{baseline} (predicted)")
-    ax.axvline(eps, color="0.6", lw=1, zorder=1)
-    if result is not None:
-        ax.plot(eps, eps**2 * result.cost, "D", color="black", label="this run (measured)")
-    ax.set(xlabel="tolerance ε", ylabel="ε² × cost")
+def _forecasts(report: Report, run: Result | None, eps: float, baseline: str) -> list[Panel]:
+    tolerances = eps * np.array([0.1, 0.3, 1, 3, 10])
+    plans = [forecast(report, tolerance) for tolerance in tolerances]
+    plan, finest = plans[2], max(plans[2].finest, run.levels[-1] if run else 0)
+    samples = [
+        Series("multilevel", np.arange(plan.finest + 1), plan.samples, "dashed", BLUE),
+        Series(baseline, [plan.standard_level], [plan.standard_samples], "dots", RED),
+    ]
+    costs = [
+        Series("multilevel", tolerances, tolerances**2 * [p.cost for p in plans], "dashed", BLUE),
+        Series(
+            baseline, tolerances, tolerances**2 * [p.standard_cost for p in plans], "dashed", RED
+        ),
+    ]
+    if run is not None:
+        samples.append(Series("this run (measured)", run.levels, run.samples, "joined", INK))
+        costs.append(Series("this run (measured)", [eps], [eps**2 * run.cost], "dots", INK))
+    return [
+        Panel("Predicted samples", levels_axis(finest), Axis("samples", log=True), samples),
+        Panel("Predicted cost", Axis("tolerance ε", log=True), Axis("ε² × cost", log=True), costs),
+    ]

@@ -1,19 +1,16 @@
-"""The playground of chapter 27: any model, scheme, payoff and estimator, run on demand."""
+"""A playground of the built-in models, by menu. `_workbench.py` has the one that takes any."""
 
 import inspect
 import math
-import warnings
 from collections.abc import Callable
+from contextvars import copy_context
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
-from typing import Any, NamedTuple
-
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mlmc_lab import _checks, _mode
 from mlmc_lab.course import _dashboard
-from mlmc_lab.course._forecast import Forecast, forecast
-from mlmc_lab.display.explorer import Control, explore
+from mlmc_lab.course._forecast import forecast
 from mlmc_lab.estimators import baseline
 from mlmc_lab.estimators.convergence import Report, convergence_test
 from mlmc_lab.estimators.extrapolation import ml2r
@@ -22,7 +19,7 @@ from mlmc_lab.estimators.quasi.driver import mlqmc
 from mlmc_lab.estimators.randomised import unbiased
 from mlmc_lab.estimators.results import Result
 from mlmc_lab.estimators.standard import monte_carlo
-from mlmc_lab.sampling.errors import CostLimitError, MLMCWarning
+from mlmc_lab.sampling.errors import WARN_TO, CostLimitError, SamplerError
 from mlmc_lab.sampling.streams import child_seed
 from mlmc_lab.sde import schemes
 from mlmc_lab.sde.exact import exact_value
@@ -30,6 +27,9 @@ from mlmc_lab.sde.models import CIR, GBM, Basket, ClarkCameron, Heston, Model
 from mlmc_lab.sde.payoffs import Asian, Call, Digital, DownAndOut, Lookback, Payoff, Put
 from mlmc_lab.sde.problem import Problem
 from mlmc_lab.sde.system import System, is_commutative
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MAX_COST = 1e7  # steps: a few tenths of a second in NumPy
 
@@ -107,6 +107,8 @@ class Outcome:
 
 def play(*, max_cost: float = _MAX_COST) -> None:
     """Display the playground. A run of more than `max_cost` steps is predicted, not made."""
+    from mlmc_lab.display.explorer import Control, explore
+
     max_cost = _checks.limit("max_cost", max_cost)
     menus = SITE_MENUS if _mode.building_site() else MENUS
     starts = {"levels": 6, "tolerance": 5e-4}
@@ -121,18 +123,12 @@ def play(*, max_cost: float = _MAX_COST) -> None:
 def draw(
     model: str, scheme: str, payoff: str, estimator: str, levels: int, tolerance: float,
     *, max_cost: float = _MAX_COST,
-) -> Figure:  # fmt: skip
+) -> "Figure":  # fmt: skip
     """One frame of the playground."""
+    from mlmc_lab.display.live import still
+
     found = run(model, scheme, payoff, estimator, levels, tolerance, max_cost=max_cost)
-    title = (
-        f"{model} · {scheme} · {payoff} · {estimator} · levels 0 to {levels} · ε = {tolerance:g}"
-    )
-    if found.report is None:
-        return _dashboard.words(title, "There is nothing to run here", found.notes)
-    return _dashboard.four_panels(
-        title, _headline(found, tolerance), found.notes, found.report, found.result,
-        tolerance, MENUS["tolerance"], _baseline_name(scheme),
-    )  # fmt: skip
+    return still.figure(_dashboard.view(found, tolerance, _pick("scheme", scheme, SCHEMES)))
 
 
 def run(
@@ -151,9 +147,9 @@ def run(
     if _is_best(problem):  # one sampler under two names need not be run twice
         problem = replace(problem, estimator="best")
     report = _test(problem, levels)
-    result, notes = _estimate(problem, chosen.method, levels, eps, max_cost)
+    result, notes = _estimate(problem, chosen.method, levels, eps, max_cost, seed=2)
     if result is None and not notes:
-        notes = (_refusal(forecast(report, eps), chosen.method, scheme, max_cost),)
+        notes = (_refusal(report, eps, chosen.method, problem.scheme, max_cost),)
     notes += (*report.warnings, *remarks)
     return Outcome(notes, problem, report, result, _exact(problem.model, problem.payoff))
 
@@ -195,23 +191,24 @@ def _test(problem: Problem, levels: int) -> Report:
     return convergence_test(problem, levels, samples, seed=1, warn=False, workers=1, progress=False)
 
 
-@lru_cache(maxsize=256)
 def _estimate(
-    problem: Problem, method: Callable[..., Result], levels: int, eps: float, max_cost: float
-) -> tuple[Result | None, tuple[str, ...]]:
+    problem: Problem, method: Callable[..., Result], levels: int, eps: float, max_cost: float,
+    seed: int,
+) -> tuple[Result | None, tuple[str, ...]]:  # fmt: skip
     """A run, and what it complained of. Neither, if it would cost too much."""
     cap = {"max_level": levels} if "max_level" in inspect.signature(method).parameters else {}
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", MLMCWarning)
-        try:
-            result = method(
-                problem, eps, seed=2, max_cost=max_cost, workers=1, progress=False, **cap
-            )
-        except CostLimitError:
-            return None, ()
-        except ValueError as error:
-            return None, (str(error),)
-    notes = dict.fromkeys(str(warning.message) for warning in caught)
+    options = {"seed": seed, "max_cost": max_cost, "workers": 1, "progress": False, **cap}
+    notes: list[str] = []
+    context = copy_context()
+    context.run(WARN_TO.set, notes.append)
+    try:
+        result = context.run(method, problem, eps, **options)
+    except CostLimitError:
+        return None, ()
+    except SamplerError:
+        raise
+    except ValueError as error:
+        return None, (str(error),)
     too_few = (
         f"Not converged: by the run's own estimate, level {levels} leaves too much bias for this "
         "tolerance. More samples cannot remove a bias, so allow more levels."
@@ -220,17 +217,14 @@ def _estimate(
         f"The run went to level {result.levels[-1]}. It estimates its standard error at "
         f"{result.standard_error / eps:.2f} ε and its bias at {(result.bias or 0) / eps:.2f} ε."
     )
-    return result, (summary, *(too_few if n.startswith("max_level=") else n for n in notes))
+    said = (too_few if note.startswith("max_level=") else note for note in notes)
+    return result, (summary, *dict.fromkeys(said))
 
 
-def _baseline_name(scheme: str) -> str:
-    name = _pick("scheme", scheme, SCHEMES)
-    return "standard " + {"exact": "with exact steps", "tamed": "tamed Euler"}.get(
-        name, name.title()
-    )
-
-
-def _refusal(plan: Forecast, method: Callable[..., Result], scheme: str, max_cost: float) -> str:
+def _refusal(
+    report: Report, eps: float, method: Callable[..., Result], scheme: str, max_cost: float
+) -> str:
+    plan, standard = forecast(report, eps), _dashboard.baseline_name(scheme)
     refused = f"This run would pass the limit of {max_cost:.0e} steps."
     predicted = {mlmc: plan.cost, _standard: plan.standard_cost}.get(method, math.inf)
     if predicted <= max_cost:
@@ -240,7 +234,7 @@ def _refusal(plan: Forecast, method: Callable[..., Result], scheme: str, max_cos
         )
     return (
         f"{refused} Predicted, not measured: plain multilevel takes {plan.cost:.1e} steps on "
-        f"levels 0 to {plan.finest}, and {_baseline_name(scheme)} {plan.standard_cost:.1e} on "
+        f"levels 0 to {plan.finest}, and {standard} {plan.standard_cost:.1e} on "
         f"level {plan.standard_level}."
     )
 
@@ -269,13 +263,3 @@ def _remarks(problem: Problem) -> tuple[str, ...]:
 def _is_best(problem: Problem) -> bool:
     (ours,), (best,) = (p._stepper.rules for p in (problem, replace(problem, estimator="best")))
     return type(ours) is type(best) and ours.watchers == best.watchers
-
-
-def _headline(found: Outcome, eps: float) -> str:
-    digits = max(1 - math.floor(math.log10(eps)), 0)
-    exact = "no exact value known" if found.exact is None else f"exact {found.exact:.{digits}f}"
-    if found.result is None:
-        return f"Not run, {exact}"
-    estimate, cost = found.result.estimate, found.result.cost
-    error = "" if found.exact is None else f", error {(estimate - found.exact) / eps:+.1f} ε"
-    return f"Estimate {estimate:.{digits}f}, {exact}{error}, cost {cost:.1e} steps"

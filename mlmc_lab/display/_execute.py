@@ -59,7 +59,6 @@ def execute_ahead(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
     waiting = [path for path, notebook in chapters.items() if _needs_a_run(cache, notebook)]
     if len(waiting) < 2:
         return
-    waiting.insert(0, waiting.pop())  # the playground is long, and would end up running alone
 
     def execute(path: Path) -> Any:
         timeout = app.config["nb_execution_timeout"]

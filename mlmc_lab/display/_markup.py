@@ -70,7 +70,7 @@ def mark_boxes(app: Sphinx, doctree: nodes.document) -> None:
         if title is None or not quote.astext().startswith(title.astext()):
             continue
         if match := _BOX.match(title.astext()):
-            quote["classes"] += ["mlmc-box", f"mlmc-{nodes.make_id(match[1])}"]
+            quote["classes"] += ["mlmc-box", f"mlmc-box-{nodes.make_id(match[1])}"]
             if match[2]:
                 _anchor(app, quote, nodes.make_id(match[0]), match[0])
 

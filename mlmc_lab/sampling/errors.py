@@ -2,10 +2,13 @@
 
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from typing import Any
 
 MAX_COST = 1e12  # steps: about an hour of one compiled thread
+#: Takes the warnings of this thread's runs. `warnings.catch_warnings` would take every thread's.
+WARN_TO: ContextVar[Callable[[str], None] | None] = ContextVar("WARN_TO", default=None)
 
 
 class MLMCWarning(UserWarning):
@@ -39,6 +42,8 @@ class WorkerLost(_Resumable, RuntimeError):
 
 def warn(message: str, category: type[Warning] = MLMCWarning) -> None:
     """Issue a warning that points at the line that called the package."""
+    if take := WARN_TO.get():
+        return take(message)
     frame, depth = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("mlmc_lab."):
         frame, depth = frame.f_back, depth + 1

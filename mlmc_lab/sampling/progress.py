@@ -3,12 +3,16 @@
 import os
 import sys
 import time
+from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any
 
 from mlmc_lab import _checks, _mode
 
 _DELAY = 2.0  # seconds
 _TIME_ONLY = "{l_bar}{bar}| {elapsed} gone, {remaining} left"
+#: Takes the place of the bar, as in a lab. It gets the work that is done, and the total.
+REPORT_TO: ContextVar[Callable[[float, float], None] | None] = ContextVar("REPORT_TO", default=None)
 
 
 class Progress:
@@ -21,6 +25,8 @@ class Progress:
         self._bar: Any = None
 
     def update(self, done: float, total: float) -> None:
+        if report := REPORT_TO.get():
+            return report(done, max(done, total))
         if not self._show or time.monotonic() < self._due:
             return
         if self._bar is None:

@@ -78,3 +78,18 @@ def standard_charge(problem: Problem, eps: float) -> Charge:
         return bias_and_variance(problem, int(steps))
 
     return charge_known(problem, eps, known)
+
+
+def cheapest_euler(model: GBM, strike: float, eps: float) -> tuple[int, float]:
+    """The steps and the standard error with which standard Euler reaches eps most cheaply."""
+
+    def room(steps: int) -> float:  # what the bias leaves for the variance
+        return eps**2 - euler_bias(model, strike, steps) ** 2
+
+    # The cost goes like steps / room. For a bias of c / steps it is least at sqrt(3) c / eps.
+    steps = max(1, round(math.sqrt(3) * 16 * abs(euler_bias(model, strike, 16)) / eps))
+    while True:
+        best = max(range(max(steps - 1, 1), steps + 2), key=lambda n: room(n) / n)
+        if best == steps:
+            return steps, math.sqrt(room(steps))
+        steps = best

@@ -1,0 +1,100 @@
+"""The Sphinx extension that makes the site compute: labs, and editors for the exercises."""
+
+import json
+import re
+import shutil
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import nbformat
+from sphinx.application import Sphinx
+from sphinx.util import logging
+
+from mlmc_lab.course import labs
+from mlmc_lab.course._attempt import NEEDS_SCIPY, earlier_code
+from mlmc_lab.display.live import page, runtime
+
+_LAB = re.compile(r"(?m)^<!-- lab: (\w+) -->$")
+_CHECK = re.compile(r'ml\.check\(\s*"(\d+\.\d+)"')
+_NO_SCRIPT = "JavaScript is off. With it on, you can write and check this exercise here."
+
+
+def setup(app: Sphinx) -> dict[str, Any]:
+    """Register the hooks. Sphinx calls this because _config.yml lists the module."""
+    scripts = _Scripts()
+    app.setup_extension("mlmc_lab.display.site")
+    app.add_css_file("live/live.css")
+    app.connect("builder-inited", _forget_older_runtimes)
+    app.connect("source-read", _add_labs_and_editors)
+    app.connect("html-page-context", scripts.add)
+    app.connect("build-finished", scripts.report)
+    return {"parallel_read_safe": True}
+
+
+def _forget_older_runtimes(app: Sphinx) -> None:
+    shutil.rmtree(Path(app.outdir) / runtime.FOLDER, ignore_errors=True)
+
+
+def _add_labs_and_editors(app: Sphinx, docname: str, source: list[str]) -> None:
+    """A Markdown page asks for a lab with a line `<!-- lab: name -->`."""
+    if not str(app.env.doc2path(docname)).endswith(".ipynb"):
+        source[0] = _LAB.sub(lambda line: _lab(line[1]), source[0])
+        return
+    notebook, cells = nbformat.reads(source[0], as_version=4), []
+    for cell in notebook.cells:
+        cells.append(cell)
+        if "exercise" in cell.metadata.get("tags", []) and (check := _CHECK.search(cell.source)):
+            markup = _exercise(check[1], cell.source, earlier_code(cells), Path(docname).name)
+            cells.append(nbformat.v4.new_markdown_cell(markup))
+    notebook.cells = cells
+    source[0] = nbformat.writes(notebook)
+
+
+def _lab(name: str) -> str:
+    lab = getattr(labs, name)
+    return page.markup(lab, lab.settings())
+
+
+def _exercise(number: str, starter: str, earlier: list[str], chapter: str) -> str:
+    if number in NEEDS_SCIPY:
+        link = f'<a href="../_sources/book/{escape(chapter)}.ipynb" download>the notebook</a>'
+        said = f"This exercise needs SciPy, which the page's Python lacks. Do it in {link}."
+        return f'<p class="mlmc-status mlmc-screen-only">{said}</p>'
+    described = escape(json.dumps({"number": number, "starter": starter, "earlier": earlier}))
+    return (
+        f'<div class="mlmc-exercise mlmc-screen-only mathjax_ignore" data-exercise="{described}">'
+        f'<noscript><p class="mlmc-status">{_NO_SCRIPT}</p></noscript></div>'
+    )
+
+
+class _Scripts:
+    """Gives each page the scripts that it needs. The first such page fetches the runtime."""
+
+    def __init__(self) -> None:
+        self.runtime: dict[str, Any] | None = None
+        self.missing = ""
+
+    def add(self, app: Sphinx, name: str, _: str, context: dict[str, Any], tree: object) -> None:
+        body = context.get("body", "")
+        has_lab, has_editor = ' data-lab="' in body, ' data-exercise="' in body
+        if not (has_lab or has_editor):
+            return
+        if self.runtime is None and not self.missing:
+            try:
+                self.runtime = runtime.install(Path(app.outdir))
+            except runtime.Unavailable as reason:
+                self.missing = str(reason)
+        app.add_js_file(None, body=f"window.mlmcRuntime = {json.dumps(self.runtime)};")
+        files = ["python.js", *["charts.js", "lab.js"] * has_lab, *["exercise.js"] * has_editor]
+        for file in files:
+            app.add_js_file(f"live/{file}")
+
+    def report(self, app: Sphinx, error: Exception | None) -> None:
+        """Not as a warning, which would fail the build."""
+        if self.missing:
+            logging.getLogger(__name__).info(
+                f"\n{self.missing}, so the labs are built as pictures, and the exercises have no "
+                "editors. For the full site, build again with npm and a network.\n",
+                color="yellow",
+            )
