@@ -22,6 +22,6 @@ def strict() -> bool:
 
 
 def collect_seldom() -> None:
-    """For the tests and the build. Drawing and compiling make so many objects that Python would
+    """For the tests, the build and the browser. They make so many objects that Python would
     spend a tenth of its time in looking for garbage among them."""
     gc.set_threshold(100_000, 20, 20)

@@ -9,7 +9,6 @@ from typing import Any
 
 import nbformat
 from sphinx.application import Sphinx
-from sphinx.util import logging
 
 from mlmc_lab.course import labs
 from mlmc_lab.course._attempt import NEEDS_SCIPY, earlier_code
@@ -91,10 +90,9 @@ class _Scripts:
             app.add_js_file(f"live/{file}")
 
     def report(self, app: Sphinx, error: Exception | None) -> None:
-        """Not as a warning, which would fail the build."""
+        """In Sphinx's log, a warning would fail the build and a remark might be silenced."""
         if self.missing:
-            logging.getLogger(__name__).info(
+            print(
                 f"\n{self.missing}, so the labs are built as pictures, and the exercises have no "
-                "editors. For the full site, build again with npm and a network.\n",
-                color="yellow",
+                "editors. For the full site, build again with npm and a network.\n"
             )

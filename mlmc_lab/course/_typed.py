@@ -17,7 +17,6 @@ from mlmc_lab import _checks
 from mlmc_lab.display.live.lab import Mistake
 from mlmc_lab.sde import payoffs
 from mlmc_lab.sde.models import SDE
-from mlmc_lab.sde.system import System
 
 _FUNCTIONS = "sqrt exp log sin cos tan arctan sinh cosh tanh sign maximum minimum where clip pi e"
 _PAYOFFS = "Call Put Digital Asian Lookback DownAndOut"
@@ -44,13 +43,12 @@ def read(texts: dict[str, str]) -> tuple[SDE, Any, Any]:
                 _try_at_the_start(name, f, values["x0"])
     with _noting("payoff", mistakes):
         payoff = _payoff(texts["payoff"], given)
-    if not mistakes:
-        steps = values.pop("steps")
-        with _noting("diffusion", mistakes):  # only its shape can still be wrong
-            System(model := SDE(**values))
+        if "x0" in values and not isinstance(payoff, payoffs.Payoff):
+            _try_at_the_start("payoff", lambda x, t: payoff(x), values["x0"])
     if mistakes:
         raise Mistake(**mistakes)
-    return model, payoff, steps
+    steps = values.pop("steps")
+    return SDE(**values), payoff, steps
 
 
 @contextmanager
@@ -111,7 +109,10 @@ def _try_at_the_start(name: str, f: Any, x0: Any) -> None:
     except Exception as error:
         state = f"{x.size} numbers, from x[0] on" if x.ndim else "one number"
         raise ValueError(f"At the start, where x is {state}, this fails: {error}") from None
-    if not np.isfinite(value).all():
+    if name == "payoff":
+        if value.size != 1:
+            raise ValueError(f"A payoff is one number, and this is {value.size}.")
+    elif not np.isfinite(value).all():
         raise ValueError(f"At the start this is {value}. Look for a root, a log or a division.")
     if name == "drift" and value.shape != x.shape:
         raise ValueError(

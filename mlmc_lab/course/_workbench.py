@@ -1,9 +1,10 @@
 """The playground as a lab: the reader's own SDE, from its paths to a diagnosed estimate."""
 
 import math
+import re
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from mlmc_lab.course.playground import ESTIMATORS, Outcome, _estimate, _refusal,
 from mlmc_lab.display.live.lab import Field, Menu, Mistake, Slider, lab
 from mlmc_lab.display.live.view import GREY, Axis, Panel, View, paths
 from mlmc_lab.estimators.convergence import Report, convergence_test
+from mlmc_lab.estimators.diagnosis import diagnose
 from mlmc_lab.sampling.errors import CostLimitError, SamplerError
 from mlmc_lab.sampling.streams import child_seed
 from mlmc_lab.sde.exact import exact_value
@@ -20,10 +22,10 @@ from mlmc_lab.sde.models import GBM, ClarkCameron, Heston
 from mlmc_lab.sde.paths import simulate
 from mlmc_lab.sde.payoffs import Asian, Call, Digital, DownAndOut
 from mlmc_lab.sde.problem import Problem
-from mlmc_lab.sde.system import System
 
-_MAX_COST = 3e8  # steps: about half a minute in a browser
-_LEAST_TEST = 3e5  # steps
+_MAX_COST = 1e8  # steps: some tens of seconds in a browser
+_LEAST_TEST = 2e5  # steps
+_LONGEST_PATH = 4096  # steps, in the test
 
 
 class _Example(NamedTuple):
@@ -34,19 +36,20 @@ class _Example(NamedTuple):
     T: str = "1"
     r: str = "0.05"
     steps: str = "1"
-    tolerance: float = 1e-3
+    tolerance: float = 2e-3
 
 
+_known = cache(exact_value)
 _EXAMPLES: dict[str, tuple[_Example, Callable[[], float | None]]] = {
-    "call": (_Example(), lambda: exact_value(GBM(), Call(1))),
+    "call": (_Example(), lambda: _known(GBM(), Call(1))),
     "digital": (
         _Example(payoff="Digital(1)", tolerance=5e-3),
-        lambda: exact_value(GBM(), Digital(1)),
+        lambda: _known(GBM(), Digital(1)),
     ),
-    "Asian": (_Example(payoff="max(path.mean - 1, 0)"), lambda: exact_value(GBM(), Asian(1))),
+    "Asian": (_Example(payoff="max(path.mean - 1, 0)"), lambda: _known(GBM(), Asian(1))),
     "barrier": (
         _Example(payoff="max(path.final - 1, 0) * path.stays_above(0.85)"),
-        lambda: exact_value(GBM(), DownAndOut(1, 0.85)),
+        lambda: _known(GBM(), DownAndOut(1, 0.85)),
     ),
     "Ornstein–Uhlenbeck": (
         _Example("-x", "0.5", "x**2", r="0", steps="2", tolerance=5e-3),
@@ -60,11 +63,11 @@ _EXAMPLES: dict[str, tuple[_Example, Callable[[], float | None]]] = {
             "1, 0.04",
             steps="8",
         ),
-        lambda: exact_value(Heston(), Call(1)),
+        lambda: _known(Heston(), Call(1)),
     ),
     "Clark–Cameron": (
         _Example("0, 0", "1, x[0]", "max(x[1] - 1, 0)", "1, 1", r="0", tolerance=5e-3),
-        lambda: exact_value(ClarkCameron(), Call(1)),
+        lambda: _known(ClarkCameron(), Call(1)),
     ),
     "double well": (
         _Example("x - x**3", "1", "x**2", "0", "4", r="0", steps="auto", tolerance=2e-2),
@@ -91,7 +94,7 @@ _FIRST = _Example()
     scheme=Menu("scheme", ["Euler", "Milstein", "Tamed"], "Euler"),
     estimator=Menu("estimator", list(ESTIMATORS), "multilevel"),
     tolerance=Slider("tolerance ε", 1e-5, 1, _FIRST.tolerance, log=True),
-    levels=Slider("finest level", 3, 10, 6, step=1),
+    levels=Slider("finest level", 3, 10, 5, step=1),
 )
 def playground(**settings: Any) -> View:
     """What does multilevel Monte Carlo make of your own SDE?"""
@@ -110,22 +113,29 @@ def outcome(
         found = _measure(problem, estimator, tolerance, levels, seed)
     except (SamplerError, CostLimitError) as error:
         found = Outcome((str(error),), problem)
+    except ValueError as error:
+        raise _blamed(error) from None
     return replace(found, notes=tuple(map(_in_the_labs_words, found.notes)), exact=_exact(texts))
 
 
 def _problem(texts: dict[str, str], scheme: str, estimator: str) -> Problem:
     model, payoff, steps = _typed.read(texts)
     how = ESTIMATORS[estimator]
-    if how.coupling == "antithetic" and System(model).m == 1:
-        reason = (
-            "The twin cancels the Lévy areas between two Brownian motions, and here is only one."
-        )
-        raise Mistake(estimator=reason)
     choices: Any = {"estimator": how.reading, "coupling": how.coupling, "engine": "numpy"}
     try:
-        return Problem(model, payoff, scheme, steps=steps, **choices)
-    except Exception as error:  # the model has passed
-        raise Mistake(**{"steps" if "steps=" in str(error) else "payoff": str(error)}) from None
+        problem = Problem(model, payoff, scheme, steps=steps, **choices)
+    except Exception as error:
+        raise _blamed(error) from None
+    if how.coupling == "antithetic" and problem._stepper.system.m == 1:
+        reason = "The twin cancels the Lévy areas of two Brownian motions, and here is only one."
+        raise Mistake(estimator=reason)
+    return problem
+
+
+def _blamed(error: Exception) -> Mistake:
+    """The package's errors name the model's function that is at fault."""
+    named = (name for name in ("diffusion", "drift", "steps") if name in str(error))
+    return Mistake(**{next(named, "payoff"): str(error)})
 
 
 def _measure(problem: Problem, estimator: str, eps: float, levels: int, seed: int) -> Outcome:
@@ -134,49 +144,57 @@ def _measure(problem: Problem, estimator: str, eps: float, levels: int, seed: in
         result, notes = _estimate(problem, method, levels, eps, _MAX_COST, seed)
     except ModuleNotFoundError:
         raise Mistake(estimator="This needs SciPy, so it runs only in the notebook.") from None
-    # A longer run earns a longer test, and so shorter error bars.
-    each = max(_LEAST_TEST, result.cost / 4 if result else 0) / 4
+    levels = min(levels, max(2, int(math.log2(_LONGEST_PATH / problem.steps))))
+    # A longer run earns a longer test, and so shorter error bars. A refused one rests on it alone.
+    each = max(_LEAST_TEST, result.cost / 4 if result else 20 * _LEAST_TEST) / 4
     samples = [np.clip(each / problem.cost(l), 500, each / 8) // 1 for l in range(levels + 1)]
     report = convergence_test(problem, levels, samples, seed=child_seed(seed, 1), warn=False)
     if result is None and not notes:
         notes = (_refusal(report, eps, method, problem.scheme, _MAX_COST),)
-    wrong = report.warnings if result is None or result.converged else []  # or it has said so
-    return Outcome(
-        (*notes, _diagnosis(report), *wrong, *_remarks(problem)), problem, report, result
+    said = {note[:25] for note in notes}  # the test may repeat the run, with other numbers
+    notes += (
+        *(note for note in report.warnings if note[:25] not in said),
+        _diagnosis(report),
+        *_remarks(problem),
     )
+    return Outcome(notes, problem, report, result)
 
 
 def _diagnosis(report: Report) -> str:
     """The regime of Theorem 5.1, as far as the test can tell."""
     beta = report.rates["beta"]
+    if diagnose(report._tallies, report.refinement):
+        return "With such faults, the rates and the predictions below mean little."
     if not math.isfinite(beta.value):
         return "The test saw no variance in the corrections of the finer levels."
-    doubt = 0.15 + 2 * beta.error
-    if beta.value > 1 + doubt:
-        regime = "faster than the cost grows. The coarse levels take the work, and the cost is "
-        regime += "of order 1 / ε²"
-    elif beta.value < 1 - doubt:
-        regime = "more slowly than the cost grows. The fine levels take the work, and the cost "
-        regime += "outgrows 1 / ε²"
+    off, doubt = beta.value - 1, 2 * beta.error
+    if abs(off) + doubt < 0.3:
+        how, work, cost = "about as fast as", "All", "of order (log ε)² / ε²"
+    elif off - doubt > 0.15:
+        how, work, cost = "faster than", "The coarse", "of order 1 / ε²"
+    elif off + doubt < -0.15:
+        how, work, cost = "more slowly than", "The fine", "of a higher order than 1 / ε²"
     else:
-        regime = "about as fast as the cost grows, as far as this test can tell. Then all levels "
-        regime += "share the work, and the cost is of order (log ε)² / ε²"
-    return f"With β = {beta} the variance falls {regime}."
+        return (
+            f"β = {beta} is too rough to tell how the cost grows. A longer run gets a longer test."
+        )
+    return (
+        f"With β = {beta}, the variance falls {how} the steps multiply. {work} levels then take "
+        f"the work, and if that goes on, the cost is {cost}."
+    )
 
 
 def _in_the_labs_words(message: str) -> str:
     """The package's remedies name arguments, and here there are controls."""
-    for code, words in {
-        "as with Problem(..., steps=64) or steps='auto'": "with 64 or auto steps on level 0",
-        "use scheme='tamed'": "choose the tamed scheme",
-    }.items():
-        message = message.replace(code, words)
-    return message
+    message = re.sub(
+        r"(?:as )?with Problem\(\.\.\., steps=(\d+)\)", r"with \1 steps on level 0", message
+    )
+    return message.replace("steps='auto'", "auto").replace("scheme='tamed'", "the tamed scheme")
 
 
 def _paths(problem: Any, seed: int) -> Panel:
-    model, n, steps = problem.model, 12, max(128, problem.steps)
-    rng, m = np.random.default_rng(seed), System(model).m
+    model, n, steps = problem.model, 12, max(64, problem.steps)
+    rng, m = np.random.default_rng(seed), problem._stepper.system.m
     dW = rng.normal(scale=math.sqrt(model.T / steps), size=(steps, m, n))
     states = simulate(model, dW, problem.scheme).reshape(steps + 1, -1, n)
     states[abs(states) > 1e12] = np.nan  # a path that blows up leaves the picture
@@ -186,9 +204,8 @@ def _paths(problem: Any, seed: int) -> Panel:
 
 
 def _exact(texts: dict[str, str]) -> float | None:
-    """Known for the examples as they stand. Some of the formulas need SciPy."""
+    """Known for the examples as they stand."""
     for example, value in _EXAMPLES.values():
         if all(getattr(example, name) == text for name, text in texts.items() if name != "steps"):
-            with suppress(ModuleNotFoundError):
-                return value()
+            return value()
     return None

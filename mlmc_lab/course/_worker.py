@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from mlmc_lab import _mode
 from mlmc_lab.course import labs
 from mlmc_lab.course._attempt import attempt
 from mlmc_lab.display.live.lab import Mistake, Stopped
@@ -27,7 +28,9 @@ def answer(request: str, go_on: Callable[[float], bool]) -> str:
             due = time.monotonic() + _PATIENCE
 
     try:
-        return json.dumps({"view": plain(getattr(labs, job["lab"]).answer(job["values"], progress))})
+        return json.dumps(
+            {"view": plain(getattr(labs, job["lab"]).answer(job["values"], progress))}
+        )
     except Stopped:
         return "null"
     except Mistake as mistake:
@@ -39,6 +42,8 @@ def answer(request: str, go_on: Callable[[float], bool]) -> str:
 async def serve(request: str, page: Any) -> str:
     """A busy worker hears nothing. Where the browser can suspend Python, it pauses to listen."""
     from pyodide.ffi import can_run_sync, run_sync
+
+    _mode.collect_seldom()
 
     def go_on(fraction: float) -> bool:
         wanted = page.report(fraction)

@@ -33,9 +33,8 @@ from mlmc_lab.display.live.view import (
 from mlmc_lab.estimators.convergence import Report, convergence_test
 from mlmc_lab.estimators.multilevel import mlmc, optimal_samples
 from mlmc_lab.estimators.standard import monte_carlo
-from mlmc_lab.sampling.streams import child_seed
 from mlmc_lab.sde.exact_call import bias_and_variance, cheapest_euler
-from mlmc_lab.sde.models import GBM, ClarkCameron, Model
+from mlmc_lab.sde.models import GBM, ClarkCameron
 from mlmc_lab.sde.paths import simulate
 from mlmc_lab.sde.payoffs import Asian, Call, Digital, DownAndOut, Lookback
 from mlmc_lab.sde.problem import Problem
@@ -82,7 +81,7 @@ def work(eps: float, seed: int) -> View:
         f"{N[0] / N.sum():.0%} took a single step, and only {N[-1]:,} took {steps[-1]}.",
         [
             Panel("A few paths of each length", _TIME, Axis("share price", (0.5, 1.7)), drawn),
-            Panel("How many the run took", lengths, Axis("paths", (10, 1e9), log=True), bars),
+            Panel("How many the run took", lengths, Axis("paths", (10, 2e8), log=True), bars),
         ],
     )
 
@@ -156,7 +155,7 @@ def errors(sigma: float, seed: int) -> View:
         Series("true", times, model.solution(1, times, W), "line", INK),
         paths("Euler, h = 1/8", 1, simulate(model, _coarsened(dW[:, :1], 8)), "joined", GREEN),
     ]
-    ends = [simulate(model, _coarsened(dW, count))[-1] for count in steps]
+    ends = [simulate(model, _coarsened(dW, int(count)))[-1] for count in steps]
     gaps = model.solution(1, 1, dW.sum(axis=0)) - ends
     strong, weak = np.sqrt(np.mean(gaps**2, axis=1)), abs(gaps.mean(axis=1))
     exact = _exact_errors(model, h)
@@ -195,16 +194,17 @@ def _partly_coupled(rho: float) -> Any:
 
 @lab(
     "Fine against coarse payoffs, and the variance of their difference on each level. Only when "
-    "the paths share all their noise do the points hug the diagonal, and the variance keep falling.",
+    "the paths share all their noise does the variance keep falling.",
     stills=[0, 0.5, 0.99, 1],
     rho=Slider("correlation of the two paths", 0, 1, start=0.9, step=0.005),
     level=Slider("level of the cloud", 1, 6, start=3, step=1),
 )
 def coupling(rho: float, level: int, seed: int) -> View:
     """How much of its noise must the coarse path share with the fine one?"""
-    report = _test(_partly_coupled(rho), 6, 3000, seed)
+    report = _test(_partly_coupled(rho), 6, 2000, seed)
     fine, coarse = _partly_coupled(rho)(level, 400, np.random.default_rng(seed))
-    V, reach = report.variances, (-0.02, 0.7)
+    share = [f"{x:.3g}" for x in 100 * report.variances / report.fine_variances]
+    reach = (-0.02, 0.7)
     cloud = [
         Series("", coarse, fine, "cloud", BLUE),
         Series("fine = coarse", reach, reach, "dashed", GREY),
@@ -215,8 +215,8 @@ def coupling(rho: float, level: int, seed: int) -> View:
     ]
     payoffs = Axis("coarse payoff", reach), Axis("fine payoff", reach)
     return View(
-        f"On level {level} the correction has {100 * V[level] / V[0]:.3g}% of the payoff's "
-        f"variance. From level 1 to 6 its variance is divided by {V[1] / V[6]:.1f}.",
+        f"On level 1 the correction has {share[1]}% of the payoff's "
+        f"variance. On level 6 it has {share[6]}%.",
         [
             Panel(f"400 samples on level {level}", *payoffs, cloud),
             Panel("Every level", levels_axis(6), Axis("variance", (2e-6, 0.1), log=True), by_level),
@@ -243,15 +243,18 @@ def regimes(beta: float, gamma: float, seed: int) -> View:
     def sampler(level: int, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         return rng.normal(2.0**-level, 2.0 ** (-beta * level / 2), n), np.zeros(n)
 
-    L, depths = 8, np.arange(3, 15)
-    error = math.sqrt(0.75) * 2.0 ** (1 - L)
+    L, depths = 7, np.arange(3, 15)
+    h = 2.0 ** -np.arange(L + 1)
+    planned = np.sqrt(h**beta * h**-gamma)
+    # The shares do not depend on the error. At this one, every level outgrows its pilot.
+    error = math.sqrt(planned.sum() * h[-1] ** ((beta + gamma) / 2) / 300)
     run = mlmc(sampler, error, seed=seed, finest=L, cost=lambda l: 2 ** (gamma * l), pilot=100)
-    planned, spent = _work(L, beta, gamma), run.samples * run.costs
+    spent = run.samples * run.costs
     shares = [
         Series("the proof's choice", run.levels, 100 * planned / planned.sum(), "bars", BLUE),
         Series("one run", run.levels, 100 * spent / spent.sum(), "dots", INK),
     ]
-    eps, totals = 2.0 ** (1 - depths), [_work(depth, beta, gamma).sum() for depth in depths]
+    eps, totals = 2.0 ** (1 - depths), [_work(int(depth), beta, gamma).sum() for depth in depths]
     costs = [
         Series("multilevel", eps, eps**2 * totals, "joined", BLUE),
         Series("standard", eps, 2.0 ** (gamma * depths) / 0.75, "joined", RED),
@@ -261,7 +264,8 @@ def regimes(beta: float, gamma: float, seed: int) -> View:
     elif beta > gamma:
         said = "β > γ: the coarsest level takes the most work, and the cost grows like 1 / ε²."
     else:
-        said = f"β < γ: the finest takes the most, and the cost has the exponent {2 + gamma - beta:.2f}."
+        power = f"1 / ε to the power {2 + gamma - beta:.2f}"
+        said = f"β < γ: the finest level takes the most work, and the cost grows like {power}."
     axes = Axis("tolerance ε", (1e-4, 0.3), log=True), Axis("ε² × cost", (1, 1e9), log=True)
     return View(
         said,
@@ -291,16 +295,17 @@ _OPTIONS = {
 def improvements(payoff: str, sigma: float, samples: float, seed: int) -> View:
     """Is it the scheme or the estimator that raises beta?"""
     model, (option, improved) = GBM(r=0.05, sigma=sigma), _OPTIONS[payoff]
+    finest = 2 + int(math.log10(samples))  # a finer level's rarer corrections need more samples
     panels, betas = [], []
     for scheme in ("Euler", "Milstein"):
-        series = [Series("slope of β = 1", [1, 6], [0.1, 0.1 / 32], "dashed", GREY)]
+        series = [Series("slope of β = 1", [1, 7], [0.1, 0.1 / 64], "dashed", GREY)]
         for name, estimator, colour in [("naive", "naive", RED), ("improved", improved, BLUE)]:
             problem = Problem(model, option, scheme, engine="numpy", estimator=estimator)
-            report = _test(problem, 6, samples, seed)
+            report = _test(problem, finest, samples, seed)
             series.append(variances(name, report, colour))
             betas.append(_beta(report))
         variance = Axis("variance of the correction", (1e-10, 1), log=True)
-        panels.append(Panel(scheme, levels_axis(6), variance, series))
+        panels.append(Panel(scheme, levels_axis(7), variance, series))
     said = (
         "β is {} with neither improvement, {} with the estimator, {} with the scheme, {} with both."
     )
@@ -310,19 +315,27 @@ def improvements(payoff: str, sigma: float, samples: float, seed: int) -> View:
 def _beta(report: Report) -> str:
     """With few samples, rare corrections may not show at all."""
     beta = report.rates["beta"]
-    return f"{beta.value:.1f} ± {beta.error:.1f}" if beta.value < math.inf else "not seen"
+    return str(beta) if beta.value < math.inf else "not seen"
 
 
 def _rounded(payoff: str, width: float) -> Any:
     """The call or the digital on X2 with the strike 1, smoothed over this width."""
 
-    def call(x: Any) -> Any:
-        return (x[1] - 1 + np.hypot(x[1] - 1, width)) / 2
+    def call(x: np.ndarray) -> np.ndarray:
+        return (x - 1 + np.hypot(x - 1, width)) / 2
 
-    def digital(x: Any) -> Any:
-        return (1 + np.tanh((x[1] - 1) / width)) / 2 if width else x[1] > 1
+    def digital(x: np.ndarray) -> np.ndarray:
+        return (1 + np.tanh((x - 1) / width)) / 2 if width else 1.0 * (x > 1)
 
     return {"call": call, "digital": digital}[payoff]
+
+
+def _three_ends(level: int, n: int, rng: np.random.Generator) -> tuple[Any, Any, Any]:
+    """X2(T) on the fine path, its twin and the coarse path. Two `Problem`s would walk five."""
+    dW = _increments(2**level, 2 * n, rng).reshape(-1, min(2**level, 2), 2, n)
+    both = np.concatenate([dW, dW[:, ::-1]], axis=-1).reshape(-1, 2, 2 * n)
+    ends, coarse = (simulate(ClarkCameron(), each, "milstein")[-1, 1] for each in (both, dW.sum(1)))
+    return ends[:n], ends[n:], coarse
 
 
 @lab(
@@ -335,22 +348,23 @@ def _rounded(payoff: str, width: float) -> Any:
 )
 def twin(payoff: str, width: float, level: int, seed: int) -> View:
     """Where does the twin fail to cancel the Lévy areas?"""
-    model: Model = ClarkCameron()
-    f, clouds, by_level, betas = _rounded(payoff, width), [], [], []
-    for name, how, colour in [("usual", "standard", RED), ("antithetic", "antithetic", BLUE)]:
-        problem = Problem(model, f, "milstein", engine="numpy", coupling=how)
-        report = _test(problem, 6, 1500, seed)
-        by_level.append(variances(name, report, colour))
-        betas.append(_beta(report))
-        with_end = replace(problem, payoff=[f, lambda x: x[1]])
-        fine, coarse = with_end(level, 700, np.random.default_rng(child_seed(seed, 0)))
-        clouds.append(Series(name, coarse[:, 1], (fine - coarse)[:, 0], "cloud", colour))
-    reach = 0.7 if payoff == "call" else 1.1
+    f = _rounded(payoff, width)
+
+    def payoffs(fine: Any, twin: Any, coarse: Any) -> tuple[np.ndarray, np.ndarray]:
+        """A column for the usual estimator, and one for the antithetic."""
+        return np.c_[f(fine), (f(fine) + f(twin)) / 2], np.c_[f(coarse), f(coarse)]
+
+    reports: Any = _test(lambda *batch: payoffs(*_three_ends(*batch)), 6, 1000, seed)
+    ends = _three_ends(level, 500, np.random.default_rng(seed))
+    kinds, corrections = [("usual", RED), ("antithetic", BLUE)], np.subtract(*payoffs(*ends)).T
+    clouds = [Series(n, ends[2], corrections[k], "cloud", c) for k, (n, c) in enumerate(kinds)]
+    by_level = [variances(name, reports[k], colour) for k, (name, colour) in enumerate(kinds)]
+    reach = 0.5 if payoff == "call" else 1.1
     axes = Axis("end of the coarse path", (-2, 4)), Axis("correction", (-reach, reach))
     return View(
-        "β is {} without the twin, and {} with it.".format(*betas),
+        "β is {} without the twin, and {} with it.".format(*map(_beta, reports)),
         [
-            Panel(f"700 samples on level {level}", *axes, clouds),
+            Panel(f"500 samples on level {level}", *axes, clouds),
             Panel("Every level", levels_axis(6), Axis("variance", (1e-7, 0.3), log=True), by_level),
         ],
     )

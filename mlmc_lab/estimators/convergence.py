@@ -152,7 +152,7 @@ class Report(Tabular):
 
     @property
     def kurtosis(self) -> np.ndarray:
-        """The kurtosis of the correction: 3 if it is normal, and 0 if it is constant."""
+        """The kurtosis of the correction, which is 3 if it is normal, and 0 if it is constant."""
         return np.array([tally.correction.kurtosis for tally in self._tallies])
 
     @property
@@ -205,7 +205,7 @@ class Report(Tabular):
 
     @property
     def alpha(self) -> float:
-        """The weak order: the means fall like h**alpha."""
+        """The weak order, for which the means fall like h**alpha."""
         return self.rates["alpha"].value
 
     @property

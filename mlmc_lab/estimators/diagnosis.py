@@ -155,10 +155,12 @@ def _few_carriers(tallies: Sequence[Tally]) -> list[Finding]:
 def inefficiencies(tallies: Sequence[Tally], M: int, beta: Rate) -> list[str]:
     """What makes a run slow, though not wrong."""
     Y, P = tallies[-1].correction, tallies[-1].fine
-    if is_rounding_noise(tallies, M)[-1]:
+    noise, found = is_rounding_noise(tallies, M), []
+    # The rarest corrections may not show at all on the finest levels.
+    seen = max((level for level in range(1, len(tallies)) if not noise[level]), default=0)
+    if not seen:
         return []
-    found = []
-    if beta.value < _LEAST_BETA:
+    if beta.value < _LEAST_BETA and not noise[-1]:
         cause = (
             "The fine and coarse paths look uncoupled: drive both with the same random numbers."
             if Y.variance > 0.5 * P.variance
@@ -168,13 +170,13 @@ def inefficiencies(tallies: Sequence[Tally], M: int, beta: Rate) -> list[str]:
             f"The variance of the corrections does not decay (beta = {beta}), so multilevel "
             f"Monte Carlo saves nothing. {cause}"
         )
-    if Y.kurtosis > _LARGEST_KURTOSIS:
+    if (kurtosis := tallies[seen].correction.kurtosis) > _LARGEST_KURTOSIS:
         found.append(
-            f"The kurtosis on level {len(tallies) - 1} is {Y.kurtosis:.0f}: the variance comes "
-            f"from about one sample in {Y.kurtosis:.0f}, so small runs will misjudge it. A "
+            f"The kurtosis on level {seen} is {kurtosis:.0f}: the variance comes "
+            f"from about one sample in {kurtosis:.0f}, so small runs will misjudge it. A "
             "discontinuous payoff is the usual cause, and smoothing it the cure."
         )
-    return found + instability(tallies)
+    return found if noise[-1] else found + instability(tallies)
 
 
 def instability(tallies: Sequence[Tally], known: str = "") -> list[str]:

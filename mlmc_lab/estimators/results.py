@@ -81,7 +81,7 @@ class Result(Tabular):
 
     @property
     def rmse(self) -> Any:
-        """The estimated root mean square error: standard error and bias together."""
+        """The estimated root mean square error, of standard error and bias together."""
         hypot: Any = np.hypot if np.ndim(self.estimate) else math.hypot
         return hypot(self.standard_error, self._bias)
 

@@ -28,7 +28,7 @@ from mlmc_lab.sde.resolution import Resolution
 from mlmc_lab.sde.rules import Rule
 from mlmc_lab.sde.schemes import SCHEMES, find_scheme
 from mlmc_lab.sde.stepping import Stepper
-from mlmc_lab.sde.system import System
+from mlmc_lab.sde.system import System, system_of
 
 _CHOICES = {
     "engine": ("auto", "numpy", "numba"),
@@ -210,7 +210,7 @@ class Problem(BuiltIn, RandomWalk):
         """Made anew if a `PathPayoff` reads a barrier or a date that has since been changed."""
         known = vars(self).get("_known")
         if known is None or not (self._is_built_in or all(r.is_current() for r in known.rules)):
-            system = System(self.model)
+            system = system_of(self.model)
             _checks.store(self, scheme=find_scheme(self.scheme, self.model))
             parts = system, SCHEMES[self.scheme], self._rules(system), self.estimator == "midpoint"
             levels = self.refinement, self.steps, self.coupling, self.areas == "subsampled"

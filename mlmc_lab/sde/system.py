@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from mlmc_lab.sampling.streams import borrowed_global_generators
 from mlmc_lab.sde.arithmetic import State, Value, dot, is_stack, is_zero
 from mlmc_lab.sde.diffusion import Diagonal, Diffusion
 from mlmc_lab.sde.functions import Entries, PathFunction
-from mlmc_lab.sde.models import SDE, Model
+from mlmc_lab.sde.models import CIR, GBM, SDE, Basket, ClarkCameron, Heston, Model
 from mlmc_lab.sde.stacks import DiagonalMatrix, Stack
 
 Matrix = list[list[Value]]
@@ -132,6 +132,15 @@ class System:
         values, vectors = np.linalg.eigh(omega)
         self._root = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
         return omega.tolist(), self._root.tolist()
+
+
+def system_of(model: Model) -> System:
+    """To probe a model takes as long as many steps. A user's may have changed since last time."""
+    return _built_in(model) if type(model) in _FIXED else System(model)
+
+
+_FIXED = (GBM, CIR, Heston, ClarkCameron, Basket)
+_built_in = lru_cache(maxsize=32)(System)
 
 
 def _without_diag(diffusion: Any, x0: State) -> Any:

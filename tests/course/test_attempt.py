@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from answers import exercises
+from answers import exercises, without_demonstration
 
 from mlmc_lab.course._attempt import NEEDS_SCIPY, attempt, earlier_code
 from mlmc_lab.course._dependencies import needed, statements
@@ -39,14 +39,6 @@ def page():
         yield run
 
 
-def without_demonstration(solution):
-    """Only what its check depends on. The rest is slow on NumPy, and the chapter runs it."""
-    *before, check = statements(solution, "<solution>")
-    kept = [each.node for each in [*needed(before, [check]), check]]
-    lines = solution.splitlines()
-    return "\n".join(line for node in kept for line in lines[node.lineno - 1 : node.end_lineno])
-
-
 def test_most_exercises_can_be_done():
     assert EXERCISES.keys() > NEEDS_SCIPY
     assert len(EXERCISES) - len(NEEDS_SCIPY) >= 50
@@ -61,8 +53,6 @@ def test_a_starter_is_not_attempted(page, number):
 @pytest.mark.parametrize("number", EXERCISES)
 def test_a_model_solution_passes_unless_it_needs_scipy(page, number):
     earlier, _, solution = EXERCISES[number]
-    if number == "2.4" and "pendulum =" not in solution:
-        pytest.xfail("the solution reads `pendulum`, which only the starter defines")
     verdict, output = page(
         without_demonstration(solution) if number in SLOW else solution, *earlier
     )

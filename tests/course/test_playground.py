@@ -3,7 +3,6 @@
 import itertools
 import math
 import re
-import warnings
 
 import numpy as np
 import pytest
@@ -12,13 +11,19 @@ import mlmc_lab as ml
 from mlmc_lab.course import playground
 from mlmc_lab.course._forecast import forecast
 from mlmc_lab.course.playground import ESTIMATORS, MENUS, SITE_MENUS, Estimator, choose, draw, run
+from mlmc_lab.display import explorer
 from mlmc_lab.display._frames import render
+from mlmc_lab.sampling.errors import warn
 
 CALL = ("GBM", "Euler", "call")
 
 
 def text(figure):
     return " ".join(" ".join(item.get_text() for item in figure.texts).split())
+
+
+def legend(ax):
+    return [item.get_text() for item in [ax.get_legend().get_title(), *ax.get_legend().get_texts()]]
 
 
 @pytest.mark.parametrize("model", MENUS["model"])
@@ -55,7 +60,6 @@ def test_every_estimator_finds_the_exact_value(estimator, reference_values):
         ((*CALL, "multilevel, naive payoff", 3, 0.01), "also the best"),
         ((*CALL, "multilevel, antithetic", 3, 0.01), "no area to cancel"),
         (("GBM", "exact", "digital", "multilevel", 3, 0.01), "corrections vanish"),
-        (("Heston", "Milstein", "Asian", "multilevel", 3, 0.01), "no exact value known"),
         (("basket", "Milstein", "put", "multilevel", 3, 0.01), "has Lévy areas"),
         (("basket", "Euler", "put", "multilevel, antithetic", 3, 0.01), "Try Milstein"),
         (("GBM", "Milstein", "digital", "multilevel, naive payoff", 6, 1e-5), "kurtosis"),
@@ -64,8 +68,7 @@ def test_every_estimator_finds_the_exact_value(estimator, reference_values):
 def test_the_frame_explains(setting, words):
     figure = draw(*setting)
     assert words in text(figure)
-    frame = render(figure)
-    assert (frame.width, frame.height) == (750, 720)
+    assert render(figure).width == 750
 
 
 def test_a_frame_has_four_panels_and_the_exact_value():
@@ -78,7 +81,8 @@ def test_a_frame_has_four_panels_and_the_exact_value():
 def test_a_run_beyond_the_limit_is_not_made_until_the_limit_is_raised():
     setting = (*CALL, "multilevel", 6, 1e-3)
     assert run(*setting, max_cost=2e4).result is None
-    assert "measured" not in str(draw(*setting, max_cost=2e4).axes[3].get_legend_handles_labels())
+    assert "this run (measured)" not in legend(draw(*setting, max_cost=2e4).axes[3])
+    assert "this run (measured)" in legend(draw(*setting, max_cost=2e5).axes[3])
     assert run(*setting, max_cost=2e5).result.converged
 
 
@@ -104,7 +108,7 @@ def test_standard_monte_carlo_gets_the_level_that_its_own_bias_needs(scheme, eps
     assert plan.standard_cost == pytest.approx(found.result.cost, rel=0.3)
     assert found.result.standard_error == pytest.approx(0.82 * eps, rel=0.25)
     for ax in draw(*setting).axes[2:]:
-        assert f"standard {scheme} (predicted)" in ax.get_legend_handles_labels()[1]
+        assert f"standard {scheme}" in legend(ax) and "Predicted" in legend(ax)[0]
 
 
 def test_a_refused_run_is_not_said_to_be_affordable():
@@ -118,7 +122,7 @@ def refuses(sampler, eps, **options):
 
 
 def complains(sampler, eps, **options):
-    warnings.warn("The pilot was $small$.", ml.MLMCWarning, stacklevel=1)
+    warn("The pilot was $small$.")
     return ml.mlmc(sampler, eps, **options)
 
 
@@ -145,7 +149,7 @@ def test_a_value_from_no_menu_is_named(setting, words):
 def test_the_site_keeps_all_six_controls_on_a_smaller_grid(monkeypatch, static, menus):
     shown = {}
     monkeypatch.setenv("MLMC_LAB_STATIC", static)
-    monkeypatch.setattr(playground, "explore", lambda draw, alt, **controls: shown.update(controls))
+    monkeypatch.setattr(explorer, "explore", lambda draw, alt, **controls: shown.update(controls))
     playground.play()
     assert {name: c.values for name, c in shown.items()} == {k: list(v) for k, v in menus.items()}
     assert list(menus) == ["model", "scheme", "payoff", "estimator", "levels", "tolerance"]

@@ -329,3 +329,10 @@ def test_a_sampler_that_seeds_the_global_generator_is_caught():
 def test_the_cost_of_one_sample_in_place_of_the_total_is_caught(euler_call):
     with pytest.raises(ml.SamplerError, match="total for all its samples"):
         ml.mlmc(lambda l, n, rng: (*euler_call(l, n, rng), 2**l), 1e-3, seed=1)
+
+
+def test_corrections_too_rare_to_show_on_the_finest_level_still_draw_a_warning():
+    naive = ml.Problem(ml.GBM(), ml.Digital(1), "milstein", estimator="naive")
+    report = ml.convergence_test(naive, 5, [50_000] * 5 + [2], seed=1, warn=False)
+    assert report.variances[5] == 0
+    assert any("kurtosis on level 4" in warning for warning in report.warnings)

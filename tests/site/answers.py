@@ -6,6 +6,7 @@ from pathlib import Path
 
 from mlmc_lab._mode import CHECKS_FOLLOW
 from mlmc_lab.course._attempt import earlier_code
+from mlmc_lab.course._dependencies import needed, statements
 
 BOOK = Path(__file__).parents[2] / "book"
 
@@ -26,3 +27,11 @@ def checked(cells, tag):
         call = re.search(r'ml\.check\(\s*"([\d.]+)"', source)
         if call and cell["cell_type"] == "code" and tag in cell["metadata"].get("tags", []):
             yield k, call[1], source
+
+
+def without_demonstration(solution):
+    """Only what its check depends on. The rest is slow on NumPy, and the chapter runs it."""
+    *before, check = statements(solution, "<solution>")
+    kept = [each.node for each in [*needed(before, [check]), check]]
+    lines = solution.splitlines()
+    return "\n".join(line for node in kept for line in lines[node.lineno - 1 : node.end_lineno])

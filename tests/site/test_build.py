@@ -12,10 +12,13 @@ import pytest
 import yaml
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 from packaging.specifiers import SpecifierSet
+from playwright.sync_api import expect
 from refresh import stored_form
+from serve import serving
 
 from mlmc_lab import _mode
 from mlmc_lab.display import _repository
+from mlmc_lab.display.live import runtime
 
 
 def stage(folder, prose, *code):
@@ -126,6 +129,31 @@ def test_figures_show_once_with_or_without_pyplot(tmp_path):
     assert preview.build(site) == 0
     page = (site / "_build/html/book/99-trial.html").read_text(encoding="utf-8")
     assert page.count("<img ") == page.count('<img src="../_frames/') == 3
+
+
+def test_without_npm_the_build_says_so_and_makes_pictures(tmp_path, monkeypatch, capfd, tab):
+    starter = new_code_cell('ml.check("1.1", ..., ...)', metadata={"tags": ["exercise"]})
+    lab = "import mlmc_lab as ml\nfrom mlmc_lab.course import labs\nlabs.twin.show()"
+    site = stage(tmp_path, "", lab, starter)
+    monkeypatch.setenv("MLMC_LAB_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setenv("PATH", os.path.dirname(sys.executable))
+    assert preview.build(site) == 0
+    assert "There is no npm, so the labs are built as pictures" in capfd.readouterr().out
+    assert not (site / "_build/html/_python").exists()
+    with serving(site / "_build/html") as address:
+        tab.goto(f"{address}book/99-trial.html")
+        for place in (".mlmc-live", ".mlmc-exercise"):
+            expect(tab.locator(place)).to_contain_text("built without Python")
+        expect(tab.locator(".mlmc-live img")).to_be_visible()
+        expect(tab.locator(".tag_exercise")).to_be_visible()
+
+
+def test_a_failed_download_is_named_and_leaves_no_runtime(tmp_path, monkeypatch):
+    monkeypatch.setattr(runtime, "cache_folder", lambda: tmp_path)
+    monkeypatch.setattr(runtime.shutil, "which", lambda name: sys.executable)  # a broken npm
+    with pytest.raises(runtime.Unavailable, match=r"could not be fetched .*can't open file"):
+        runtime.fetch()
+    assert list((tmp_path / "browser").iterdir()) == []
 
 
 def test_the_conda_environment_matches_pyproject():

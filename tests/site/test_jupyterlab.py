@@ -17,6 +17,7 @@ from refresh import METADATA, stored_form
 from sample_chapter import HOSTILE
 
 from mlmc_lab import _mode
+from mlmc_lab.course import labs
 
 expect.set_options(timeout=30_000)
 
@@ -135,7 +136,7 @@ def test_edit_run_all_slide_save_reopen_and_export(tab, server):
     assert outputs.filter(has_text=re.compile(r"correct\.|Error|A still")).count() == 0
     expect(tab.locator("p", has_text="Both methods close in")).to_be_hidden()
     check_slider(tab.locator(".mlmc-widget").first)
-    expect(tab.locator(".mlmc-caption").first).to_contain_text("tolerance ε = 5e-4")
+    expect(tab.locator(".mlmc-caption").first).to_contain_text("tolerance ε = 5.3e-4")
     tab.get_by_role("button", name="Show and run").first.click()
     expect(tab.locator(".mlmc-widget", has_text="Exercise 1.1: correct.")).to_be_visible()
 
@@ -169,7 +170,7 @@ def test_edit_run_all_slide_save_reopen_and_export(tab, server):
 
 
 def check_stills(tab):
-    expect(tab.get_by_text("A still, at tolerance ε = 5e-4")).to_be_visible()
+    expect(tab.get_by_text("A still, at tolerance ε = 5.3e-4")).to_be_visible()
     stills = tab.locator(".mlmc-figure img:visible")
     expect(stills).to_have_count(3)
     for still in stills.all():
@@ -213,6 +214,33 @@ def test_the_sample_chapter(tab, server, sample_notebook):
     expect(solution.locator("p")).to_be_hidden()
     solution.locator("summary").click()
     expect(solution.locator("mjx-container")).to_be_visible()
+
+
+def test_the_playground_on_the_kernel(tab, server):
+    elsewhere = []
+    tab.on("request", lambda request: "//127.0.0.1" in request.url or elsewhere.append(request.url))
+    cell = new_code_cell("from mlmc_lab.course import labs\nlabs.playground.show()")
+    lab = run(tab, server, "lab.ipynb", stored_form(new_notebook(cells=[cell])))
+    expect(lab).to_contain_text(labs.playground().headline)
+    lab.get_by_role("button", name="New sample").click()
+    expect(lab).to_contain_text(labs.playground(seed=2).headline)
+    assert lab.locator("span[title^='correction: ']").count() == 10
+
+    def type_in(label, text):
+        lab.get_by_label(label, exact=True).fill(text)
+        lab.get_by_label(label, exact=True).press("Enter")
+
+    type_in("drift", "<b>x")
+    expect(lab.locator(".widget-vbox", has_text="drift").get_by_role("alert")).to_contain_text(
+        "read"
+    )
+    type_in("drift", "r * x")
+    type_in("payoff", "80 * x")  # which takes many seconds
+    lab.get_by_role("button", name="Stop").click()
+    expect(lab).to_contain_text("Stopped.")
+    lab.get_by_label("start from").select_option("digital")
+    expect(lab).to_contain_text(labs.playground(example="digital", seed=2).headline)
+    assert [url for url in elsewhere if url.startswith("http")] == []
 
 
 def test_a_slow_explorer_shows_that_it_is_busy_and_skips_stale_frames(tab, server):

@@ -89,6 +89,10 @@ def test_page(tab, path):
         for control in explorer.locator("input, select").all():
             frames = control.evaluate(FRAMES_ALONG)
             assert len(set(frames)) > 1, f"no effect: {control.locator('..').inner_text()}"
+    for place in article.locator(".mlmc-live, .mlmc-exercise").all():
+        assert "opened from a file" in place.inner_text()
+    for lab in article.locator(".mlmc-live").all():
+        assert lab.locator(":is(input, select, button):visible").count() == 1  # that of its stills
     check_fit(tab)
     tab.set_viewport_size({"width": 390, "height": 800})
     check_fit(tab)

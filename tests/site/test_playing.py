@@ -28,7 +28,7 @@ def printed(cell):
 @pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: path.stem)
 def test_a_chapter_runs_to_its_end_with_other_numbers(path, tmp_path):
     notebook, edits = meddle(nbformat.read(path, as_version=4), SEED)
-    assert edits or "playground" in path.name  # whose settings are all in its menus
+    assert edits or "playground" in path.name  # whose settings are all in its lab
     cells = run_all(notebook, tmp_path)
     text = "".join(map(printed, cells))
     assert re.findall("OUT OF VIEW.*", text) == []

@@ -81,20 +81,19 @@ def _plot(ax: Axes, series: Series, log: bool) -> Any:
         return ax.fill_between(x, y - series.error, y + series.error, color=colour, alpha=0.2, lw=0)
     if series.error is not None:
         ax.errorbar(x, y, series.error, fmt="none", color=colour, lw=1.1)
-    style = {"color": colour, "marker": marker} | _LINES[series.style]
-    return ax.plot(x, y, gid=series.label if series.style in ("dots", "joined") else None, **style)[
-        0
-    ]
+    style: dict[str, Any] = {"color": colour, "marker": marker, **_LINES[series.style]}
+    has_markers = series.style in ("dots", "joined")
+    return ax.plot(x, y, gid=series.label if has_markers else None, **style)[0]
 
 
 def places(drawn: Figure) -> list[tuple[float, float, str]]:
-    """Each marker or bar of a figure that has been rendered: its place in 0 to 1, and its values."""
+    """Each marker and bar of a rendered figure: its place, from 0 to 1, and its values."""
     return [
-        (*place, f"{line.get_gid()}: {y:.4g} at {x:.4g}")
+        (left, up, f"{line.get_gid() or ax.get_ylabel()}: {y:.4g} at {x:.4g}")
         for ax in drawn.axes
         for line in ax.lines
         if line.get_gid() is not None
         for x, y in np.asarray(line.get_xydata())
         if np.isfinite(y)
-        for place in [(ax.transData - drawn.transFigure).transform((x, y))]
+        for left, up in [(ax.transData - drawn.transFigure).transform((x, y))]
     ]

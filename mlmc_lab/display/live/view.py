@@ -1,5 +1,6 @@
 """What a lab answers: words and panels, as data. `still.py` and `static/charts.js` draw them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, is_dataclass
 from typing import Any, Literal
@@ -55,10 +56,10 @@ def plain(value: Any) -> Any:
     if is_dataclass(value):
         return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
     if isinstance(value, np.ndarray):
-        return np.where(np.isfinite(value), value.astype(object), None).tolist()
+        return [x if math.isfinite(x) else None for x in value.tolist()]
     if isinstance(value, list | tuple | range):
         return list(map(plain, value))
-    return plain(np.array(value)) if isinstance(value, float | np.number) else value
+    return plain(np.array([value]))[0] if isinstance(value, float | np.number) else value
 
 
 def levels_axis(finest: int) -> Axis:

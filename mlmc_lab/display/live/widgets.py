@@ -8,6 +8,7 @@ from typing import Any
 
 import ipywidgets as widgets
 
+from mlmc_lab.display._controls import texts
 from mlmc_lab.display._frames import Frame, render
 from mlmc_lab.display._live import Live
 
@@ -103,7 +104,9 @@ class Bench:
             frame = render(figure := still.figure(view, words=False), quick=True)
         self.picture.value = _with_values(frame, still.places(figure)) if frame else ""
         labels = {name: control.label for name, control in self.lab.controls.items()}
-        chosen = "; ".join(f"{labels.get(name, name)} = {v}" for name, v in settings.items())
+        chosen = "; ".join(
+            f"{labels.get(name, name)} = {texts([v])[0]}" for name, v in settings.items()
+        )
         said = " ".join([view.headline, *view.notes])
         self._live.show(
             f"A still, at {chosen}. {said} Run the notebook to get the controls.", frame
@@ -111,7 +114,10 @@ class Bench:
 
 
 def _input(control: Slider | Menu | Field, value: Any) -> widgets.Widget:
-    common = {"description": control.label, "style": {"description_width": "initial"}}
+    common: dict[str, Any] = {
+        "description": control.label,
+        "style": {"description_width": "initial"},
+    }
     if isinstance(control, Menu):
         layout = {"width": "max-content"}
         return widgets.Dropdown(options=control.options, value=value, layout=layout, **common)
