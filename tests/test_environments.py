@@ -124,6 +124,7 @@ SMOKE = """
 import io, math, numpy as np, mlmc_lab as ml
 from mlmc_lab.applications import ReactionNetwork
 from mlmc_lab.cli import main
+from mlmc_lab.course import labs
 
 named = ml.catalogue["gbm-call-milstein"]
 flat = lambda x, t: np.interp(math.erf(np.tanh(x + t)), [0, 1], [0.2, 0.2]) * x
@@ -136,6 +137,7 @@ assert all(sampler.exact > 0 for sampler in ml.catalogue.values())
 assert ReactionNetwork.dimerisation(10).exact > 0
 ml.plot(ml.convergence_test(named, 3, 1000, seed=1)).savefig(io.BytesIO())
 ml.explore(lambda k: ml.panels()[0], alt="Nothing.", k=[1, 2])
+labs.playground.show()
 assert main(["run", "gbm-call-milstein", "--eps", "0.01"]) == 0
 """
 

@@ -14,7 +14,7 @@ from mlmc_lab.course import labs
 from mlmc_lab.course._attempt import NEEDS_SCIPY, earlier_code
 from mlmc_lab.display.live import page, runtime
 
-_LAB = re.compile(r"(?m)^<!-- lab: (\w+) -->$")
+_LAB = re.compile(r"(?m)^<!-- lab: (\w+)\. (.*) -->$")
 _CHECK = re.compile(r'ml\.check\(\s*"(\d+\.\d+)"')
 _NO_SCRIPT = "JavaScript is off. With it on, you can write and check this exercise here."
 
@@ -36,9 +36,9 @@ def _forget_older_runtimes(app: Sphinx) -> None:
 
 
 def _add_labs_and_editors(app: Sphinx, docname: str, source: list[str]) -> None:
-    """A Markdown page asks for a lab with a line `<!-- lab: name -->`."""
+    """A Markdown page asks for a lab with a line `<!-- lab: name. Its introduction. -->`."""
     if not str(app.env.doc2path(docname)).endswith(".ipynb"):
-        source[0] = _LAB.sub(lambda line: _lab(line[1]), source[0])
+        source[0] = _LAB.sub(lambda line: f"{line[2]}\n\n{_lab(line[1])}", source[0])
         return
     notebook, cells = nbformat.reads(source[0], as_version=4), []
     for cell in notebook.cells:

@@ -27,7 +27,6 @@ from mlmc_lab.display.live.view import (
     View,
     levels_axis,
     paths,
-    short,
     variances,
 )
 from mlmc_lab.estimators.convergence import Report, convergence_test
@@ -36,7 +35,7 @@ from mlmc_lab.estimators.standard import monte_carlo
 from mlmc_lab.sde.exact_call import bias_and_variance, cheapest_euler
 from mlmc_lab.sde.models import GBM, ClarkCameron
 from mlmc_lab.sde.paths import simulate
-from mlmc_lab.sde.payoffs import Asian, Call, Digital, DownAndOut, Lookback
+from mlmc_lab.sde.payoffs import Call, Digital, DownAndOut, Lookback
 from mlmc_lab.sde.problem import Problem
 
 __all__ = ["coupling", "errors", "improvements", "playground", "race", "regimes", "twin", "work"]
@@ -77,7 +76,7 @@ def work(eps: float, seed: int) -> View:
         bars.append(Series("", [l], [N[l]], "bars", colour))
     lengths = Axis("steps in a path", ticks=[str(n) for n in steps])
     return View(
-        f"The option is worth {run.estimate:.5f} ± {short(eps)}. Of {N.sum():,} paths, "
+        f"The option is worth about {run.estimate:.5f}. Of {N.sum():,} paths, "
         f"{N[0] / N.sum():.0%} took a single step, and only {N[-1]:,} took {steps[-1]}.",
         [
             Panel("A few paths of each length", _TIME, Axis("share price", (0.5, 1.7)), drawn),
@@ -280,15 +279,16 @@ _OPTIONS = {
     "lookback": (Lookback(), "bridge"),
     "barrier": (DownAndOut(1, 0.85), "bridge"),
     "digital": (Digital(1), "conditional"),
-    "Asian": (Asian(1), "bridge"),
 }
+# The large corrections of the barrier and the digital are rare, so they start with more samples.
+_SAMPLES = {name: {"samples": 1e3 if name == "lookback" else 3e4} for name in _OPTIONS}
 
 
 @lab(
     "The variances of the naive and the improved estimator, with Euler's scheme and with "
     "Milstein's. Only with both improvements do they fall steeply for every payoff.",
     stills=list(_OPTIONS),
-    payoff=Menu("payoff", list(_OPTIONS), start="lookback"),
+    payoff=Menu("payoff", list(_OPTIONS), start="lookback", sets=_SAMPLES),
     sigma=Slider("volatility σ", 0.1, 0.6, start=0.2, step=0.01),
     samples=Slider("samples", 1e3, 2e5, start=1e3, log=True),
 )
@@ -313,9 +313,10 @@ def improvements(payoff: str, sigma: float, samples: float, seed: int) -> View:
 
 
 def _beta(report: Report) -> str:
-    """With few samples, rare corrections may not show at all."""
-    beta = report.rates["beta"]
-    return str(beta) if beta.value < math.inf else "not seen"
+    """A variance that rests on a handful of corrections would give a wild rate and error."""
+    kurtosis = report.kurtosis[report.fitted_levels]
+    is_seen = np.all((kurtosis > 0) & (report.samples[0] > 5 * kurtosis))
+    return str(report.rates["beta"]) if is_seen else "too noisy to fit"
 
 
 def _rounded(payoff: str, width: float) -> Any:

@@ -51,6 +51,8 @@ def setup(app: Sphinx) -> dict[str, Any]:
 
 def _configure(app: Sphinx, config: Config) -> None:
     config.html_static_path.append(str(_STATIC))
+    # Without an icon, a browser asks the root of the host for one, outside a site in a sub-path.
+    config["html_favicon"] = config.html_favicon or str(_STATIC / "icon.svg")
     cache = _execute.cache_in(Path(app.outdir).parent)
     for older in cache.parent.glob("*"):
         if older != cache:

@@ -113,6 +113,12 @@ def test_the_lookback_needs_both_improvements():
         assert abs(value - beta) < 0.15 + 4 * error < 0.5
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_rate_from_a_handful_of_corrections_is_not_given(seed):
+    view = labs.improvements(payoff="barrier", samples=1000, seed=seed)
+    assert "too noisy to fit with the scheme" in view.headline
+
+
 def test_the_labs_twin_is_the_packages():
     view = labs.twin()
     for name, coupling in [("usual", "standard"), ("antithetic", "antithetic")]:

@@ -68,7 +68,7 @@ def reader(browser, site):
     yield visit
     for context in contexts:
         context.close()
-    assert [fault for fault in faults if not fault.endswith("/favicon.ico")] == []
+    assert faults == []
 
 
 def button(place, name):
@@ -192,8 +192,9 @@ def test_a_typed_sde_gives_its_known_value_and_its_address_shares_it(reader):
     tab, lab = reader("27")
     typed = {"drift": "2 * (3 - x)", "diffusion": "0.5 * sqrt(max(x, 0)", "payoff": "<i>x</i>"}
     for name, text in typed.items():
-        lab.get_by_label(name, exact=True).fill(text)
-    button(lab, "Run").click()
+        lab.get_by_label(name, exact=True).clear()
+        lab.get_by_label(name, exact=True).press_sequentially(text)
+    tab.keyboard.press("Enter")
     for name in ("diffusion", "payoff"):
         field = lab.get_by_label(name, exact=True)
         expect(field).to_have_accessible_description(re.compile("Python cannot read this"))

@@ -77,10 +77,3 @@ def paths(label: str, T: float, states: np.ndarray, style: Style, colour: int) -
     times = np.append(np.linspace(0, T, len(states)), np.nan)
     rows = np.vstack([states, np.full(states.shape[1], np.nan)]).T
     return Series(label, np.tile(times, len(rows)), rows.ravel(), style, colour)
-
-
-def short(x: float) -> str:
-    """Two digits, as in 2.5e-4."""
-    return (
-        np.format_float_scientific(x, 1, trim="-", exp_digits=1).replace("+", "").replace(".e", "e")
-    )

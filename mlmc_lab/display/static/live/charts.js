@@ -105,7 +105,8 @@ function scale(axis, values, theme) {
 
 function describe(panel, label, { x, y, error }) {
   const value = `${label || panel.y.label}: ${written(y)}`;
-  const doubt = error ? ` ± ${written(Number(error.toPrecision(2)))}` : "";
+  // A bar is two standard errors long, and a printed ± is one.
+  const doubt = error ? ` ± ${written(Number((error / 2).toPrecision(2)))}` : "";
   return `${value}${doubt} at ${panel.x.label} ${panel.x.ticks[x] ?? written(x)}`;
 }
 

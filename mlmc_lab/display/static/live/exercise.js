@@ -7,6 +7,10 @@
 const marker = new Python(0);
 const KEYS = "Ctrl+Enter checks. Tab indents; to leave the editor, press Esc and then Tab.";
 
+// A hint comes wrapped for a notebook, and the page may be narrower.
+const unwrapped = (text) =>
+  text.replace(/^Exercise \d+\.\d+: (.{60,}\n(?=\S))+/gm, (hint) => hint.replaceAll("\n", " "));
+
 function makeEditor(place, value, label, check) {
   const { createEditor, defaultKeymap, editHistory, editorCommands } = prismEditor;
   const settings = { language: "python", value, tabSize: 4, wordWrap: true };
@@ -33,6 +37,7 @@ function connectExercise(root) {
   const place = element("div", { class: "mlmc-editor" });
   const output = element("pre", { class: "mlmc-verdict", role: "status" });
   let checks = 0;
+  let checked;
 
   function inStorage(action) {
     try {
@@ -43,18 +48,21 @@ function connectExercise(root) {
   }
 
   async function check() {
+    // A second click would otherwise end the worker, and start Python all over again.
+    if (root.dataset.state === "busy" && editor.value === checked) return;
     const mine = ++checks;
+    checked = editor.value;
     root.dataset.state = "busy";
     output.textContent = "";
     let [reply, words] = [null, "Stopped."];
     try {
-      reply = await marker.run({ earlier, code: editor.value }, status.busy);
+      reply = await marker.run({ earlier, code: checked }, status.busy);
     } catch (error) {
       const fault = error.atStart ? "could not be loaded" : "has crashed";
       words = `Python ${fault} (${error.message}). Your text is kept: press Check to try again.`;
     }
     if (mine !== checks) return;
-    output.textContent = reply?.output.trimEnd() ?? "";
+    output.textContent = unwrapped(reply?.output.trimEnd() ?? "");
     root.dataset.state = reply?.verdict ?? "stopped";
     status.say(reply ? "" : words);
   }

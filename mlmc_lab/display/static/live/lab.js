@@ -25,13 +25,15 @@ const CONTROLS = {
     return [[select], (value) => (select.value = value)];
   },
   Field(_, changed) {
+    let shown; // Enter on an unchanged line fires no event of its own
     const asTyped = { spellcheck: false, autocapitalize: "off", autocomplete: "off" };
     const input = element("input", {
       type: "text",
       ...asTyped,
       onchange: () => changed(input.value),
+      onkeydown: ({ key }) => key === "Enter" && input.value === shown && changed(shown),
     });
-    return [[input], (value) => (input.value = value)];
+    return [[input], (value) => (shown = input.value = value)];
   },
 };
 
@@ -55,10 +57,9 @@ class Lab {
     this.fields = Object.keys(this.controls).filter((name) => this.controls[name].kind === "Field");
     this.build();
     if (cannotStart()) return this.fallBack(cannotStart());
-    this.setState(
-      "still",
-      "A still. At your first touch the page fetches Python, about 12 MB, and the lab is live.",
-    );
+    const bytes = Object.values(window.mlmcRuntime.sizes).reduce((a, b) => a + b);
+    const size = `up to ${Math.ceil(bytes / 1e6 + 1.5)} MB`; // with the scripts
+    this.setState("still", `A still, until your first touch fetches Python (${size}).`);
     if (this.fields.length) this.readAddress();
     this.showValues();
     root.addEventListener("click", ({ target }) => {
@@ -108,7 +109,7 @@ class Lab {
     const [parts, show] = CONTROLS[control.kind](control, (value) => this.change(name, value));
     const id = `mlmc-mistake-${this.name}-${name}`;
     const mistake = element("span", { class: "mlmc-mistake", role: "alert", id });
-    parts[0].name = name;
+    Object.assign(parts[0], { name, ariaLabel: control.label });
     parts[0].setAttribute("aria-describedby", id);
     Object.assign(control, { show, mistake, input: parts[0] });
     const label = element("label", {}, element("span", {}, control.label), ...parts);
@@ -223,7 +224,8 @@ class Lab {
     const ignored = refused.map(
       ([name]) => ` Its ${name} is not one that can be chosen, and was left out.`,
     );
-    const words = `The controls are as in the link, and the still is not yet.${ignored.join("")}`;
+    this.root.classList.add("mlmc-linked");
+    const words = `The controls are as in the link, but the picture is not yet.${ignored.join("")}`;
     if (foreign.length) this.ask(foreign, words);
     else this.setState("still", `${words} Press Run.`);
   }
@@ -236,6 +238,7 @@ class Lab {
     };
     const discard = () => {
       this.values = { ...this.settings };
+      this.root.classList.remove("mlmc-linked");
       this.showValues();
       this.writeAddress();
       this.setState("still", "The link's code was discarded.");
