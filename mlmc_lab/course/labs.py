@@ -281,7 +281,7 @@ _OPTIONS = {
     "digital": (Digital(1), "conditional"),
 }
 # The large corrections of the barrier and the digital are rare, so they start with more samples.
-_SAMPLES = {name: {"samples": 1e3 if name == "lookback" else 3e4} for name in _OPTIONS}
+_SAMPLES = {name: {"samples": 1e3 if name == "lookback" else 5e4} for name in _OPTIONS}
 
 
 @lab(
@@ -290,22 +290,21 @@ _SAMPLES = {name: {"samples": 1e3 if name == "lookback" else 3e4} for name in _O
     stills=list(_OPTIONS),
     payoff=Menu("payoff", list(_OPTIONS), start="lookback", sets=_SAMPLES),
     sigma=Slider("volatility σ", 0.1, 0.6, start=0.2, step=0.01),
-    samples=Slider("samples", 1e3, 2e5, start=1e3, log=True),
+    samples=Slider("samples", 1e3, 5e5, start=1e3, log=True),
 )
 def improvements(payoff: str, sigma: float, samples: float, seed: int) -> View:
     """Is it the scheme or the estimator that raises beta?"""
     model, (option, improved) = GBM(r=0.05, sigma=sigma), _OPTIONS[payoff]
-    finest = 2 + int(math.log10(samples))  # a finer level's rarer corrections need more samples
     panels, betas = [], []
     for scheme in ("Euler", "Milstein"):
-        series = [Series("slope of β = 1", [1, 7], [0.1, 0.1 / 64], "dashed", GREY)]
+        series = [Series("slope of β = 1", [1, 5], [0.1, 0.1 / 16], "dashed", GREY)]
         for name, estimator, colour in [("naive", "naive", RED), ("improved", improved, BLUE)]:
             problem = Problem(model, option, scheme, engine="numpy", estimator=estimator)
-            report = _test(problem, finest, samples, seed)
+            report = _test(problem, 5, samples, seed)
             series.append(variances(name, report, colour))
             betas.append(_beta(report))
-        variance = Axis("variance of the correction", (1e-10, 1), log=True)
-        panels.append(Panel(scheme, levels_axis(7), variance, series))
+        variance = Axis("variance of the correction", (1e-8, 0.3), log=True)
+        panels.append(Panel(scheme, levels_axis(5), variance, series))
     said = (
         "β is {} with neither improvement, {} with the estimator, {} with the scheme, {} with both."
     )
