@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from mlmc_lab.display.live.lab import Field, Menu, Mistake, Slider, lab
 from mlmc_lab.display.live.view import GREY, Axis, Panel, View, paths
 from mlmc_lab.estimators.convergence import Report, convergence_test
 from mlmc_lab.estimators.diagnosis import diagnose
+from mlmc_lab.estimators.quasi.driver import mlqmc
 from mlmc_lab.sampling.errors import CostLimitError, SamplerError
 from mlmc_lab.sampling.streams import child_seed
 from mlmc_lab.sde.exact import exact_value
@@ -140,10 +141,9 @@ def _blamed(error: Exception) -> Mistake:
 
 def _measure(problem: Problem, estimator: str, eps: float, levels: int, seed: int) -> Outcome:
     method = ESTIMATORS[estimator].method
-    try:
-        result, notes = _estimate(problem, method, levels, eps, _MAX_COST, seed)
-    except ModuleNotFoundError:
-        raise Mistake(estimator="This needs SciPy, so it runs only in the notebook.") from None
+    if method is mlqmc:  # Sobol points would need SciPy
+        method = partial(mlqmc, points="lattice")
+    result, notes = _estimate(problem, method, levels, eps, _MAX_COST, seed)
     levels = min(levels, max(2, int(math.log2(_LONGEST_PATH / problem.steps))))
     # A longer run earns a longer test, and so shorter error bars. A refused one rests on it alone.
     each = max(_LEAST_TEST, result.cost / 4 if result else 20 * _LEAST_TEST) / 4

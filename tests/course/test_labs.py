@@ -139,6 +139,13 @@ def test_each_example_is_sound_and_finds_its_exact_value(example):
     assert outcome(example=example, T="0.5").exact is None
 
 
+@pytest.mark.parametrize("estimator", labs.playground.controls["estimator"].options)
+def test_each_estimator_finds_the_exact_value_of_a_typed_model(estimator):
+    example = "Clark–Cameron" if "antithetic" in estimator else "call"
+    found = outcome(example=example, scheme="Milstein", estimator=estimator, levels=8)
+    assert abs(found.result.estimate - found.exact) < 3.5 * found.result.eps
+
+
 @pytest.mark.parametrize(
     ("changes", "words"),
     [

@@ -107,11 +107,10 @@ def test_every_labs_numbers_are_those_of_the_numpy_engine(reader):
     settings = [(name, {"seed": 7}) for name in PAGES.values()]
     settings += [("improvements", {"payoff": "digital"}), ("work", {"eps": 1e-4})]
     settings += [("playground", {"example": e}) for e in ("barrier", "Heston", "double well")]
+    settings += [("playground", {"estimator": "quasi-Monte Carlo"})]
     for name, values in settings:
         reply = tab.evaluate(RUN, {"lab": name, "values": values})
         assert same(plain(getattr(labs, name)(**values)), reply["view"]), (name, values)
-    reply = tab.evaluate(RUN, {"lab": "playground", "values": {"estimator": "quasi-Monte Carlo"}})
-    assert "SciPy" in reply["mistakes"]["estimator"]
 
 
 def test_every_model_answer_passes_in_the_browser(reader):
@@ -132,7 +131,7 @@ def test_a_lab_by_keyboard_on_a_dark_phone(reader):
     tab.wait_for_selector(".mlmc-fitted")
     lab.get_by_role("slider", name="tolerance ε").focus()
     expect(lab.locator("img")).to_be_visible()
-    assert not any("_python" in url for url in asked)
+    assert not any("pyodide" in url for url in asked)
 
     tab.keyboard.press("ArrowRight")
     expect(lab.get_by_role("progressbar")).to_be_visible()
@@ -180,7 +179,7 @@ def test_long_work_shows_its_progress_stops_and_gives_way(reader, can_pause):
     slider.press("Home")  # half a billion steps
     tab.wait_for_function("bar => bar.value > 0 && bar.value < 1", arg=bar.element_handle())
     button(lab, "Stop").click()
-    expect(lab.get_by_role("status")).to_contain_text("Stopped")
+    expect(lab.locator(".mlmc-status")).to_contain_text("Stopped")
     expect(lab.locator(".mlmc-headline")).to_have_text(first)
     for key in ["ArrowRight"] * 5 + ["End"]:
         slider.press(key)
@@ -204,7 +203,8 @@ def test_a_typed_sde_gives_its_known_value_and_its_address_shares_it(reader):
     for name, text in typed.items():
         lab.get_by_label(name, exact=True).fill(text)
     lab.get_by_label("scheme").select_option("Milstein")
-    lab.get_by_label("finest level").press("End")
+    lab.get_by_label("finest level").press("ArrowRight")
+    lab.get_by_label("finest level").press("ArrowRight")
     said = headline(lab)
     mean = math.exp(-0.05) * (3 - 2 * math.exp(-2))  # a linear drift leaves the mean an ODE
     assert float(re.match(r"Estimate ([\d.]+)", said)[1]) == pytest.approx(mean, abs=3.5 * 2e-3)
@@ -212,7 +212,7 @@ def test_a_typed_sde_gives_its_known_value_and_its_address_shares_it(reader):
     expect(lab.locator("li").last).to_contain_text("of order 1 / ε²")
     expect(lab.get_by_role("alert").filter(has_text="Python")).to_have_count(0)
 
-    tab.wait_for_url(re.compile("levels=10"))
+    tab.wait_for_url(re.compile("levels=7"))
     tab.reload()
     expect(lab.get_by_label("drift")).to_have_value(typed["drift"])
     expect(button(lab, "Run")).to_be_visible()  # one's own code needs no consent
@@ -229,14 +229,14 @@ def test_code_in_a_link_stays_text_until_the_reader_agrees(reader):
     link = {"drift": HOSTILE, "T": "print(1)", "scheme": HOSTILE, "levels": "1e9", "seed": "5"}
     tab, lab = reader("27", link, lambda c: c.on("request", lambda r: asked.append(r.url)))
     expect(lab.locator(".mlmc-consent pre")).to_have_text(f"drift: {HOSTILE}\ntime T: print(1)")
-    expect(lab.get_by_role("status")).to_contain_text("Its levels is not one")
+    expect(lab.locator(".mlmc-status")).to_contain_text("Its levels is not one")
     expect(lab.get_by_role("slider").first).to_be_disabled()
     lab.locator("img").click()
     tab.reload()
     expect(lab).to_have_attribute("data-state", "asking")
     button(lab, "Discard it").click()
     expect(lab.get_by_label("drift")).to_have_value("r * x")
-    assert not any("_python" in url for url in asked) and tab.evaluate("window.hacked") is None
+    assert not any("pyodide" in url for url in asked) and tab.evaluate("window.hacked") is None
 
     _, lab = reader("27", {"payoff": "Digital(1)", "tolerance": 0.01})  # an example's own code
     expect(lab.locator(".mlmc-consent")).to_be_hidden()
@@ -286,7 +286,7 @@ def test_an_exercise_gives_hints_survives_a_reload_and_can_be_stopped(reader):
 def test_after_a_failed_download_the_stills_and_their_slider_remain(reader, lost):
     tab, lab = reader("02", before=lambda c: c.route(f"**/{lost}", lambda route: route.abort()))
     button(lab, "New sample").click()
-    expect(lab.get_by_role("status")).to_contain_text("Python could not be loaded")
+    expect(lab.locator(".mlmc-status")).to_contain_text("Python could not be loaded")
     before = lab.locator("img").get_attribute("src")
     lab.get_by_role("slider").press("Home")
     expect(lab.locator("img")).not_to_have_attribute("src", before)
