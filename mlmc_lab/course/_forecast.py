@@ -37,10 +37,12 @@ def forecast(report: Report, eps: float) -> Forecast:
             levels = measured if clear[level] else replace(measured, bias=levels.bias)
         biases.append(levels.bias.size)
     samples = optimal_samples(levels.variances, levels.costs, (1 - BIAS_SHARE) * eps**2)
-    # Summing the finer means gives the bias of levels 0 and 1 too. Any doubt favours the baseline.
+    # Summing the finer means gives the bias of levels 0 and 1 too. Any doubt favours the baseline,
+    # but a sum of noise would let it stay on one level at every tolerance.
     summed = baseline.level_biases(tallies, report.refinement, {})
     for level, bias in enumerate(summed[: len(biases)]):
-        biases[level] = min(biases[level], bias)
+        if level < 2 or clear[level + 1 : level + 2].any():
+            biases[level] = min(biases[level], bias)
     level = int(np.argmin(baseline.too_biased(biases, eps)))
     N = baseline.standard_samples(report.fine_variances[: level + 1][-1], biases[level], eps)
     return Forecast(samples, levels.cost(samples), level, N, N * levels.costs[level])

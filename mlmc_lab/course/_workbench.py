@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from mlmc_lab.sampling.errors import CostLimitError, SamplerError
 from mlmc_lab.sampling.streams import child_seed
 from mlmc_lab.sde.exact import exact_value
 from mlmc_lab.sde.models import GBM, ClarkCameron, Heston
-from mlmc_lab.sde.paths import simulate
+from mlmc_lab.sde.paths import walk
 from mlmc_lab.sde.payoffs import Asian, Call, Digital, DownAndOut
 from mlmc_lab.sde.problem import Problem
 
@@ -95,7 +95,7 @@ _FIRST = _Example()
     scheme=Menu("scheme", ["Euler", "Milstein", "Tamed"], "Euler"),
     estimator=Menu("estimator", list(ESTIMATORS), "multilevel"),
     tolerance=Slider("tolerance ε", 1e-5, 1, _FIRST.tolerance, log=True),
-    levels=Slider("finest level", 3, 10, 5, step=1),
+    levels=Slider("finest level", 3, 10, 8, step=1),
 )
 def playground(**settings: Any) -> View:
     """What does multilevel Monte Carlo make of your own SDE?"""
@@ -109,7 +109,7 @@ def outcome(
     **texts: str,
 ) -> Outcome:  # fmt: skip
     """The numbers behind the picture. The example has done its work by filling the fields."""
-    problem = _problem(texts, scheme, estimator)
+    problem = _problem(scheme, estimator, **texts)
     try:
         found = _measure(problem, estimator, tolerance, levels, seed)
     except (SamplerError, CostLimitError) as error:
@@ -119,7 +119,8 @@ def outcome(
     return replace(found, notes=tuple(map(_in_the_labs_words, found.notes)), exact=_exact(texts))
 
 
-def _problem(texts: dict[str, str], scheme: str, estimator: str) -> Problem:
+@lru_cache(maxsize=1)  # a slider or a new sample leaves it as it is
+def _problem(scheme: str, estimator: str, **texts: str) -> Problem:
     model, payoff, steps = _typed.read(texts)
     how = ESTIMATORS[estimator]
     choices: Any = {"estimator": how.reading, "coupling": how.coupling, "engine": "numpy"}
@@ -144,6 +145,8 @@ def _measure(problem: Problem, estimator: str, eps: float, levels: int, seed: in
     if method is mlqmc:  # Sobol points would need SciPy
         method = partial(mlqmc, points="lattice")
     result, notes = _estimate(problem, method, levels, eps, _MAX_COST, seed)
+    if result is not None:  # the test looks one level beyond the run
+        levels = min(levels, max(4, int(result.levels[-1]) + 1))
     levels = min(levels, max(2, int(math.log2(_LONGEST_PATH / problem.steps))))
     # A longer run earns a longer test, and so shorter error bars. A refused one rests on it alone.
     each = max(_LEAST_TEST, result.cost / 4 if result else 20 * _LEAST_TEST) / 4
@@ -194,9 +197,9 @@ def _in_the_labs_words(message: str) -> str:
 
 def _paths(problem: Any, seed: int) -> Panel:
     model, n, steps = problem.model, 12, max(64, problem.steps)
-    rng, m = np.random.default_rng(seed), problem._stepper.system.m
-    dW = rng.normal(scale=math.sqrt(model.T / steps), size=(steps, m, n))
-    states = simulate(model, dW, problem.scheme).reshape(steps + 1, -1, n)
+    rng, system = np.random.default_rng(seed), problem._stepper.system
+    dW = rng.normal(scale=math.sqrt(model.T / steps), size=(steps, system.m, n))
+    states = walk(system, dW, problem.scheme).reshape(steps + 1, -1, n)
     states[abs(states) > 1e12] = np.nan  # a path that blows up leaves the picture
     names = [f"x[{i}]" for i in range(states.shape[1])] if states.shape[1] > 1 else [""]
     series = [paths(name, model.T, states[:, i], "faint", i % GREY) for i, name in enumerate(names)]

@@ -35,7 +35,7 @@ from mlmc_lab.estimators.standard import monte_carlo
 from mlmc_lab.sde.exact_call import bias_and_variance, cheapest_euler
 from mlmc_lab.sde.models import GBM, ClarkCameron
 from mlmc_lab.sde.paths import simulate
-from mlmc_lab.sde.payoffs import Call, Digital, DownAndOut, Lookback
+from mlmc_lab.sde.payoffs import Call, Digital, DownAndOut, Lookback, Payoff
 from mlmc_lab.sde.problem import Problem
 
 __all__ = ["coupling", "errors", "improvements", "playground", "race", "regimes", "twin", "work"]
@@ -46,7 +46,7 @@ _TOLERANCE = Slider("tolerance ε", 2e-5, 2e-3, start=5e-4, log=True)
 _TIME = Axis("time t", (0, 1))
 
 
-def _test(sampler: Any, levels: int, samples: float, seed: int) -> Report:
+def _test(sampler: Any, levels: int, samples: float, seed: int) -> Any:
     return convergence_test(sampler, levels, round(samples), seed=seed, warn=False, workers=1)
 
 
@@ -74,9 +74,10 @@ def work(eps: float, seed: int) -> View:
         colour, prices = colours[min(l, 5)], _increments(steps[l], math.ceil(40 * share), rng)
         drawn.append(paths("", 1, simulate(_SHARE, prices), "line" if l else "faint", colour))
         bars.append(Series("", [l], [N[l]], "bars", colour))
+    digits = -math.floor(math.log10(eps))
     lengths = Axis("steps in a path", ticks=[str(n) for n in steps])
     return View(
-        f"The option is worth about {run.estimate:.5f}. Of {N.sum():,} paths, "
+        f"The option is worth about {run.estimate:.{digits}f}. Of {N.sum():,} paths, "
         f"{N[0] / N.sum():.0%} took a single step, and only {N[-1]:,} took {steps[-1]}.",
         [
             Panel("A few paths of each length", _TIME, Axis("share price", (0.5, 1.7)), drawn),
@@ -195,7 +196,7 @@ def _partly_coupled(rho: float) -> Any:
     "Fine against coarse payoffs, and the variance of their difference on each level. Only when "
     "the paths share all their noise does the variance keep falling.",
     stills=[0, 0.5, 0.99, 1],
-    rho=Slider("correlation of the two paths", 0, 1, start=0.9, step=0.005),
+    rho=Slider("correlation ρ", 0, 1, start=0.9, step=0.005),
     level=Slider("level of the cloud", 1, 6, start=3, step=1),
 )
 def coupling(rho: float, level: int, seed: int) -> View:
@@ -275,6 +276,16 @@ def regimes(beta: float, gamma: float, seed: int) -> View:
     )
 
 
+class _Naive(Payoff):
+    """An option with only the naive estimator, so that the same paths can be read both ways."""
+
+    def __init__(self, option: Payoff) -> None:
+        self.option = option
+
+    def _rule(self, *arguments: Any) -> Any:
+        return self.option._rule(*arguments)
+
+
 _OPTIONS = {
     "lookback": (Lookback(), "bridge"),
     "barrier": (DownAndOut(1, 0.85), "bridge"),
@@ -295,14 +306,15 @@ _SAMPLES = {name: {"samples": 1e3 if name == "lookback" else 5e4} for name in _O
 def improvements(payoff: str, sigma: float, samples: float, seed: int) -> View:
     """Is it the scheme or the estimator that raises beta?"""
     model, (option, improved) = GBM(r=0.05, sigma=sigma), _OPTIONS[payoff]
-    panels, betas = [], []
+    panels, betas = [], list[str]()
     for scheme in ("Euler", "Milstein"):
         series = [Series("slope of β = 1", [1, 5], [0.1, 0.1 / 16], "dashed", GREY)]
-        for name, estimator, colour in [("naive", "naive", RED), ("improved", improved, BLUE)]:
-            problem = Problem(model, option, scheme, engine="numpy", estimator=estimator)
-            report = _test(problem, 5, samples, seed)
-            series.append(variances(name, report, colour))
-            betas.append(_beta(report))
+        problem = Problem(
+            model, [_Naive(option), option], scheme, engine="numpy", estimator=improved
+        )
+        naive, better = _test(problem, 5, samples, seed)
+        series += [variances("naive", naive, RED), variances("improved", better, BLUE)]
+        betas += [_beta(naive), _beta(better)]
         variance = Axis("variance of the correction", (1e-8, 0.3), log=True)
         panels.append(Panel(scheme, levels_axis(5), variance, series))
     said = (
@@ -343,7 +355,7 @@ def _three_ends(level: int, n: int, rng: np.random.Generator) -> tuple[Any, Any,
     "without and with the twin. For a call, the twin leaves only a spike at the strike.",
     stills=["digital"],
     payoff=Menu("payoff", ["call", "digital"], start="call"),
-    width=Slider("smoothed over the width", 0, 1, start=0, step=0.01),
+    width=Slider("rounding δ", 0, 1, start=0, step=0.01),
     level=Slider("level of the cloud", 1, 6, start=4, step=1),
 )
 def twin(payoff: str, width: float, level: int, seed: int) -> View:
@@ -354,7 +366,7 @@ def twin(payoff: str, width: float, level: int, seed: int) -> View:
         """A column for the usual estimator, and one for the antithetic."""
         return np.c_[f(fine), (f(fine) + f(twin)) / 2], np.c_[f(coarse), f(coarse)]
 
-    reports: Any = _test(lambda *batch: payoffs(*_three_ends(*batch)), 6, 1000, seed)
+    reports = _test(lambda *batch: payoffs(*_three_ends(*batch)), 5, 2000, seed)
     ends = _three_ends(level, 500, np.random.default_rng(seed))
     kinds, corrections = [("usual", RED), ("antithetic", BLUE)], np.subtract(*payoffs(*ends)).T
     clouds = [Series(n, ends[2], corrections[k], "cloud", c) for k, (n, c) in enumerate(kinds)]
@@ -365,6 +377,6 @@ def twin(payoff: str, width: float, level: int, seed: int) -> View:
         "β is {} without the twin, and {} with it.".format(*map(_beta, reports)),
         [
             Panel(f"500 samples on level {level}", *axes, clouds),
-            Panel("Every level", levels_axis(6), Axis("variance", (1e-7, 0.3), log=True), by_level),
+            Panel("Every level", levels_axis(5), Axis("variance", (5e-7, 0.3), log=True), by_level),
         ],
     )

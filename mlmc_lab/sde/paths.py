@@ -7,7 +7,7 @@ from mlmc_lab.sde.grid import instant
 from mlmc_lab.sde.models import Model
 from mlmc_lab.sde.noise import Increment
 from mlmc_lab.sde.schemes import SCHEMES, find_scheme
-from mlmc_lab.sde.system import system_of
+from mlmc_lab.sde.system import System, system_of
 
 
 def simulate(
@@ -26,7 +26,12 @@ def simulate(
     Returns:
         The states, of shape (steps + 1, paths) for a scalar model or (steps + 1, d, paths).
     """
-    system = system_of(model)
+    return walk(system_of(model), dW, scheme, areas)
+
+
+def walk(system: System, dW: ArrayLike, scheme: str, areas: ArrayLike | None = None) -> np.ndarray:
+    """`simulate`, for a model that has been probed already."""
+    model = system.model
     step = SCHEMES[find_scheme(scheme, model)].step
     increments = np.asarray(dW, dtype=float)
     if system.m == 1 and increments.ndim in (1, 2):

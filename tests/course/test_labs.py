@@ -113,6 +113,17 @@ def test_the_lookback_needs_both_improvements():
         assert abs(value - beta) < 0.15 + 4 * error < 0.5
 
 
+@pytest.mark.parametrize("payoff", labs._OPTIONS)
+def test_paths_that_are_read_both_ways_give_each_estimators_own_variances(payoff):
+    view, (option, improved) = labs.improvements(payoff=payoff, samples=2e4), labs._OPTIONS[payoff]
+    for label, estimator in [("naive", "naive"), ("improved", improved)]:
+        problem = ml.Problem(ml.GBM(), option, "euler", engine="numpy", estimator=estimator)
+        alone = ml.convergence_test(problem, 5, 20_000, seed=2, warn=False)
+        ours = series(view, 0, label)
+        error = np.hypot(alone.variance_errors[1:], ours.error / 2)
+        assert np.all(abs(ours.y - alone.variances[1:]) < 4 * error)
+
+
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_a_rate_from_a_handful_of_corrections_is_not_given(seed):
     view = labs.improvements(payoff="barrier", samples=1000, seed=seed)
@@ -124,10 +135,10 @@ def test_the_labs_twin_is_the_packages():
     for name, coupling in [("usual", "standard"), ("antithetic", "antithetic")]:
         problem = ml.Problem(ml.ClarkCameron(), ml.Call(1), "milstein", coupling=coupling)
         report, ours = (
-            ml.convergence_test(problem, 6, 50_000, seed=1, warn=False),
+            ml.convergence_test(problem, 5, 50_000, seed=1, warn=False),
             series(view, 1, name),
         )
-        error = report.variance_errors[1:] * math.sqrt(1 + 50_000 / 1000)
+        error = report.variance_errors[1:] * math.sqrt(1 + 50_000 / 2000)
         assert np.all(abs(ours.y - report.variances[1:]) < 4 * error)
 
 
@@ -137,6 +148,12 @@ def test_each_example_is_sound_and_finds_its_exact_value(example):
     assert found.result.converged and (found.exact is None) == (example == "double well")
     assert found.exact is None or abs(found.result.estimate - found.exact) < 3.5 * found.result.eps
     assert outcome(example=example, T="0.5").exact is None
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_predicted_baseline_goes_on_climbing_where_the_means_are_noise(seed):
+    costs = series(labs.playground(seed=seed), 4, "standard Euler")
+    assert costs.x[0] < costs.x[1] / 2 and costs.y[0] > 1.5 * costs.y[1]
 
 
 @pytest.mark.parametrize("estimator", labs.playground.controls["estimator"].options)

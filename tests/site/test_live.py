@@ -203,8 +203,7 @@ def test_a_typed_sde_gives_its_known_value_and_its_address_shares_it(reader):
     for name, text in typed.items():
         lab.get_by_label(name, exact=True).fill(text)
     lab.get_by_label("scheme").select_option("Milstein")
-    lab.get_by_label("finest level").press("ArrowRight")
-    lab.get_by_label("finest level").press("ArrowRight")
+    lab.get_by_label("finest level").press("ArrowLeft")
     said = headline(lab)
     mean = math.exp(-0.05) * (3 - 2 * math.exp(-2))  # a linear drift leaves the mean an ODE
     assert float(re.match(r"Estimate ([\d.]+)", said)[1]) == pytest.approx(mean, abs=3.5 * 2e-3)

@@ -109,7 +109,7 @@ def test_an_equation_keeps_its_number_at_the_right(book):
 
 
 def test_stills_have_their_settings(book, texts):
-    (page,) = (n for n, text in enumerate(texts) if "correlationofthetwopaths=0.9" in text)
+    (page,) = (n for n, text in enumerate(texts) if "correlationρ=0.9" in text)
     assert book.pages[page].images
 
 

@@ -17,6 +17,7 @@ from .lab import Field, Lab, Menu, Mistake, Slider, Stopped
 from .view import View
 
 _PATIENCE = 0.2  # seconds between two reports of progress, and before the first
+_STALE = "<style>.mlmc-stale {opacity: 0.45; transition: opacity 0.1s 0.4s}</style>"
 
 
 def show(lab: Lab, settings: dict[str, Any]) -> "Bench":
@@ -34,12 +35,13 @@ class Bench:
         self.again, self.stop = (widgets.Button(description=d) for d in ("New sample", "Stop"))
         self.bar = widgets.FloatProgress(max=1)
         self._busy = widgets.HBox([self.bar, self.stop], layout={"visibility": "hidden"})
+        self._answered = widgets.VBox([widgets.HTML(_STALE), self.words, self.picture])
         self._turn, self._newest = threading.Lock(), object()
         pairs = zip(self.inputs.values(), self.mistakes.values(), strict=True)
         rows = [*map(widgets.VBox, pairs)], [self.again, self._busy, self.status]
         flow = {"flex_flow": "row wrap", "grid_gap": "0 1.5em"}
         boxes = [widgets.HBox(row, layout=flow) for row in rows]
-        self._live = Live([*boxes, self.words, self.picture], lab.alt)
+        self._live = Live([*boxes, self._answered], lab.alt)
         self._live.add_class("mlmc-live")
         self._present(lab(**settings), settings)  # here, so that a fault fails the cell
         for name, widget in self.inputs.items():
@@ -63,6 +65,7 @@ class Bench:
 
     def _request(self) -> None:
         self._newest = request = object()
+        self._answered.add_class("mlmc-stale")
         values = {name: _value(self.lab.controls[name], w.value) for name, w in self.inputs.items()}
         arguments = request, values | {"seed": self.seed}
         self.thread = threading.Thread(target=self._answer, args=arguments, daemon=True)
@@ -84,6 +87,8 @@ class Bench:
             try:
                 progress(0, 1)
                 self._present(self.lab.answer(settings, progress), settings)
+                if request is self._newest:
+                    self._answered.remove_class("mlmc-stale")
             except Stopped:
                 return
             except Mistake as mistake:
