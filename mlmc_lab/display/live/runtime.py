@@ -2,11 +2,13 @@
 
 import hashlib
 import io
+import os
 import shutil
 import subprocess
 import sys
 import tempfile
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -60,8 +62,11 @@ def fetch() -> Path:
         return folder
     if (npm := shutil.which("npm")) is None:
         raise Unavailable("There is no npm")
-    try:
+    with suppress(OSError):
         folder.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        if not os.access(folder.parent, os.W_OK):  # the cache only saves time
+            folder = Path(tempfile.mkdtemp()) / folder.name
         with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
             whole = _download(npm, Path(scratch))
             shutil.rmtree(folder, ignore_errors=True)
