@@ -91,9 +91,10 @@ def _predicted_costs() -> list[Series]:
     """Standard Euler is at its best where the squared bias is a third of the squared error."""
     steps = 4 ** np.arange(5)
     bias, V = np.transpose([bias_and_variance(_CALL, int(n)) for n in steps])
-    eps, report = math.sqrt(3) * abs(bias), _test(_CALL, 3, 4000, seed=1)
+    eps, report = np.geomspace(1.2e-3, 4.5e-5, 7), _test(_CALL, 3, 4000, seed=1)
+    known = -np.log(math.sqrt(3) * abs(bias)), np.log(steps * V / (2 * bias**2))
     return [
-        Series("", eps, steps * V / (2 * bias**2), "dashed", RED),
+        Series("", eps, np.exp(np.interp(-np.log(eps), *known)), "dashed", RED),
         Series("", eps, [forecast(report, e).cost for e in eps], "dashed", BLUE),
     ]
 
