@@ -112,8 +112,8 @@ def race(eps: float, seed: int) -> View:
     standard = monte_carlo(replace(_CALL, steps=steps), error, level=0, seed=seed + 1, workers=1)
     exact, runs = _CALL.exact, {"standard Euler": (standard, RED), "multilevel": (multilevel, BLUE)}
     estimates = [
-        Series("within ε", [-1, 2], [exact] * 2, "band", GREY, [eps] * 2),
-        Series("exact price", [-1, 2], [exact] * 2, "line", INK),
+        Series("within ε", [-0.6, 1.6], [exact] * 2, "band", GREY, [eps] * 2),
+        Series("exact price", [-0.6, 1.6], [exact] * 2, "line", INK),
     ]
     costs = _predicted_costs().copy()
     for k, (name, (run, colour)) in enumerate(runs.items()):

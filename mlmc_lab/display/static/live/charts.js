@@ -121,7 +121,8 @@ function options(panel, theme) {
     filter: (item) => item.text,
   };
   labels.sort = (a, b) => a.datasetIndex - b.datasetIndex;
-  const label = (item) => describe(panel, item.dataset.label, item.raw);
+  const label = ({ dataset: { label, kind }, raw }) =>
+    describe(panel, label || (kind === "dashed" ? "predicted" : ""), raw);
   return {
     animation: false,
     maintainAspectRatio: false,

@@ -137,7 +137,7 @@ class Lab {
 
   fallBack(reason) {
     this.answer.hidden = true;
-    this.setState("failed", `${reason} So these pictures were drawn in advance.`);
+    this.setState("failed", `${reason} These pictures were drawn in advance.`);
   }
 
   stop() {
