@@ -4,13 +4,13 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, lru_cache, partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mlmc_lab.course import _dashboard, _typed
-from mlmc_lab.course.playground import ESTIMATORS, Outcome, _estimate, _refusal, _remarks
+from mlmc_lab.course.playground import ESTIMATORS, Outcome, _estimate, _exact, _refusal, _remarks
 from mlmc_lab.display.live.lab import Field, Menu, Mistake, Slider, lab
 from mlmc_lab.display.live.view import GREY, Axis, Panel, View, paths
 from mlmc_lab.estimators.convergence import Report, convergence_test
@@ -18,7 +18,6 @@ from mlmc_lab.estimators.diagnosis import diagnose
 from mlmc_lab.estimators.quasi.driver import mlqmc
 from mlmc_lab.sampling.errors import CostLimitError, SamplerError
 from mlmc_lab.sampling.streams import child_seed
-from mlmc_lab.sde.exact import exact_value
 from mlmc_lab.sde.models import GBM, ClarkCameron, Heston
 from mlmc_lab.sde.paths import walk
 from mlmc_lab.sde.payoffs import Asian, Call, Digital, DownAndOut
@@ -40,17 +39,16 @@ class _Example(NamedTuple):
     tolerance: float = 2e-3
 
 
-_known = cache(exact_value)
 _EXAMPLES: dict[str, tuple[_Example, Callable[[], float | None]]] = {
-    "call": (_Example(), lambda: _known(GBM(), Call(1))),
+    "call": (_Example(), lambda: _exact(GBM(), Call(1))),
     "digital": (
         _Example(payoff="Digital(1)", tolerance=5e-3),
-        lambda: _known(GBM(), Digital(1)),
+        lambda: _exact(GBM(), Digital(1)),
     ),
-    "Asian": (_Example(payoff="max(path.mean - 1, 0)"), lambda: _known(GBM(), Asian(1))),
+    "Asian": (_Example(payoff="max(path.mean - 1, 0)"), lambda: _exact(GBM(), Asian(1))),
     "barrier": (
         _Example(payoff="max(path.final - 1, 0) * path.stays_above(0.85)"),
-        lambda: _known(GBM(), DownAndOut(1, 0.85)),
+        lambda: _exact(GBM(), DownAndOut(1, 0.85)),
     ),
     "Ornstein–Uhlenbeck": (
         _Example("-x", "0.5", "x**2", r="0", steps="2", tolerance=5e-3),
@@ -64,11 +62,11 @@ _EXAMPLES: dict[str, tuple[_Example, Callable[[], float | None]]] = {
             "1, 0.04",
             steps="8",
         ),
-        lambda: _known(Heston(), Call(1)),
+        lambda: _exact(Heston(), Call(1)),
     ),
     "Clark–Cameron": (
         _Example("0, 0", "1, x[0]", "max(x[1] - 1, 0)", "1, 1", r="0", tolerance=5e-3),
-        lambda: _known(ClarkCameron(), Call(1)),
+        lambda: _exact(ClarkCameron(), Call(1)),
     ),
     "double well": (
         _Example("x - x**3", "1", "x**2", "0", "4", r="0", steps="auto", tolerance=2e-2),
@@ -116,7 +114,9 @@ def outcome(
         found = Outcome((str(error),), problem)
     except ValueError as error:
         raise _blamed(error) from None
-    return replace(found, notes=tuple(map(_in_the_labs_words, found.notes)), exact=_exact(texts))
+    return replace(
+        found, notes=tuple(map(_in_the_labs_words, found.notes)), exact=_exact_if_unchanged(texts)
+    )
 
 
 @lru_cache(maxsize=1)  # a slider or a new sample leaves it as it is
@@ -206,7 +206,7 @@ def _paths(problem: Any, seed: int) -> Panel:
     return Panel(f"{n} paths of {steps} steps", Axis("time t", (0, model.T)), Axis("x"), series)
 
 
-def _exact(texts: dict[str, str]) -> float | None:
+def _exact_if_unchanged(texts: dict[str, str]) -> float | None:
     """Known for the examples as they stand."""
     for example, value in _EXAMPLES.values():
         if all(getattr(example, name) == text for name, text in texts.items() if name != "steps"):

@@ -71,8 +71,8 @@ def work(eps: float, seed: int) -> View:
     colours = [BLUE, GREEN, ORANGE, RED, PURPLE, INK]
     drawn, bars = [], []
     for l, share in enumerate(N / N.sum()):
-        colour, prices = colours[min(l, 5)], _increments(steps[l], math.ceil(40 * share), rng)
-        drawn.append(paths("", 1, simulate(_SHARE, prices), "line" if l else "faint", colour))
+        colour, dW = colours[min(l, 5)], _increments(steps[l], math.ceil(40 * share), rng)
+        drawn.append(paths("", 1, simulate(_SHARE, dW), "line" if l else "faint", colour))
         bars.append(Series("", [l], [N[l]], "bars", colour))
     digits = -math.floor(math.log10(eps))
     lengths = Axis("steps in a path", ticks=[str(n) for n in steps])

@@ -1,4 +1,4 @@
-"""A lab's markup on the site: stills, and a description that `static/lab.js` makes controls of."""
+"""A lab's markup on the site: stills, and what `static/live/lab.js` makes its controls from."""
 
 import json
 from dataclasses import asdict

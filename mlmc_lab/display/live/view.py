@@ -1,4 +1,4 @@
-"""What a lab answers: words and panels, as data. `still.py` and `static/charts.js` draw them."""
+"""What a lab answers: words and panels, as data for `still.py` and `static/live/charts.js`."""
 
 import math
 from collections.abc import Sequence

@@ -1,6 +1,6 @@
 // Put an editor and a Check button in the place of an exercise's starter cell.
 // course/_site.py writes the markup.
-/* global Python, SITE_ROOT, Status, cannotStart, element, loadLibrary, prismEditor */
+/* global Python, SITE_ROOT, Status, button, cannotStart, element, loadLibrary, prismEditor */
 "use strict";
 
 // A student's loop never pauses to listen, so its worker is ended at once. Labs have their own.
@@ -73,7 +73,6 @@ function connectExercise(root) {
     status.say("Ctrl+Z in the editor brings your text back.");
   }
 
-  const button = (text, onclick) => element("button", { type: "button", onclick }, text);
   const actions = [button("Check", check), button("Start again", reset), ...status.parts];
   root.append(place, element("div", { class: "mlmc-actions" }, ...actions), output);
   status.say(KEYS);

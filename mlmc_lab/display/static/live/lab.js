@@ -1,6 +1,6 @@
 // Bring a lab to life: make its controls, send their values to Python, and show what comes back.
 // display/live/page.py writes the markup.
-/* global Python, Status, cannotStart, drawPanels, element, loadLibrary */
+/* global Python, Status, button, cannotStart, drawPanels, element, loadLibrary */
 "use strict";
 
 // Each returns a control's parts, and a function that shows a value in it.
@@ -39,7 +39,7 @@ const CONTROLS = {
 
 // A link may hold anything, so only what a control could have produced is taken from it.
 function fromLink(control, text) {
-  if (text === null || control.kind === "Field") return text?.replace(/[\r\n]/g, " ") ?? null;
+  if (control.kind === "Field") return text.replace(/[\r\n]/g, " ");
   if (control.kind === "Menu") return control.options.includes(text) ? text : null;
   const x = text.trim() === "" ? NaN : Number(text);
   const fits = x >= control.low && x <= control.high && (control.step !== 1 || Number.isInteger(x));
@@ -74,7 +74,6 @@ class Lab {
   }
 
   build() {
-    const button = (text, onclick) => element("button", { type: "button", onclick }, text);
     const rows = Object.entries(this.controls).map(([name, control]) => this.row(name, control));
     this.form = element("fieldset", { class: "mlmc-controls", "aria-label": "Controls" }, ...rows);
     this.buttons = [
@@ -131,7 +130,7 @@ class Lab {
     this.root.dataset.state = state;
     this.retry.hidden = state !== "failed" || cannotStart() !== "";
     this.form.disabled = state === "asking";
-    for (const button of this.buttons) button.hidden = state === "asking" || state === "failed";
+    for (const each of this.buttons) each.hidden = state === "asking" || state === "failed";
     if (words !== undefined) this.status.say(words);
   }
 
@@ -169,7 +168,7 @@ class Lab {
   }
 
   present(view) {
-    this.view = this.root.view = view;
+    this.view = view;
     this.answer.hidden = false;
     this.headline.textContent = view.headline;
     this.notes.replaceChildren(...view.notes.map((note) => element("li", {}, note)));
@@ -251,8 +250,11 @@ class Lab {
         "This link brings Python code of its own, which has not been run. Code can do more than arithmetic, so read it first.",
       ),
       element("pre", {}, lines.join("\n")),
-      element("button", { type: "button", onclick: close(() => this.request()) }, "Run this code"),
-      element("button", { type: "button", onclick: close(discard) }, "Discard it"),
+      button(
+        "Run this code",
+        close(() => this.request()),
+      ),
+      button("Discard it", close(discard)),
     );
     this.consent.hidden = false;
     this.setState("asking", words);

@@ -1,5 +1,5 @@
 // What labs and exercises share: a handle on Python, and a line that says what it is doing.
-/* exported Python, Status, cannotStart, element, loadLibrary, SITE_ROOT */
+/* exported Python, Status, button, cannotStart, element, loadLibrary, SITE_ROOT */
 "use strict";
 
 const SITE_ROOT = new URL("../../", document.currentScript.src);
@@ -27,6 +27,8 @@ function element(tag, properties = {}, ...children) {
   made.append(...children);
   return made;
 }
+
+const button = (text, onclick) => element("button", { type: "button", onclick }, text);
 
 const libraries = new Map();
 
@@ -131,7 +133,7 @@ class Status {
 
   constructor(onStop) {
     this.bar = element("progress", { hidden: "", "aria-label": "Progress" });
-    this.button = element("button", { type: "button", hidden: "", onclick: onStop }, "Stop");
+    this.button = Object.assign(button("Stop", onStop), { hidden: true });
     this.words = element("span", { class: "mlmc-status", role: "status" });
     this.parts = [this.button, this.bar, this.words];
   }
