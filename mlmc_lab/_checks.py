@@ -49,7 +49,7 @@ def integer(name: str, value: Any, minimum: int = 0) -> int:
     expected = f"a whole number of at least {minimum}"
     if not between(name, value, minimum, math.inf, expected).is_integer():
         raise ValueError(f"{name} must be {expected}, got {value!r}")
-    return int(value)
+    return value if isinstance(value, int) else int(value)  # a default must stay recognisable
 
 
 def flag(name: str, value: Any) -> bool:

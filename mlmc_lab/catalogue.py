@@ -18,9 +18,10 @@ from mlmc_lab.sde.models import GBM, Basket, ClarkCameron, Heston
 from mlmc_lab.sde.payoffs import Asian, Call, Digital, DownAndOut, Lookback
 from mlmc_lab.sde.problem import Problem
 
-_euler = partial(Problem, scheme="euler", refinement=4)
-_milstein = partial(Problem, GBM(), scheme="milstein")
-_antithetic = partial(Problem, scheme="milstein", coupling="antithetic")
+_as_published = partial(Problem, steps=1)  # a run keeps these levels, whatever they are worth
+_euler = partial(_as_published, scheme="euler", refinement=4)
+_milstein = partial(_as_published, GBM(), scheme="milstein")
+_antithetic = partial(_as_published, scheme="milstein", coupling="antithetic")
 _subsampled = partial(_antithetic, ClarkCameron(), areas="subsampled")
 
 # The defaults of each model are the parameters of the paper that it comes from.

@@ -1,4 +1,4 @@
-"""Whether a path is inside a domain whose walls have moved inwards, as in (15.6)."""
+"""Domains whose walls move inwards, as in (15.6), and the point at which a path has left one."""
 
 from collections.abc import Callable, Sequence
 from functools import reduce
@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.sde.arithmetic import State, Value
+from mlmc_lab.sde.arithmetic import State, Value, dot, stack
 from mlmc_lab.sde.functions import PathFunction
 from mlmc_lab.sde.system import System
 from mlmc_lab.sde.watchers import GRID_SHIFT
 
 Domain = Callable[[Value], Value] | Sequence[Any]
-Inside = Callable[[State, Value, float], Value]  # of x, t and the step h; h = 0 shifts nothing
+
+_HALVINGS = 34  # of a step that crosses a wall, which leaves a point within 1e-10 steps of it
 
 
 def clean_box(box: Any, d: int) -> tuple[tuple[float, ...], ...]:
@@ -28,38 +29,80 @@ def clean_box(box: Any, d: int) -> tuple[tuple[float, ...], ...]:
     )
 
 
-def inside_box(box: Any, system: System) -> Inside:
-    def inside(x: State, t: Value, h: float) -> Value:
-        margins = (
-            [_margin(system, row, h) for row in system.b(x, t).rows()] if h else [0.0] * len(x)
-        )
-        each = zip(x, *box, margins, strict=True)
+class Box:
+    functions: Sequence[PathFunction] = ()
+
+    def __init__(self, corners: Any, system: System) -> None:
+        (self._low, self._high), self._system = corners, system
+
+    def holds(self, x: State, t: Value, h: float) -> Value:
+        """Whether x is inside the walls, as they are shifted for the step h; h = 0 shifts none."""
+        each = zip(x, self._low, self._high, self._margins(x, t, h), strict=True)
         return reduce(
             np.logical_and, ((low + m < xi) & (xi < high - m) for xi, low, high, m in each)
         )
 
-    return inside
+    def exit_point(self, x: np.ndarray, before: np.ndarray, t: Value, h: float) -> np.ndarray:
+        """The point of the real boundary, for paths that stopped at x. Each column is a path."""
+        low, high = np.c_[list(self._low)], np.c_[list(self._high)]
+        walls = np.where(x - low < high - x, low, high)
+        distances = np.minimum(x - low, high - x) / (stack(self._margins(tuple(x), t, h)) + 1e-300)
+        is_nearest = np.arange(len(x))[:, np.newaxis] == distances.argmin(axis=0)
+        return np.where(is_nearest, walls, np.clip(x, low, high))
+
+    def _margins(self, x: State, t: Value, h: float) -> list[Value]:
+        system = self._system
+        return [_margin(system, row, h) for row in system.b(x, t).rows()] if h else [0.0] * len(x)
 
 
-def inside_function(domain: Callable[[Value], Value], system: System) -> Inside:
-    walls = PathFunction(
-        "domain(x)", lambda x, t: domain(x), system.x0, system.is_scalar, 1.0, True
-    )
-    start = np.array(system.x0)
-    has_slopes = np.asarray(domain(start[0] if system.is_scalar else start)).dtype != bool
+class Walls:
+    """A user's function of the state, with an entry for each wall that is positive inside."""
 
-    def inside(x: State, t: Value, h: float) -> Value:
-        values = walls(x, 0.0)
+    def __init__(self, domain: Callable[[Value], Value], system: System) -> None:
+        self._system = system
+        self._walls = PathFunction(
+            "domain(x)", lambda x, t: domain(x), system.x0, system.is_scalar, system.model.T
+        )
+        self.functions = [self._walls]
+
+    def holds(self, x: State, t: Value, h: float) -> Value:
+        values = self._walls(x, 0.0)
         margins = [0.0] * len(values)
-        if h and has_slopes:  # how fast each wall's value moves with each Brownian motion
-            slopes = [
-                walls.derivative(x, 0.0, b) for b in map(system.b(x, t).column, range(system.m))
-            ]
-            margins = [_margin(system, loading, h) for loading in zip(*slopes, strict=True)]
+        if h and not self._walls.gives_truths:
+            margins = [_margin(self._system, loading, h) for loading in self._loadings(x, t)]
         clear = (value > margin for value, margin in zip(values, margins, strict=True))
         return reduce(np.logical_and, clear, np.isfinite(x[0]))
 
-    return inside
+    def exit_point(self, x: np.ndarray, before: np.ndarray, t: Value, h: float) -> np.ndarray:
+        """By bisection, between a point inside and one outside. It ends on the outer side."""
+        is_short = self.holds(tuple(x), t, 0.0)  # it stopped in the margin
+        inner, outer = np.where(is_short, x, before), x
+        if is_short.any():
+            to_the_wall = self._newton_step(tuple(x), t)
+            for stretch in 1.1 * 2.0 ** np.arange(6):
+                is_inside = self.holds(tuple(outer), t, 0.0)
+                outer = np.where(is_inside, x + stretch * to_the_wall, outer)
+            outer = np.where(self.holds(tuple(outer), t, 0.0), x, outer)  # there was no wall
+        for _ in range(_HALVINGS):
+            middle = (inner + outer) / 2
+            is_inside = self.holds(tuple(middle), t, 0.0)
+            inner, outer = np.where(is_inside, middle, inner), np.where(is_inside, outer, middle)
+        return outer
+
+    def _loadings(self, x: State, t: Value) -> list[Sequence[Value]]:
+        """How fast each wall's value moves with each Brownian motion."""
+        columns = map(self._system.b(x, t).column, range(self._system.m))
+        return list(zip(*(self._walls.derivative(x, 0.0, b) for b in columns), strict=True))
+
+    def _newton_step(self, x: State, t: Value) -> np.ndarray:
+        """To the nearest wall, in the direction in which the noise is most likely to reach it."""
+        system, steps, distances = self._system, [], []
+        for value, loading in zip(self._walls(x, 0.0), self._loadings(x, t), strict=True):
+            rate = system.variance_rate(loading) + 0.0 * x[0]
+            dW = tuple(-value / rate * dot(row, loading) for row in system.correlation)
+            steps.append(np.broadcast_to(stack(system.b(x, t).times(dW)), (system.d, len(x[0]))))
+            distances.append(np.where(rate > 0, value / np.sqrt(rate), np.inf))
+        return np.nan_to_num(np.choose(np.argmin(distances, axis=0), steps))
 
 
 def _margin(system: System, loading: Sequence[Value], h: float) -> Value:

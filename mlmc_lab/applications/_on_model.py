@@ -1,20 +1,21 @@
 """What the techniques that take any model have in common."""
 
-from collections.abc import Callable
-from dataclasses import fields, replace
-from functools import cached_property, partial
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from mlmc_lab.sampling.contract import BuiltIn, TallyFunction
+from mlmc_lab.sampling.contract import TallyFunction, TimeScales
+from mlmc_lab.sde.current import CallsFunctions
 from mlmc_lab.sde.engine import NumpyEngine
+from mlmc_lab.sde.functions import PathFunction
 from mlmc_lab.sde.one_step import Payoffs
 from mlmc_lab.sde.problem import Problem
 from mlmc_lab.sde.stepping import rows
 
 
-class OnModel(BuiltIn):
+class OnModel(CallsFunctions):
     """A sampler that steps as some plain problem does."""
 
     @property
@@ -23,16 +24,23 @@ class OnModel(BuiltIn):
 
     @property
     def _draws_from_rng_alone(self) -> bool:
-        return self._problem._is_built_in and not any(map(callable, self._arguments().values()))
+        return not any(f.users for f in self._functions())
 
-    def _resolution(self) -> Callable[[int], str]:
-        return self._problem._resolution()
+    @property
+    def _time_scales(self) -> TimeScales:
+        return self._problem._time_scales
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return partial(type(self), **self._arguments()), ()
+    def _functions(self) -> Sequence[PathFunction]:
+        return self._problem._functions()
 
-    def _arguments(self: Any) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+    def _is_current(self, for_a_run: bool) -> bool:
+        return self._problem._reads_the_same() and super()._is_current(for_a_run)
+
+    def _description(self) -> dict[str, str]:
+        return self._problem._description() | super()._description()
+
+    def _started_later(self, levels: int) -> Any:
+        return self._with_steps(self._problem._first_steps * self._problem.refinement**levels)
 
 
 class OnEitherEngine(OnModel):
@@ -40,12 +48,13 @@ class OnEitherEngine(OnModel):
 
     def batch_size(self, level: int) -> int:
         """The number of samples that estimators draw from one random stream."""
-        return (self._compiled or self._problem).batch_size(level)
+        problem = self._problem
+        return problem._compiled_batch_size(level) if self._compiled else problem.batch_size(level)
 
     def _payoffs(self, level: int, engine: Any) -> tuple[Payoffs, Payoffs]:
         raise NotImplementedError
 
-    def _on_numpy(self, level: int, n: int, rng: np.random.Generator) -> Any:
+    def _sample(self, level: int, n: int, rng: np.random.Generator) -> Any:
         with np.errstate(all="ignore"):  # estimators report NaNs
             fine, coarse = self._payoffs(level, NumpyEngine(n, rng))
         return self._problem._shaped(rows(fine, n), rows(coarse, n))
@@ -57,8 +66,7 @@ class OnEitherEngine(OnModel):
 
     @cached_property
     def _compiled(self) -> Problem | None:
-        problem = replace(self._problem, engine="auto")
-        return problem if problem.compiled else None
+        return self._problem if self._problem._compiles(self._payoffs, "auto", walks=3) else None
 
 
 def each_array(change: Callable[..., Any], *trees: Any) -> Any:

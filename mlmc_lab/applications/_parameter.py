@@ -1,26 +1,28 @@
-"""The parameter that a Greek differentiates by, and whether a payoff jumps as it moves."""
+"""The parameter that a Greek differentiates by, and how far to move it."""
 
-from collections.abc import Callable
 from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from mlmc_lab import _checks
+from mlmc_lab.sde.engine import NumpyEngine
 from mlmc_lab.sde.models import SDE, Model
 from mlmc_lab.sde.problem import Problem
+from mlmc_lab.sde.rules import Final
 from mlmc_lab.sde.system import System
 
-# Relative to the parameter. On the same random numbers, a central difference over so short a
-# distance is the derivative of the sample to about nine digits.
+# Relative to the parameter's scale. On the same random numbers, a central difference over so short
+# a distance is the derivative of the sample to about nine digits.
 BUMP = 1e-6
+_PATHS = 200  # in a trial of the scale
 
 
 class Parameter:
     """A field of the model, or a component of its initial state."""
 
-    def __init__(self, model: Model, kind: Any) -> None:
-        system, unit = System(model), 1.0
+    def __init__(self, problem: Problem, kind: Any) -> None:
+        system, model, unit = problem._stepper.system, problem.model, 1.0
         self.kind = which = _clean_kind(kind, system)
         if which == "delta":  # by the underlying, which is a multiple of one component
             which = int(np.flatnonzero(system.weights)[0])
@@ -31,10 +33,15 @@ class Parameter:
         self._model: Any = model
         self._which = which
         self._value = system.x0[which] if isinstance(which, int) else getattr(model, which)
-        self.scale = (abs(self._value) or 1.0) * unit  # what moving it by 1 amounts to
+        self._size = abs(self._value) or 1.0
+        trial = replace(problem, steps=min(problem._trial_steps(), 256))
+        self._fit_the_size(trial)
+        self.scale = self._size * unit  # what moving it by 1 amounts to
+        if system.drift.users:
+            self._check_that_it_is_whole(trial)
 
     def moved(self, by: float) -> Model:
-        which, value = self._which, self._value + by * (abs(self._value) or 1.0)
+        which, value = self._which, self._value + by * self._size
         x0, changes = self._model.x0, {str(which): value}
         if isinstance(which, int):
             changes = {"x0": (*x0[:which], value, *x0[which + 1 :]) if np.ndim(x0) else value}
@@ -42,6 +49,48 @@ class Parameter:
             return replace(self._model, **changes)
         except ValueError as error:
             raise ValueError(f"{which} is at the edge of its range: {error}") from None
+
+    def _fit_the_size(self, trial: Problem) -> None:
+        """A value says nothing of its unit if it is near zero, or far from it by an offset.
+
+        So the size is changed until a move by it would shift the paths by about their spread.
+        """
+        usual, here = self._size, _outcomes(trial)
+        spreads = here.std(axis=1) + 1e-5 * abs(here).max(axis=1) + 1e-300
+        for _ in range(20):
+            try:
+                moved = _outcomes(replace(trial, model=self.moved(BUMP)))
+            except ValueError:  # out of its range
+                break
+            response = np.max(np.mean(abs(moved - here), axis=1) / spreads) / BUMP
+            if 1e-3 < response < 1e3:
+                return
+            self._size /= np.clip(response, 1e-4, 1e4)
+        self._size = usual  # it moves nothing
+
+    def _check_that_it_is_whole(self, trial: Problem) -> None:
+        if self._which == "r":
+            ends = (_outcomes(replace(trial, model=self.moved(by)))[-1] for by in (0.0, 0.1))
+            if np.allclose(*ends, rtol=1e-12, atol=0):
+                raise ValueError(
+                    "kind='r' would move only the discount factor, because your drift does not "
+                    "read the model's r. Make the rate a component of the state, with no drift and "
+                    "no diffusion, discount by it in the payoff, and give its index as kind."
+                )
+        if self._which == "T" and trial._time_scales.jumps_in_time():
+            raise ValueError(
+                "kind='T' stretches the grid, so it would miss the effect of a coefficient that "
+                "jumps at a fixed time. Replace the jump by a short ramp."
+            )
+
+
+def _outcomes(problem: Problem) -> np.ndarray:
+    """A row for each payoff of a few paths, and a last one for their final underlying."""
+    stepper, engine = problem._stepper, NumpyEngine(_PATHS, np.random.default_rng(0))
+    model = problem.model
+    underlying = Final(lambda end: end.s / model._discount)
+    outcomes, _ = replace(stepper, rules=(*stepper.rules, underlying)).samples(0, _PATHS, engine)
+    return np.nan_to_num(outcomes)
 
 
 def _clean_kind(kind: Any, system: System) -> str | int:
@@ -70,26 +119,3 @@ def _clean_kind(kind: Any, system: System) -> str | int:
             "Give the index of the component as kind."
         )
     return kind
-
-
-def jumps(problem: Callable[[float], Problem]) -> bool:
-    """Find the path that bends most within 1% of the parameter, and close in on the bend."""
-    u = np.random.default_rng(0).random((4000, problem(0.0).dimension(0)))
-
-    def payoffs(bumps: np.ndarray, paths: np.ndarray) -> np.ndarray:
-        each = [problem(by).from_cube(0, paths, "sequential")[0] for by in bumps.tolist()]
-        return np.nan_to_num(np.reshape(each, (len(bumps), len(paths), -1)))
-
-    wide = payoffs(np.array([-0.01, 0.0, 0.01]), u)
-    for k, bends in enumerate(abs(np.diff(wide, 2, axis=0))[0].T):
-        worst, low, high = int(bends.argmax()), -0.01, 0.01
-        while bends[worst] > 1e-9 * abs(wide[..., k]).max():
-            bumps = np.linspace(low, high, 5)
-            rises = np.diff(payoffs(bumps, u[[worst]])[:, 0, k])
-            odd = abs(rises - np.median(rises))
-            if odd.max() < 0.05 * bends[worst]:  # a kink or a curve flattens out, and a jump stays
-                break
-            if high - low < 10 * BUMP:
-                return True
-            low, high = bumps[odd.argmax()], bumps[odd.argmax() + 1]
-    return False

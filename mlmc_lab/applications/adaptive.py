@@ -1,13 +1,17 @@
 """Paths that choose their own steps, coupled on grids that are not nested (chapter 22)."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from mlmc_lab import _checks
+from mlmc_lab.applications._array_code import counting, require_samples_apart
+from mlmc_lab.sampling.contract import DefaultSteps
 from mlmc_lab.sampling.hierarchy import growth
+from mlmc_lab.sde.watched import is_library
 
 _INSTANT = 1e-12  # of T: times closer than this differ only by rounding
 
@@ -27,7 +31,7 @@ class AdaptiveSteps(ABC):
     """
 
     T: float = 1.0
-    steps: int = 4
+    steps: int = DefaultSteps(4)
     adaptive: bool = True
 
     def __post_init__(self) -> None:
@@ -110,7 +114,7 @@ class _Path:
     def __init__(self, sampler: AdaptiveSteps, level: int, x0: np.ndarray) -> None:
         self.sampler, self.h = sampler, sampler.T / (sampler.steps * 2**level)
         self.x, self.begin, self.noise = x0.copy(), np.zeros(x0.shape[-1]), np.zeros(x0.shape[-1])
-        self.end = self._next_end(self.x, self.begin)
+        self.end, self._calls = self._next_end(self.x, self.begin), Counter[str]()
 
     def receive(self, piece: np.ndarray, t: np.ndarray) -> None:
         """Add a piece of noise, and complete those steps that end at the time t."""
@@ -118,17 +122,26 @@ class _Path:
         (due,) = np.nonzero(self.end <= t + _INSTANT * self.sampler.T)
         if due.size:
             x, noise, now = self.x.take(due, -1), self.noise.take(due, -1), self.end[due]
-            x = _shaped("advance", self.sampler.advance(x, now - self.begin[due], noise), x.shape)
+            x = _shaped("advance", self._call("advance", x, now - self.begin[due], noise), x.shape)
             self.x[..., due], self.noise[..., due] = x, 0
             self.begin[due], self.end[due] = now, self._next_end(x, now)
 
     def finish(self, done: np.ndarray) -> np.ndarray:
         """Drop the paths that are done, and return their payoffs."""
-        payoffs = self.sampler.payoff(self.x.compress(done, -1))
+        payoffs = self._call("payoff", self.x.compress(done, -1))
         self.x, self.noise, self.begin, self.end = (
             part.compress(~done, -1) for part in (self.x, self.noise, self.begin, self.end)
         )
         return _shaped("payoff", payoffs, (int(done.sum()),))
+
+    def _call(self, name: str, *arrays: np.ndarray) -> np.ndarray:
+        """A user's method is checked on its first call, and on two later ones."""
+        if is_library((method := getattr(self.sampler, name)).__module__):
+            return method(*arrays)
+        self._calls[name] += 1
+        if self._calls[name] in (1, 16, 256):
+            require_samples_apart(name, method, *arrays, axis=-1)
+        return counting(method, *arrays)
 
     def _next_end(self, x: np.ndarray, now: np.ndarray) -> np.ndarray:
         T, dt = self.sampler.T, np.asarray(self.h)

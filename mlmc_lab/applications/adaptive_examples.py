@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab.applications.adaptive import AdaptiveSteps
 from mlmc_lab.applications.reactions import ReactionNetwork, lone_counts, shared_counts
+from mlmc_lab.sampling.contract import DefaultSteps
 from mlmc_lab.sde.closed_forms._common import normal_call
 from mlmc_lab.sde.closed_forms.cir import cir_call
 from mlmc_lab.sde.models import CIR
@@ -27,7 +28,7 @@ class PolymerChain(AdaptiveSteps):
     bonds: int = 4
     stiffness: float = 4.0
     T: float = 0.25
-    steps: int = 8
+    steps: int = DefaultSteps(8)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -88,11 +89,16 @@ class AdaptiveNetwork(AdaptiveSteps):
         _checks.store(self, T=self.network.T)
         super().__post_init__()
 
+    def _sample(self, level: int, n: int, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+        current = replace(self, network=self.network._current())  # as its functions are now
+        return AdaptiveSteps._sample(current, level, n, rng)
+
     def start(self, n: int, rng: np.random.Generator) -> np.ndarray:
         return self.network._start(n)
 
     def step(self, x: np.ndarray, h: float) -> np.ndarray:
-        used = np.einsum("ks,kn->sn", np.maximum(-self.network._changes, 0), self.network._rates(x))
+        removed = np.maximum(-self.network._changes, 0)
+        used = np.einsum("ks,kn->sn", removed, self.network._rates(x))
         return h / np.maximum(1, self.T * (used / np.maximum(x, 1)).max(axis=0))
 
     def noise(

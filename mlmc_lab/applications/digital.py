@@ -75,11 +75,9 @@ class DigitalOption(OnModel):
                 "smoothing='conditional' needs one asset; use 'splitting' or 'measure'"
             )
 
-    def __call__(
+    def _sample(
         self, level: int, n: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        """n fine and n coarse payoffs. On level 0 the coarse ones are zero."""
-        level, n = _checks.integer("level", level), _checks.integer("n", n, 1)
         normals = partial(self._normals, rng, n)
         stepper = self._problem._stepper
         noise = stepper.noise(Given(normals() for _ in count()))

@@ -1,7 +1,7 @@
 """A path stopped on leaving a domain, with splitting and a shifted boundary (chapter 15)."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,19 +10,24 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab._quadrature import integral
-from mlmc_lab.applications._domains import Domain, Inside, clean_box, inside_box, inside_function
+from mlmc_lab.applications._domains import Box, Domain, Walls, clean_box
 from mlmc_lab.applications._on_model import OnModel, copies_of
+from mlmc_lab.sampling.contract import DefaultSteps
 from mlmc_lab.sde.arithmetic import State, Value, total
+from mlmc_lab.sde.current import REPLAYED_PATHS, replay
 from mlmc_lab.sde.engine import NumpyEngine
+from mlmc_lab.sde.functions import PathFunction
 from mlmc_lab.sde.grid import instant
 from mlmc_lab.sde.models import Model
 from mlmc_lab.sde.noise import Increment, add
 from mlmc_lab.sde.one_step import Path, Step
 from mlmc_lab.sde.payoffs import Call
+from mlmc_lab.sde.plain import check_argument_order
 from mlmc_lab.sde.problem import Problem
 from mlmc_lab.sde.stepping import rows
 
-_States = tuple[np.ndarray, np.ndarray]  # positions, one column a path, and the steps taken so far
+# A column for each path, with its position and then the one before; and the steps taken so far.
+_States = tuple[np.ndarray, np.ndarray]
 _UNSAID = float("1")  # the default T, which is told from a 1.0 of the user's by its identity
 
 
@@ -55,14 +60,15 @@ class ExitTime(OnModel):
             and may be infinite. Or a function of the state of one path that is positive inside,
             like `1 - x @ x`, and may give a number for each wall. One that gives True or False
             will do, but allows no shift.
-        payoff: a function `g(x, t)` of where and when the paths stop, in place of the time itself.
-            `x[0]` is the array of their first coordinates, and so on.
+        payoff: a function `g(x, t)` of where and when a path stops, in place of the time itself.
+            `x[0]` is the first coordinate, and so on. For a path that has left, x is on the
+            boundary itself. For several outputs, return a list, or give a list of functions.
         split: whether, when one path of a pair has left, the other goes on in 2**l independent
             copies. This raises beta from 1/2 to about 1.
         shift: whether each wall moves inwards by 0.5826 times the spread of a step towards it, to
             make up for the exits that go unseen between the steps. This raises alpha from 1/2 to
             about 1.
-        steps: the number of steps on level 0.
+        steps: the number of steps on level 0, as for a `Problem`.
     """
 
     dimension: int = 3
@@ -71,16 +77,16 @@ class ExitTime(OnModel):
     _: KW_ONLY
     model: Model | None = None
     domain: Domain | None = None
-    payoff: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+    payoff: Callable[[Value, Value], Value] | Sequence[Callable[..., Value]] | None = None
     split: bool = True
     shift: bool = True
-    steps: int = 4
+    steps: int = DefaultSteps(4)
 
     refinement = 4
 
     def __post_init__(self) -> None:
-        if self.payoff is not None and not callable(self.payoff):
-            raise TypeError(f"payoff must be a function g(x, t), got {self.payoff!r}")
+        if isinstance(self.payoff, list):
+            _checks.store(self, payoff=tuple(self.payoff))
         if isinstance(self.model, Model) and self.T is not _UNSAID and self.T != self.model.T:
             raise ValueError(f"T must be the model's own, {self.model.T:g}, or be left out")
         _checks.store(
@@ -96,19 +102,21 @@ class ExitTime(OnModel):
         _checks.store(self, dimension=system.d, T=system.model.T)
         if self.domain is not None and not callable(self.domain):
             _checks.store(self, domain=clean_box(self.domain, system.d))
-        if not np.all(self._inside(copies_of(system.x0, 1), 0.0, 0.0)):
+        if not np.all(self._domain.holds(copies_of(system.x0, 1), 0.0, 0.0)):
             raise ValueError(f"domain must hold the start, {system.model.x0}: the time would be 0")
+        replay(
+            self._functions(), lambda rng: self._sample(int(self.steps < 32), REPLAYED_PATHS, rng)
+        )
 
-    def __call__(
+    def _sample(
         self, level: int, n: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray, int]:
         """The fine and the coarse payoffs, and the number of steps taken."""
-        level, n = _checks.integer("level", level), _checks.integer("n", n, 1)
-        start = rows(self._problem._stepper.system.x0, n)
+        start = rows(self._stepper.system.x0, n)
         with np.errstate(all="ignore"):  # estimators report NaNs
             if level == 0:
-                payoffs, cost = self._alone(0, (start, np.zeros(n)), 1, rng)
-                return payoffs, np.zeros(n), cost
+                payoffs, cost = self._alone(0, (np.vstack([start, start]), np.zeros(n)), 1, rng)
+                return payoffs, np.zeros_like(payoffs), cost
             fine_states, coarse_states = self._together(level, start, rng)
             fine, fine_cost = self._alone(level, fine_states, self._copies(level), rng)
             coarse, coarse_cost = self._alone(level - 1, coarse_states, self._copies(level), rng)
@@ -119,24 +127,25 @@ class ExitTime(OnModel):
     ) -> tuple[_States, _States]:
         """Both paths at the end of the first coarse step in which one of them stops."""
         M, last, index = self.refinement, self._steps(level - 1), np.arange(start.shape[1])
-        final, taken = np.empty((2, *start.shape)), np.empty((2, index.size))
+        final, taken = np.empty((2, 2 * len(start), index.size)), np.empty((2, index.size))
         fine = coarse = tuple(start)
         for k in range(last):
             parts = [self._increment(level, index.size, rng) for _ in range(M)]
-            coarse = self._step(level - 1, coarse, k, add(*parts))
+            coarse_before, coarse = coarse, self._step(level - 1, coarse, k, add(*parts))
             goes_on = np.ones(index.size, dtype=bool)
             for j, part in enumerate(parts, start=M * k + 1):
-                fine = self._step(level, fine, j - 1, part)
+                before, fine = fine, self._step(level, fine, j - 1, part)
                 stops = goes_on & ~self._stays(level, fine, j)
                 if (i := np.flatnonzero(stops)).size:
-                    final[0][:, index[i]], taken[0, index[i]] = [x[i] for x in fine], j
+                    final[0][:, index[i]], taken[0, index[i]] = [x[i] for x in fine + before], j
                     goes_on[i] = False
             parted = goes_on & ~self._stays(level - 1, coarse, k + 1)
             if (i := np.flatnonzero(parted)).size:
-                final[0][:, index[i]], taken[0, index[i]] = [x[i] for x in fine], M * (k + 1)
-                goes_on[i] = False
+                final[0][:, index[i]] = [x[i] for x in fine + before]
+                taken[0, index[i]], goes_on[i] = M * (k + 1), False
             if (i := np.flatnonzero(~goes_on)).size:
-                final[1][:, index[i]], taken[1, index[i]] = [x[i] for x in coarse], k + 1
+                final[1][:, index[i]] = [x[i] for x in coarse + coarse_before]
+                taken[1, index[i]] = k + 1
                 fine, coarse = (tuple(x[goes_on] for x in path) for path in (fine, coarse))
                 if not (index := index[goes_on]).size:
                     break
@@ -146,21 +155,37 @@ class ExitTime(OnModel):
         self, level: int, states: _States, copies: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, int]:
         """The payoff of each path, averaged over its copies, and the steps that they took."""
-        positions, k = (np.repeat(part, copies, axis=-1) for part in states)
-        x, index, payoffs, cost = tuple(positions), np.arange(k.size), np.empty(k.size), 0
+        ends, taken = (np.repeat(part, copies, axis=-1) for part in states)
+        x, before = map(tuple, np.split(ends, 2))
+        k, index, cost = taken.copy(), np.arange(taken.size), 0
         while True:
             # The start is never tested, as in `_together`: a wide margin could cover it.
             stays = self._stays(level, x, k) | (k == 0)
             if (i := np.flatnonzero(~stays)).size:
-                where, t = np.array([xi[i] for xi in x]), self._time(level, k[i])
-                # A path that has blown up is not inside, but it must not pass for an exit.
-                value = t if self.payoff is None else self.payoff(where, t)
-                payoffs[index[i]] = value + 0 * total(where)
+                ends[:, index[i]], taken[index[i]] = [xi[i] for xi in x + before], k[i]
                 x, k, index = tuple(xi[stays] for xi in x), k[stays], index[stays]
             if not index.size:
-                return payoffs.reshape(-1, copies).mean(axis=1), cost
-            x = self._step(level, x, k, self._increment(level, k.size, rng))
+                break
+            before, x = x, self._step(level, x, k, self._increment(level, k.size, rng))
             k, cost = k + 1, cost + k.size
+        payoffs = self._payoffs(level, (ends, taken)).reshape(-1, taken.size // copies, copies)
+        payoffs = payoffs.mean(axis=-1)
+        return payoffs.T if len(payoffs) > 1 else payoffs[0], cost
+
+    def _payoffs(self, level: int, states: _States) -> np.ndarray:
+        """A row for each output, of paths that have stopped."""
+        (x, before), k, last = np.split(states[0], 2), states[1], self._steps(level)
+        # A path that has blown up is not inside, but it must not pass for an exit.
+        t, nan_or_zero = self._time(level, k), 0 * total(x)
+        if not self._payoff_functions:
+            return t + nan_or_zero
+        latest = self._time(level, np.minimum(k, last - 1))  # b need not be defined at T
+        left = (k < last) | ~self._domain.holds(tuple(x), latest, 0.0)
+        if left.any():
+            h = self._h(level) * self.shift
+            x[:, left] = self._domain.exit_point(x[:, left], before[:, left], latest[left], h)
+        values = [value for g in self._payoff_functions for value in g(tuple(x), t)]
+        return rows(values, len(t)) + nan_or_zero
 
     def _increment(self, level: int, n: int, rng: np.random.Generator) -> Increment:
         return self._stepper.noise(NumpyEngine(n, rng)).increment(self._h(level))
@@ -173,15 +198,30 @@ class ExitTime(OnModel):
         """Whether a path goes on after k steps."""
         last, h = self._steps(level), self._h(level) if self.shift else 0.0
         t = self._time(level, np.minimum(k, last - 1))  # b need not be defined at T
-        return self._inside(x, t, h) & (k < last)
+        return self._domain.holds(x, t, h) & (k < last)
 
     @cached_property
-    def _inside(self) -> Inside:
+    def _domain(self) -> Box | Walls:
         system = self._stepper.system
         if callable(self.domain):
-            return inside_function(self.domain, system)
+            return Walls(self.domain, system)
         x0 = np.array(system.x0)
-        return inside_box(self.domain or (x0 - self.half_width, x0 + self.half_width), system)
+        return Box(self.domain or (x0 - self.half_width, x0 + self.half_width), system)
+
+    @cached_property
+    def _payoff_functions(self) -> list[PathFunction]:
+        given: Any = self.payoff if isinstance(self.payoff, tuple) else [self.payoff]
+        if self.payoff is None:
+            return []
+        if not (given and all(map(callable, given))):
+            raise TypeError(f"payoff must be a function g(x, t), or a list of them; got {given!r}")
+        name, x0 = "payoff(x, t)", self._stepper.system.x0
+        for g in given:
+            check_argument_order(name, g)
+        return [PathFunction(name, g, x0, False, self.T, batched=True) for g in given]
+
+    def _functions(self) -> Sequence[PathFunction]:
+        return [*super()._functions(), *self._domain.functions, *self._payoff_functions]
 
     @cached_property
     def _problem(self) -> Problem:

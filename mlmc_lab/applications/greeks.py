@@ -11,8 +11,10 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab.applications import _last_step
+from mlmc_lab.applications._continuity import jumps
 from mlmc_lab.applications._on_model import OnEitherEngine
-from mlmc_lab.applications._parameter import BUMP, Parameter, jumps
+from mlmc_lab.applications._parameter import BUMP, Parameter
+from mlmc_lab.sampling.contract import DefaultSteps
 from mlmc_lab.sde.arithmetic import State, Value, dot
 from mlmc_lab.sde.engine import NumpyEngine
 from mlmc_lab.sde.models import GBM, Model
@@ -43,7 +45,8 @@ class Greek(OnEitherEngine):
             respect to `sigma`; the name of any parameter of a built-in model; or the index of a
             component of the initial state. To vary a parameter of your own `SDE`, make it a
             component with no drift and no diffusion. Heston's "rho" and "theta" are its own
-            parameters: the Greeks of those names are "r" and, but for its sign, "T".
+            parameters: the Greeks of those names are "r" and, but for its sign, "T". For your own
+            `SDE`, "r" is refused, because it would move the discount and not your drift.
         smoothing: "conditional" integrates a call, a put or a digital over a last Euler step, and
             gives any other payoff its best estimator. "splitting" averages over copies of the last
             step. It weights a digital, or a function of a scalar state, by a likelihood ratio, so
@@ -60,28 +63,24 @@ class Greek(OnEitherEngine):
     _: KW_ONLY
     smoothing: str = "conditional"
     split_power: float = 1.0
-    steps: Any = 1
+    steps: Any = DefaultSteps(1)
 
     def __post_init__(self) -> None:
         _checks.store(
             self,
-            kind=self._parameter.kind,
             smoothing=_checks.choice("smoothing", self.smoothing, _SMOOTHINGS),
             split_power=_checks.between("split_power", self.split_power, 0, 2),
         )
-        _checks.store(self, payoff=self._problem.payoff, steps=self._problem.steps)
+        problem = self._problem
+        _checks.store(self, payoff=problem.payoff, steps=problem.steps, kind=self._parameter.kind)
         _ = self._problems
         if self.smoothing == "splitting":
             self._check_splitting()
         self._check_continuity()
 
-    def __call__(
-        self, level: int, n: int, rng: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """n fine and n coarse derivatives of the payoff. On level 0 the coarse ones are zero."""
-        level, n = _checks.integer("level", level), _checks.integer("n", n, 1)
+    def _sample(self, level: int, n: int, rng: np.random.Generator) -> Any:
         if self.smoothing != "splitting":
-            return self._on_numpy(level, n, rng)
+            return super()._sample(level, n, rng)
         with np.errstate(all="ignore"):  # estimators report NaNs
             return self._split(level, n, rng, copy.deepcopy(rng))
 
@@ -217,7 +216,7 @@ class Greek(OnEitherEngine):
 
     @cached_property
     def _parameter(self) -> Parameter:
-        return Parameter(self.model, self.kind)
+        return Parameter(self._problem, self.kind)
 
     def _moved(self, by: float) -> Problem:
         return replace(self._problem, model=self._parameter.moved(by))
@@ -248,14 +247,16 @@ class Greek(OnEitherEngine):
         at_the_money = Call(self.model._underlying(stepper.system.x0))
         payoff = at_the_money if self._is_weighted else self.payoff
 
+        steps = min(self._problem._trial_steps() // 2, 128)
+
         def problem(by: float) -> Problem:
-            return replace(self._moved(by), payoff=payoff, steps=max(16, self.steps))
+            return replace(self._moved(by), payoff=payoff, steps=steps)
 
         if jumps(problem):
             raise ValueError(
                 "The payoff of a path jumps as the parameter moves, so its derivative "
                 "would miss the paths that cross the jump (chapter 18). Write a jump with Digital, "
                 "Steps or path.stays_above and its kin, which are smoothed; or for a function of "
-                "a scalar state use smoothing='splitting'. There is no cure if the model is the "
-                "cause: a coefficient that jumps, or a root of something that reaches zero."
+                "a scalar state use smoothing='splitting'. There is no remedy if the cause is "
+                "a coefficient that jumps."
             )

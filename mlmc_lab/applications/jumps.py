@@ -1,7 +1,7 @@
 """A price that jumps: jump-adapted steps, thinning and a change of measure (chapter 14)."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
@@ -12,9 +12,12 @@ import numpy as np
 from mlmc_lab import _checks
 from mlmc_lab._special import poisson_weights
 from mlmc_lab.applications._on_model import OnModel, copies_of, each_array
+from mlmc_lab.sampling.contract import DefaultSteps
 from mlmc_lab.sde.arithmetic import State, Value
+from mlmc_lab.sde.current import REPLAYED_PATHS, replay
 from mlmc_lab.sde.engine import NumpyEngine
 from mlmc_lab.sde.exact import exact_value
+from mlmc_lab.sde.functions import PathFunction
 from mlmc_lab.sde.grid import Grid, fraction
 from mlmc_lab.sde.models import GBM, Model
 from mlmc_lab.sde.noise import Increment
@@ -41,7 +44,7 @@ class JumpCall(OnModel):
         strike: the strike of the call.
         payoff: in place of the call, any payoff of a `Problem`. A digital is not smoothed, and
             coarse steps are not cut, so extremes and barriers have Euler's beta.
-        rate: the rate of jumps: a number, or a function from an array of prices to their rates.
+        rate: the rate of jumps: a number, or a function of the price.
         max_rate: the rate of the candidates that are thinned to give the jumps. It must bound
             `rate`, and may be left out if that is a number.
         jump_mean: the mean of the logarithm of the factor by which a jump multiplies the price.
@@ -51,7 +54,7 @@ class JumpCall(OnModel):
             the price, this raises beta from 1 to 2. Keep `max_rate * T` small: the variance of
             the weights grows exponentially with it. The `savings` of a cost study are then too
             high, because they charge standard Monte Carlo for that variance too.
-        steps: the number of intervals on level 0.
+        steps: the number of intervals on level 0, as for a `Problem`.
     """
 
     model: Model = field(default_factory=GBM)
@@ -63,7 +66,7 @@ class JumpCall(OnModel):
     jump_mean: float = 0.1
     jump_variance: float = 0.2
     change_measure: bool = False
-    steps: int = 1
+    steps: int = DefaultSteps(1)
 
     def __post_init__(self) -> None:
         if isinstance(self.strike, Payoff) and self.payoff is None:  # where the others take it
@@ -84,13 +87,13 @@ class JumpCall(OnModel):
             change_measure=_checks.flag("change_measure", self.change_measure),
             steps=_checks.integer("steps", self.steps, 1),
         )
-        _ = self._problem
+        level = max(4 - int(math.log2(self._problem.cost(0))), 0)
+        replay(self._functions(), lambda rng: self._sample(level, REPLAYED_PATHS, rng))
 
-    def __call__(
+    def _sample(
         self, level: int, n: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray, int]:
         """The fine and the coarse payoffs, and the number of fine steps taken."""
-        level, n = _checks.integer("level", level), _checks.integer("n", n, 1)
         stepper = self._stepper
         weighted = self.change_measure and level > 0  # level 0 has no pair to keep together
         paths = [_Paths(self, stepper, n, weighted) for _ in range(2 if level else 1)]
@@ -159,6 +162,16 @@ class JumpCall(OnModel):
         )
         return replace(self._problem._stepper, system=system, rules=tuple(rules))
 
+    @cached_property
+    def _rate(self) -> PathFunction | None:
+        if not callable(rate := self.rate):
+            return None
+        s0 = (self.model._underlying(self._problem._stepper.system.x0),)
+        return PathFunction.scalar("rate(s)", lambda s, t: rate(s), s0, True, 1.0, batched=True)
+
+    def _functions(self) -> Sequence[PathFunction]:
+        return [*self._stepper.functions, *filter(None, [self._rate])]
+
     @property
     def _mean_factor(self) -> float:
         return math.exp(self.jump_mean + self.jump_variance / 2)
@@ -168,9 +181,9 @@ class JumpCall(OnModel):
         return self.rate if self.max_rate is None else self.max_rate
 
     def _rate_at(self, s: np.ndarray) -> Any:
-        if not callable(self.rate):
+        if not self._rate:
             return self.rate
-        rates = self.rate(s)
+        (rates,) = self._rate((s,), 0.0)
         low, high = np.min(rates), np.max(rates)
         if not 0 <= low <= high <= self._bound:
             raise ValueError(
@@ -184,7 +197,7 @@ class _BetweenJumps(System):
     """The model, with the mean effect of the jumps taken out of its drift: (14.2)."""
 
     def __init__(self, call: JumpCall) -> None:
-        super().__init__(call.model)
+        vars(self).update(vars(call._problem._stepper.system))  # which has checked its functions
         self._call = call
 
     def a(self, x: State, t: Value) -> State:
@@ -200,13 +213,13 @@ class _Paths:
         self.call, self.stepper, self.weighted = call, stepper, weighted
         self.path, self.weight = copies_of(stepper.start, n), np.ones(n)
         self.t, self.W = np.zeros(n), np.zeros((stepper.system.m, n))
-        self.dates: dict[float, np.ndarray] = {}
+        self.dates: dict[float, State] = {}
 
     def diffuse(self, i: Any, t: Value, W: np.ndarray, drawn: Value) -> None:
         """One Milstein step of the paths i, to the time t, where the Brownian motion is W."""
         dW = Increment(tuple(W - self.W[:, i]))
         step = Step(dW, [dW], [drawn])
-        self._put(i, self.stepper.advance(self._take(i), self.t[i], t - self.t[i], step))
+        self._put(i, self.stepper.advance(self._take(i), self.t[i], t - self.t[i], step, t))
         self.t[i], self.W[:, i] = t, W
 
     def jump(self, i: np.ndarray, U: np.ndarray, J: np.ndarray) -> None:
@@ -220,14 +233,14 @@ class _Paths:
         J = np.where(accepted, J, 1)
         x = tuple(xi * J if jumps else xi for xi, jumps in zip(path.x, system.weights, strict=True))
         # To a watcher, a jump is a step that takes no time and has no noise.
-        leap = Stride(self.t[i], path.x, x, Piece(s, s * J, 0.0, (), 0.0))
+        leap = Stride(self.t[i], self.t[i], path.x, x, Piece(s, s * J, 0.0, (), 0.0))
         nothing = [[0.0] * len(rule.watchers) for rule in self.stepper.rules]
         self._put(i, self.stepper.observed(path, leap, [nothing]))
 
     def note(self, t: float) -> None:
         if self.stepper.dates:
-            model = self.stepper.system.model
-            self.dates[fraction(t, model.T)] = np.copy(model._underlying(self.path.x))
+            kept = tuple(map(np.copy, self.stepper.on_a_date(self.path.x)))
+            self.dates[fraction(t, self.stepper.system.model.T)] = kept
 
     def payoffs(self) -> np.ndarray:
         return rows(self.stepper.ended(self.path, 0.0, self.dates), len(self.t)) * self.weight

@@ -7,9 +7,11 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from mlmc_lab import _checks
+from mlmc_lab.applications._array_code import counting, require_samples_apart
 from mlmc_lab.sampling.contract import BuiltIn
 
 _BLOCK = 2**14  # inner samples in one call: this bounds the memory on fine levels
+_CHECKED = 500  # rows of each call of f
 
 
 def _normal(n: int, rng: np.random.Generator) -> np.ndarray:
@@ -88,12 +90,14 @@ class NestedExpectation(BuiltIn):
         return np.asarray(sum(totals)) / count
 
     def _payoff(self, averages: np.ndarray) -> np.ndarray:
-        values = np.asarray(self.f(averages), dtype=float)
+        values = np.asarray(counting(self.f, averages), dtype=float)
         if values.shape != (len(averages),):
             raise ValueError(
                 f"f must return one number for each of its {len(averages)} rows, "
                 f"got the shape {values.shape}"
             )
+        if not isinstance(self.f, np.ufunc):
+            require_samples_apart("f", self.f, averages[:_CHECKED], axis=0)
         return values
 
 

@@ -11,13 +11,13 @@ import numpy as np
 from mlmc_lab import _checks
 from mlmc_lab.applications._on_model import OnEitherEngine
 from mlmc_lab.applications._shifted import Shifted
+from mlmc_lab.sampling.contract import DefaultSteps
 from mlmc_lab.sde.coarsest import choose_steps
 from mlmc_lab.sde.engine import Given, NumpyEngine
 from mlmc_lab.sde.models import GBM, Model
 from mlmc_lab.sde.one_step import Payoffs
 from mlmc_lab.sde.payoffs import Put
 from mlmc_lab.sde.problem import Problem
-from mlmc_lab.sde.resolution import Resolution
 
 # In standard deviations. Further out, the fourth powers of the weights underflow.
 _LARGEST_SHIFT = 18.0
@@ -47,24 +47,15 @@ class RareOption(OnEitherEngine):
     payoff: Any = field(default_factory=lambda: Put(0.5))
     _: KW_ONLY
     shift: Any = None
-    steps: Any = 4
+    steps: Any = DefaultSteps(4)
 
     def __post_init__(self) -> None:
         if isinstance(self.payoff, list | tuple):
             raise TypeError("payoff must be one payoff, since each needs a shift of its own")
         if isinstance(self.steps, str) and self.steps == "auto":
-            trial = replace(self, steps=1)
-            unstable = Resolution(trial._problem._stepper).is_unstable
-            _checks.store(self, steps=choose_steps(trial, unstable))
+            _checks.store(self, steps=choose_steps(replace(self, steps=1)))
         _checks.store(self, steps=self._problem.steps)
         _ = self._drift  # a bad shift is refused now
-
-    def __call__(
-        self, level: int, n: int, rng: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """n fine and n coarse weighted payoffs. On level 0 the coarse ones are zero."""
-        level, n = _checks.integer("level", level), _checks.integer("n", n, 1)
-        return self._on_numpy(level, n, rng)
 
     def _payoffs(self, level: int, engine: Any) -> tuple[Payoffs, Payoffs]:
         shifted: Any = Shifted(
@@ -123,8 +114,8 @@ def _search(problem: Problem) -> np.ndarray:
     solvable, rng = hasattr(problem.model, "solution"), np.random.default_rng(0)
     if solvable and not problem._stepper.dates and not any(problem._stepper.start.memory):
         return _peak(replace(problem, scheme="exact", steps=1), 1, rng)  # only W(T) matters
-    stable = Resolution(replace(problem, steps=1)._stepper).is_unstable
-    steps = max(2 * _PIECES, 4 * 2 ** next((l for l in range(12) if not stable(l)), 0))
+    is_unstable = replace(problem, steps=1)._time_scales.is_unstable
+    steps = max(2 * _PIECES, 4 * 2 ** next((l for l in range(12) if not is_unstable(l)), 0))
     smooths = problem._stepper.rules[0].smooths  # and so would ignore the end of the drift
     problem = replace(problem, steps=steps, estimator="naive" if smooths else "best")
     return _centre(problem, _peak(problem, 2, rng), rng)

@@ -1,6 +1,7 @@
 """Reaction networks by tau-leaping, with the coupling of Anderson and Higham (chapter 21)."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from operator import itemgetter
@@ -10,7 +11,12 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab.applications import _markov
+from mlmc_lab.sampling.contract import DefaultSteps
+from mlmc_lab.sampling.errors import BlowUp
 from mlmc_lab.sampling.hierarchy import growth
+from mlmc_lab.sde.current import REPLAYED_PATHS, CallsFunctions, replay
+from mlmc_lab.sde.functions import PathFunction
+from mlmc_lab.sde.stepping import rows
 
 _MOST_STATES = 20_000  # for the master equation
 _MOST_FIRINGS = 1e15  # in one step: beyond this a float no longer counts molecules exactly
@@ -27,10 +33,12 @@ def shared_counts(
 def lone_counts(means: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Independent Poisson counts with the given means."""
     if means.max() > _MOST_FIRINGS:
-        raise ValueError(
+        error = BlowUp(
             f"A reaction is due to fire {means.max():.1e} times in one step. If the network "
             "itself does not explode, the leaps are unstable: raise steps."
         )
+        error.overflowed = True
+        raise error
     return rng.poisson(means)
 
 
@@ -45,7 +53,7 @@ class _Dimers:
 
 
 @dataclass(frozen=True)
-class ReactionNetwork:
+class ReactionNetwork(CallsFunctions):
     """The level sampler for E[payoff(X(T))], where X counts the molecules of each species.
 
     Level l takes `steps * 2**l` leaps. The cost is the number of random numbers drawn.
@@ -53,13 +61,13 @@ class ReactionNetwork:
     Args:
         x0: the number of molecules of each species at the start.
         changes: a row for each reaction, with what it adds to each species.
-        propensities: a function of x that returns the rate of each reaction, as a list of arrays
-            or numbers. `x[0]` is the array of counts of the first species, and so on. A leap can
-            overdraw a species, and the function then sees a count of zero. Whatever it returns, a
-            reaction stops while there are too few molecules for it to remove.
+        propensities: a function of the state x of one path, which returns a list with the rate of
+            each reaction. `x[0]` is the count of the first species, and so on. A leap can overdraw
+            a species, and the function then sees a count of zero. Whatever it returns, a reaction
+            stops while there are too few molecules for it to remove.
         T: the final time.
         payoff: a function of the final x; by default the count of the first species.
-        steps: the number of leaps on level 0. They must be short enough to be stable.
+        steps: the number of leaps on level 0, as for a `Problem`.
         coupled: whether the two paths share their firings (beta = 1) or are independent (beta = 0).
     """
 
@@ -69,7 +77,7 @@ class ReactionNetwork:
     T: float = 1.0
     _: KW_ONLY
     payoff: Callable[[np.ndarray], np.ndarray] = itemgetter(0)
-    steps: int = 4
+    steps: int = DefaultSteps(4)
     coupled: bool = True
 
     def __post_init__(self) -> None:
@@ -85,6 +93,8 @@ class ReactionNetwork:
             steps=_checks.integer("steps", self.steps, 1),
             coupled=_checks.flag("coupled", self.coupled),
         )
+        level = max(5 - int(math.log2(self.steps)), 0)
+        replay(self._functions(), lambda rng: self._payoff(self._alone(level, REPLAYED_PATHS, rng)))
 
     @classmethod
     def dimerisation(cls, size: int = 1000, binding: float = 1.0) -> "ReactionNetwork":
@@ -96,11 +106,9 @@ class ReactionNetwork:
         c = _checks.non_negative("binding", binding) / (2 * size)
         return cls([size, 0], [[-2, 1], [2, -1]], _Dimers(c))
 
-    def __call__(
+    def _sample(
         self, level: int, n: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        """n fine and n coarse payoffs. On level 0 the coarse ones are zero."""
-        level, n = _checks.integer("level", level), _checks.integer("n", n, 1)
         if level == 0:
             return self._payoff(self._alone(0, n, rng)), np.zeros(n)
         if self.coupled:
@@ -129,13 +137,17 @@ class ReactionNetwork:
 
     def gillespie(self, n: int, rng: np.random.Generator) -> tuple[np.ndarray, int]:
         """The payoffs of n exact paths, and their total cost: two random numbers a reaction."""
-        start = self._start(_checks.integer("n", n, 1))
-        x, cost = _markov.gillespie(start, self._changes, self._rates, self.T, rng)
-        return self._payoff(x), cost
+        network, start = self._for_a_run(), self._start(_checks.integer("n", n, 1))
+        x, cost = _markov.gillespie(start, self._changes, network._rates, self.T, rng)
+        return network._payoff(x), cost
 
-    @cached_property
+    @property
     def exact(self) -> float | None:
         """The true value from the master equation; None if it has more than 20,000 states."""
+        return self._for_a_run()._master_mean
+
+    @cached_property
+    def _master_mean(self) -> float | None:
         x0 = self._start(1)[:, 0]
         return _markov.master_mean(
             x0, self._changes, self._rates, self.T, self._payoff, _MOST_STATES
@@ -153,6 +165,28 @@ class ReactionNetwork:
     def _changes(self) -> np.ndarray:
         return np.array(self.changes, dtype=float)
 
+    @cached_property
+    def _checked(self) -> tuple[PathFunction, PathFunction]:
+        rates, payoff, x0 = self.propensities, self.payoff, tuple(map(float, self.x0))
+        of_rates = PathFunction(
+            "propensities(x)", lambda x, t: rates(x), x0, False, 1.0, batched=True
+        )
+        if math.prod(of_rates.shape) != len(self.changes):
+            raise ValueError(
+                f"propensities must return a list of {len(self.changes)} rates, one for each row "
+                f"of changes, got the shape {of_rates.shape}"
+            )
+        name = "payoff(x)"
+        return of_rates, PathFunction.scalar(
+            name, lambda x, t: payoff(x), x0, False, 1.0, batched=True
+        )
+
+    def _functions(self) -> Sequence[PathFunction]:
+        return self._checked
+
+    def _may_start_later(self) -> bool:
+        return self.coupled and super()._may_start_later()
+
     def _start(self, n: int) -> np.ndarray:
         return np.outer(self.x0, np.ones(n))  # floats, whose products cannot wrap round
 
@@ -160,18 +194,7 @@ class ReactionNetwork:
         return x + np.einsum("ks,kn->sn", self._changes, counts.astype(float))
 
     def _rates(self, x: np.ndarray) -> np.ndarray:
-        given, rates = (
-            self.propensities(np.maximum(x, 0)),
-            np.empty((len(self.changes), x.shape[1])),
-        )
-        try:
-            for row, rate in zip(rates, given, strict=True):
-                row[:] = rate
-        except (TypeError, ValueError):
-            raise ValueError(
-                f"propensities must return a list of {len(rates)} rates, one for each row of "
-                "changes, and each must be a number or an array like x[0]"
-            ) from None
+        rates = rows(self._checked[0](tuple(np.maximum(x, 0)), 0.0), x.shape[1])
         if not 0 <= rates.min() <= rates.max() < np.inf:
             k, path = np.argwhere(~(np.isfinite(rates) & (rates >= 0)))[0]
             raise ValueError(
@@ -183,10 +206,7 @@ class ReactionNetwork:
         return rates
 
     def _payoff(self, x: np.ndarray) -> np.ndarray:
-        values = np.asarray(self.payoff(x), dtype=float)
-        if values.shape != x.shape[1:]:
-            raise ValueError(f"payoff must return an array like x[0], got the shape {values.shape}")
-        return values
+        return rows(self._checked[1](tuple(x), 0.0), x.shape[1])[0]
 
 
 def _listed(name: str, values: Any) -> list[Any]:

@@ -12,7 +12,8 @@ from mlmc_lab import _checks
 from mlmc_lab._tables import Table, Tabular
 from mlmc_lab.estimators import depth, diagnosis
 from mlmc_lab.estimators.goal import Goal
-from mlmc_lab.estimators.loop import Method, Plan, refine
+from mlmc_lab.estimators.loop import refine
+from mlmc_lab.estimators.method import Method, Plan
 from mlmc_lab.estimators.outputs import joint_findings
 from mlmc_lab.estimators.rates import Rate, finer_half, fit_rate
 from mlmc_lab.estimators.results import Result
@@ -93,7 +94,10 @@ def _reports(run: Run, _: Options, warn: bool) -> Any:
 def _report(run: Run, tallies: tuple[Tally, ...]) -> "Report":
     finest, hierarchy = len(tallies) - 1, run.method.hierarchy
     gap = np.abs(diagnosis.telescoping(tallies, hierarchy.refinement)).max() > diagnosis.LARGEST_GAP
-    notes = [*filter(None, [hierarchy.too_coarse(finest)]), *hierarchy.remarks(tallies, bool(gap))]
+    notes = [
+        *filter(None, [hierarchy.time_scales.too_coarse(finest)]),
+        *hierarchy.remarks(tallies, bool(gap)),
+    ]
     return Report(hierarchy.refinement, run.seed, finer_half(finest), tallies, tuple(notes))
 
 

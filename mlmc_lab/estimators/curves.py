@@ -26,6 +26,7 @@ def mlmc_curve(
     cost: LevelCost | None = None,
     alpha: float | None = None,
     pilot: int = 1000,
+    coarsest: int | None = None,
     max_level: int = 20,
     max_cost: float = MAX_COST,
     workers: int | None = None,
@@ -42,10 +43,11 @@ def mlmc_curve(
 
     The other arguments, and the exceptions, are those of `mlmc`.
     """
-    columns = Columns(sampler, cost, contract.refinement(sampler))
+    columns = Columns(contract.for_a_run(sampler), cost, contract.refinement(sampler))
     depth.refuse(sampler, "mlmc_curve", "it never discards its samples")
     goal = Goal(_checks.positive("eps", eps), None, max_cost, alpha, pilot, 2, max_level)
-    return refine(Run(Curve(columns, goal), seed), Options(workers, executor, progress))
+    method = Curve(columns, goal).started_at(coarsest)
+    return refine(Run(method, seed), Options(workers, executor, progress))
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)

@@ -11,7 +11,7 @@ import numpy as np
 
 from mlmc_lab.estimators import pilot, safeguards
 from mlmc_lab.estimators.goal import BIAS_SHARE, FEWEST, LARGEST_BIAS_SHARE
-from mlmc_lab.estimators.loop import Method, Plan
+from mlmc_lab.estimators.method import Method, Plan
 from mlmc_lab.estimators.results import Result
 from mlmc_lab.sampling import Moments, Samples, Tally
 

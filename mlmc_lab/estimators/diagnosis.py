@@ -37,13 +37,20 @@ def reasons(findings: Sequence[Finding]) -> list[str]:
     return [finding.message for finding in findings if finding.serious]
 
 
-def diagnose(tallies: Sequence[Tally], M: int, tolerance: float = 0.0) -> list[Finding]:
-    """The reasons why the sum of these level means could be wrong by more than its error says."""
-    return across_levels(tallies, M, tolerance) + of_samples(tallies)
+def diagnose(
+    tallies: Sequence[Tally], M: int, tolerance: float = 0.0, first: int = 0
+) -> list[Finding]:
+    """The reasons why the sum of these level means could be wrong by more than its error says.
+
+    Here and below, `first` is the number by which the user knows the first of the levels.
+    """
+    return across_levels(tallies, M, tolerance, first) + of_samples(tallies)
 
 
-def across_levels(tallies: Sequence[Tally], M: int, tolerance: float) -> list[Finding]:
-    return gap(tallies, M) + _growth(tallies, M, tolerance)
+def across_levels(
+    tallies: Sequence[Tally], M: int, tolerance: float, first: int = 0
+) -> list[Finding]:
+    return gap(tallies, M, first) + _growth(tallies, M, tolerance, first)
 
 
 def of_samples(tallies: Sequence[Tally]) -> list[Finding]:
@@ -76,22 +83,24 @@ def telescoping(tallies: Sequence[Tally], M: int) -> np.ndarray:
         # the level below knows it too, where few samples have missed a rare event.
         V = np.maximum((P.variance**0.5 + Y.variance**0.5) ** 2, P_below.variance)
         error = np.sqrt(V / Y.n + (0 if below.exact else P_below.variance / below.n))
-        error += _rounding(here, level, M) + _rounding(below, level, M) + sys.float_info.min
+        error += (
+            rounding_error(here, level, M) + rounding_error(below, level, M) + sys.float_info.min
+        )
         with np.errstate(over="ignore"):
             z = np.atleast_1d((P.mean - Y.mean - P_below.mean) / error)
         gaps.append(z[np.abs(z).argmax()] if P.n else 0.0)
     return np.array(gaps)
 
 
-def gap(tallies: Sequence[Tally], M: int) -> list[Finding]:
+def gap(tallies: Sequence[Tally], M: int, first: int = 0) -> list[Finding]:
     gaps = np.abs(telescoping(tallies, M))
     level = int(gaps.argmax())
     if gaps[level] <= LARGEST_GAP or _returns_corrections(tallies):
         return []
     message = (
-        f"The sum does not telescope: the coarse payoff on level {level} and the fine payoff "
-        f"on level {level - 1} have means {gaps[level]:.0f} standard errors apart. They must "
-        "have the same expectation, or the estimate is biased however small eps is."
+        f"The sum does not telescope: the coarse payoff on level {first + level} and the fine "
+        f"payoff on level {first + level - 1} have means {gaps[level]:.0f} standard errors apart. "
+        "They must have the same expectation, or the estimate is biased however small eps is."
     )
     # With more samples a true gap grows, and one that is chance goes away.
     rougher = level - (tallies[level - 1].n < tallies[level].n and not tallies[level - 1].exact)
@@ -104,26 +113,26 @@ def _returns_corrections(tallies: Sequence[Tally]) -> bool:
     return all(math.isclose(*pair) for pair in sizes) and sizes[-1][0] < 0.8 * max(sizes)[0]
 
 
-def _growth(tallies: Sequence[Tally], M: int, tolerance: float) -> list[Finding]:
+def _growth(tallies: Sequence[Tally], M: int, tolerance: float, first: int) -> list[Finding]:
     """Until the corrections shrink, nothing says that their means will: (5.7) does not apply."""
     Y = [tally.correction for tally in tallies[1:]]
-    if len(Y) < 2 or _size(Y[-1]) <= max(tolerance / 2, _rounding(tallies[-1], len(Y), M)):
+    if len(Y) < 2 or _size(Y[-1]) <= max(tolerance / 2, rounding_error(tallies[-1], len(Y), M)):
         return []
     V, errors = np.array([y.variance for y in Y]), np.array([y.variance_error for y in Y])
     peak = int(np.argmax(V - 2 * errors))
     foot = int(np.argmin((V + 2 * errors)[: peak + 1]))
     rises = V[peak] - 2 * errors[peak] > 1.3 * (V[foot] + 2 * errors[foot])
-    if not rises or V[-1] < _PAST_THE_PEAK * V[peak] or _is_uncoupled(*tallies[:2]):
+    if not rises or V[-1] < _PAST_THE_PEAK * V[peak] or is_uncoupled(*tallies[:2]):
         return []
     message = (
-        f"The variances of the corrections grow, from {V[foot]:.2g} on level {foot + 1} to "
-        f"{V[peak]:.2g} on level {peak + 1}, and have not begun to fall, so the means say "
-        f"nothing of the bias. If the steps are too long for the model, {_SMALLER_STEP}."
+        f"The variances of the corrections grow, from {V[foot]:.2g} on level {first + foot + 1} "
+        f"to {V[peak]:.2g} on level {first + peak + 1}, and have not begun to fall, so the means "
+        f"say nothing of the bias. If the steps are too long for the model, {_SMALLER_STEP}."
     )
     return [Finding(message, deeper=len(Y) - foot <= _LONGEST_RISE)]
 
 
-def _is_uncoupled(below: Tally, here: Tally) -> bool:
+def is_uncoupled(below: Tally, here: Tally) -> bool:
     """The variance of such a correction is twice the payoff's, which may well grow."""
     fine, coarse = here.fine.variance, below.fine.variance
     return abs(fine + coarse - here.correction.variance) < 0.4 * math.sqrt(fine * coarse)
@@ -179,62 +188,66 @@ def inefficiencies(tallies: Sequence[Tally], M: int, beta: Rate) -> list[str]:
     return found if noise[-1] else found + instability(tallies)
 
 
-def instability(tallies: Sequence[Tally], known: str = "") -> list[str]:
+def instability(tallies: Sequence[Tally], known: str = "", first: int = 0) -> list[str]:
     """Payoffs far larger than the finest level's. A `known` cause has the better remedy."""
     sizes = np.array([_size(tally.fine) for tally in tallies])
     if not sizes.max() > 10 * sizes[-1] > 0 or _returns_corrections(tallies):
         return []
     return [
         known
-        or f"The coarse levels are unstable: the payoff on level {sizes.argmax()} is "
-        f"{sizes.max() / sizes[-1]:.2g} times as large as on level {len(sizes) - 1}. Cancelling "
-        f"that takes nearly all the work, so {_SMALLER_STEP}."
+        or f"The coarse levels are unstable: the payoff on level {first + sizes.argmax()} is "
+        f"{sizes.max() / sizes[-1]:.2g} times as large as on level {first + len(sizes) - 1}. "
+        f"Cancelling that takes nearly all the work, so {_SMALLER_STEP}."
     ]
 
 
-def why_costly(tallies: Sequence[Tally], findings: Sequence[Finding], known: str) -> list[str]:
+def why_costly(
+    tallies: Sequence[Tally], findings: Sequence[Finding], known: str, first: int
+) -> list[str]:
     """The likely causes of a refusal."""
     V, causes = [tally.correction.variance for tally in tallies], reasons(findings)
     if len(V) < 3 or any(finding.deeper for finding in findings):
         return causes
     slow = [
-        f"The corrections on level {len(V) - 1} still vary about as much as the payoff, so the "
-        f"levels save little. Drive both paths with the same random numbers, or {_SMALLER_STEP}."
+        f"The corrections on level {first + len(V) - 1} still vary about as much as the payoff, "
+        "so the levels save little. Drive both paths with the same random numbers, or "
+        f"{_SMALLER_STEP}."
     ]
-    return causes + (instability(tallies, known) or slow * (V[-1] > V[0] / 4 > 0))
+    return causes + (instability(tallies, known, first) or slow * (V[-1] > V[0] / 4 > 0))
 
 
-def why_wasted(tallies: Sequence[Tally], M: int, known: str) -> list[str]:
+def why_wasted(tallies: Sequence[Tally], M: int, known: str, first: int) -> list[str]:
     """The faults that are certain already, and that no amount of work will mend."""
-    return [f.message for f in gap(tallies, M) if f.more_on is None] + instability(tallies, known)
+    certain = [finding.message for finding in gap(tallies, M, first) if finding.more_on is None]
+    return certain + instability(tallies, known, first)
 
 
-def check_explosion(tallies: Sequence[Tally], known: str = "") -> None:
-    """Raise if the corrections explode from level to level, as they do just before an overflow."""
+def explosion(tallies: Sequence[Tally]) -> int:
+    """The first level whose corrections dwarf the payoff before it, as before an overflow; or 0."""
     for level, (below, here) in enumerate(pairwise(tallies), start=1):
-        if (
-            _size(here.correction)
-            > 100 * math.hypot(_size(below.fine), _size(below.correction))
-            > 0
-        ):
-            symptom = (
-                f"is diverging towards infinite samples: its mean is {here.correction.mean:.1e}"
-            )
-            raise (
-                SamplerError(f"Level {level} {symptom}. {known}")
-                if known
-                else blow_up(level, symptom)
-            )
+        size_below = math.hypot(_size(below.fine), _size(below.correction))
+        if _size(here.correction) > 100 * size_below > 0:
+            return level
+    return 0
+
+
+def check_explosion(tallies: Sequence[Tally], known: str = "", first: int = 0) -> None:
+    if level := explosion(tallies):
+        mean = tallies[level].correction.mean
+        symptom = f"is diverging towards infinite samples: its mean is {mean:.1e}"
+        if known:
+            raise SamplerError(f"Level {first + level} {symptom}. {known}")
+        raise SamplerError(str(blow_up(first + level, symptom)))
 
 
 def is_rounding_noise(tallies: Sequence[Tally], M: int) -> np.ndarray:
-    return np.array([_size(t.correction) <= _rounding(t, l, M) for l, t in enumerate(tallies)])
+    return np.array([_size(t.correction) <= rounding_error(t, l, M) for l, t in enumerate(tallies)])
 
 
 def _size(moments: Moments) -> float:
     return math.hypot(moments.mean, math.sqrt(moments.variance))
 
 
-def _rounding(tally: Tally, level: int, M: int) -> float:
+def rounding_error(tally: Tally, level: int, M: int) -> float:
     """The rounding error of a payoff, which grows like the root of the number of steps."""
     return 32 * sys.float_info.epsilon * M ** (level / 2) * _size(tally.fine)

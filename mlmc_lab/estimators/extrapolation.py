@@ -10,7 +10,8 @@ import numpy as np
 from mlmc_lab import _checks
 from mlmc_lab.estimators import depth, pilot
 from mlmc_lab.estimators.goal import Goal
-from mlmc_lab.estimators.loop import Method, Plan, refine
+from mlmc_lab.estimators.loop import refine
+from mlmc_lab.estimators.method import Method, Plan
 from mlmc_lab.estimators.multilevel import Bias, Levels, Multilevel, summarise
 from mlmc_lab.estimators.results import Result
 from mlmc_lab.estimators.run import Run
@@ -31,6 +32,7 @@ def ml2r(
     cost: LevelCost | None = None,
     alpha: float = 1.0,
     pilot: int = 1000,
+    coarsest: int | None = None,
     min_level: int | None = None,
     max_level: int = 10,
     max_cost: float = MAX_COST,
@@ -59,7 +61,8 @@ def ml2r(
         halves = hierarchy.refinement == 2
         min_level = 3 if halves and _checks.integer("max_level", max_level) > 2 else 2
     goal = Goal.of(eps, budget, rtol, max_cost, alpha, pilot, min_level, max_level)
-    return refine(Run(Weighted(hierarchy, goal), seed), Options(workers, executor, progress))
+    method = Weighted(hierarchy, goal).started_at(coarsest)
+    return refine(Run(method, seed), Options(workers, executor, progress))
 
 
 def weights(finest: int, q: float) -> np.ndarray:
@@ -119,6 +122,8 @@ class _WeightedLevels(Levels):
 class Weighted(Method):
     """The plans of `mlmc`, for weighted levels and the bias that the weights leave."""
 
+    looks_ahead = True
+
     def plan(self, tallies: Sequence[Tally]) -> Plan | None:
         return pilot.plan(self, tallies) or Multilevel.plan_from(self._levels(tallies), self.goal)
 
@@ -130,6 +135,10 @@ class Weighted(Method):
         variance = W**2 @ (cautious_variances(result._tallies) / result.samples)
         estimate = math.fsum(W * result.means)
         return replace(result, estimate=estimate, standard_error=math.sqrt(variance))
+
+    def expected_change(self, tallies: Sequence[Tally]) -> float:
+        result = self.summary(tallies)
+        return abs(result.estimate - math.fsum(result.means))
 
     @property
     def _q(self) -> float:

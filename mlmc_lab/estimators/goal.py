@@ -11,6 +11,7 @@ from mlmc_lab.sampling.errors import check_cost
 BIAS_SHARE = 0.25  # of the mean square error; the variance gets the rest
 LARGEST_BIAS_SHARE = 0.4  # more would lean too hard on an extrapolated number
 FEWEST = 100  # samples on a new level
+_SMALLEST_PILOT = 250
 _CLEAR = 4  # times its RMSE: an estimate this far from zero can set a relative tolerance
 _NEGLIGIBLE = 3e-4  # of the size of a sample: the search for a value near zero stops at this RMSE
 
@@ -29,6 +30,7 @@ class Goal:
     rtol: float | None = None  # with it, `eps` follows the estimate
     atol: float | None = None  # and the `eps` that the user gave is kept here
     finest: int | None = None
+    keeps_levels: bool = False  # whether the user has said which level is the first
 
     @classmethod
     def of(cls, eps: Any, budget: Any, rtol: Any, *limits: Any, **more: Any) -> "Goal":
@@ -41,6 +43,15 @@ class Goal:
             )
         goal = replace(self, eps=eps, budget=budget, rtol=rtol, atol=None)
         return goal if rtol is None else replace(goal, atol=goal.eps)
+
+    def started_later(self, levels: int, refinement: int) -> "Goal":
+        """With the levels numbered from a later one. Its samples cost more, so fewer are tried."""
+        if not levels:
+            return self
+        max_level = self.max_level - levels
+        min_level = min(max(self.min_level - levels, min(self.min_level, 3)), max(max_level, 2))
+        pilot = min(self.pilot, max(self.pilot * 16 // refinement**levels, _SMALLEST_PILOT))
+        return replace(self, min_level=min_level, max_level=max_level, pilot=pilot)
 
     @property
     def aim(self) -> tuple[float | None, float | None, float | None]:

@@ -12,7 +12,8 @@ from mlmc_lab.estimators import pilot, safeguards
 from mlmc_lab.estimators.diagnosis import Finding, across_levels, of_samples
 from mlmc_lab.estimators.goal import BIAS_SHARE, FEWEST, Goal
 from mlmc_lab.estimators.index_set import IndexSet, axis, first_indices
-from mlmc_lab.estimators.loop import Method, Plan, refine
+from mlmc_lab.estimators.loop import refine
+from mlmc_lab.estimators.method import Method, Plan
 from mlmc_lab.estimators.multilevel import summarise, wanted_samples
 from mlmc_lab.estimators.results import Result
 from mlmc_lab.estimators.run import Run

@@ -16,7 +16,8 @@ from mlmc_lab import _checks
 from mlmc_lab.estimators import depth, diagnosis, pilot, safeguards
 from mlmc_lab.estimators.diagnosis import Finding
 from mlmc_lab.estimators.goal import BIAS_SHARE, FEWEST, LARGEST_BIAS_SHARE, Goal
-from mlmc_lab.estimators.loop import Method, Plan, refine
+from mlmc_lab.estimators.loop import refine
+from mlmc_lab.estimators.method import Method, Plan
 from mlmc_lab.estimators.results import Result
 from mlmc_lab.estimators.run import Run
 from mlmc_lab.sampling import MAX_COST, LevelCost, Options, Sampler, Tally, hierarchy_of
@@ -35,6 +36,7 @@ def mlmc(
     cost: LevelCost | None = None,
     alpha: float | None = None,
     pilot: int = 1000,
+    coarsest: int | None = None,
     min_level: int = 2,
     max_level: int | None = None,
     finest: int | None = None,
@@ -57,6 +59,8 @@ def mlmc(
         alpha: the weak order per halving of the step, if it is known. By default it is fitted,
             and for safety the bias is extrapolated with an order between 1/2 and 1.
         pilot: the number of samples that the first levels start with.
+        coarsest: the level to start from. By default the run skips any coarse levels that are
+            unstable or not worth their cost, unless the sampler was given its `steps`.
         min_level: the run goes at least this deep. A bias cannot be extrapolated from below 2.
         max_level: the finest level allowed; by default the one 2**20 times finer than level 0.
         finest: for a fixed set of models, the level that is the truth. Every level up to it is
@@ -80,7 +84,7 @@ def mlmc(
         method = depth.restarting_if_needed(Multilevel(hierarchy, goal))
     else:
         method = Fixed(depth.deep_enough(hierarchy, goal.finest), goal)
-    return refine(Run(method, seed), Options(workers, executor, progress))
+    return refine(Run(method.started_at(coarsest), seed), Options(workers, executor, progress))
 
 
 def remembered(levels: Callable[[Any, Sequence[Tally]], "Levels"]) -> Callable[..., "Levels"]:
@@ -96,6 +100,8 @@ def remembered(levels: Callable[[Any, Sequence[Tally]], "Levels"]) -> Callable[.
 
 
 class Multilevel(Method):
+    looks_ahead = True
+
     def plan(self, tallies: Sequence[Tally]) -> Plan | None:
         """A few samples on levels 0, 1 and 2, and from then on what the levels call for."""
         return pilot.plan(self, tallies) or self.plan_from(self.levels(tallies), self.goal)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab.estimators.diagnosis import Finding
-from mlmc_lab.estimators.loop import Plan
+from mlmc_lab.estimators.method import Plan
 from mlmc_lab.estimators.results import Result
 from mlmc_lab.sampling.moments import Outputs, Tally
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from mlmc_lab.estimators.diagnosis import MOST_SAMPLES
-from mlmc_lab.estimators.loop import Method, Plan
+from mlmc_lab.estimators.method import Method, Plan
 from mlmc_lab.sampling import Tally
 
 _FIRST_ON_A_BUDGET = 10  # samples on a level

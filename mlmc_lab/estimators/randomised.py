@@ -13,7 +13,8 @@ from mlmc_lab import _checks
 from mlmc_lab.estimators import depth, diagnosis, pilot
 from mlmc_lab.estimators.diagnosis import Finding
 from mlmc_lab.estimators.goal import FEWEST, Goal
-from mlmc_lab.estimators.loop import Method, Plan, refine
+from mlmc_lab.estimators.loop import refine
+from mlmc_lab.estimators.method import Method, Plan
 from mlmc_lab.estimators.multilevel import optimal_samples
 from mlmc_lab.estimators.results import Result
 from mlmc_lab.estimators.run import Run
@@ -84,7 +85,8 @@ def unbiased(
     if min_level is None:
         min_level = hierarchy.level_finer_by(32, at_least=_FITTED)
     min_level = _checks.integer("min_level", min_level, _FITTED)
-    while min_level < 30 and any(map(hierarchy.too_coarse, range(min_level - 1, min_level + 1))):
+    too_coarse = hierarchy.time_scales.too_coarse
+    while min_level < 30 and any(map(too_coarse, range(min_level - 1, min_level + 1))):
         min_level += 1  # rates that such levels show say nothing of the tail
     goal = Goal(_checks.positive("eps", eps), None, max_cost, None, pilot, min_level)
     method = _Pilot(hierarchy, goal, None if beta is None else _checks.positive("beta", beta))

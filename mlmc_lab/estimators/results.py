@@ -30,11 +30,12 @@ class Result(Tabular):
         converged: whether the run reached its goal, with nothing in its samples to belie that.
         warnings: every `MLMCWarning` that it issued, among them the reasons if it did not.
         eps: the root mean square error that was asked for, if one was, or that `rtol` came to.
-        cost: the total cost, in fine steps unless the sampler counts otherwise.
+        cost: the total cost, in fine steps unless the sampler counts otherwise. It includes the
+            look at finer levels, and any samples on coarse levels that were then left out.
         seconds: the time that the run took.
         seed: repeats the run.
         levels: the levels that were sampled, or for `mimc` a row for each index. The arrays below
-            have an entry for each.
+            have an entry for each. The first is not 0 if the run left out the coarsest levels.
         samples: the number of samples, N_l.
         means: the mean of the correction `fine - coarse`, or of the payoff on the first level.
         variances: its variance, V_l.
@@ -113,7 +114,8 @@ class Result(Tabular):
     def save(self, path: str | os.PathLike) -> None:
         """Write the result, and all that `resume` needs, as JSON for `load`.
 
-        A file that is there already is replaced in one move, so a crash leaves it whole.
+        An older saved run is replaced in one move, so a crash leaves it whole. Any other file, and
+        a file that is read-only, is left alone, and an error says so.
         """
         from mlmc_lab.estimators.saving import save  # which needs every method
 
@@ -162,9 +164,14 @@ class Result(Tabular):
             [
                 f"standard error {self.standard_error:.1e}, bias {bias}, cost {self.cost:.3g}",
                 f"95% confidence interval [{low:.{digits}f}, {high:.{digits}f}]",
-                *(f"Warning: {message}" for message in self.warnings),
+                *self._remarks(),
             ],
         )
+
+    def _remarks(self) -> list[str]:
+        skipped = self.levels.ndim == 1 and len(self.levels) > 1 and self.levels[0]
+        start = [f"The run started from level {skipped}, and left out the coarser levels."]
+        return start * bool(skipped) + [f"Warning: {message}" for message in self.warnings]
 
     def _table_of_outputs(self) -> Table:
         digits, (low, high) = list(map(_decimals, self.rmse)), self.confidence_interval()
@@ -181,7 +188,7 @@ class Result(Tabular):
             },
             [
                 f"finest level {max(self.levels, default=0)}, cost {self.cost:.3g}",
-                *(f"Warning: {message}" for message in self.warnings),
+                *self._remarks(),
             ],
         )
 

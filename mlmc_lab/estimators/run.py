@@ -8,9 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.estimators import diagnosis, outputs
+from mlmc_lab import _checks
+from mlmc_lab.estimators import diagnosis, outputs, steering
 from mlmc_lab.estimators.diagnosis import Finding
-from mlmc_lab.estimators.loop import Method, Plan, next_plan, refine
+from mlmc_lab.estimators.look import Look
+from mlmc_lab.estimators.loop import next_plan, refine
+from mlmc_lab.estimators.method import Method, Plan
 from mlmc_lab.estimators.results import Result
 from mlmc_lab.sampling import Options, Progress, Tally, Workers, clean_seed, errors
 from mlmc_lab.sampling.ledger import Ledger
@@ -30,12 +33,14 @@ class Run:
     seconds: float = 0.0
     started: float = 0.0
     ledger: Ledger = field(default_factory=Ledger)
+    look: Look = field(default_factory=Look)
     unfinished: Plan | None = None
     history: tuple[Result, ...] = ()
     warned: list[str] = field(default_factory=list)  # before a long round
 
     def __post_init__(self) -> None:
         self.seed = clean_seed(self.seed)
+        self.ledger.description = self.ledger.description or self.method.hierarchy.description
 
     @property
     def tallies(self) -> list[Tally]:
@@ -71,6 +76,23 @@ class Run:
                 raise stop from None
             raise
 
+    def carry_out(self, plan: Plan, workers: Workers, bar: Progress) -> None:
+        if plan.look:
+            self._look_at(*plan.look, workers)
+        else:
+            self.adopt(plan)
+            self._draw(workers, bar)
+
+    def _look_at(self, level: int, n: int, workers: Workers) -> None:
+        method, before = self.method, self.look.tallies.get(level, Tally())
+        self.look = replace(self.look, saw_instability=steering.is_unstable(self))
+        self.look = self.look.extended(method.hierarchy, self.seed, level, n, workers)
+        self.overhead += (cost := self.look.tallies.get(level, before).cost - before.cost)
+        if method.goal.budget:
+            self.method = replace(
+                method, goal=replace(method.goal, budget=method.goal.budget - cost)
+            )
+
     def adopt(self, plan: Plan) -> None:
         """Make the changes that a plan asks for, unless it costs too much."""
         if plan.cost:
@@ -78,28 +100,32 @@ class Run:
         self.method, self.overhead = plan.method or self.method, self.overhead + plan.overhead
         if plan.tallies is not None:
             self.ledger = self.ledger.with_tallies(plan.tallies)
+        if plan.starts_later:
+            self.look = Look(saw_instability=plan.saw_instability)
         self.unfinished = Plan(plan.samples, plan.cost)
 
     def _check_forecast(self, plan: Plan, cost: float) -> None:
         hierarchy, limit = self.method.hierarchy, self.method.goal.max_cost
-        each = [chain for t in outputs.separate(self.tallies) for chain in self.method.chains(t)]
+        kept, first = [] if plan.starts_later else self.tallies, hierarchy.coarsest
+        each = [chain for t in outputs.separate(kept) for chain in self.method.chains(t)]
         if cost > limit:
-            known, found = hierarchy.too_coarse(0), self.findings_so_far(plan)
+            known, found = hierarchy.time_scales.too_coarse(0), self.findings_so_far(plan)
             for tallies in each:
-                diagnosis.check_explosion(tallies, known)
-            causes = (c for tallies in each for c in diagnosis.why_costly(tallies, found, known))
+                diagnosis.check_explosion(tallies, known, first)
+            causes = (c for t in each for c in diagnosis.why_costly(t, found, known, first))
             remedy = plan.remedy.replace("eps", "rtol") if self.method.goal.rtol else plan.remedy
             errors.check_cost(cost, limit, remedy, list(dict.fromkeys(causes)))
-        if self.history and not self.warned and cost > _LONG * hierarchy.cost(0):
-            M, known = hierarchy.refinement, hierarchy.too_coarse(0)
-            for cause in dict.fromkeys(c for t in each for c in diagnosis.why_wasted(t, M, known)):
+        if kept and self.history and not self.warned and cost > _LONG * hierarchy.cost(0):
+            M, known = hierarchy.refinement, hierarchy.time_scales.too_coarse(0)
+            wasted = (c for tallies in each for c in diagnosis.why_wasted(tallies, M, known, first))
+            for cause in dict.fromkeys(wasted):
                 self.warned = [
                     *self.warned,
                     f"This run will cost at least {cost:.2g} steps. {cause}",
                 ]
                 errors.warn(self.warned[-1])
 
-    def draw(self, workers: Workers, bar: Progress) -> None:
+    def _draw(self, workers: Workers, bar: Progress) -> None:
         plan: Any = self.unfinished
         self.ledger.fill(self.method.hierarchy, self.seed, plan.samples, plan.cost, workers, bar)
         self.unfinished = None
@@ -107,7 +133,15 @@ class Run:
             self.history += (self.summary(),)
 
     def findings(self) -> list[Finding]:
-        return outputs.joint_findings([_findings(*output) for output in self.each_output()])
+        return self._findings(_findings)
+
+    def _findings(self, of_one: Callable[[Method, list[Tally]], list[Finding]]) -> list[Finding]:
+        return outputs.joint_findings(
+            [
+                steering.contradictions(self, method, tallies, k) + of_one(method, tallies)
+                for k, (method, tallies) in enumerate(self.each_output())
+            ]
+        )
 
     def settle(self, found: list[Finding]) -> Plan | None:
         """More work, if the first finding might yield to it and the limits allow it."""
@@ -130,17 +164,15 @@ class Run:
         """None while the pilot lasts, which is until a plan has a forecast."""
         if not (plan.cost and self.tallies and all(tally.n for tally in self.tallies)):
             return []
-        each = [m.findings(tallies, m.goal.eps or 0.0) for m, tallies in self.each_output()]
-        return outputs.joint_findings(each)
+        return self._findings(lambda m, tallies: m.findings(tallies, m.goal.eps or 0.0))
 
     def summary(self) -> Result:
         self.seconds = time.perf_counter() - self.started
         each = [replace(m.summary(tallies), eps=m.goal.eps) for m, tallies in self.each_output()]
         several = any(isinstance(tally, Outputs) for tally in self.tallies)
         result = outputs.joint_result(each) if several else each[0]
-        return replace(
-            result, cost=self.overhead + result.cost, seed=self.seed, seconds=self.seconds
-        )
+        levels, cost = result.levels + self.method.hierarchy.coarsest, self.overhead + result.cost
+        return replace(result, levels=levels, cost=cost, seed=self.seed, seconds=self.seconds)
 
     def result(self, finished: bool) -> Result:
         run = None if finished and not self.method.open_ended else self
@@ -171,6 +203,8 @@ class Run:
         """Go on with a copy of this run."""
         if self.method.hierarchy.sampler is None:
             raise ValueError("To resume a saved run, give its sampler: load(path, sampler).")
+        if max_level is not None:
+            max_level = _checks.integer("max_level", max_level) - self.method.hierarchy.coarsest
         limits: Any = {"max_level": max_level, "max_cost": max_cost}
         goal = replace(self.method.goal, **{k: v for k, v in limits.items() if v is not None})
         unfinished = self.unfinished or Plan([])
@@ -182,14 +216,15 @@ class Run:
                 goal = replace(goal, budget=goal.budget - self.overhead)
             if all(tally.n for tally in self.tallies):  # the old goal's plan no longer applies
                 unfinished = Plan([])
-        # A new hierarchy reads the user's functions afresh, as any new level would.
-        method = replace(self.method, goal=goal, hierarchy=replace(self.method.hierarchy))
+        method = replace(self.method, goal=goal, hierarchy=self.method.hierarchy.read_afresh())
         run = replace(self, method=method, ledger=self.ledger.copy(), unfinished=unfinished)
         if len(unfinished.samples) or next_plan(run):
             with closing(Workers(workers, executor)) as pool:
                 cost = run.ledger.check_unchanged(method.hierarchy, pool)
             # A run that was only cut short reports what an undisturbed one would have.
             run.overhead += cost if new_goal and not budget else 0.0
+            if new_goal:  # no old batch shows whether the finer levels have been edited
+                run.look = Look(saw_instability=run.look.saw_instability)
         return refine(run, Options(workers, executor, progress))
 
 
@@ -200,8 +235,8 @@ def _findings(method: Method, tallies: list[Tally]) -> list[Finding]:
     too_biased = result.rmse > (goal.eps or 2 * result.standard_error)
     if too_biased and len(result.levels) > goal.max_level:
         message = (
-            f"max_level={goal.max_level} was reached with an estimated bias of "
-            f"{result.bias:.2g}, so the RMSE is {result.rmse:.2g}. Raise max_level, or use "
+            f"max_level={goal.max_level + method.hierarchy.coarsest} was reached with an estimated "
+            f"bias of {result.bias:.2g}, so the RMSE is {result.rmse:.2g}. Raise max_level, or use "
             "convergence_test to see whether the level means decay at all."
         )
         found.append(Finding(message))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mlmc_lab.estimators.loop import Plan
+from mlmc_lab.estimators.method import Plan
 from mlmc_lab.estimators.rates import fit_rate
 from mlmc_lab.sampling import Tally
 

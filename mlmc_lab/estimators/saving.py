@@ -19,7 +19,8 @@ from mlmc_lab.estimators import depth
 from mlmc_lab.estimators.curves import Curve, CurveResult
 from mlmc_lab.estimators.extrapolation import Weighted
 from mlmc_lab.estimators.goal import Goal
-from mlmc_lab.estimators.loop import Plan
+from mlmc_lab.estimators.look import Look
+from mlmc_lab.estimators.method import Plan
 from mlmc_lab.estimators.multi_index import MultiIndex
 from mlmc_lab.estimators.multilevel import Fixed, Multilevel
 from mlmc_lab.estimators.quasi.cubes import Cubes, ShiftTally
@@ -55,8 +56,8 @@ _NUMBERS = ["estimate", "standard_error", "bias", "eps"]  # or arrays, for sever
 _ARRAYS = ["levels", "samples", "means", "variances", "costs"]
 _CURVE = ["curve", "curve_errors"]
 _GOAL = ["eps", "budget", "max_cost", "alpha", "pilot", "min_level", "max_level"]
-_GOAL += ["rtol", "atol", "finest"]
-_TALLY = ["cost", "batches", "own_generator", "repeats", "exact"]
+_GOAL += ["rtol", "atol", "finest", "keeps_levels"]
+_TALLY = ["cost", "batches", "own_generator", "repeats", "exact", "own_cost"]
 _NOT_FINITE = {"Infinity": math.inf, "-Infinity": -math.inf, "NaN": math.nan}  # JSON lacks them
 
 
@@ -69,7 +70,21 @@ def save(result: Result, path: str | os.PathLike) -> None:
         }
     )
     file = {"format": FORMAT, "version": VERSION, "sha256": _digest(content), **content}
-    write_whole(Path(path), json.dumps(file, allow_nan=False).encode() + b"\n")
+    _check_replaceable(target := Path(path).expanduser())
+    write_whole(target, json.dumps(file, allow_nan=False).encode() + b"\n")
+
+
+def _check_replaceable(path: Path) -> None:
+    if not path.is_file():
+        return
+    if not (path.stat().st_mode & 0o222 and os.access(path, os.W_OK)):
+        raise PermissionError(f"{path} is read-only, so it was left alone. Choose another name.")
+    with path.open("rb") as file:
+        start = b"".join(file.read(100).split())
+    if start and not start.startswith(b"".join(f'{{"format":"{FORMAT}"'.encode().split())):
+        raise FileExistsError(
+            f"{path} is not a saved run, so it was left alone. Choose another name, or delete it."
+        )
 
 
 def load(path: str | os.PathLike, sampler: Any = None, *, cost: Any = None) -> Result:
@@ -84,18 +99,19 @@ def load(path: str | os.PathLike, sampler: Any = None, *, cost: Any = None) -> R
         ValueError: if the file is damaged, or comes from a later release.
         SamplerError: if the sampler is not the one that made the file.
     """
-    file = _open(Path(path))
+    file = _open(Path(path).expanduser())
     result = _read_result(file["result"])
     if file["sampler"] is None:  # an entry of some run's history
         return result
     origin = _read_origin(file["sampler"])
     base, hierarchy = _hierarchies(origin, sampler, cost)
-    ledger = Ledger(witnesses=origin.witnesses)
+    ledger = Ledger(witnesses=origin.witnesses, description=origin.description)
     if sampler is not None:
         try:
             ledger.check_unchanged(hierarchy, Workers(1))
         except SamplerError as error:
-            raise SamplerError(f"{path} was saved with another sampler. {error}") from None
+            remedy = "To read the result alone, call load without a sampler."
+            raise SamplerError(f"{path} was saved with another sampler. {error} {remedy}") from None
     run = file["run"] and _read_run(file["run"], result, base, hierarchy, ledger)
     return replace(result, _origin=origin, _resume=run)
 
@@ -130,7 +146,7 @@ def _hierarchies(origin: Origin, sampler: Any, cost: Any) -> tuple[Any, Any]:
         construction = settings["options"].get("construction")
         base: Any = Cubes.of(sampler, cost, settings["points"], settings["shifts"], construction)
     elif origin.kind is Columns:
-        base = Columns(sampler, cost, contract.refinement(sampler))
+        base = Columns(contract.for_a_run(sampler), cost, contract.refinement(sampler))
     else:
         base = hierarchy_of(sampler, cost)
     if base.refinement != settings["refinement"]:
@@ -138,6 +154,7 @@ def _hierarchies(origin: Origin, sampler: Any, cost: Any) -> tuple[Any, Any]:
             f"The run was saved with another sampler, whose refinement is {settings['refinement']} "
             f"and not {base.refinement}."
         )
+    base = base.started_later(settings.get("coarsest", 0))
     return base, depth.deep_enough(base, settings.get("edition", 0))
 
 
@@ -176,6 +193,7 @@ def _write_origin(origin: Origin) -> dict[str, Any]:
         "settings": origin.settings,
         "costs": list(origin.costs.items()),
         "batches": [[batch, _write_tally(tally)] for batch, tally in origin.witnesses.values()],
+        "fingerprints": origin.description,
     }
 
 
@@ -183,7 +201,8 @@ def _read_origin(saved: dict[str, Any]) -> Origin:
     settings = {name: _tuples(value) for name, value in saved["settings"].items()}
     batches = [(Batch(*batch), _read_tally(tally)) for batch, tally in saved["batches"]]
     witnesses = {batch.level: (batch, tally) for batch, tally in batches}
-    return Origin(_KINDS[saved["kind"]], settings, dict(_tuples(saved["costs"])), witnesses)
+    costs, description = dict(_tuples(saved["costs"])), saved.get("fingerprints", {})
+    return Origin(_KINDS[saved["kind"]], settings, costs, witnesses, description)
 
 
 def _write_run(run: Run) -> dict[str, Any] | None:
@@ -196,18 +215,24 @@ def _write_run(run: Run) -> dict[str, Any] | None:
         "tallies": list(map(_write_tally, run.tallies)),
         "unfinished": run.unfinished and [run.unfinished.samples, run.unfinished.cost],
         **_fields(run, ["overhead", "warned"]),
+        "look": {
+            "tallies": [[l, _write_tally(tally)] for l, tally in run.look.tallies.items()],
+            **_fields(run.look, ["end", "saw_instability"]),
+        },
     }
 
 
 def _read_run(saved: Any, result: Result, base: Any, hierarchy: Any, ledger: Ledger) -> Run:
     kind, goal = _METHODS[saved["method"]], Goal(**saved["goal"])
     method = kind(hierarchy, goal, *[Multilevel(base, goal)] * (kind is depth.Restarting))
+    look = saved.get("look", {"tallies": []})
     return Run(
         method,
         result.seed,
         overhead=saved["overhead"],
         seconds=result.seconds,
         ledger=replace(ledger, tallies=list(map(_read_tally, saved["tallies"]))),
+        look=Look(**look | {"tallies": {l: _read_tally(tally) for l, tally in look["tallies"]}}),
         unfinished=saved["unfinished"] and Plan(*saved["unfinished"]),
         history=result.history,
         warned=saved["warned"],
@@ -232,7 +257,7 @@ def _read_tally(saved: dict[str, Any]) -> Tally:
     def moments(numbers: list[Any]) -> Moments:
         return Moments(*map(_array, numbers))
 
-    fields = {name: saved[name] for name in _TALLY}
+    fields = {name: saved[name] for name in _TALLY if name in saved}
     fields |= {name: moments(saved[name]) for name in ("correction", "fine")}
     if "outputs" in saved:
         return Outputs(**fields, parts=tuple(map(_read_tally, saved["outputs"])))

@@ -12,7 +12,8 @@ from mlmc_lab import _checks
 from mlmc_lab.estimators import depth, pilot
 from mlmc_lab.estimators.diagnosis import Finding, of_samples, reasons
 from mlmc_lab.estimators.goal import BIAS_SHARE, Goal
-from mlmc_lab.estimators.loop import Method, Plan, refine
+from mlmc_lab.estimators.loop import refine
+from mlmc_lab.estimators.method import Method, Plan
 from mlmc_lab.estimators.multilevel import FINEST, Multilevel
 from mlmc_lab.estimators.results import Result
 from mlmc_lab.estimators.run import Run

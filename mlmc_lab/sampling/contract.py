@@ -14,6 +14,7 @@ the n samples as a third value. It may also carry
 
 import inspect
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -35,8 +36,49 @@ _CONTRACT = (
 )
 
 
+class DefaultSteps(int):
+    """A number of steps on level 0 that the user did not choose, so a run may start later."""
+
+
+class TimeScales:
+    """What is known of a sampler's model, without sampling it. This base knows nothing."""
+
+    def too_coarse(self, level: int) -> str:
+        """Why no run may stop on this level; empty if one may."""
+        return ""
+
+    def is_stiff(self, level: int) -> bool:
+        """Whether a step is longer than the time in which the drift acts."""
+        return False
+
+    def is_unstable(self, level: int) -> bool:
+        """Whether the scheme fails with such steps."""
+        return False
+
+
 class BuiltIn:
     """All that a sampler in the package may offer beyond the contract."""
+
+    @property
+    def _time_scales(self) -> TimeScales:
+        return TimeScales()
+
+    def _for_a_run(self) -> "BuiltIn":
+        """The sampler as it is now, if it reads variables of the user's."""
+        return self
+
+    def _description(self) -> dict[str, str]:
+        """A fingerprint of each part that defines the problem, by which a saved run knows it."""
+        return {}
+
+    def _may_start_later(self) -> bool:
+        return has_default_steps(self)
+
+    def _started_later(self: Any, levels: int) -> "BuiltIn":
+        return self._with_steps(self.steps * refinement(self) ** levels)
+
+    def _with_steps(self: Any, steps: int) -> Any:
+        return replace(self, steps=DefaultSteps(steps))
 
     @property
     def _draws_from_rng_alone(self) -> bool:
@@ -48,10 +90,6 @@ class BuiltIn:
         """Prepare a level for one run. It need never hold its samples in an array."""
         return partial(sample, self, level)
 
-    def _resolution(self) -> Callable[[int], str]:
-        """For a level, why its steps are too long for the model; empty if they are not."""
-        return lambda level: ""
-
     def _cube_function(self, level: int) -> CubeFunction:
         """Prepare `from_cube` on a level for one run."""
         return partial(self.from_cube, level)  # type: ignore[attr-defined]
@@ -59,6 +97,14 @@ class BuiltIn:
     def _fused_cube(self, level: int, **options: str) -> Callable[..., Tally] | None:
         """The tally of (sequence, first sample, n), if it can make the points for itself."""
         return None
+
+
+def for_a_run(sampler: Any) -> Any:
+    return sampler._for_a_run() if isinstance(sampler, BuiltIn) else sampler
+
+
+def has_default_steps(sampler: Any) -> bool:
+    return isinstance(getattr(sampler, "steps", DefaultSteps()), DefaultSteps)
 
 
 def refinement(sampler: Any) -> int:

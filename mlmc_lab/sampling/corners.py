@@ -59,6 +59,8 @@ class Corners(Samples):
     def label(self, level: int) -> Index:
         return self.indices[level]
 
+    index = label
+
     def steps(self, level: int) -> float:
         return growth(2, sum(self.indices[level]))
 

@@ -28,6 +28,13 @@ class SamplerError(_Resumable, ValueError):
     """A sampler broke the contract, or returned samples that cannot be averaged."""
 
 
+class BlowUp(SamplerError):
+    """Samples that are NaN or too large, which is what steps that are too long lead to."""
+
+    level = 0
+    overflowed = False  # whether they were seen to be too large, and not only to be NaN
+
+
 class CostLimitError(_Resumable, ValueError):
     """A run was refused because it would cost more than `max_cost`."""
 
@@ -60,12 +67,12 @@ def check_cost(predicted: float, max_cost: float, remedy: str, causes: Sequence[
         )
 
 
-def blow_up(level: int | tuple[int, ...], symptom: str) -> SamplerError:
-    return SamplerError(
+def blow_up(level: int | tuple[int, ...], symptom: str) -> BlowUp:
+    return BlowUp(
         f"Level {level} {symptom}. Samples are never dropped, as that would bias the estimate. "
         "If the scheme is unstable at this step size (Euler is, when the drift grows faster than "
         "linearly), start from a smaller step, as with Problem(..., steps=64) or steps='auto', "
-        "or use scheme='tamed'. "
+        "or use scheme='tamed' or 'implicit'. "
         "Otherwise look for a root or logarithm of a negative number, or a division by zero."
     )
 

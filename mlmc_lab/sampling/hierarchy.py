@@ -5,11 +5,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cache, cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from mlmc_lab import _checks
-from mlmc_lab.sampling import contract, streams
-from mlmc_lab.sampling.contract import BuiltIn, Sampler, TallyFunction
+from mlmc_lab.sampling import contract, later_start, streams
+from mlmc_lab.sampling.contract import BuiltIn, Sampler, TallyFunction, TimeScales
 from mlmc_lab.sampling.moments import Tally
 
 BATCH_COST = 2**21  # steps: a few milliseconds compiled, a few dozen in NumPy
@@ -33,6 +33,7 @@ class Hierarchy(ABC):
     sampler: Any
     given_cost: Callable[[Any], float] | None = None
     refinement: int = 2
+    coarsest: int = field(default=0, kw_only=True)  # so many of the user's levels are left out
 
     @abstractmethod
     def tally(self, batch: Batch) -> Tally:
@@ -45,25 +46,63 @@ class Hierarchy(ABC):
             return self.steps(level)
         if not callable(cost):
             raise TypeError(f"cost must be a function of the level, got {cost!r}")
-        return _checks.positive(f"cost({self.label(level)})", cost(self.label(level)))
+        asked = self.index(level) if self.given_cost is None else self.label(level)
+        return _checks.positive(f"cost({self.label(level)})", cost(asked))
 
     def batch_size(self, level: int) -> int:
         if hasattr(self.sampler, "batch_size"):
-            size = self.sampler.batch_size(self.label(level))
+            size = self.sampler.batch_size(self.index(level))
             return _checks.integer(f"batch_size({self.label(level)})", size, 1)
         # Not from `cost`, whose unit is the user's: a change of unit must not change the samples.
         return numpy_batch_size(self.steps(level))
 
     def steps(self, level: int) -> float:
-        """How many times finer than level 0 it is."""
-        return growth(self.refinement, level)
+        """How many times finer than the user's level 0 it is."""
+        return growth(self.refinement, level + self.coarsest)
 
     def level_finer_by(self, factor: float, at_least: int = 2) -> int:
         return max(at_least, round(math.log(factor, self.refinement)))
 
     def label(self, level: int) -> Any:
         """What the user calls it."""
+        return level + self.coarsest
+
+    def index(self, level: int) -> Any:
+        """What `sampler` calls it."""
         return level
+
+    def started_later(self, levels: int) -> Self:
+        if not levels:
+            return self
+        sampler = later_start.started_later(self.sampler, levels)
+        return replace(self, sampler=sampler, coarsest=self.coarsest + levels)
+
+    def read_afresh(self) -> Self:
+        """With the user's functions as they are now, and with nothing cached."""
+        return replace(self, sampler=contract.for_a_run(self.sampler))
+
+    @property
+    def independent(self) -> "Hierarchy":
+        """The same levels, with independent samples."""
+        return self
+
+    @cached_property
+    def may_start_later(self) -> bool:
+        if isinstance(self.sampler, BuiltIn):
+            return self.sampler._may_start_later()
+        return contract.has_default_steps(self.sampler)
+
+    @property
+    def is_built_in(self) -> bool:
+        return isinstance(later_start.original(self.sampler), BuiltIn)
+
+    @property
+    def declares_cost(self) -> bool:
+        return self.is_built_in or self.given_cost is not None or hasattr(self.sampler, "cost")
+
+    @cached_property
+    def description(self) -> dict[str, str]:
+        return self.sampler._description() if isinstance(self.sampler, BuiltIn) else {}
 
     def remarks(self, tallies: Sequence[Tally], suspect: bool) -> list[str]:
         """What to tell the user beside the findings of a run, which is `suspect` if it has any."""
@@ -73,14 +112,12 @@ class Hierarchy(ABC):
         ] * any(tally.own_generator and not tally.repeats for tally in tallies)
 
     @cached_property
-    def too_coarse(self) -> Callable[[int], str]:
-        """For a level, why no run may stop on it; empty if one may."""
-        known = isinstance(self.sampler, BuiltIn)
-        return self.sampler._resolution() if known else lambda level: ""
+    def time_scales(self) -> TimeScales:
+        return self.sampler._time_scales if isinstance(self.sampler, BuiltIn) else TimeScales()
 
     @cached_property
     def thread_safe(self) -> bool:
-        return isinstance(self.sampler, BuiltIn) and self.sampler._draws_from_rng_alone
+        return self.is_built_in and later_start.original(self.sampler)._draws_from_rng_alone
 
     @cached_property
     def pickled(self) -> bytes:
@@ -155,7 +192,7 @@ def hierarchy_of(sampler: Sampler | Samples, cost: Callable[[int], float] | None
     """The levels of a sampler, or of what `from_sums` returned."""
     if isinstance(sampler, Samples):
         return replace(sampler, given_cost=cost)
-    return Samples(sampler, cost, contract.refinement(sampler))
+    return Samples(contract.for_a_run(sampler), cost, contract.refinement(sampler))
 
 
 def growth(refinement: int, level: int) -> float:

@@ -13,7 +13,7 @@ from mlmc_lab.sampling.moments import Tally
 from mlmc_lab.sampling.progress import Progress
 from mlmc_lab.sampling.workers import Workers
 
-_WITNESSED = 3  # levels: the cheapest that a run has
+_WITNESSED = 3  # levels: the cheapest that a run has. Its finest is witnessed too.
 
 
 class Origin(NamedTuple):
@@ -23,6 +23,7 @@ class Origin(NamedTuple):
     settings: dict[str, Any]  # the fields of the hierarchy that are not functions
     costs: dict[Any, float]  # of the levels drawn, if a cost function was given
     witnesses: dict[int, tuple[Batch, Tally]]
+    description: dict[str, str]
 
 
 @dataclass
@@ -31,6 +32,7 @@ class Ledger:
     witnesses: dict[int, tuple[Batch, Tally]] = field(default_factory=dict)  # to draw again
     spare: dict[Batch, Tally] = field(default_factory=dict)  # finished, but not yet in their turn
     latest: dict[int, Tally] = field(default_factory=dict)  # the last batch of each level
+    description: dict[str, str] = field(default_factory=dict)  # of the problem that was sampled
 
     def copy(self) -> "Ledger":
         return Ledger(*(part.copy() for part in vars(self).values()))
@@ -39,11 +41,15 @@ class Ledger:
         settings = {field.name: getattr(hierarchy, field.name) for field in fields(hierarchy)[2:]}
         drawn = [l for l, tally in enumerate(self.tallies) if tally.n and hierarchy.given_cost]
         costs = {hierarchy.label(level): hierarchy.cost(level) for level in drawn}
-        return Origin(type(hierarchy), settings, costs, dict(self.witnesses))
+        return Origin(type(hierarchy), settings, costs, dict(self.witnesses), self.description)
 
     def with_tallies(self, tallies: Sequence[Tally]) -> "Ledger":
         """With these tallies in place of its own. With none, it starts afresh."""
-        return replace(self, tallies=list(tallies)) if tallies else Ledger()
+        return (
+            replace(self, tallies=list(tallies))
+            if tallies
+            else Ledger(description=self.description)
+        )
 
     def fill(
         self,
@@ -81,13 +87,18 @@ class Ledger:
                 check_batches(hierarchy.label(level), before, now)
         # A batch of zeros would look the same under another sampler, so one that varies is kept.
         first = self.tallies[level].n == 0 or self.tallies[level].fine.m2 == 0 < tally.fine.m2
-        if first and (level in self.witnesses or len(self.witnesses) < _WITNESSED):
+        if first and (level in self.witnesses or level > max(self.witnesses, default=-1)):
+            if level not in self.witnesses and len(self.witnesses) > _WITNESSED:
+                self.witnesses.popitem()
             self.witnesses[level] = batch, tally
         self.latest[level] = tally
         self.tallies[level] += tally
 
     def check_unchanged(self, hierarchy: Hierarchy, workers: Workers) -> float:
-        """Draw a few old batches again, and raise if they differ. Returns what that cost."""
+        """Raise if the problem's fingerprints or a few old batches differ. Returns their cost."""
+        for name, fingerprint in self.description.items():
+            if hierarchy.description.get(name, fingerprint) != fingerprint:
+                raise _changed(f"{name} is not what it was")
 
         def again(batch: Batch) -> Tally:
             return sum((tally for _, tally in workers.tallies(hierarchy, [batch], {})), Tally())
@@ -100,13 +111,17 @@ class Ledger:
                 old, new = (
                     ", ".join(f"{t.correction.mean:.6g}" for t in x.outputs) for x in (then, now)
                 )
-                raise SamplerError(
-                    f"The sampler has changed since this run: a batch on level "
-                    f"{hierarchy.label(batch.level)} had the mean {old}, and now has {new}. Does "
-                    "it read a variable that has been set anew, as in a loop? Going on would mix "
-                    "two problems. Restore the variable, or start a new run."
-                )
+                level = hierarchy.label(batch.level)
+                raise _changed(f"a batch on level {level} had the mean {old}, and now has {new}")
         return sum(tally.cost for _, tally in self.witnesses.values())
+
+
+def _changed(how: str) -> SamplerError:
+    return SamplerError(
+        f"The sampler has changed since this run: {how}. Does it read a variable that has been "
+        "set anew, as in a loop? Going on would mix two problems. Restore the variable, or start "
+        "a new run."
+    )
 
 
 def _same(a: Tally, b: Tally) -> bool:

@@ -95,6 +95,7 @@ class Tally:
     repeats: bool = False  # and that generator gives them again
     global_position: int | None = None  # where a batch left the global generators, if it used them
     exact: bool = False  # the mean is a sum over all n outcomes, so it has no sampling error
+    own_cost: bool = False  # the sampler reported the cost itself
 
     def __add__(self, other: "Tally") -> "Tally":
         if self.n == 0:  # a level starts empty, and takes on the kind of its first batch
@@ -106,6 +107,7 @@ class Tally:
             self.batches + other.batches,
             self.own_generator or other.own_generator,
             self.repeats or other.repeats,
+            own_cost=self.own_cost,
         )
 
     @property

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -57,8 +57,17 @@ class Sums(Samples):
         return super().cost(level) * (self._form.unit if self.given_cost is None else 1.0)
 
     def tally_function(self, level: int) -> TallyFunction:
-        in_pieces = level == 0 and self._form.lost_variance
-        return self._tally_in_pieces if in_pieces else partial(self._tally, level, self._form)
+        if self.label(level) == 0 and self._form.lost_variance:
+            return self._tally_in_pieces
+        tally = partial(self._tally, self.label(level), self._form)
+        return partial(_fine_alone, tally) if self.coarsest and not level else tally
+
+    def started_later(self, levels: int) -> Self:
+        return replace(self, coarsest=self.coarsest + levels)
+
+    @cached_property
+    def may_start_later(self) -> bool:
+        return self._form.has_fine and not self._form.lost_variance
 
     def remarks(self, tallies: Sequence[Tally], suspect: bool) -> list[str]:
         """A level function has no `rng`, so it is no fault to have a generator of its own."""
@@ -132,6 +141,11 @@ class Sums(Samples):
             raise SamplerError(f"On level 0 the sums of Y and of Pf differ. {_CONVENTION}")
         name = f"the cost that f returned on level {level}"
         return sums, _checks.positive(name, numbers[0]) if numbers else 0.0
+
+
+def _fine_alone(tally_function: TallyFunction, n: int, rng: np.random.Generator) -> Tally:
+    require_fine(tally := tally_function(n, rng), "coarsest")
+    return replace(tally, correction=tally.fine)
 
 
 def require_fine(tally: Tally, user: str) -> None:

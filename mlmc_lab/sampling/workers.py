@@ -1,5 +1,6 @@
 """Where batches run: in this thread, on a pool of threads, or on the user's executor."""
 
+import math
 import os
 import threading
 import time
@@ -12,7 +13,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from mlmc_lab import _checks
-from mlmc_lab.sampling.errors import WorkerLost, blow_up
+from mlmc_lab.sampling.errors import BlowUp, WorkerLost, blow_up
 from mlmc_lab.sampling.hierarchy import BATCH_COST, Batch, Hierarchy
 from mlmc_lab.sampling.moments import Tally
 
@@ -143,11 +144,18 @@ def _threads_start() -> bool:
 
 def draw(hierarchy: Hierarchy, batch: Batch) -> Tally:
     """The tally of one batch, with its cost."""
-    tally = hierarchy.tally(batch)
-    if not all(t.correction.is_finite and t.fine.is_finite for t in tally.outputs):
-        symptom = "produced a sample that is NaN, infinite or too large to average"
-        raise blow_up(hierarchy.label(batch.level), symptom)
-    return replace(tally, cost=tally.cost or batch.n * hierarchy.cost(batch.level), batches=1)
+    try:
+        tally = hierarchy.tally(batch)
+        if bad := [m for t in tally.outputs for m in (t.correction, t.fine) if not m.is_finite]:
+            symptom = "produced a sample that is NaN, infinite or too large to average"
+            error = blow_up(hierarchy.label(batch.level), symptom)
+            error.overflowed = all(math.isfinite(moments.mean) for moments in bad)
+            raise error
+    except BlowUp as error:
+        error.level = batch.level
+        raise
+    cost = tally.cost or batch.n * hierarchy.cost(batch.level)
+    return replace(tally, cost=cost, own_cost=bool(tally.cost), batches=1)
 
 
 def _cut(hierarchy: Hierarchy, order: Batch) -> Iterator[Batch]:

@@ -1,14 +1,13 @@
 """The coarsest level that is stable and worth having: what `steps="auto"` chooses."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from mlmc_lab.estimators.start import LOOK_AHEAD, root_costs
 from mlmc_lab.sampling.contract import refinement
 
 _SAMPLES = 2000  # on each level
-_LOOK_AHEAD = 3  # levels: unstable ones can get worse before they get better
 _MOST_STEPS = 2**12  # on a level that is tried
 _STRESS = 2.0  # noise that is this much larger meets, in a few paths, what millions would
 
@@ -18,33 +17,28 @@ class _Stressed(np.random.Generator):
         return _STRESS * super().standard_normal(*args, **options)
 
 
-def choose_steps(sampler: Any, is_unstable: Callable[[int], bool]) -> int:
-    """The steps for level 0, from trials of a NumPy `sampler` that has one step there.
-
-    By Theorem 4.2 the root of a run's cost is proportional to the sum of the sqrt(V_l C_l). To
-    start on level s puts the payoff's variance there in place of all the terms up to s.
-    """
-    M, first = refinement(sampler), next((l for l in range(30) if not is_unstable(l)), 0)
-    alone, joined, sizes = [], [], []
-    level = best = first
-    while level <= best + _LOOK_AHEAD and M**level <= _MOST_STEPS:
+def choose_steps(sampler: Any) -> int:
+    """The steps for level 0, from trials of a NumPy `sampler` that has one step there."""
+    M, is_unstable = refinement(sampler), sampler._time_scales.is_unstable
+    level = best = first = next((l for l in range(30) if not is_unstable(l)), 0)
+    P, V, C, sizes = [], [], [], []
+    while level <= best + LOOK_AHEAD and M**level <= _MOST_STEPS:
         fine, coarse = sampler(level, _SAMPLES, np.random.default_rng(level))
         stressed, _ = sampler(level, _SAMPLES, _Stressed(np.random.PCG64(level)))
         with np.errstate(all="ignore"):
-            root = np.sqrt(sampler.cost(level))
-            alone.append(np.atleast_1d(root * fine.std(axis=0)))
-            joined.append(np.atleast_1d(root * (fine - coarse).std(axis=0)))
+            P.append(np.atleast_1d(fine.var(axis=0)))
+            V.append(np.atleast_1d((fine - coarse).var(axis=0)))
+            C.append(sampler.cost(level))
             sizes.append(abs(stressed).max())
-            best = first + max(_cheapest(alone, joined), _first_safe(np.array(sizes)))
+            outputs = zip(np.transpose(P), np.transpose(V), strict=True)
+            cheapest = max(_cheapest(root_costs(*variances, C)) for variances in outputs)
+            best = first + max(cheapest, _first_safe(np.array(sizes)))
         level += 1
-    return M**best
+    return int(M**best)
 
 
-def _cheapest(alone: list[np.ndarray], joined: list[np.ndarray]) -> int:
-    """The best start for the output that wants the finest."""
-    roots = np.array([alone[s] + sum(joined[s + 1 :]) for s in range(len(alone))])
-    roots = np.where(np.isfinite(roots), roots, np.inf)
-    return len(roots) - 1 if np.isinf(roots[-1]).any() else int(roots.argmin(axis=0).max())
+def _cheapest(roots: np.ndarray) -> int:
+    return len(roots) - 1 if np.isinf(roots[-1]) else int(roots.argmin())
 
 
 def _first_safe(sizes: np.ndarray) -> int:

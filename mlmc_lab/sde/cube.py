@@ -39,12 +39,9 @@ class Cube:
 
         if construction not in self._fused:
             stepper, bridged = self._stepper, self._built * (_clean(construction) == "bridge")
+            payoffs, m = partial(stepper.payoffs, self._level), stepper.system.m
             self._fused[construction] = FusedKernel(
-                partial(stepper.payoffs, self._level),
-                len(stepper.rules),
-                self._split,
-                stepper.system.m,
-                bridged,
+                payoffs, len(stepper.rules), self._split, m, bridged
             )
         return self._fused[construction]
 

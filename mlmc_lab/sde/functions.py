@@ -1,11 +1,14 @@
-"""A function written for one path, applied to many at once."""
+"""A function written for one path, applied to many at once.
+
+The plain function is the judge. Each faster way to apply it must give the same values at the states
+and times of real paths, and must not depend on an error that the function catches.
+"""
 
 import math
 import threading
 import warnings
-from collections.abc import Callable
-from contextlib import nullcontext, suppress
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 
 import numpy as np
@@ -14,59 +17,70 @@ from mlmc_lab.sampling.errors import SlowFunctionWarning, warn
 from mlmc_lab.sde.arithmetic import State, Value, is_stack, is_zero, stack
 from mlmc_lab.sde.branches import for_operands, on_every_route
 from mlmc_lab.sde.dual import Dual, tangent_of, value_of
-from mlmc_lab.sde.inspection import MixesPaths, Paths, watch_generators
+from mlmc_lab.sde.fingerprint import Term, fingerprint
+from mlmc_lab.sde.inspection import observed, watch_generators
 from mlmc_lab.sde.operands import NotPlainArithmetic, Operand, vector
-from mlmc_lab.sde.probes import NEAR, UNITS, WIDE, Probe, disagreement, probe, require_close
+from mlmc_lab.sde.plain import PlainFunction
+from mlmc_lab.sde.points import Points, extremes, require_close
 from mlmc_lab.sde.stacks import Stack, lifted
+from mlmc_lab.sde.watched import COUNTED, Misuse, Watched, unwatched
 
 Entries = Any  # of a function's value, row by row: a list, or a stack if the state is one
 
 _CENTRAL_STEP = 6e-6  # the cube root of the rounding error balances it against truncation
-_OF_COMPONENTS = {"add", "multiply", "sum", "prod", "dot", "matmul", "norm"}
 _MANY_PATHS = 100  # a loop over fewer is a trial, or not worth a warning
+_LONGEST_TRACED = 64  # components: a longer state is never compiled, and is slow to trace
 
 
 class PathFunction:
     """Wraps `f(x, t)`, where x is a number or, for a vector model, a one-dimensional array.
 
-    Its meaning is what it gives for one path. There are three ways to apply it, and the first
-    that is sure to keep that meaning is used: on operands, which compiles and gives exact
-    derivatives; on arrays of paths; or in a loop. The time may differ from path to path too.
+    There are three ways to apply it, and the first that keeps its meaning is used: on operands,
+    which compiles and gives exact derivatives; on arrays of paths; or in a loop. The time may
+    differ from path to path too.
     """
 
+    paths_recorded = 64  # of each call
+
     def __init__(
-        self, name: str, f: Callable[..., Any], x0: State, is_scalar: bool, T: float, users: bool
+        self,
+        name: str,
+        f: Callable[..., Any],
+        x0: State,
+        is_scalar: bool,
+        T: float,
+        users: bool = True,
+        batched: bool = False,
     ) -> None:
-        self._name, self._f, self._is_scalar, self._x0, self._T = name, f, is_scalar, x0, T
+        self.name, self.users, self._is_scalar, self._x0, self._T = name, users, is_scalar, x0, T
         # A user's function may write each value into the same array, so threads take turns.
         self._turn: Any = threading.RLock() if users else nullcontext()
-        self._takes_arrays = self._needs_arrays = self._needs_stand_ins = False
-        self.said_is_slow = False
-        watch = watch_generators(f) if users else nullcontext(lambda: False)
-        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"), watch as drew:
-            self.shape = self._find_shape()
-            self._choose_a_way(users)
-            self.is_random = drew()
-        if self.is_random:  # a trace would freeze the draw, and arrays would share it
-            self._obstacle, self._takes_arrays = "it draws random numbers", False
+        self.calls: list[np.ndarray] | None = None  # their arguments, while paths are replayed
+        self.trace = ""  # the fingerprint of the function, if it is traced
+        self.is_random = self.said_is_slow = self._needs_stand_ins = self._is_on_trial = False
+        # Why it cannot take operands for the state, and why not for the time; empty if it can.
+        self._obstacle = self._time_obstacle = ""
+        self._takes_stacks: bool | None = None if users else not is_scalar
+        t0 = T if batched else 0.0  # an exit time is never zero
+        with self._quietly(f):
+            self._plain = PlainFunction(name, f, x0, is_scalar, t0, batched)
+            self.shape, self.gives_truths = self._plain.shape, self._plain.gives_truths
+            if users:
+                self._choose_a_way(Points(np.c_[list(x0)], np.array([t0])))
+            else:
+                entries = self._on_duals(x0, np.zeros(1), x0)
         # The package's own formulas need no watching: any that is scalar takes whatever it is
         # given, and one that ignores its arguments need not be called again.
-        self._is_direct, self._constant = is_scalar and not users, None
-        if not users:
-            with np.errstate(all="ignore"):
-                entries = self._on_duals(x0, np.zeros(1), x0)
-            self._constant = None if any(isinstance(e, Operand) for e in entries) else entries
-
-    @property
-    def is_plain(self) -> bool:
-        return not self._obstacle
+        self._is_direct, self._constant = is_scalar and not users, list[Value]()
+        if not users and not any(isinstance(entry, Operand) for entry in entries):
+            self._constant = entries
 
     @classmethod
     def scalar(
-        cls, name: str, f: Callable[..., Any], x0: State, is_scalar: bool, T: float
+        cls, name: str, f: Callable[..., Any], x0: State, is_scalar: bool, T: float, **options: bool
     ) -> "PathFunction":
         """A user's function, which must give one number."""
-        function = cls(name, f, x0, is_scalar, T, users=True)
+        function = cls(name, f, x0, is_scalar, T, **options)
         if function.shape not in [(), (1,)]:
             raise ValueError(
                 f"{name} must return one number for a path, got shape {function.shape}. "
@@ -74,23 +88,24 @@ class PathFunction:
             )
         return function
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it takes operands for the state, if not for the time."""
+        return not self._obstacle
+
     def __call__(self, x: State, t: Value) -> Entries:
         if self._is_direct or self._constant:
-            return self._constant or self._entries(self._f(x[0], t))
+            return self._constant or self._entries(self._plain.f(x[0], t))
         with self._turn:
             if is_stack(x):
                 return (self._on_stack(x, t, 0) or [stack(self(tuple(x), t))])[0]
             if any(isinstance(value, Operand) for value in (*x, t)):
-                if self._obstacle:
-                    reason = f"{self._name} is not plain arithmetic ({self._obstacle})"
-                    raise NotPlainArithmetic(reason)
                 return self._on_operands(x, t)
-            # The probes cannot have taken every branch, so each way may turn out not to work.
+            self._record(x, t)
+            with suppress(Exception):  # a slower way will do, or will raise the real error
+                return self._on_operands(x, t)
             with suppress(Exception):
-                if not self._obstacle:
-                    return self._on_operands(x, t)
-                if self._takes_arrays:
-                    return self._on_arrays(_stacked(x, t), t)
+                return self._on_arrays(_stacked(x, t), t)
             return self._in_a_loop(_stacked(x, t).T, t)
 
     def derivative(self, x: State, t: Value, direction: State) -> Entries:
@@ -98,11 +113,10 @@ class PathFunction:
         if is_stack(x):
             both = self._on_stack(x, t, stack(direction))
             return both[1] if both else stack(self.derivative(tuple(x), t, tuple(direction)))
-        if not self._obstacle:
-            with suppress(NotPlainArithmetic), self._turn:
-                return [tangent_of(entry) for entry in self._on_duals(x, t, direction)]
+        with suppress(NotPlainArithmetic), self._turn:
+            return [tangent_of(entry) for entry in self._on_duals(x, t, direction)]
         if self.is_random:
-            raise ValueError(f"{self._name} draws random numbers, so it has no derivative")
+            raise ValueError(f"{self.name} draws random numbers, so it has no derivative")
         step = _CENTRAL_STEP * math.sqrt(self._T)  # a Brownian increment, so it has no unit of x
         ahead, behind = (
             self(tuple(v + sign * step * d for v, d in zip(x, direction, strict=True)), t)
@@ -115,6 +129,7 @@ class PathFunction:
         if is_stack(x):
             return self._on_stack(x, t, 1.0) or tuple(map(stack, self.with_slopes(tuple(x), t)))
         with self._turn:
+            self._record(x, t)
             entries = self._on_duals(x, t, (1.0,) * len(x))
         return list(map(value_of, entries)), list(map(tangent_of, entries))
 
@@ -134,74 +149,149 @@ class PathFunction:
                 moved = np.array([not is_zero(tangent_of(entry)) for entry in entries])
                 if np.any(moved & ~moves):
                     return False
-            return self.is_plain
+            return True
         return False
 
     def over_time(self, x: State, times: np.ndarray) -> np.ndarray | None:
         """A row of values for each entry, at one state. None if it never looks at the time."""
         with self._turn:
+            with suppress(Exception), observed() as seen:
+                self._plain(np.array(x), _Untouchable())
+                if not seen.errors:
+                    return None
             with suppress(Exception):
-                self._at(np.array(x), _Untouchable())
-                return None
-            with suppress(Exception):
-                if not self._obstacle:
-                    entries = self._on_operands(tuple(map(np.float64, x)), Dual(times))
-                    return np.array([np.broadcast_to(entry, times.shape) for entry in entries])
-            return np.transpose([self._at(np.array(x), t).ravel() for t in times.tolist()])
+                entries = self._on_operands(tuple(map(np.float64, x)), times)
+                return np.array([np.broadcast_to(entry, times.shape) for entry in entries])
+            return np.transpose([self._plain(np.array(x), t).ravel() for t in times.tolist()])
 
-    def reads_a_path(self) -> bool:
-        """Whether a function of one number takes an array for the history of a single path."""
-        if not self._is_scalar or self.is_random or self._takes_arrays or not self._obstacle:
-            return False
-        states, t, values = self._probe(np.append(NEAR, WIDE), 0.0)
-        try:
-            self._f(Paths.of(states[0].copy(), len(states[0])), t)
-            return False
-        except MixesPaths as mixing:  # code for any number of components may sum over the one
-            if str(mixing) in _OF_COMPONENTS and not self._needs_arrays:
+    def check(self) -> bool:
+        """Judge the function at the `calls` that were recorded. Returns whether it was misread."""
+        calls, self.calls, before = self.calls, None, (self._obstacle, self._plain.counts)
+        if calls and (points := Points.of(calls)).times.size:
+            with self._quietly(self._plain.f):
+                self._choose_a_way(points)
+        return before != (self._obstacle, self._plain.counts)
+
+    def is_current(self, for_a_run: bool) -> bool:
+        """Whether it is still as it was judged to be, though its variables may have been edited."""
+        if not self.trace:  # it is called afresh each time, but a run judges it afresh too
+            return not for_a_run
+        with self._turn, np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            if self._traced(self._needs_stand_ins) != self.trace:
                 return False
-        except Exception:
-            return False
-        with suppress(Exception):  # x[0] or x[-1] alone does no harm
-            histories = [np.roll(states[0], -k) for k in range(len(states[0]))]
-            got = np.array([self._f(history, t) for history in histories], dtype=float)
-            own = [got[:, 0]] if got.ndim == 2 else [got, np.roll(got, -1)]
-            return not any(np.allclose(y, values[0], 1e-9, 0, equal_nan=True) for y in own)
-        return False
+            return not (for_a_run and self._judged(self._points).disagreement(self._on_operands))
 
-    def _choose_a_way(self, users: bool) -> None:
-        times = (0.0, 0.4 * self._T, 0.9 * self._T)
-        self._probes = probes = [self._probe(NEAR, t) for t in times]
-        for stand_ins in [True] * (users and for_operands(self._f) is not self._f) + [False]:
-            self._needs_stand_ins = stand_ins
-            # Why it is not plain arithmetic, if it is not.
-            self._obstacle = disagreement(lambda x, t: self._on_operands(tuple(x), t), probes)
-            if not self._obstacle:
-                return
-        units = UNITS if 0 in self._x0 else [1.0]
-        probes += [self._probe(unit * WIDE, times[1]) for unit in units]
-        self._takes_arrays = not disagreement(self._on_watched_arrays, probes)
+    @contextmanager
+    def _quietly(self, f: Callable[..., Any]) -> Iterator[None]:
+        """Without warnings from trial values, and on the watch for random draws."""
+        watch = watch_generators(f) if self.users else nullcontext(lambda: False)
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"), watch as drew:
+            yield
+            self.is_random |= drew()
+        if self.is_random:  # a trace would freeze the draw
+            self._obstacle, self.trace = "it draws random numbers", ""
+
+    def _choose_a_way(self, points: Points) -> None:
+        f, self._is_on_trial, self._takes_stacks = self._plain.f, True, None
+        self._obstacle = self._time_obstacle = ""
+        choices = [True] * (for_operands(f) is not f) + [False]
+        self.trace = next(filter(None, map(self._traced, choices)), "")  # it sees rare branches too
+        sums_count = self._plain.inspect(*(points.thinned(1) if self.trace else points)[:2])
+        self._points = finer = self._judged(points)
+        if np.ptp(points.times):
+            finer = self._judged(points.with_finer_times())
+        for choice in [self._needs_stand_ins] if self.trace else choices:
+            self._needs_stand_ins = choice
+            is_long = len(self._x0) > _LONGEST_TRACED and not finer.disagreement(self._on_rows)
+            of_time = "" if is_long else finer.disagreement(self._on_operands)
+            of_state = of_time and self._points.disagreement(self._on_operands, by_time=True)
+            if not of_state:
+                break
+        self._obstacle, self._time_obstacle, self._is_on_trial = of_state, of_time, False
+        self.trace = "" if of_time else self.trace
+        if of_time and not sums_count:
+            raise Misuse(
+                f"{self.name} adds comparisons of values that may come from a library, and NumPy "
+                "takes True + True to be True. To count them, write 1 * (a > b) + (c > d)."
+            )
+
+    def _judged(self, points: Points) -> Points:
+        return points.with_values(self._plain, math.prod(self.shape))
+
+    def _traced(self, with_stand_ins: bool) -> str:
+        """The fingerprint of all its branches; empty if it cannot be traced."""
+        if len(self._x0) > _LONGEST_TRACED:
+            return ""
+        self._needs_stand_ins, token = with_stand_ins, COUNTED.set(counted := set[Any]())
+        x = tuple(Term("x", k) for k in range(len(self._x0)))
+        try:
+            with observed() as seen:
+                entries = self._on_operands(x, Term("t"))
+            return "" if seen.errors else fingerprint(*entries)
+        except Misuse as error:
+            if self._plain.takes_batches:  # it may have a harmless guard, which `inspect` allows
+                return ""
+            raise self._plain.explained(error) from None
+        except Exception:
+            return ""
+        finally:
+            COUNTED.reset(token)
+            self._plain.counts |= bool(counted)
+
+    def _record(self, x: State, t: Value) -> None:
+        if self.calls is not None and not any(isinstance(value, Operand) for value in (*x, t)):
+            self.calls.append(stack((*x, t))[:, : self.paths_recorded].copy())
 
     def _on_duals(self, x: State, t: Value, direction: Any) -> Entries:
-        f = for_operands(self._f) if self._needs_stand_ins else self._f
-        traced = isinstance(t, Operand | np.ndarray) and not isinstance(t, Dual)
-        time = Dual(t) if traced else t
+        varies = isinstance(t, Operand | np.ndarray)
+        if reason := self._obstacle or (varies and self._time_obstacle):
+            raise NotPlainArithmetic(f"{self.name} is not plain arithmetic ({reason})")
+        f = for_operands(self._plain.f) if self._needs_stand_ins else self._plain.f
+        time = Dual(t) if varies else Watched.of(t) if self._plain.counts else t
 
         def run() -> Entries:
             if is_stack(x):
-                return [self._as_stack(f(Stack(x, direction), time))]
+                return [self._as_stack(unwatched(f(Stack(x, direction), time)))]
             duals = [Dual(value, tangent) for value, tangent in zip(x, direction, strict=True)]
             return self._entries(f(duals[0] if self._is_scalar else vector(duals), time))
 
+        if self._is_on_trial or self._time_obstacle:  # or else every branch has been seen
+            return self._without_caught_errors(lambda: on_every_route(run), x, t)
         return on_every_route(run)
+
+    def _without_caught_errors(self, way: Callable[[], Entries], x: State, t: Value) -> Entries:
+        """An `except` may catch only what it would catch for one path, such as a missing key."""
+        if any(isinstance(value, Operand) for value in (*x, t)):  # `_traced` sees to these
+            return way()
+        with observed() as seen:
+            entries = way()
+        if seen.errors:
+            with observed() as expected, suppress(Exception):
+                self._plain(_stacked(x, t)[:, 0], np.ravel(t)[0].item())
+            for place in seen.errors.keys() - ({} if np.ndim(t) else expected.errors).keys():
+                raise NotPlainArithmetic(f"it catches the error: {seen.errors[place]}")
+        return entries
+
+    def _on_operands(self, x: Any, t: Value) -> Entries:
+        return [value_of(entry) for entry in self._on_duals(tuple(x), t, (0,) * len(x))]
 
     def _on_stack(self, x: Any, t: Value, direction: Any) -> Any:
         """The entries and their derivatives; or None, if it must be given the components."""
         with suppress(Exception), self._turn:
-            if self._takes_stacks:
+            if self._takes_stacks is None:
+                self._is_on_trial, by_time = True, bool(self._time_obstacle)
+                with np.errstate(all="ignore"):
+                    self._takes_stacks = not self._points.disagreement(self._on_rows, by_time)
+                self._is_on_trial = False
+            if self._takes_stacks and not self._is_scalar:
+                self._record(x, t)
                 (y,) = self._on_duals(x, t, direction)
                 return self._rows(y.value), self._rows(y.tangent)
         return None
+
+    def _on_rows(self, states: Any, t: Value) -> Entries:
+        (y,) = self._on_duals(states, t, 0)
+        return self._rows(y.value)
 
     def _rows(self, part: Value) -> np.ndarray:
         """A row for each entry."""
@@ -215,13 +305,23 @@ class PathFunction:
             return Stack(returned.value, returned.tangent)
         return Stack(1.0 * np.atleast_1d(lifted(returned)))
 
-    @cached_property
-    def _takes_stacks(self) -> bool:
-        def way(states: np.ndarray, t: float) -> Entries:
-            (y,) = self._on_duals(states, t, 0)  # type: ignore[arg-type]
-            return self._rows(y.value)
+    def _on_arrays(self, states: np.ndarray, t: Value) -> Entries:
+        """Every call is checked, since nothing shows in advance that it keeps the paths apart."""
+        n, times = states.shape[1], np.broadcast_to(t, states.shape[1])
+        if self.is_random and not self._plain.draws_for_each_path:
+            raise NotPlainArithmetic("the paths would share one draw")
 
-        return self.is_plain and not self._is_scalar and not disagreement(way, self._probes)
+        def way() -> Entries:
+            return self._entries(self._plain.on_arrays(states, t))
+
+        entries = np.array(
+            [np.full(n, e, float) for e in self._without_caught_errors(way, states, t)]
+        )
+        if not self.is_random:
+            some = sorted({0, n - 1, *extremes(states), *extremes(entries)})
+            expected = [self._plain(states[:, k], times[k].item()).ravel() for k in some]
+            require_close(entries, some, np.transpose(expected))
+        return list(entries)
 
     def _in_a_loop(self, states: np.ndarray, t: Value) -> Entries:
         if len(states) >= _MANY_PATHS and not self.said_is_slow:
@@ -232,63 +332,17 @@ class PathFunction:
                 else "Write it with operators, if, max, and NumPy's elementary functions. For a "
                 "costly function of one number, make a table once, and use np.interp(x, xs, ys)."
             )
-            reason = self._obstacle or "it fails on many paths at once"
-            message = f"{self._name} must be called path by path: {reason}. That is thousands "
+            reason = self._obstacle or self._time_obstacle or "it fails on many paths at once"
+            message = f"{self.name} must be called path by path: {reason}. That is thousands "
             warn(f"{message}of times slower than compiled code. {remedy}", SlowFunctionWarning)
         each = zip(states, np.broadcast_to(t, len(states)).tolist(), strict=True)
-        return list(np.array([self._at(point, time).ravel() for point, time in each]).T)
-
-    def _on_operands(self, x: State, t: Value) -> Entries:
-        return [value_of(entry) for entry in self._on_duals(x, t, (0,) * len(x))]
-
-    def _on_arrays(self, states: np.ndarray, t: float) -> Entries:
-        returned = self._f(states[0].copy() if self._is_scalar else states.copy(), t)
-        entries = np.array([np.full(states.shape[1], e, float) for e in self._entries(returned)])
-        # Paths can mix where `Paths` cannot see it, and the extreme ones are likeliest to show it.
-        extreme = [states.max(axis=0).argmin(), states.min(axis=0).argmax()]
-        times = np.broadcast_to(t, states.shape[1])
-        expected = np.transpose([self._at(states[:, k], times[k].item()).ravel() for k in extreme])
-        require_close(entries, extreme, expected)
-        return list(entries)
-
-    def _on_watched_arrays(self, states: np.ndarray, t: float) -> Entries:
-        paths = Paths.of(states, states.shape[1])
-        returned = self._f((paths[0] if self._is_scalar else paths).copy(), t)
-        if not any(map(np.ndim, self._entries(returned))):
-            raise MixesPaths("one value came back for all the paths")
-        return self._on_arrays(states, t)
-
-    def _at(self, point: np.ndarray, t: Any) -> np.ndarray:
-        if not self._is_scalar:
-            returned = self._f(point.copy(), t)
-        else:
-            try:
-                returned = self._f(point[0], t)
-            except (TypeError, IndexError):  # perhaps written for arrays only, with len(x)
-                returned, self._needs_arrays = np.squeeze(self._f(point.copy(), t)), True
-        value = np.asarray(returned)
-        if value.dtype.kind not in "biuf":
-            raise TypeError(f"it returned {returned!r}")
-        return value.astype(float)  # a copy, as the function may use its array again
+        return list(np.array([self._plain(point, time).ravel() for point, time in each]).T)
 
     def _entries(self, returned: Any) -> Entries:
         entries = [returned]
         for length in self.shape:
             entries = [entry[k] for entry in entries for k in range(length)]
-        return entries
-
-    def _find_shape(self) -> tuple[int, ...]:
-        try:
-            return self._at(np.array(self._x0), 0.0).shape
-        except Exception as error:
-            state = "a number" if self._is_scalar else f"an array of length {len(self._x0)}"
-            raise TypeError(
-                f"{self._name} must return numbers for the state x of one path, which is {state}. "
-                f"At the initial state it failed: {type(error).__name__}: {error}"
-            ) from error
-
-    def _probe(self, reach: np.ndarray, t: float) -> Probe:
-        return probe(self._at, self._x0, self.shape, reach, t)
+        return unwatched(entries) if self.users else entries
 
 
 class _Untouchable:

@@ -38,7 +38,7 @@ def through(dates: Iterable[float], steps: int, T: float) -> tuple[float, ...]:
     """Times from 0 to T that include the dates, and are no more than T / steps apart."""
     times = [0.0]
     for start, end in pairwise([0.0, *distinct(dates, T), T]):
-        count = max(1, math.ceil(steps * (end - start) / T - 1e-9))
+        count = max(1, math.ceil(steps * (end - start) / T * (1 - 1e-5)))
         times += np.linspace(start, end, count + 1)[1:].tolist()
     return tuple(times)
 

@@ -1,34 +1,32 @@
-"""Two things that a function's values can hide: that it is random, and that it mixes paths."""
+"""What a function's values can hide: random draws, caught errors, and sums that do not count."""
 
+import dis
 import gc
-import operator
 import os
 import pickle
 import random
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partialmethod
+from functools import lru_cache
+from itertools import pairwise
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mlmc_lab.sampling import streams
+from mlmc_lab.sde.watched import is_library
 
 _GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
-_ABOUT_THE_ARRAY = {"shape", "ndim", "result_type", "iscomplexobj", "isrealobj", "empty_like"}
-_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "random", "builtins", "mlmc_lab")  # not searched
 _MOST_OBJECTS = 5000
 
 
 @contextmanager
 def watch_generators(f: Callable[..., Any]) -> Iterator[Callable[[], bool]]:
     """Yields a test of whether `f` has drawn a random number. A rare one seldom changes a value."""
-    generators = [x for x in _reachable(f) if isinstance(x, _GENERATORS)]
-    generators = [
-        x for x in generators if not isinstance(x, random.SystemRandom)
-    ]  # it has no state
+    found = (x for x in _reachable(f) if isinstance(x, _GENERATORS))
+    generators = [x for x in found if not isinstance(x, random.SystemRandom)]  # it has no state
     fresh = []  # a generator that is made anew in each call shows only by asking for entropy
 
     def listen(frame: Any, event: str, function: Any) -> None:
@@ -68,7 +66,7 @@ def _parts(x: Any) -> list[Any]:
         return []
     if not isinstance(x, FunctionType | type):
         return gc.get_referents(x)
-    if str(x.__module__).split(".")[0] in _LIBRARIES:
+    if is_library(x.__module__):
         return [getattr(x, "__closure__", None)]  # it may wrap the user's function
     if isinstance(x, type):
         return list(vars(x).values())
@@ -82,73 +80,59 @@ def _parts(x: Any) -> list[Any]:
     return [x.__closure__, x.__defaults__, x.__kwdefaults__, *named]
 
 
-class MixesPaths(TypeError):
-    """Its argument names the operation that did."""
+class Observed(NamedTuple):
+    codes: set[CodeType]  # of the user's functions that ran
+    errors: dict[tuple[CodeType, int, type], BaseException]  # raised in them, by where and what
 
 
-class Paths(np.ndarray):
-    """An array with an axis for the paths, which refuses any operation that works along it.
+@contextmanager
+def observed() -> Iterator[Observed]:
+    """Sees every error in the user's code, even one that an `except` goes on to catch."""
+    seen, debugger = Observed(set(), {}), sys.gettrace()
 
-    That axis is known by its length, `count`, which no other axis may have.
-    """
+    def on_call(frame: Any, *_: Any) -> Any:
+        if is_library(frame.f_globals.get("__name__")):
+            return None
+        seen.codes.add(frame.f_code)
+        frame.f_trace_lines = False
+        return on_event
 
-    count = 0
+    def on_event(frame: Any, event: str, error: Any) -> Any:
+        if event == "exception" and error[0] not in (StopIteration, GeneratorExit):
+            seen.errors[frame.f_code, frame.f_lasti, error[0]] = error[1]
+        return on_event
 
-    @classmethod
-    def of(cls, array: np.ndarray, count: int) -> "Paths":
-        paths = array.view(cls)
-        paths.count = count
-        return paths
-
-    def __array_finalize__(self, source: Any) -> None:
-        self.count = getattr(source, "count", 0)
-
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **options: Any) -> Any:
-        return self._apply(ufunc.__name__, getattr(ufunc, method), args, options)
-
-    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
-        return self._apply(function.__name__, function, args, options)
-
-    def __getitem__(self, key: Any) -> Any:
-        # A mask on a row picks out whole paths. On a matrix it also picks out components.
-        if self.ndim == 1 and getattr(key, "dtype", None) == np.dtype(bool):
-            return np.asarray(self)[np.asarray(key)]
-        return self._apply("index", operator.getitem, (self, key), {})
-
-    # These methods would bypass the two hooks above.
-    argmax, argmin, argsort = (partialmethod(f) for f in (np.argmax, np.argmin, np.argsort))
-
-    def sort(self, *args: Any, **options: Any) -> None:
-        self[...] = np.sort(self, *args, **options)
-
-    def _apply(self, name: str, function: Any, args: Any, options: Any) -> Any:
-        """An operation keeps the paths apart if shuffling them only shuffles its result."""
-        order = np.random.default_rng(0).permutation(self.count)
-
-        def shuffled(a: np.ndarray) -> np.ndarray:
-            return a.take(order, a.shape.index(self.count)) if self.count in a.shape else a.copy()
-
-        def checked(result: Any, twin: Any) -> Any:
-            if isinstance(result, tuple | list):
-                return type(result)(map(checked, result, twin))
-            if self.count not in np.shape(result):
-                raise MixesPaths(name)
-            expected, got = shuffled(result).astype(float), twin.astype(float)
-            if not np.allclose(got, expected, 1e-9, 0, equal_nan=True):
-                raise MixesPaths(name)
-            return Paths.of(result, self.count)
-
-        plain = _each_array(np.asarray, (args, options))
-        twin_args, twin_options = _each_array(shuffled, plain)  # first, as it may work in place
-        result = function(*plain[0], **plain[1])
-        if result is None or name in _ABOUT_THE_ARRAY:
-            return result
-        return checked(result, function(*twin_args, **twin_options))
+    sys.settrace(on_call)
+    try:
+        yield seen
+    finally:
+        sys.settrace(debugger)
 
 
-def _each_array(change: Callable[[np.ndarray], np.ndarray], x: Any) -> Any:
-    if type(x) in (tuple, list):
-        return type(x)(_each_array(change, part) for part in x)
-    if type(x) is dict:
-        return {key: _each_array(change, part) for key, part in x.items()}
-    return change(x) if isinstance(x, np.ndarray) else x
+@lru_cache(maxsize=256)
+def sums_of_comparisons(code: CodeType) -> frozenset[tuple[CodeType, int]]:
+    """Where the code adds two comparisons, or two variables that were set to comparisons."""
+    steps, truths, found = list(dis.get_instructions(code)), set[str](), set()
+
+    def is_truth(step: Any) -> bool:
+        names = np.ravel(step.argval).tolist() if step.opname.startswith("LOAD_FAST") else [None]
+        return step.opname == "COMPARE_OP" or step.argrepr in ("&", "|") or {*names} <= truths
+
+    def start(step: Any) -> tuple[int, int]:
+        return step.positions.lineno or 0, step.positions.col_offset or 0
+
+    for k, (before, step) in enumerate(pairwise(steps)):
+        if step.opname.startswith("STORE_FAST"):
+            (truths.add if is_truth(before) else truths.discard)(str(np.ravel(step.argval)[0]))
+        elif step.opname == "BINARY_OP" and step.argrepr in ("+", "+=") and is_truth(before):
+            # The left operand is the last value whose text starts before the right one's.
+            left = next((s for s in reversed(steps[:k]) if start(s) < start(before)), before)
+            if is_truth(left):
+                found.add((code, step.offset))
+    return frozenset(found)
+
+
+def uses_numpy(f: Any) -> bool:
+    """Whether f can reach NumPy or SciPy, or any of their objects."""
+    homes = (x.__name__ if isinstance(x, ModuleType) else type(x).__module__ for x in _reachable(f))
+    return any(str(home).startswith(("numpy", "scipy", "pandas")) for home in homes)

@@ -40,6 +40,12 @@ class Model:
         _checks.store(self, **clean)
 
 
+def is_inherited(model: Model, formula: str, *coefficients: str) -> bool:
+    """Whether a `formula` was written for these coefficients, and no subclass has replaced them."""
+    home = next(kind for kind in type(model).__mro__ if formula in vars(kind))
+    return all(getattr(type(model), c, None) is getattr(home, c, None) for c in coefficients)
+
+
 def _root(v: Value) -> Value:
     """A discrete step can take a variance below zero, where the SDE itself never goes."""
     return np.sqrt(np.maximum(v, 0))

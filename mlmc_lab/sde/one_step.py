@@ -1,19 +1,20 @@
 """One step of one path, with what its payoffs see of it; and the last step, which gives them."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from mlmc_lab.sde.arithmetic import State, Value, dot, times, total
+from mlmc_lab.sde.diffusion import Diffusion
+from mlmc_lab.sde.functions import PathFunction
 from mlmc_lab.sde.noise import Increment, Noise, add
-from mlmc_lab.sde.rules import End, Rule
+from mlmc_lab.sde.rules import Dates, End, Rule
 from mlmc_lab.sde.schemes import Scheme
 from mlmc_lab.sde.system import System
-from mlmc_lab.sde.watchers import Piece, Stride
+from mlmc_lab.sde.watchers import Piece, Stride, stride_of
 
 _NEAR = 1.5  # a step takes no area if its chance of touching is above (h / T)**_NEAR
 
@@ -60,8 +61,11 @@ class OneStep:
         """What the watchers of each rule need for one fine step."""
         return [[w.draw(noise.auxiliary, h) for w in rule.watchers] for rule in self.rules]
 
-    def advance(self, path: Path, t: Value, h: Value, step: Step) -> Path:
-        """One step of length h from time t. Either may differ from path to path."""
+    def advance(self, path: Path, t: Value, h: Value, step: Step, end: Value = None) -> Path:
+        """One step of length h from time t. Either may differ from path to path.
+
+        Watchers need the grid's own time at its `end`, since t + h may round to just past a date.
+        """
         system, underlying = self.system, self.system.model._underlying
         b = system.b(path.x, t)
         x = self.scheme.step(system, path.x, t, b, h, step.increment)
@@ -75,7 +79,19 @@ class OneStep:
             x = tuple(np.where(cut, *pair) for pair in zip(plain, x, strict=True))
             whole = whole._replace(right=underlying(x))
         pieces = _pieces(whole, rate, step) if self._interpolates and len(step.parts) > 1 else ()
-        return self.observed(path, Stride(t, path.x, x, whole, pieces), step.drawn, cut)
+        stride = Stride(t, np.minimum(end, system.model.T), path.x, x, whole, pieces)
+        stride = stride._replace(along=partial(self._along, stride, b, step))
+        return self.observed(path, stride, step.drawn, cut)
+
+    def _along(self, stride: Stride, b: Diffusion, step: Step, g: PathFunction) -> Stride:
+        """By Itô's formula, g(X, t) has the diffusion g' b."""
+        columns = map(b.column, range(self.system.m))
+        loading = [g.derivative(stride.before, stride.t, column)[0] for column in columns]
+        rate, seen = self.system.variance_rate(loading), stride_of(g, stride)
+        whole = seen.whole._replace(loading=loading, variance=rate * seen.whole.h)
+        return seen._replace(
+            whole=whole, pieces=_pieces(whole, rate, step) if stride.pieces else ()
+        )
 
     def observed(self, path: Path, stride: Stride, drawn: list[Value], cut: Value = True) -> Path:
         each = zip(self.rules, path.memory, zip(*drawn, strict=True), strict=True)
@@ -110,14 +126,14 @@ class OneStep:
         rooms = (rule.room(kept, piece) for rule, kept in zip(self.rules, path.memory, strict=True))
         return reduce(np.minimum, rooms) <= _NEAR / 2 * np.log(system.model.T / h) * variance, x
 
-    def ended(self, path: Path, h: float, dates: Mapping[float, Value]) -> Payoffs:
+    def ended(self, path: Path, h: float, dates: Dates) -> Payoffs:
         """The payoffs of a path that has reached T, with a last step of length h."""
         end = self._end(path, h, dates)
         return [
             self._value(rule, kept, end) for rule, kept in zip(self.rules, path.memory, strict=True)
         ]
 
-    def _end(self, path: Path, h: float, dates: Mapping[float, Value]) -> End:
+    def _end(self, path: Path, h: float, dates: Dates) -> End:
         system, rate = self.system, 0.0
         if any(rule.needs_end_variance for rule in self.rules):  # b need not be defined at T
             rate = system.variance_rate(system.b(path.x, system.model.T - h).loading)
@@ -138,7 +154,7 @@ class OneStep:
         if dW is not None:
             parts = [*step.parts[:-1], Increment(dW)]
             step = Step(add(*parts), parts, step.drawn)
-        return self.advance(last.path, last.t, last.h * len(step.parts), step)
+        return self.advance(last.path, last.t, last.h * len(step.parts), step, self.system.model.T)
 
     def _smoothed(self, last: LastStep) -> Payoffs:
         """Each rule that smooths gets the law of the end. Any other gets the end itself."""

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from mlmc_lab.sde.arithmetic import State, Value, dot
+from mlmc_lab.sde.watched import COUNTING, REDUCTIONS, OneNumber, Watched, note_counting
 
 #: Which way an `if` on an operand is to go. See `branches.py`.
 DECIDE: ContextVar[Callable[["Operand"], bool] | None] = ContextVar("DECIDE", default=None)
@@ -66,14 +67,20 @@ class Operand(NDArrayOperatorsMixin):
         """The entry of each column for the piece that it is in. A knot begins a piece."""
         raise NotImplementedError
 
+    def _repeat_while_positive(self, most: int, body: Callable[..., Any], carry: Any) -> Any:
+        """A loop that ends once no path needs it. See `implicit.py`."""
+        raise NotImplementedError
+
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
+        if Watched in map(type, operands):  # which will call again, with a plain array
+            return NotImplemented
         if method != "__call__" or options.keys() - {"out"}:
             raise NotPlainArithmetic(f"numpy.{ufunc.__name__}.{method} is not supported")
         if not self.holds_arrays and any(map(_is_array, operands)):
             return _into(options.get("out"), _elementwise(ufunc, *operands))
         name, truths = ufunc.__name__, all(map(_is_truth, operands))
-        if name == "add" and truths:  # to NumPy, True + True is True
-            return np.logical_or(*operands)
+        if truths and name in COUNTING:
+            note_counting()
         result = _REWRITES[name](*operands) if name in _REWRITES else NotImplemented
         result = self._apply(ufunc, *operands) if result is NotImplemented else result
         if name in _GIVE_TRUTHS or (truths and name in ("multiply", "maximum", "minimum")):
@@ -81,6 +88,10 @@ class Operand(NDArrayOperatorsMixin):
         return result
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        if Watched in types:
+            return NotImplemented
+        if function.__name__ in REDUCTIONS and args and args[0] is self and not self.shape:
+            raise OneNumber(function.__name__)
         if function is np.where and len(args) == 3:
             if not self.holds_arrays and any(map(_is_array, args)):
                 return _elementwise(np.where, *args)
@@ -93,12 +104,14 @@ class Operand(NDArrayOperatorsMixin):
         # NumPy applies sqrt to an array of objects by calling each one's `sqrt` method.
         if isinstance(ufunc := vars(np).get(name), np.ufunc):
             return partial(ufunc, self)
+        if name in REDUCTIONS:
+            return partial(getattr(np, name), self)
         raise AttributeError(name)
 
     def astype(self, kind: Any) -> Value:
         if np.dtype(kind).kind != "f":
             raise NotPlainArithmetic(f"conversion to {np.dtype(kind)} is not supported")
-        return _counted(self)
+        return 1.0 * self if self.is_truth else self
 
     def __bool__(self) -> bool:
         if (decide := DECIDE.get()) is None:
@@ -127,8 +140,6 @@ class Vector(np.ndarray):
             if options.pop("dtype", None) is not None:  # np.all and np.any
                 operands = (np.not_equal(operands[0], 0),)
             ufunc = np.frompyfunc(partial(ufunc), 2, 1, identity=None)  # or it would branch
-        elif ufunc is np.add:  # np.sum counts truths
-            operands = (_elementwise(_counted, operands[0]), *operands[1:])
         result = getattr(ufunc, method)(*map(_objects, operands), **options)
         return _into(out, result.view(Vector) if isinstance(result, np.ndarray) else result)
 
@@ -152,10 +163,6 @@ def _is_truth(operand: Any) -> bool:
     if isinstance(operand, np.ndarray | np.generic):
         return operand.dtype == bool
     return isinstance(operand, bool) or getattr(operand, "is_truth", False)
-
-
-def _counted(operand: Any) -> Any:
-    return 1.0 * operand if _is_truth(operand) else operand
 
 
 def _is_array(operand: Any) -> bool:

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mlmc_lab.sde.current import misread
 from mlmc_lab.sde.grid import instant
 from mlmc_lab.sde.models import Model
 from mlmc_lab.sde.noise import Increment
@@ -26,11 +27,16 @@ def simulate(
     Returns:
         The states, of shape (steps + 1, paths) for a scalar model or (steps + 1, d, paths).
     """
-    return walk(system_of(model), dW, scheme, areas)
+    system = system_of(model)
+    functions = [f for f in (system.drift, system.diffusion) if f.users]
+    for f in functions:
+        f.calls = []
+    states = walk(system, dW, scheme, areas)
+    return walk(system, dW, scheme, areas) if misread(functions) else states
 
 
 def walk(system: System, dW: ArrayLike, scheme: str, areas: ArrayLike | None = None) -> np.ndarray:
-    """`simulate`, for a model that has been probed already."""
+    """`simulate`, for a model that has been checked already."""
     model = system.model
     step = SCHEMES[find_scheme(scheme, model)].step
     increments = np.asarray(dW, dtype=float)

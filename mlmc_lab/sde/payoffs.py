@@ -11,10 +11,12 @@ from mlmc_lab import _checks
 from mlmc_lab.sde import rules
 from mlmc_lab.sde.arithmetic import Value
 from mlmc_lab.sde.functions import PathFunction
+from mlmc_lab.sde.path_rule import OfPath
 from mlmc_lab.sde.readings import PathView
 from mlmc_lab.sde.rules import Final, Rule
 from mlmc_lab.sde.schemes import Scheme
 from mlmc_lab.sde.system import System
+from mlmc_lab.sde.watched import Misuse
 
 
 class Payoff:
@@ -139,7 +141,7 @@ class _OfPath(Payoff):
         return "bridge" if scheme.strong_order > 0.5 else "shifted"
 
     def _rule(self, estimator: str, system: System, areas: bool) -> Rule:
-        return rules.OfPath(self._f, system, estimator, areas, users=False)
+        return OfPath(self._f, system, estimator, areas, users=False)
 
 
 @dataclass(frozen=True)
@@ -150,9 +152,14 @@ class PathPayoff(_OfPath):
 
     Of the model's underlying, watched continuously, `path` offers `final`, `min`, `max`, `mean`,
     and `at(t)` for a date or a list of dates. `stays_above(a)`, `stays_below(b)` and
-    `stays_between(a, b)` are 0 or 1, and f need not be linear in them. `state` is the whole state
-    at T, and `integral(g)` is that of `g(x, t)` over [0, T], where x is the whole state. Dates and
-    barriers are fixed numbers. The dates join the grid of level 0.
+    `stays_between(a, b)` are 0 or 1, and f need not be linear in them. These dates and barriers
+    are fixed numbers. The dates join the grid of level 0.
+
+    Of the whole state x, it offers `state` at T and `state_at(t)` at a date. `integral(g)` is the
+    integral of `g(x, t)` over [0, T]. `stays_positive(g)` is 1 if `g(x, t) > 0` at all times, and
+    otherwise 0. It serves for a barrier on the worst of several assets, or for one that moves:
+
+        path.stays_positive(lambda x, t: np.min(x) - 70)
 
     A jump that you write yourself, like `path.min > 90` or `path.final > 100`, is right but is not
     smoothed, so beta is at most 1. So is a barrier on the side of an extreme that f also reads.
@@ -169,7 +176,7 @@ class PathPayoff(_OfPath):
             raise TypeError(f"f must be a function of the path, got {self.f!r}")
 
     def _rule(self, estimator: str, system: System, areas: bool) -> Rule:
-        return rules.OfPath(self.f, system, estimator, areas, users=True)
+        return OfPath(self.f, system, estimator, areas, users=True)
 
 
 @dataclass(frozen=True)
@@ -234,15 +241,11 @@ class OfState(Payoff):
             f = PathFunction.scalar(
                 "payoff(x)", lambda x, t: own(x), system.x0, system.is_scalar, 0.0
             )
+        except Misuse:
+            raise
         except TypeError as error:
             raise TypeError(f"{error}. {remedy}") from error.__cause__
-        with np.errstate(all="ignore"):
-            if f.reads_a_path():
-                raise TypeError(
-                    "payoff(x) is handed the final value alone, but it treats x as a whole path. "
-                    + remedy
-                )
-        return Final(lambda end: f(end.x, 0.0)[0])
+        return Final(lambda end: f(end.x, 0.0)[0], [f])
 
 
 def as_payoff(payoff: Any) -> Payoff:

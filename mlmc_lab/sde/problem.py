@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass, fields, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property, partial
 from operator import itemgetter
 from typing import Any
@@ -10,19 +10,21 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab import _checks
-from mlmc_lab._optional import library
 from mlmc_lab.estimators.depth import RandomWalk
-from mlmc_lab.sampling.contract import BuiltIn, CubeFunction, TallyFunction
+from mlmc_lab.sampling.contract import CubeFunction, DefaultSteps, TallyFunction
 from mlmc_lab.sampling.hierarchy import BATCH_COST, growth, numpy_batch_size
 from mlmc_lab.sampling.moments import Outputs, Tally
+from mlmc_lab.sde import compiler
 from mlmc_lab.sde.arithmetic import Value
 from mlmc_lab.sde.coarsest import choose_steps
 from mlmc_lab.sde.couplings import subsamples
 from mlmc_lab.sde.cube import Cube
+from mlmc_lab.sde.current import REPLAYED_PATHS, REPLAYED_STEPS, CallsFunctions, replay
 from mlmc_lab.sde.engine import NumpyEngine
 from mlmc_lab.sde.enumeration import enumerate_level_zero, lattice_bias
 from mlmc_lab.sde.exact import exact_value
-from mlmc_lab.sde.models import SDE, Model
+from mlmc_lab.sde.functions import PathFunction
+from mlmc_lab.sde.models import Model
 from mlmc_lab.sde.payoffs import Payoff, as_payoffs
 from mlmc_lab.sde.resolution import Resolution
 from mlmc_lab.sde.rules import Rule
@@ -41,7 +43,7 @@ _LONGEST_TRACE = 5 * _LONGEST_KERNEL  # operations, some of which no line will n
 
 
 @dataclass(frozen=True)
-class Problem(BuiltIn, RandomWalk):
+class Problem(CallsFunctions, RandomWalk):
     """The level sampler for the expected discounted payoff of an SDE.
 
     Level l takes `steps * refinement**l` steps. `problem(level, n, rng)` returns n fine and n
@@ -51,14 +53,15 @@ class Problem(BuiltIn, RandomWalk):
         model: `GBM`, `CIR`, `Heston`, `ClarkCameron`, `Basket` or your own `SDE`.
         payoff: a built-in payoff, a `PathPayoff`, or any function of the final state of one path.
             A list of them gives several outputs from the same paths, with a column for each.
-        scheme: "euler", "milstein", "exact" for GBM, or "tamed": Euler's scheme with a brake, for
-            a drift that grows faster than linearly. Its brake assumes a state of size about 1.
+        scheme: "euler"; "milstein"; "exact", for GBM; "tamed", which is Euler's scheme with a
+            brake, for a drift that grows faster than linearly; or "implicit", the drift-implicit
+            Euler scheme, for a stiff model.
         refinement: the number of fine steps in a coarse step.
         engine: "numba", "numpy", or "auto", which compiles whatever can be compiled. The two
             engines draw different random numbers from the same seed.
-        steps: the number of steps on level 0. Raise it if a long step is unstable, or would pass
-            over something that happens in the model: a run then wastes less on coarse levels.
-            "auto" chooses it by a short trial that is not charged, and is replaced by its choice.
+        steps: the number of steps on level 0. If it is left out, level 0 has one step, and a run
+            skips any coarse levels that are unstable or not worth their cost. If it is given, a
+            run starts on level 0. "auto" chooses it once, by a short trial that is not charged.
         estimator: how the payoff is read from a discrete path: "best" for the scheme, "naive",
             or another that the payoff lists. "midpoint" cuts every coarse step once, as Giles and
             Szpruch do. With a twin it has more variance than the best, and with subsampled areas
@@ -78,7 +81,7 @@ class Problem(BuiltIn, RandomWalk):
     refinement: int = 2
     engine: str = "auto"
     _: KW_ONLY
-    steps: Any = 1
+    steps: Any = DefaultSteps(1)
     estimator: str = "best"
     coupling: str = "standard"
     areas: str = "none"
@@ -97,17 +100,13 @@ class Problem(BuiltIn, RandomWalk):
             **{name: _checks.choice(name, getattr(self, name), c) for name, c in _CHOICES.items()},
         )
         self._check_combination(self._stepper)
+        replay(self._functions(), self._replay)
         if self.engine == "numba":
-            _ = self.compiled  # say now if it cannot be
+            _ = self._is_compiled  # say now if it cannot be
 
-    def __call__(
-        self, level: int, n: int, rng: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """n fine and n coarse payoffs. On level 0 the coarse ones are zero."""
-        level, n = self._check_level(level), _checks.integer("n", n, 1)
-        if not isinstance(rng, np.random.Generator):
-            raise TypeError(f"rng must be a generator, like np.random.default_rng(1); got {rng!r}")
-        if self.compiled:
+    def _sample(self, level: int, n: int, rng: np.random.Generator) -> Any:
+        level = self._check_level(level)
+        if self._is_compiled:
             return self._shaped(*self._kernel(level).samples(n, rng))
         stepper = self._stepper
         engine = self._numpy_engine(n, rng, stepper.system.is_long)
@@ -115,7 +114,7 @@ class Problem(BuiltIn, RandomWalk):
 
     def dimension(self, level: int) -> int:
         """How many random numbers a sample takes: the number of columns that `from_cube` needs."""
-        return self._cube(level).dimension
+        return self._current()._cube(level).dimension
 
     def from_cube(
         self, level: int, points: np.ndarray, construction: str = "bridge"
@@ -125,7 +124,7 @@ class Problem(BuiltIn, RandomWalk):
         The first columns build the Brownian path, by the `construction` "bridge", "pca" or
         "sequential". The rest serve the payoff between the grid points.
         """
-        return self._cube_function(level)(points, construction)
+        return self._current()._cube_function(level)(points, construction)
 
     @cached_property
     def exact(self) -> Any:
@@ -133,23 +132,34 @@ class Problem(BuiltIn, RandomWalk):
         values = [exact_value(self.model, payoff) for payoff in self._payoffs]
         return None if None in values else np.array(values) if self._is_several else values[0]
 
-    @cached_property
+    @property
     def compiled(self) -> bool:
         """Whether the problem runs on the Numba engine."""
-        if self.engine == "numpy":
+        return self._current()._is_compiled
+
+    @cached_property
+    def _is_compiled(self) -> bool:
+        return self._compiles(self._stepper.payoffs, self.engine)
+
+    def _compiles(self, payoffs: Any, engine: str, walks: int = 1) -> bool:
+        """Whether these payoffs are traced, short enough, and turned into machine code."""
+        if engine == "numpy" or (engine == "auto" and not compiler.is_available()):
             return False
         try:
-            if self.engine == "auto" and not library("numba"):
-                return False
-            kernel = self._kernel(1, longest=math.inf if self.engine == "numba" else _LONGEST_TRACE)
+            longest = math.inf if engine == "numba" else walks * _LONGEST_TRACE
+            kernel = self._kernel(1, payoffs, longest)
+            if engine == "numba":
+                kernel.load()
+                return True
         except Exception as error:  # the NumPy engine runs anything, or raises the real error
-            if self.engine == "numba":
+            if engine == "numba":
                 raise ValueError(
                     f"engine='numba' needs plain arithmetic and Numba's compiler, but: {error}. "
                     "Use engine='auto'."
                 ) from error
             return False
-        return self.engine == "numba" or kernel.source.count("\n") < _LONGEST_KERNEL
+        is_short = kernel.source.count("\n") < walks * _LONGEST_KERNEL
+        return is_short and compiler.succeeds(kernel.load)
 
     def cost(self, level: int) -> float:
         """The cost of a sample: its fine steps, times the subsamples in each if it has any.
@@ -161,7 +171,7 @@ class Problem(BuiltIn, RandomWalk):
 
     def standard_cost(self, level: int) -> float:
         """The cost of a sample of standard Monte Carlo, which needs no subsamples."""
-        return vars(self)["_first_steps"] * growth(self.refinement, level)
+        return self._first_steps * growth(self.refinement, level)
 
     def _baseline(self, scheme: str | None) -> "Problem":
         """The problem as standard Monte Carlo would take it, with `scheme` if one is given."""
@@ -172,8 +182,11 @@ class Problem(BuiltIn, RandomWalk):
 
     def batch_size(self, level: int) -> int:
         """The number of samples that estimators draw from one random stream."""
-        if not self.compiled:
+        if not self._is_compiled:
             return int(min(numpy_batch_size(self.cost(level)), self._stepper.system.paths_in_cache))
+        return self._compiled_batch_size(level)
+
+    def _compiled_batch_size(self, level: int) -> int:
         from mlmc_lab.sde.compiled.generator import LANES
 
         return LANES * max(1, int(BATCH_COST / LANES / self.cost(level)))
@@ -191,7 +204,7 @@ class Problem(BuiltIn, RandomWalk):
         _checks.choice("steps, if it is not a number,", self.steps, ["auto"])
         plain: Any = {"engine": "numpy", "noise": "normal", "enumerated": False, "depth": None}
         trial = replace(self, steps=1, **plain)
-        return choose_steps(trial, Resolution(trial._stepper).is_unstable)
+        return choose_steps(trial)
 
     @property
     def _is_several(self) -> bool:
@@ -205,27 +218,58 @@ class Problem(BuiltIn, RandomWalk):
         """From a row for each output to the shape of the sampler contract."""
         return (fine.T, coarse.T) if self._is_several else (fine[0], coarse[0])
 
-    @property
+    @cached_property
     def _stepper(self) -> Stepper:
-        """Made anew if a `PathPayoff` reads a barrier or a date that has since been changed."""
-        known = vars(self).get("_known")
-        if known is None or not (self._is_built_in or all(r.is_current() for r in known.rules)):
-            system = system_of(self.model)
-            _checks.store(self, scheme=find_scheme(self.scheme, self.model))
-            parts = system, SCHEMES[self.scheme], self._rules(system), self.estimator == "midpoint"
-            levels = self.refinement, self.steps, self.coupling, self.areas == "subsampled"
-            known = Stepper(*parts, *levels, self.depth)
-            first_steps = len(known.times) - 1 if known.dates else self.steps
-            _checks.store(self, _known=known, _first_steps=first_steps)
-        return known
+        system = system_of(self.model)
+        _checks.store(self, scheme=find_scheme(self.scheme, self.model))
+        parts = system, SCHEMES[self.scheme], self._rules(system), self.estimator == "midpoint"
+        levels = self.refinement, self.steps, self.coupling, self.areas == "subsampled"
+        return Stepper(*parts, *levels, self.depth)
+
+    @cached_property
+    def _first_steps(self) -> int:
+        return len(self._stepper.times) - 1 if self._stepper.dates else int(self.steps)
+
+    def _functions(self) -> Sequence[PathFunction]:
+        return self._stepper.functions
+
+    def _replay(self, rng: np.random.Generator) -> None:
+        """A few paths on a grid that is stable, and fine enough to visit most times."""
+        stepper = replace(self._stepper, steps=min(self._trial_steps(), 512), depth=None)
+        stepper.samples(0, REPLAYED_PATHS, NumpyEngine(REPLAYED_PATHS, rng))
+
+    def _trial_steps(self) -> int:
+        steps, level = int(self.steps), 0
+        while steps < REPLAYED_STEPS or (steps < 256 and self._time_scales.is_unstable(level)):
+            steps, level = steps * self.refinement, level + 1
+        return steps
+
+    def _is_current(self, for_a_run: bool) -> bool:
+        return self._reads_the_same() and super()._is_current(for_a_run)
+
+    def _reads_the_same(self) -> bool:
+        return all(rule.is_current() for rule in self._stepper.rules if rule.functions)
+
+    def _description(self) -> dict[str, str]:
+        rules = enumerate(self._stepper.rules)
+        read = {f"a barrier or a date of payoff {k}": r.reads for k, r in rules if r.reads}
+        return super()._description() | read
+
+    def _may_start_later(self) -> bool:
+        """Independent paths are there to be seen to fail, and a lattice has no fixed levels."""
+        ordinary = self.coupling != "independent" and self.noise == "normal"
+        return ordinary and super()._may_start_later()
+
+    def _started_later(self, levels: int) -> "Problem":
+        return self._with_steps(self._first_steps * self.refinement**levels)
 
     @property
     def _draws_from_rng_alone(self) -> bool:
-        return self._is_built_in or self.compiled
+        return self._is_built_in or self._is_compiled
 
-    @property
+    @cached_property
     def _is_built_in(self) -> bool:
-        return not (isinstance(self.model, SDE) or any(payoff._users for payoff in self._payoffs))
+        return not any(f.users for f in self._functions())
 
     def _remembered(self, key: Any, make: Callable[[], Any]) -> Any:
         """Only if all is built in: a user's function may read a variable that has since changed."""
@@ -235,12 +279,12 @@ class Problem(BuiltIn, RandomWalk):
         return memory[key]
 
     def _numpy_engine(self, n: int, rng: np.random.Generator, is_long: bool) -> NumpyEngine:
-        quick = self.engine == "auto" and is_long and library("mlmc_lab.sde.compiled.normals")
-        return quick.QuickNormals(n, rng) if quick else NumpyEngine(n, rng)
+        quick = self.engine == "auto" and is_long and compiler.quick_normals()
+        return (quick or NumpyEngine)(n, rng)
 
     def _tally_function(self, level: int) -> TallyFunction:
-        if not self.compiled:
-            return super()._tally_function(level)
+        if not self._is_compiled:
+            return super()._tally_function(self._check_level(level))
         return self._joined(self._kernel(self._check_level(level)).tallies)
 
     def _joined(self, tallies: Callable[..., list[Tally]]) -> Callable[..., Tally]:
@@ -255,8 +299,9 @@ class Problem(BuiltIn, RandomWalk):
         cube = self._cube(level)
         return lambda *args, **options: self._shaped(*cube.payoffs(*args, **options))
 
-    def _resolution(self) -> Callable[[int], str]:
-        return self._remembered("resolution", partial(Resolution, self._stepper))
+    @cached_property
+    def _time_scales(self) -> Resolution:
+        return Resolution(self._stepper)
 
     def _level_zero(self) -> tuple[float, int]:
         return enumerate_level_zero(self._stepper)
@@ -268,15 +313,17 @@ class Problem(BuiltIn, RandomWalk):
         """Of the stepper's `payoffs(level, engine)`, or of others that take their place."""
         from mlmc_lab.sde.compiled.kernel import Kernel  # importing Numba takes half a second
 
-        traced = partial(payoffs or self._stepper.payoffs, level)
-        make = partial(Kernel, traced, len(self._payoffs), longest=longest)
-        return self._remembered((level, payoffs is None), make)
+        payoffs = payoffs or self._stepper.payoffs
+        make = partial(Kernel, partial(payoffs, level), len(self._payoffs), longest=longest)
+        return self._remembered((level, payoffs.__func__), make)
 
     def _cube(self, level: int) -> Cube:
         if self.noise != "normal":
             raise ValueError("quasi-Monte Carlo needs noise='normal'; for binomial noise use mlmc")
         level = self._check_level(level)
-        return self._remembered(("cube", level), partial(Cube, self._stepper, level, self.compiled))
+        return self._remembered(
+            ("cube", level), partial(Cube, self._stepper, level, self._is_compiled)
+        )
 
     def _check_level(self, level: int) -> int:
         level = _checks.integer("level", level)
@@ -325,6 +372,3 @@ class Problem(BuiltIn, RandomWalk):
             raise ValueError("enumerated=True needs a single step on level 0: use steps=1")
         if not binomial and (self.enumerated or self.depth is not None):
             raise ValueError("enumerated and depth need noise='binomial'")
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return partial(Problem, **{f.name: getattr(self, f.name) for f in fields(self)}), ()

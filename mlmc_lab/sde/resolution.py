@@ -4,30 +4,31 @@ A bias is extrapolated from the last two means. That fails if the grids pass ove
 the coefficients do in time, or if a step is unstable and a bounded payoff hides it.
 """
 
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 
+from mlmc_lab.sampling.contract import TimeScales
 from mlmc_lab.sde.arithmetic import stack
 from mlmc_lab.sde.grid import instant
 from mlmc_lab.sde.stepping import Stepper
-from mlmc_lab.sde.watchers import Integral
 
 _FINE_GRID = 2**14  # steps, at least: whatever is shorter than one of these can still be missed
 _DEEPEST = 40  # the last level that is searched for a remedy
 
 
-class Resolution:
+class Resolution(TimeScales):
     def __init__(self, stepper: Stepper) -> None:
         self._stepper, self._system, self._T = stepper, stepper.system, stepper.system.model.T
         self._first = stepper.steps
         if stepper.dates:  # they may have shortened every step
             self._first = int(self._T / np.diff(stepper.times).max() + 1e-6)
         self._reasons: dict[int, str] = {}
+        self._slopes: dict[int, list[list[np.ndarray]]] = {}
 
-    def __call__(self, level: int) -> str:
-        """Why a run must not stop on `level`; empty if it may."""
+    def too_coarse(self, level: int) -> str:
         if level not in self._reasons:
             with np.errstate(all="ignore"):
                 self._reasons[level] = self._reason(level)
@@ -50,24 +51,38 @@ class Resolution:
         return self._first * self._stepper.refinement**level
 
     def is_unstable(self, level: int) -> bool:
-        """Whether h |a'| > 1 on both sides of x0, over the distance of one step."""
-        if self._stepper.scheme.is_exact:
-            return False
-        h, x0, radii = self._T / self._steps(level), np.c_[list(self._system.x0)], [0.0]
-        for t in (0.0, 0.5 * self._T, self._T - h):
+        """An implicit step divides by 1 - h a', so it fails only if the drift pushes outwards."""
+        scheme = self._stepper.scheme
+        if scheme.is_stable:
+            return not scheme.is_exact and self._largest(_growth, level) > 0.9
+        return self.is_stiff(level)
+
+    def is_stiff(self, level: int) -> bool:
+        return not self._stepper.scheme.is_exact and self._largest(_radius, level) > 1 + 1e-9
+
+    def _largest(self, size: Callable[[np.ndarray], float], level: int) -> float:
+        """The size of h a' over the distance of one step, if it is so large on both sides of x0."""
+        if level not in self._slopes:
+            with np.errstate(all="ignore"):
+                self._slopes[level] = list(self._both_sides(self._T / self._steps(level)))
+        return max([0.0, *(min(map(size, sides)) for sides in self._slopes[level])])
+
+    def _both_sides(self, h: float) -> Iterator[list[np.ndarray]]:
+        x0 = np.c_[list(self._system.x0)]
+        for t in {0.0, 0.5 * self._T, self._T - h}:
             with suppress(Exception):  # such a step may leave the function's domain
                 move, b = self._move(x0, t, h), self._system.b(tuple(x0), t)
                 entries = stack(self._system.for_each_component(b.entries)).reshape(len(x0), -1)
                 reach = abs(move[:, 0]) + np.linalg.norm(entries, axis=1) * h**0.5
                 reach = np.where(reach > 0, reach, 1e-6 * np.where(x0, abs(x0), 1)[:, 0])
-                slopes = ((self._move(x0 + np.diag(r), t, h) - move) / r for r in (reach, -reach))
-                radii.append(min(map(_radius, slopes)))
-        return max(radii) > 1 + 1e-9
+                sides = [(self._move(x0 + np.diag(r), t, h) - move) / r for r in (reach, -reach)]
+                if np.isfinite(sides).all():
+                    yield sides
 
     def _move(self, states: np.ndarray, t: float, h: float) -> np.ndarray:
         """What the drift adds in one step. A model may have a way that is stable for any h."""
         x = tuple(states)
-        return np.array(self._system.model._add_drift(x, self._system.a(x, t), h)) - states
+        return np.array(self._system.add_drift(x, self._system.a(x, t), h)) - states
 
     def _misses_time(self, level: int) -> bool:
         """Here the truth is known: do this level's changes foretell the error that is left?"""
@@ -84,25 +99,38 @@ class Resolution:
             misses |= left > 2 * np.maximum(last, before / self._stepper.refinement) + rounding
         return bool(misses.any())
 
+    def jumps_in_time(self) -> bool:
+        """The largest change of a continuous coefficient grows with the step. A jump's does not."""
+        if not (f := self._coefficients).size:
+            return False
+        short, long = (abs(np.diff(f[:, ::stride])).max(axis=1) for stride in (1, 16))
+        return bool(np.any(short > np.maximum(0.9 * long, 1e-9 * abs(f).max(axis=1))))
+
     def _held(self, level: int) -> np.ndarray:
         stride = self._coefficients.shape[1] // self._steps(level)
         return np.repeat(self._coefficients[:, ::stride], stride, axis=1)
 
     @cached_property
     def _coefficients(self) -> np.ndarray:
-        """A row for each entry of a, b² and any integrand that varies in time, a little off x0."""
+        """A row for each entry of a, b² and any g(x, t) that varies in time, a little off x0."""
         count = next(n for n in map(self._steps, range(_DEEPEST)) if n >= _FINE_GRID)
         if count > 2**20:
             return np.empty((0, 0))
         times, rows = instant(np.arange(count), count, self._T), [np.empty((0, count))]
         x = tuple(1.07 * v or 0.07 for v in self._system.x0)
         watchers = (watcher for rule in self._stepper.rules for watcher in rule.watchers)
-        integrands = [(watcher.g, 1) for watcher in watchers if isinstance(watcher, Integral)]
+        integrands = [(watcher.g, 1) for watcher in watchers if hasattr(watcher, "g")]
         for f, power in [(self._system.drift, 1), (self._system.diffusion, 2), *integrands]:
             with suppress(Exception):  # the state may be outside the function's domain
                 if not f.is_random and (values := f.over_time(x, times)) is not None:
-                    rows.append(values[np.ptp(values, axis=1) > 0] ** power)
+                    rows.append(
+                        np.nan_to_num(values[~(np.ptp(values, axis=1) == 0)], posinf=1e100) ** power
+                    )
         return np.vstack(rows)
+
+
+def _growth(matrix: np.ndarray) -> float:
+    return float(np.linalg.eigvals(matrix).real.max())
 
 
 def _radius(matrix: np.ndarray) -> float:

@@ -11,7 +11,8 @@ import numpy as np
 from mlmc_lab import _checks
 from mlmc_lab.sde.arithmetic import State, Value, dot, each, plus, times, total
 from mlmc_lab.sde.diffusion import Diffusion
-from mlmc_lab.sde.models import Model
+from mlmc_lab.sde.implicit import solve_for_the_end
+from mlmc_lab.sde.models import Model, is_inherited
 from mlmc_lab.sde.noise import Increment
 from mlmc_lab.sde.system import System
 
@@ -24,11 +25,19 @@ def euler(system: System, x: State, t: Value, b: Diffusion, h: float, noise: Inc
 def tamed(system: System, x: State, t: Value, b: Diffusion, h: float, noise: Increment) -> State:
     """X + a h / (1 + |a| h) + b ΔW, after Hutzenthaler, Jentzen and Kloeden (2012).
 
-    The drift moves a path by less than 1 in a step, however fast it grows.
+    The size |a| is measured in the distances that the components typically cover, so the scheme
+    is the same in any units. The drift moves a path by less than such a distance in one step.
     """
     a = system.a(x, t)
-    brake = 1.0 / (1.0 + h * np.sqrt(dot(a, a)))
+    relative = each(times, a, system.inverse_ranges)
+    brake = 1.0 / (1.0 + h * np.sqrt(dot(relative, relative)))
     return _step(system, x, each(partial(times, brake), a), h, b.times(noise.dW))
+
+
+def implicit(system: System, x: State, t: Value, b: Diffusion, h: float, noise: Increment) -> State:
+    """The Y for which Y = X + a(Y) h + b ΔW. It is stable however fast the drift pulls back."""
+    end = (t + h) * (1 - 1e-13)  # just short of it, as a drift may jump there, or be undefined at T
+    return solve_for_the_end(system, each(plus, x, b.times(noise.dW)), end, h)
 
 
 def milstein(system: System, x: State, t: Value, b: Diffusion, h: float, noise: Increment) -> State:
@@ -38,7 +47,7 @@ def milstein(system: System, x: State, t: Value, b: Diffusion, h: float, noise: 
 
 
 def _step(system: System, x: State, a: State, h: float, kick: State) -> State:
-    return system.model._add_drift(each(plus, x, kick), a, h)
+    return system.add_drift(each(plus, x, kick), a, h)
 
 
 def _iterated_integrals(system: System, h: float, noise: Increment, k: int | None) -> State:
@@ -74,6 +83,7 @@ class Scheme(NamedTuple):
     strong_order: float
     weak_order: float
     takes_areas: bool = False  # whether its step uses the Lévy areas, if it is given them
+    is_stable: bool = False  # whether a step may be longer than the time in which the drift acts
 
     @property
     def is_exact(self) -> bool:
@@ -83,15 +93,17 @@ class Scheme(NamedTuple):
 SCHEMES = {
     "euler": Scheme(euler, strong_order=0.5, weak_order=1.0),
     "milstein": Scheme(milstein, strong_order=1.0, weak_order=1.0, takes_areas=True),
-    "exact": Scheme(exact, strong_order=math.inf, weak_order=math.inf),
+    "exact": Scheme(exact, strong_order=math.inf, weak_order=math.inf, is_stable=True),
     "tamed": Scheme(tamed, strong_order=0.5, weak_order=1.0),
+    "implicit": Scheme(implicit, strong_order=0.5, weak_order=1.0, is_stable=True),
 }
 
 
 def find_scheme(name: str, model: Model) -> str:
     """The clean name of a scheme that can step `model`."""
     name = _checks.choice("scheme", name, SCHEMES)
-    if SCHEMES[name].is_exact and not hasattr(model, "solution"):
+    solved = hasattr(model, "solution") and is_inherited(model, "solution", "drift", "diffusion")
+    if SCHEMES[name].is_exact and not solved:
         others = " or ".join(repr(other) for other, s in SCHEMES.items() if not s.is_exact)
         raise ValueError(f"scheme {name!r} is for GBM; for {type(model).__name__} choose {others}")
     return name

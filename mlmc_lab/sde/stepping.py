@@ -1,6 +1,6 @@
 """The time-stepping loop, which serves every model, scheme, payoff, coupling and engine."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import pairwise
@@ -10,9 +10,11 @@ import numpy as np
 from mlmc_lab.sde import couplings
 from mlmc_lab.sde.arithmetic import State, Value, stack
 from mlmc_lab.sde.engine import Engine, NumpyEngine
+from mlmc_lab.sde.functions import PathFunction
 from mlmc_lab.sde.grid import Grid, fraction, through
 from mlmc_lab.sde.noise import Noise
 from mlmc_lab.sde.one_step import LastStep, OneStep, Path, Payoffs, Step
+from mlmc_lab.sde.rules import Dates
 
 Paths = tuple[Path, ...]
 
@@ -56,6 +58,11 @@ class Stepper(OneStep):
         finest_step = None if self.depth is None else self.even_grid(self.depth).h
         return Noise(engine, self.system, finest_step, rule_engine)
 
+    @cached_property
+    def functions(self) -> list[PathFunction]:
+        of_rules = (f for rule in self.rules for f in rule.functions)
+        return [self.system.drift, self.system.diffusion, *of_rules]
+
     def even_grid(self, level: int) -> Grid:
         return Grid(0, self.system.model.T, self.steps * self.refinement**level)
 
@@ -73,7 +80,7 @@ class Stepper(OneStep):
         if self._smooths:
             return [self._smoothed(last) for last in self.last_steps(paths, level, noise)]
         now, grid = self._start(paths, noise), self.even_grid(level)
-        dates: list[Mapping[float, Value]] = [{}] * paths
+        dates: list[Dates] = [{}] * paths
         if self.dates:
             now, dates = self._march_through_dates(now, level, noise)
             grid = Grid(0, self.times[-1] - self.times[-2], self.refinement**level)
@@ -111,18 +118,25 @@ class Stepper(OneStep):
 
     def _march_through_dates(
         self, now: Paths, level: int, noise: Noise
-    ) -> tuple[Paths, list[Mapping[float, Value]]]:
+    ) -> tuple[Paths, list[Dates]]:
         model = self.system.model
 
         def cross(now: Paths, interval: State) -> tuple[Paths, State]:
             start, length = interval
             now = self._march(now, Grid(start, length, self.refinement**level), level, noise)
-            return now, tuple(model._underlying(path.x) for path in now)
+            return now, tuple(value for path in now for value in self.on_a_date(path.x))
 
         intervals = [(start, end - start) for start, end in pairwise(self.times)]
         now, seen = noise.engine.scan(intervals, cross, now)
         ends = [fraction(t, model.T) for t in self.times[1:]]
-        return now, [dict(zip(ends, path, strict=True)) for path in zip(*seen, strict=True)]
+        width = len(seen[0]) // len(now)
+        each = ([row[k * width : (k + 1) * width] for row in seen] for k in range(len(now)))
+        return now, [dict(zip(ends, path, strict=True)) for path in each]
+
+    def on_a_date(self, x: State) -> State:
+        """What the rules need to have kept of the state."""
+        whole = any(rule.needs_states for rule in self.rules)
+        return self.system.model._underlying(x), *(x if whole else ())
 
     def _itinerary(
         self, now: Paths, n: Value, grid: Grid, level: int, noise: Noise
@@ -152,7 +166,8 @@ class Stepper(OneStep):
     def _follow(self, path: Path, n: Value, grid: Grid, steps: list[Step]) -> Path:
         """Take `steps` from the n-th point of the fine grid."""
         for k, step in enumerate(steps):
-            path = self.advance(path, grid.time(n + k), grid.h * len(step.parts), step)
+            end = grid.time(n + k + len(step.parts)) if any(path.memory) else None
+            path = self.advance(path, grid.time(n + k), grid.h * len(step.parts), step, end)
         return path
 
 

@@ -2,17 +2,18 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from mlmc_lab.sampling.errors import SlowFunctionWarning, warn
 from mlmc_lab.sampling.streams import borrowed_global_generators
-from mlmc_lab.sde.arithmetic import State, Value, dot, is_stack, is_zero
+from mlmc_lab.sde.arithmetic import State, Value, dot, each, is_stack, is_zero, plus, stack
 from mlmc_lab.sde.diffusion import Diagonal, Diffusion
 from mlmc_lab.sde.functions import Entries, PathFunction
-from mlmc_lab.sde.models import CIR, GBM, SDE, Basket, ClarkCameron, Heston, Model
+from mlmc_lab.sde.models import CIR, GBM, SDE, Basket, ClarkCameron, Heston, Model, is_inherited
+from mlmc_lab.sde.plain import check_argument_order
 from mlmc_lab.sde.stacks import DiagonalMatrix, Stack
 
 Matrix = list[list[Value]]
@@ -36,6 +37,8 @@ class System:
         self.x0: State = tuple(np.atleast_1d(model.x0).tolist())
         self.d = len(self.x0)
         users = isinstance(model, SDE) or not type(model).__module__.startswith("mlmc_lab.")
+        for name in ("drift", "diffusion"):
+            check_argument_order(name, getattr(model, name))
         diffusion = _without_diag(model.diffusion, self.x0) if users else model.diffusion
         given = {"drift": model.drift, "diffusion": diffusion}
         self.drift, self.diffusion = (
@@ -49,6 +52,8 @@ class System:
         self.correlation, self.mixing = self._correlate()
         self._is_diagonal = self.m == self.d and (self.d == 1 or len(self.diffusion.shape) < 2)
         self._has_looked = False
+        own = is_inherited(model, "_add_drift", "drift")
+        self.add_drift = model._add_drift if own else partial(Model._add_drift, model)
         self.is_long = max(self.d, self.m) >= _LONG
 
     def a(self, x: State, t: Value) -> State:
@@ -72,8 +77,8 @@ class System:
             return dot(loading, loading)
         if is_stack(loading):
             return dot(mixed := self.mixed(loading), mixed)
-        each = zip(loading, self.correlation, strict=True)
-        return dot(loading, [0 if is_zero(entry) else dot(row, loading) for entry, row in each])
+        rows = zip(loading, self.correlation, strict=True)
+        return dot(loading, [0 if is_zero(entry) else dot(row, loading) for entry, row in rows])
 
     def mixed(self, z: Any) -> Any:
         """`mixing` times a stack."""
@@ -97,6 +102,35 @@ class System:
     def is_componentwise(self) -> bool:
         """Whether b is diagonal, and each entry depends on its own component alone."""
         return self._is_diagonal and self.diffusion.is_componentwise()
+
+    @cached_property
+    def inverse_ranges(self) -> State:
+        """For each component, one over the distance that it typically covers; 0 if it stays put."""
+        ranges = before = self._ranges(32)
+        for steps in (128, 512, 2048, 8192):  # until Euler's steps are short enough to be believed
+            before, ranges = ranges, self._ranges(steps)
+            if np.all(ranges < np.inf) and np.all((before <= 2 * ranges) & (ranges <= 2 * before)):
+                break
+        else:  # the drift is so strong that it is the way back from the start that counts
+            ranges = np.abs(self.x0) + np.sqrt(self.model.T) * self._noise_at_the_start()
+        return tuple(1 / size if size else 0 for size in ranges.tolist())
+
+    def _ranges(self, steps: int) -> np.ndarray:
+        """The median over a few paths, of the highest value less the lowest."""
+        rng, h = np.random.default_rng(0), self.model.T / steps
+        low = high = x = np.tile(np.c_[list(self.x0)], 33)
+        with np.errstate(all="ignore"):
+            for n in range(steps):
+                state: Any = x if self.is_long else tuple(x)
+                dW = np.sqrt(h) * self.mixed(rng.standard_normal((self.m, 33)))
+                moved = each(plus, state, self.b(state, n * h).times(dW))
+                x = stack(self.add_drift(moved, self.a(state, n * h), h))
+                low, high = np.minimum(low, x), np.maximum(high, x)
+            return np.median(np.where(np.isfinite(high - low), high - low, np.inf), axis=1)
+
+    def _noise_at_the_start(self) -> np.ndarray:
+        rows = self.b(tuple(np.c_[list(self.x0)]), 0.0).rows()
+        return np.sqrt(stack([self.variance_rate(row) for row in rows]))[:, 0]
 
     @property
     def paths_in_cache(self) -> float:
@@ -135,7 +169,7 @@ class System:
 
 
 def system_of(model: Model) -> System:
-    """To probe a model takes as long as many steps. A user's may have changed since last time."""
+    """To prepare a model takes as long as many steps. A user's may have changed since last time."""
     return _built_in(model) if type(model) in _FIXED else System(model)
 
 
@@ -166,7 +200,7 @@ def is_commutative(model: Model) -> bool:
         return True
     rng = np.random.default_rng(0)
     x = tuple(v + (abs(v) or 1.0) * rng.uniform(-0.9, 0.9, 64) for v in system.x0)
-    for t in np.linspace(0, model.T, 4).tolist():
+    for t in np.linspace(0, model.T, 4, endpoint=False).tolist():
         with np.errstate(all="ignore"):
             slopes = [system.b(x, t).slope(k).rows() for k in range(system.m)]
         for i, j, k in np.ndindex(system.d, system.m, system.m):

@@ -5,9 +5,9 @@ frozen at the start of the step (chapter 7).
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from mlmc_lab.sde.noise import Noise
 _ZETA_OF_A_HALF = -1.4603545088095866  # Riemann's function
 # How far the minimum of Brownian motion lies below that on a fine grid, in units of sqrt(h).
 GRID_SHIFT = -_ZETA_OF_A_HALF / math.sqrt(2 * math.pi)
+_FAR = 1e100
 LOW, HIGH = 1.0, -1.0  # the sides of a path
 
 
@@ -32,13 +33,15 @@ class Piece(NamedTuple):
 
 
 class Stride(NamedTuple):
-    """One step of a path, from the state `before` at time t."""
+    """One step of a path, from the state `before` at time t to the state `after` at time `end`."""
 
     t: Value
+    end: Value
     before: State
     after: State
     whole: Piece
     pieces: Sequence[Piece] = ()  # of a coarse step that is cut at the fine times
+    along: Callable[[PathFunction], Any] | None = None  # the same step, as g(x, t) takes it
 
 
 class Watcher:
@@ -51,6 +54,9 @@ class Watcher:
     def draw(self, noise: Noise, h: Value) -> Value:
         """Its random numbers for one fine step. Every path gets the same."""
         return None
+
+    def sees(self, stride: Stride) -> Stride:
+        return stride
 
     def observe(self, memory: Value, piece: Piece, drawn: Value) -> Value:
         raise NotImplementedError
@@ -111,9 +117,8 @@ class Integral(Watcher):
     g: PathFunction
 
     def follow(self, integral: Value, stride: Stride, drawn: Sequence[Value], cut: Value) -> Value:
-        t, h = stride.t, stride.whole.h
-        (left,), (right,) = self.g(stride.before, t), self.g(stride.after, t + h)
-        return integral + _trapezoid(1.0 * left, right, h)
+        (left,), (right,) = self.g(stride.before, stride.t), self.g(stride.after, stride.end)
+        return integral + _trapezoid(1.0 * left, right, stride.whole.h)
 
 
 @dataclass
@@ -190,3 +195,34 @@ class BridgeSurvival(GridSurvival):
     def observe(self, alive: Value, piece: Piece, drawn: Value) -> Value:
         room = self.room(alive, piece)  # if the left end is beyond the barrier, `alive` is zero
         return np.where(room > 0, alive * (1.0 - np.exp(np.divide(-2.0 * room, piece.variance))), 0)
+
+
+@dataclass
+class Positive(Watcher):
+    """Survival above zero, with g(x, t) in place of the underlying."""
+
+    g: PathFunction
+    survival: GridSurvival
+    side: float
+    interpolates: bool
+
+    def start(self, s0: float) -> Value:
+        return 1.0
+
+    def sees(self, stride: Stride) -> Stride:
+        return stride.along(self.g) if stride.along else stride_of(self.g, stride)
+
+    def observe(self, alive: Value, piece: Piece, drawn: Value) -> Value:
+        alive = np.where(piece.left > 0, alive, 0)
+        return self.survival.observe(alive, piece, drawn) + 0.0 * piece.right  # which keeps a NaN
+
+    def room(self, alive: Value, piece: Piece) -> Value:
+        return self.survival.room(alive, piece)
+
+
+def stride_of(g: PathFunction, stride: Stride) -> Stride:
+    """The values of g at the ends of a step, with no noise between them."""
+    ends = g(stride.before, stride.t), g(stride.after, stride.end)
+    # A barrier that is switched off for a time may well be written as an infinite distance.
+    left, right = (np.minimum(np.maximum(value, -_FAR), _FAR) for (value,) in ends)
+    return stride._replace(whole=Piece(left, right, stride.whole.h, (), 0.0), pieces=())

@@ -12,7 +12,7 @@ from mlmc_lab import _checks
 from mlmc_lab.estimators.quasi.points import FAMILIES, ShiftedPoints
 from mlmc_lab.sampling import Tally, contract, streams
 from mlmc_lab.sampling.contract import BuiltIn, CubeFunction, LevelCost
-from mlmc_lab.sampling.hierarchy import BATCH_COST, Batch, Hierarchy, numpy_batch_size
+from mlmc_lab.sampling.hierarchy import BATCH_COST, Batch, Hierarchy, Samples, numpy_batch_size
 
 _FUSED_BATCH = (256, 2**15)  # samples
 _CONTRACT = (
@@ -65,7 +65,13 @@ class Cubes(Hierarchy):
         _check_sampler(sampler, options)
         points = _checks.choice("points", points, FAMILIES)
         shifts = _checks.integer("shifts", shifts, 8)  # fewer say too little of the error
-        return cls(sampler, cost, contract.refinement(sampler), points, shifts, options)
+        return cls(
+            contract.for_a_run(sampler), cost, contract.refinement(sampler), points, shifts, options
+        )
+
+    @cached_property
+    def independent(self) -> Samples:
+        return Samples(self.sampler, self.given_cost, self.refinement, coarsest=self.coarsest)
 
     def batch_size(self, level: int) -> int:
         dimension = self._dimension(level)

@@ -9,7 +9,8 @@ import numpy as np
 from mlmc_lab import _checks
 from mlmc_lab.estimators import pilot
 from mlmc_lab.estimators.goal import BIAS_SHARE, Goal
-from mlmc_lab.estimators.loop import Method, Plan, refine
+from mlmc_lab.estimators.loop import refine
+from mlmc_lab.estimators.method import Method, Plan
 from mlmc_lab.estimators.multilevel import Levels, remembered, summarise, wanted_samples
 from mlmc_lab.estimators.quasi.cubes import Cubes
 from mlmc_lab.estimators.results import Result
@@ -35,6 +36,7 @@ def mlqmc(
     cost: LevelCost | None = None,
     alpha: float | None = None,
     pilot: int = 256,
+    coarsest: int | None = None,
     min_level: int = 2,
     max_level: int | None = None,
     max_cost: float = _MAX_COST,
@@ -69,7 +71,8 @@ def mlqmc(
     max_level = cubes.level_finer_by(_FINEST) if max_level is None else max_level
     eps = _checks.positive("eps", eps) if rtol is None else eps
     goal = Goal.of(eps, None, rtol, max_cost, alpha, pilot, min_level, max_level)
-    return refine(Run(Quasi(cubes, goal), seed), Options(workers, executor, progress))
+    method = Quasi(cubes, goal).started_at(coarsest)
+    return refine(Run(method, seed), Options(workers, executor, progress))
 
 
 def doubled_samples(levels: Levels, target_variance: float) -> np.ndarray:
@@ -111,6 +114,7 @@ class Quasi(Method):
     """The plans of `mlmc`, with errors from the shifts and counts that grow by doubling."""
 
     hierarchy: Cubes
+    looks_ahead = True
 
     def __post_init__(self) -> None:
         if self.goal.budget is not None:

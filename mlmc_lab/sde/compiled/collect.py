@@ -30,3 +30,11 @@ def collect(work: np.ndarray, start: int, n: int, sums: np.ndarray, samples: np.
         for i in range(count):
             samples[start + i] = work[FINE * LANES + i]
             samples[n + start + i] = work[COARSE * LANES + i]
+
+
+@numba.njit(**REORDERING)
+def any_positive(row: np.ndarray) -> bool:
+    count = 0
+    for i in range(LANES):
+        count += row[i] > 0
+    return count > 0

@@ -26,7 +26,7 @@ def kernel(n, numbers, counts, tables, work, sums, samples, {randomness}):
         {collect}
 """
 _CALLED = {
-    "collect": "collect",
+    "collect": "any_positive collect",
     "generator": "LANES fill_exponential fill_from_rows fill_from_table fill_normal",
     "lanes": "on_lanes",
     "lookup": "look_up",
@@ -82,6 +82,10 @@ class Kernel:
     def tallies(self, n: int, rng: np.random.Generator) -> list[Tally]:
         """One for each output."""
         return self._launch(n, np.empty(0), self._generators(rng))
+
+    def load(self) -> None:
+        """Compile it now, and not in mid-run."""
+        self.tallies(1, np.random.default_rng(0))
 
     def _generators(self, rng: np.random.Generator) -> np.ndarray:
         return aligned(np.concatenate([seed_lanes(rng)] * self._replays))

@@ -57,6 +57,9 @@ class Symbol(Operand):
     def _look_up(self, knots: np.ndarray, columns: np.ndarray) -> State:
         return self.tracer.by_rows("look_up", self, lookup_table(knots, columns))
 
+    def _repeat_while_positive(self, most: int, body: Callable[..., Any], carry: Any) -> Any:
+        return self.tracer.repeat_while_positive(most, body, carry)
+
 
 class Tracer:
     """Records a sampler, or gives up after the `longest` number of operations.
@@ -120,6 +123,19 @@ class Tracer:
         keep(body(kept(), self._assign("turn")))
         self._begin_pass(loops)
         return kept()
+
+    def repeat_while_positive(self, most: int, body: Callable[..., Any], carry: Carry) -> Carry:
+        flag = self._new_row()
+
+        def turn(carry: Carry, _: Value) -> Carry:
+            carry, unfinished = body(carry)
+            self.store(flag, unfinished)
+            return carry
+
+        carry = self.repeat(most, turn, carry)
+        indent = "    " * (len(self._pass.loops) + 1)  # the last line of the loop that has ended
+        self._program.insert(-1, f"{indent}if not any_positive({_slice(flag)}): break")
+        return carry
 
     def scan(
         self,

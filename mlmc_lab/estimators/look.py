@@ -1,0 +1,170 @@
+"""The look at finer levels: which to sample next, and how much of a run's work that may take.
+
+It goes one level at a time. Its samples are charged to the run, and stay out of the estimate.
+"""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from itertools import count, takewhile
+
+from mlmc_lab.estimators.evidence import SUSPICIOUS, Evidence
+from mlmc_lab.sampling import Batch, Hierarchy, Tally, Workers
+from mlmc_lab.sampling.errors import BlowUp, WorkerLost
+
+_FEW, _FEWEST = 32, 16  # samples on a level
+_SHARE = 0.02  # of the run's work, for each level
+_FINEST, _FINEST_IN_DOUBT = 2**10, 2**16  # times finer than the run's first level
+# These costs of one level are counted in samples of the run's first level.
+_SMALL_RUN = {True: 2**9, False: 2**12}  # less for the package's samplers, which know their models
+_IN_DOUBT, _IN_DEEP_DOUBT = 2**14, 2**19
+_OVERHEAD = 256  # samples: fewer than this take about as long, as they must be stepped one by one
+_PATIENCE = 2.0  # seconds that a level of unknown cost may take, unless the run itself took longer
+_OWN_STREAMS = 2**30  # the number of the look's first batch
+
+
+@dataclass(frozen=True)
+class Look:
+    """What has been seen beyond a run's own levels."""
+
+    tallies: dict[int, Tally] = field(default_factory=dict)
+    end: float = math.inf  # the first level that the sampler failed to give
+    saw_instability: bool = False  # if so, a NaN is taken for a sign of steps that are too long
+    seconds: dict[int, float] = field(default_factory=dict)  # for one sample
+
+    def beyond(self, L: int) -> list[Tally]:
+        return [self.tallies[l] for l in takewhile(self.tallies.__contains__, count(L + 1))]
+
+    def extended(
+        self, hierarchy: Hierarchy, seed: int, level: int, n: int, workers: Workers
+    ) -> "Look":
+        """With n samples on `level`. A user's sampler need not have that level at all."""
+        tally, start = self.tallies.get(level, Tally()), time.perf_counter()
+        order = Batch(seed, level, _OWN_STREAMS + tally.batches, tally.n, n - tally.n)
+        try:
+            with closing(workers.tallies(hierarchy.independent, [order], {})) as drawn:
+                tally = sum((more for _, more in drawn), tally)
+        except Exception as error:
+            exploded = isinstance(error, BlowUp) and (error.overflowed or self.saw_instability)
+            if exploded or hierarchy.is_built_in or isinstance(error, WorkerLost):
+                raise
+            return replace(self, end=level)
+        seconds = self.seconds | {level: (time.perf_counter() - start) / order.n}
+        return replace(self, tallies=self.tallies | {level: tally}, seconds=seconds)
+
+
+@dataclass(frozen=True)
+class Lookout:
+    """Decides what to look at, from the evidence for each output."""
+
+    look: Look
+    outputs: Sequence[Evidence]
+    hierarchy: Hierarchy
+    max_level: int
+    room: float  # what the run may still spend
+    forecast: float  # of its whole cost
+    seconds: float  # that it has taken
+
+    def next_order(self, is_last_round: bool, for_a_start: bool) -> tuple[int, int] | None:
+        """A level, and the number of samples to bring it to.
+
+        Before its last round, a run looks only if its levels are in doubt, or `for_a_start`: to
+        find the level from which it should start.
+        """
+        L, K = self.outputs[0].L, len(self.outputs[0].tallies) - 1
+        wanted = {level: self._routine(level) for level in range(L + 1, K + 2) if is_last_round}
+        wanted[K + 1] = max(wanted.get(K + 1, 0), self._in_doubt(K + 1, is_last_round, for_a_start))
+        for level, n in [*wanted.items(), *self._to_clarify()]:
+            is_more = n >= max(2, 2 * self.look.tallies.get(level, Tally()).n)
+            is_there = level <= min(self.max_level, self.look.end - 1)
+            if is_more and is_there and n * self.cost(level) <= self.room / 4:
+                return level, n
+        return None
+
+    def cost(self, level: int) -> float:
+        """Of one sample: as measured, as declared, or by the trend of those that were reported."""
+        tallies = self.outputs[0].tallies
+        if level < len(tallies):
+            return tallies[level].cost / tallies[level].n
+        K = len(tallies) - 1
+        if tallies[K].own_cost:
+            return self.cost(K) * max(self.cost(K) / self.cost(K - 1), 1.0) ** (level - K)
+        try:
+            return self.hierarchy.cost(level)
+        except Exception:  # a list of costs has come to its end
+            return math.inf
+
+    def worst_cost(self, level: int) -> float:
+        """A sampler that declares no cost may be a PDE solver, in space and time."""
+        if self.knows_the_cost:
+            return self.cost(level)
+        return self.cost(0) * max(16.0, self.hierarchy.refinement**2) ** level
+
+    @property
+    def knows_the_cost(self) -> bool:
+        return self.hierarchy.declares_cost or self.outputs[0].tallies[0].own_cost
+
+    def _routine(self, level: int) -> int:
+        """Enough samples to measure the level's mean to 2 eps, if they are cheap beside the run."""
+        hierarchy, L, C = self.hierarchy, self.outputs[0].L, self.cost(level)
+        work, floor = self._work(self.cost), _SMALL_RUN[hierarchy.is_built_in] * self.cost(0)
+        enough = max(each.variance(level) / max(2 * each.eps, 1e-150) ** 2 for each in self.outputs)
+        n = max(min(enough, _SHARE * work / C), min(_FEW, max(floor, 5 * _SHARE * work) / C))
+        if not self.knows_the_cost:
+            return min(max(int(n), _FEWEST), self._modest(level))
+        is_cheap = floor >= _FEWEST * C or _SHARE * work >= _OVERHEAD * C
+        is_near = level <= max(hierarchy.level_finer_by(_FINEST), L + 2)
+        return int(n) if level == L + 1 or (is_cheap and is_near) else 0
+
+    def _in_doubt(self, level: int, is_last_round: bool, for_a_start: bool) -> int:
+        """While nothing shows that the levels near their limit, the look may go much further."""
+        hierarchy, n, limit = self.hierarchy, _FEW, 0.0
+        if unsettled := [each for each in self.outputs if each.is_unsettled]:
+            is_uncoupled = all(each.looks_uncoupled for each in unsettled)
+            limit = _IN_DOUBT if is_uncoupled else _IN_DEEP_DOUBT
+        elif is_last_round and hierarchy.time_scales.is_stiff(level - 2):  # on an implicit scheme
+            limit = _IN_DEEP_DOUBT
+        elif is_last_round and any(each.vanishes for each in self.outputs):
+            n, limit = _FEWEST, _IN_DOUBT / 2
+        elif for_a_start:
+            limit = _IN_DOUBT * self.knows_the_cost
+        else:
+            return 0
+        most = max(limit * self.cost(0), self.forecast / 16) / self.cost(level)
+        if most < n or level > hierarchy.level_finer_by(_FINEST_IN_DOUBT):
+            return 0
+        n = int(min(most, 4 * n)) if for_a_start else n
+        return (
+            n
+            if self.knows_the_cost or (limit and self._is_quick(level, n))
+            else min(n, self._modest(level))
+        )
+
+    def _to_clarify(self) -> list[tuple[int, int]]:
+        """Four times the samples behind a miss that might be chance."""
+        orders = []
+        for each in self.outputs:
+            miss, work = each.worst_miss, max(self._work(self.cost), _IN_DOUBT * self.cost(0))
+            if miss.errors > SUSPICIOUS and not each.contradiction:
+                levels = range(each.L + 1 if miss.summed else miss.level, miss.level + 1)
+                level = max(levels, key=lambda l, e=each: e.variance(l) / e.tallies[l].n)
+                n = 4 * each.tallies[level].n
+                is_safe = self.knows_the_cost or n <= 4 * self._modest(level)
+                if n * self.cost(level) <= work and (is_safe or self._is_quick(level + 1, n / 16)):
+                    orders.append((level, n))
+        return orders
+
+    def _modest(self, level: int) -> int:
+        """As many samples as add half to the work, even if the cost grows as fast as it might."""
+        return int(self._work(self.worst_cost) / 2 / self.worst_cost(level))
+
+    def _is_quick(self, level: int, n: float) -> bool:
+        """The clock is the only guard for a look that must go deep at an unknown cost."""
+        seconds = 16 * n * self.look.seconds.get(level - 1, math.inf)
+        return seconds <= max(_PATIENCE, self.seconds)
+
+    def _work(self, cost: Callable[[int], float]) -> float:
+        each = self.outputs[0]
+        return sum(tally.n * cost(level) for level, tally in enumerate(each.tallies[: each.L + 1]))

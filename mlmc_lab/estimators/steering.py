@@ -1,0 +1,120 @@
+"""What a run does about its levels, beyond its method's plans: it looks ahead, and starts later."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mlmc_lab.estimators import diagnosis, outputs, start
+from mlmc_lab.estimators.diagnosis import Finding
+from mlmc_lab.estimators.evidence import Evidence
+from mlmc_lab.estimators.look import Lookout
+from mlmc_lab.estimators.method import Method, Plan
+from mlmc_lab.sampling import Tally
+from mlmc_lab.sampling.errors import BlowUp
+
+if TYPE_CHECKING:
+    from mlmc_lab.estimators.run import Run
+
+_LATEST_RETRY = 2**12  # times finer than level 0: a NaN beyond this is not due to long steps
+
+
+def detour(run: "Run", plan: Plan | None) -> Plan | None:
+    """A look, or a fresh start on finer levels, if one should come before the method's `plan`."""
+    if not run.method.looks_ahead:
+        return None
+    if not run.tallies:
+        return _past_unstable_levels(run)
+    if (plan and not plan.cost) or len(run.tallies) < 2 or not all(t.n for t in run.tallies):
+        return None  # the pilot is not over
+    goal, spent = run.method.goal, sum(tally.cost for tally in run.tallies)
+    room = (goal.budget or goal.max_cost - run.overhead) - spent
+    forecast = max(plan.cost if plan else 0.0, spent)
+    seen = [
+        evidence(run, method, tallies, k) for k, (method, tallies) in enumerate(run.each_output())
+    ]
+    lookout = Lookout(
+        run.look, seen, run.method.hierarchy, goal.max_level, room, forecast, run.seconds
+    )
+    # A budget is spent to its end, so its look cannot wait for the last round.
+    is_last = plan is None or spent > (goal.budget or np.inf) / 4
+    with np.errstate(all="ignore"):  # unstable levels have costs that overflow
+        is_free = _may_start_later(run) and all(each.shows_payoffs for each in seen)
+        if order := lookout.next_order(is_last, is_free and start.needs_finer_levels(lookout)):
+            return Plan([], look=order)
+        if is_free and (b := start.better_start(lookout, goal)):
+            # Where the sum does not telescope, the fine payoff may not be the payoff at all.
+            gaps = [diagnosis.telescoping(each.tallies, each.M)[b + 1 :] for each in seen]
+            sound = np.abs(gaps).max() <= 2 * diagnosis.LARGEST_GAP
+            return _restart(run, b, is_unstable(run)) if sound else None
+    return None
+
+
+def evidence(run: "Run", method: Method, tallies: list[Tally], output: int) -> Evidence:
+    finer = [tally.outputs[output] for tally in run.look.beyond(len(tallies) - 1)]
+    eps = method.goal.eps or method.summary(tallies).standard_error
+    allowed = eps + (method.expected_change(tallies) if finer else 0.0)
+    return Evidence([*tallies, *finer], len(tallies) - 1, method.hierarchy.refinement, eps, allowed)
+
+
+def contradictions(run: "Run", method: Method, tallies: list[Tally], output: int) -> list[Finding]:
+    """A finding, if the finer levels belie the extrapolation of one output."""
+    if not run.look.beyond(len(tallies) - 1):
+        return []
+    if not (found := evidence(run, method, tallies, output).contradiction):
+        return []
+    finer, own = map(method.hierarchy.label, (found[0], len(tallies) - 1))
+    message = (
+        f"The levels up to {own} are too coarse to show the bias. A few samples on level {finer} "
+        f"contradict them: {found[1]}. The run must reach that level, so allow it to cost more."
+    )
+    return [Finding(message, deeper=True)]
+
+
+def after_a_blow_up(run: "Run", error: BlowUp) -> Plan | None:
+    """A fresh start, if the NaN or the overflow is due to steps that are too long."""
+    hierarchy, levels = run.method.hierarchy, max(error.level, 1)
+    if not (run.method.looks_ahead and _may_start_later(run)):
+        return None
+    if hierarchy.label(levels) > hierarchy.level_finer_by(_LATEST_RETRY):
+        return None
+    return _restart(run, levels, True) if error.overflowed or is_unstable(run) else None
+
+
+def is_unstable(run: "Run") -> bool:
+    return run.look.saw_instability or _diverges(run)
+
+
+def _past_unstable_levels(run: "Run") -> Plan | None:
+    """The package's own models show which levels are unstable without any being sampled."""
+    if not _may_start_later(run):
+        return None
+    scales, levels = run.method.hierarchy.time_scales, range(run.method.goal.max_level + 1)
+    first = next((level for level in levels if not scales.is_unstable(level)), 0)
+    return _restart(run, first, True) if first else None
+
+
+def _restart(run: "Run", levels: int, saw_instability: bool) -> Plan | None:
+    """All the samples so far are discarded, and paid for."""
+    method, spent = run.method, sum(tally.cost for tally in run.tallies)
+    if method.goal.max_level - levels < min(method.goal.min_level, 3):
+        return None
+    later = method.started_later(levels)
+    if budget := method.goal.budget:
+        if budget - spent < 100 * sum(map(later.hierarchy.cost, range(3))):
+            return None
+        later = replace(later, goal=replace(later.goal, budget=budget - spent))
+    first: Plan = later.plan([])  # type: ignore[assignment]
+    remedy = "Longer steps would be unstable. If the model is stiff, use scheme='implicit'"
+    first = replace(first, remedy=remedy, method=later, tallies=(), overhead=spent)
+    return replace(first, starts_later=True, saw_instability=saw_instability)
+
+
+def _may_start_later(run: "Run") -> bool:
+    return not run.method.goal.keeps_levels and run.method.hierarchy.may_start_later
+
+
+def _diverges(run: "Run") -> bool:
+    drawn = [tally for tally in run.tallies if tally.n]
+    seen = drawn + run.look.beyond(len(run.tallies) - 1) * (len(drawn) == len(run.tallies))
+    return any(diagnosis.explosion(tallies) for tallies in outputs.separate(seen))

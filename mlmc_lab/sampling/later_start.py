@@ -1,0 +1,40 @@
+"""A sampler without its coarsest levels. Its new level 0 is the fine payoff of an old level."""
+
+from typing import Any
+
+import numpy as np
+
+from mlmc_lab.sampling.contract import BuiltIn
+
+_OF_A_LEVEL = ("cost", "standard_cost", "batch_size", "dimension", "from_cube")
+
+
+def started_later(sampler: Any, levels: int) -> Any:
+    """Most samplers in the package can take more steps on level 0, and so need no coarse path."""
+    if not levels:
+        return sampler
+    if isinstance(sampler, BuiltIn) and hasattr(sampler, "steps"):
+        return sampler._started_later(levels)
+    if isinstance(sampler, LaterStart):
+        return LaterStart(sampler.sampler, sampler.levels + levels)
+    return LaterStart(sampler, levels)
+
+
+class LaterStart:
+    """The contract ignores the coarse payoff of level 0, so each call is simply passed on."""
+
+    def __init__(self, sampler: Any, levels: int) -> None:
+        self.sampler, self.levels = sampler, levels
+
+    def __call__(self, level: int, n: int, rng: np.random.Generator) -> Any:
+        return self.sampler(level + self.levels, n, rng)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in _OF_A_LEVEL:
+            raise AttributeError(name)
+        method = getattr(self.sampler, name)
+        return lambda level, *args, **options: method(level + self.levels, *args, **options)
+
+
+def original(sampler: Any) -> Any:
+    return sampler.sampler if isinstance(sampler, LaterStart) else sampler

@@ -1,0 +1,131 @@
+"""What a user's function means: the value that it returns when it is called for one path."""
+
+import inspect
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from mlmc_lab.sde.arithmetic import State
+from mlmc_lab.sde.inspection import observed, sums_of_comparisons, uses_numpy
+from mlmc_lab.sde.watched import COUNTED, Misuse, OneNumber, Watched, unwatched
+
+_TIMES, _STATES = {"t", "_t", "time"}, {"x", "y", "X", "Y", "S", "state"}
+_TRIAL_PATHS = 13  # a length that few functions' own arrays have
+
+
+class PlainFunction:
+    """Calls `f(x, t)` for one path. Each faster way to apply f is judged against this.
+
+    A `batched` function is documented to get arrays with a last axis for the paths. If it is
+    written for those, its meaning is what it returns for a batch of one path.
+    """
+
+    def __init__(
+        self, name: str, f: Callable[..., Any], x0: State, is_scalar: bool, t0: float, batched: bool
+    ) -> None:
+        self.name, self.f, self._is_scalar, self._batched = name, f, is_scalar, batched
+        self.counts = False  # whether it uses comparisons as numbers, and so gets watched arrays
+        alike = self._on_equal_paths(np.array(x0), t0) if batched else []
+        self.takes_batches = bool(alike)
+        self.draws_for_each_path = any(np.ptp(1.0 * part, axis=-1).any() for part in alike)
+        self.gives_truths = False  # whether it has returned True or False
+        self.shape = self._find_shape(np.array(x0), t0)
+
+    def __call__(self, x: np.ndarray, t: Any, watched: bool = False) -> np.ndarray:
+        watched = watched or self.counts
+        if self.takes_batches:
+            times = np.array([t]) if self._batched else t
+            returned = _without_paths(self.on_arrays(x[:, np.newaxis], times, watched))
+        else:
+            state = x[0] if self._is_scalar else x.copy()
+            returned = self.f(*map(Watched.of, (state, t))) if watched else self.f(state, t)
+        value = np.asarray(unwatched(returned) if watched else returned)
+        if value.dtype.kind not in "biuf":
+            raise TypeError(f"it returned {returned!r}")
+        self.gives_truths |= value.dtype == bool
+        return value.astype(float)  # a copy, as the function may use its array again
+
+    def on_arrays(self, states: np.ndarray, t: Any, watched: bool = True) -> Any:
+        """What f returns when it is given all the columns of `states` at once."""
+        x = (states[0] if self._is_scalar else states).copy()
+        if not watched:
+            return self.f(x, t)
+        guards = ("any", "all") if self._batched else ()  # as in `assert np.all(x[0] >= 0)`
+        time = Watched.of(np.copy(t), x.shape[-1], guards) if self.counts or np.ndim(t) else t
+        return self.f(Watched.of(x, x.shape[-1], guards), time)
+
+    def inspect(self, states: np.ndarray, times: np.ndarray) -> bool:
+        """Call f with watched arrays. Returns whether every sum of comparisons in it counts."""
+        token, failed = COUNTED.set(counted := set[Any]()), []
+        with observed() as seen:
+            for x, t in zip(states.T, times.tolist(), strict=True):
+                try:
+                    self(x, t, watched=True)
+                except Exception as error:  # x may be outside the domain, which is no misuse
+                    failed.append(error)
+        COUNTED.reset(token)
+        for raised in [*failed, *seen.errors.values()]:
+            if isinstance(raised, Misuse):
+                raise self.explained(raised) from None
+        written = {place for code in seen.codes for place in sums_of_comparisons(code)}
+        self.counts |= bool(counted or written)
+        # A library, such as SciPy's splines, returns plain arrays, whose comparisons do not count.
+        return written <= counted or not (failed or uses_numpy(self.f))
+
+    def explained(self, error: Misuse) -> Misuse:
+        if not isinstance(error, OneNumber):
+            return error
+        return Misuse(
+            f"{self.name} applies {error} to a single number, which does nothing. It is written "
+            "for one path, so it cannot combine several paths, and a state is the value at one "
+            "time. For a payoff of the whole path, use PathPayoff with path.mean, path.min or "
+            "path.max, or Asian or Lookback. For all the components at a date, use "
+            "path.state_at(t). For particles that interact, make each a component of the state. "
+            "For the larger of two numbers, write max(a, b)."
+        )
+
+    def _on_equal_paths(self, x0: np.ndarray, t0: float) -> list[np.ndarray]:
+        """Those parts of its value for a batch that have an axis for the paths."""
+        n = _TRIAL_PATHS + (len(x0) == _TRIAL_PATHS)
+        with suppress(Exception):
+            returned = self.on_arrays(np.tile(x0, (n, 1)).T, np.full(n, t0), watched=False)
+            parts = returned if isinstance(returned, list | tuple) else [returned]
+            return [np.asarray(part) for part in parts if np.shape(part)[-1:] == (n,)]
+        return []
+
+    def _find_shape(self, x0: np.ndarray, t0: float) -> tuple[int, ...]:
+        errors = []
+        # A function of one number may be written for arrays alone, with len(x) or x[0].
+        for as_a_batch in [self.takes_batches, *[True] * self._is_scalar]:
+            self.takes_batches = as_a_batch
+            self.inspect(x0[:, np.newaxis], np.array([t0]))
+            try:
+                return self(x0, t0).shape
+            except Exception as error:
+                errors.append(error)
+        state = "a number" if self._is_scalar else f"an array of length {len(x0)}"
+        raise TypeError(
+            f"{self.name} must return numbers for the state x of one path, which is {state}. "
+            f"At the initial state it failed: {type(errors[0]).__name__}: {errors[0]}"
+        ) from errors[0]
+
+
+def check_argument_order(name: str, f: Callable[..., Any]) -> None:
+    """SciPy's ODE solvers put the time first, so a function is often written that way round."""
+    names: list[str] = []
+    with suppress(TypeError, ValueError):  # some compiled functions have no signature
+        names = list(inspect.signature(f).parameters)
+    first, second = [*names, "", ""][:2]
+    if second not in _TIMES | {""} and (first in _TIMES or (first == "_" and second in _STATES)):
+        raise Misuse(
+            f"{name} is called with the state first and the time second, but its arguments are "
+            f"named ({first}, {second}). Swap them, to ({second}, {first})."
+        )
+
+
+def _without_paths(returned: Any) -> Any:
+    if isinstance(returned, list | tuple):
+        return list(map(_without_paths, returned))
+    return np.squeeze(np.asarray(returned))

@@ -1,0 +1,129 @@
+"""Arrays for a user's function that count comparisons, and refuse to reduce a single number.
+
+NumPy takes `True + True` to be `True`, and `np.mean(x)` of one number to be x. Someone who writes
+either of these means something else, and would get a wrong answer with no sign of it.
+"""
+
+import sys
+from contextvars import ContextVar
+from typing import Any
+
+import numpy as np
+
+#: Collects the places in a user's code, as (code, offset), where comparisons were used as numbers.
+COUNTED: ContextVar[set[Any] | None] = ContextVar("COUNTED", default=None)
+_NAMES = """all amax amin any argmax argmin argsort average count_nonzero cumprod cumsum diff max
+    mean median min nanmax nanmean nanmin nanstd nansum percentile prod ptp quantile sort std sum
+    trapezoid var"""
+REDUCTIONS = set(_NAMES.split())
+COUNTING = {"add", "subtract", "negative", "invert", "matmul"}  # NumPy and Python differ on these
+_LIBRARIES = {"numpy", "scipy", "numba", "pandas", "mlmc_lab", *sys.stdlib_module_names}
+
+
+class Misuse(TypeError, ValueError):
+    """A function is written in a way that is wrong for every path, so no other route is tried."""
+
+
+class OneNumber(Misuse):
+    """A reduction, such as a mean or a minimum, was applied to a single number."""
+
+
+def is_library(module: Any) -> bool:
+    return str(module).partition(".")[0] in _LIBRARIES
+
+
+def note_counting() -> None:
+    if (places := COUNTED.get()) is not None:
+        frame = sys._getframe()
+        while frame.f_back and is_library(frame.f_globals.get("__name__")):
+            frame = frame.f_back
+        places.add((frame.f_code, frame.f_lasti))
+
+
+class Watched(np.ndarray):
+    """The state or the time of one path; or, with one more axis at the end, of several `paths`."""
+
+    paths = 0
+    allowed: tuple[str, ...] = ()  # reductions that may be applied to a single number
+    _index: Any = None  # which entry has been read, if there is only one
+
+    @classmethod
+    def of(cls, value: Any, paths: int = 0, allowed: tuple[str, ...] = ()) -> "Watched":
+        array = np.asarray(value).view(cls)
+        array.paths, array.allowed = paths, allowed
+        return array
+
+    def __array_finalize__(self, source: Any) -> None:
+        self.paths, self.allowed = getattr(source, "paths", 0), getattr(source, "allowed", ())
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **options: Any) -> Any:
+        name, args, options = ufunc.__name__, unwatched(args), unwatched(options)
+        if method != "__call__":
+            return self._reduced(_OF_UFUNC.get(name, name), getattr(ufunc, method), args, options)
+        if name in ("isnan", "isinf", "isfinite"):  # np.any(np.isnan(x)) is a harmless guard
+            return ufunc(*args, **options)
+        if name in COUNTING and all(np.asarray(arg).dtype == bool for arg in args):
+            note_counting()
+            if name != "invert":
+                return self._wrapped(ufunc(*(1 * arg for arg in args)))
+        if not self.ndim:  # as for a float, `y += 1` must not change x after `y = x`
+            options.pop("out", None)
+        return self._wrapped(ufunc(*args, **options))
+
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        if function.__name__ in REDUCTIONS and args and args[0] is self:
+            return self._reduced(function.__name__, function, *unwatched((args, options)))
+        return self._wrapped(function(*unwatched(args), **unwatched(options)))
+
+    def __getitem__(self, key: Any) -> Any:
+        if self.paths == 1 and self._is_one_number and isinstance(key, int | slice):
+            if self._index not in (None, key) or (isinstance(key, slice) and key != slice(None)):
+                raise OneNumber("indexing")  # as in S[-1] / S[0]
+            self._index = key
+        return self._wrapped(np.asarray(self)[unwatched(key)])
+
+    def __iter__(self) -> Any:
+        if self.paths == 1 and self._is_one_number and not self.allowed:
+            raise OneNumber("a loop")  # as in max(S)
+        return map(self._wrapped, np.asarray(self))
+
+    # With these, an array of no dimensions serves wherever a Python number does.
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(self.item())
+
+    def __round__(self, digits: int | None = None) -> Any:
+        return self._wrapped(np.asarray(round(self.item(), digits)))
+
+    def __index__(self) -> int:
+        return self.item().__index__() + 0
+
+    @property
+    def _is_one_number(self) -> bool:
+        return self.shape in [(), (self.paths or -1,)]
+
+    def _reduced(self, name: str, function: Any, args: Any, options: Any) -> Any:
+        if self._is_one_number and name not in self.allowed:
+            raise OneNumber(name)
+        result = function(*args, **options)
+        if self.paths > 1 and self.paths not in np.shape(result):
+            raise ValueError(f"{name} combines the paths")
+        return self._wrapped(result)
+
+    def _wrapped(self, value: Any) -> Any:
+        if type(value) in (tuple, list):
+            return type(value)(map(self._wrapped, value))
+        if type(value) is np.ndarray or isinstance(value, np.generic):
+            return self.of(value, self.paths, self.allowed)
+        return value
+
+
+_OF_UFUNC = {"add": "sum", "multiply": "prod", "logical_and": "all", "logical_or": "any"}
+
+
+def unwatched(x: Any) -> Any:
+    """x, with plain arrays in place of any watched ones in it."""
+    if type(x) in (tuple, list):
+        return type(x)(map(unwatched, x))
+    if type(x) is dict:
+        return {key: unwatched(part) for key, part in x.items()}
+    return np.asarray(x) if isinstance(x, Watched) else x
