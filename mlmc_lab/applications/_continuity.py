@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import repeat
 
 import numpy as np
@@ -11,29 +12,36 @@ from mlmc_lab.sde.problem import Problem
 from mlmc_lab.sde.schemes import SCHEMES
 
 _SEGMENTS = 2000
+_COMMON = _SEGMENTS // 20
 _ZOOMS = 12  # each keeps a quarter of a segment
 _SMALLEST = 1e-6  # jump, against the spread of the payoffs
 _WIDE_BUMP = 1e-3  # of the parameter's scale
 
 
 def jumps(moved: Callable[[float], Problem]) -> bool:
-    """`moved(by)` is the problem with its parameter moved.
+    """`moved(by)` is the problem with its parameter moved."""
+    # Milstein's term jumps at a kink of b, but by nothing on average. That does harm only if it is
+    # common, so the search for rare jumps, with wider noise, is made with Euler's scheme.
+    return _count_jumps(moved, "euler", 2.0) > 0 or _count_jumps(moved, "milstein", 1.0) > _COMMON
 
-    A payoff that jumps with the parameter jumps with the noise too, and that can be varied on many
-    paths at once. So we follow it along short segments, between two sets of normal numbers.
+
+def _count_jumps(moved: Callable[[float], Problem], scheme: str, widest: float) -> int:
+    """On how many short segments, each between two sets of normal numbers, a payoff jumps.
+
+    One that jumps with the parameter jumps with the noise too, which can differ from path to path.
     """
-    problem, rng = moved(0.0), np.random.default_rng(0)
+    problem, rng, count = moved(0.0), np.random.default_rng(0), 0
     shape = round(problem.cost(0)) * problem._stepper.system.m, _SEGMENTS
-    starts = rng.standard_normal(shape) * rng.uniform(1, 2, _SEGMENTS)  # wide, to meet rare jumps
+    starts = rng.standard_normal(shape) * rng.uniform(1, widest, _SEGMENTS)
     lengths = rng.standard_normal(shape) * 0.03 ** rng.random(_SEGMENTS)
-    for k, payoffs in enumerate(_payoffs(problem, starts)):
-        smallest = _SMALLEST * (payoffs.std() or abs(payoffs).max()) + 1e-12 * abs(payoffs).max()
-        z, sizes = _find_jumps(lambda z, k=k: _payoffs(problem, z)[k], starts, lengths, smallest)
+    for k, values in enumerate(_payoffs(problem, scheme, slice(None), starts)):
+        smallest = _SMALLEST * values.std() + 1e-12 * abs(values).max()
+        z, sizes = _find_jumps(partial(_payoffs, problem, scheme, k), starts, lengths, smallest)
         if sizes.size:  # but does the parameter move them?
-            up, here, down = (_payoffs(moved(by), z)[k] for by in (_WIDE_BUMP, 0.0, -_WIDE_BUMP))
-            if np.any(abs(up - 2 * here + down) > sizes / 2):
-                return True
-    return False
+            bumps = _WIDE_BUMP, 0.0, -_WIDE_BUMP
+            up, here, down = (_payoffs(moved(by), scheme, k, z) for by in bumps)
+            count += int(np.sum(abs(up - 2 * here + down) > sizes / 2))
+    return count
 
 
 def _find_jumps(
@@ -54,7 +62,7 @@ def _find_jumps(
     return starts[:, is_jump], sizes[-1, is_jump]
 
 
-def _payoffs(problem: Problem, z: np.ndarray) -> np.ndarray:
-    """By Euler's scheme. Milstein's term jumps at a kink of b, but by nothing on average."""
-    stepper = replace(problem._stepper, scheme=SCHEMES["euler"])
-    return np.nan_to_num(stepper.samples(0, z.shape[1], Given(z), Given(repeat(1.0)))[0])
+def _payoffs(problem: Problem, scheme: str, outputs: int | slice, z: np.ndarray) -> np.ndarray:
+    stepper = replace(problem._stepper, scheme=SCHEMES[scheme])
+    fine, _ = stepper.samples(0, z.shape[1], Given(z), Given(repeat(1.0)))
+    return np.nan_to_num(fine[outputs])

@@ -70,8 +70,8 @@ class Parameter:
 
     def _check_that_it_is_whole(self, trial: Problem) -> None:
         if self._which == "r":
-            ends = (_outcomes(replace(trial, model=self.moved(by)))[-1] for by in (0.0, 0.1))
-            if np.allclose(*ends, rtol=1e-12, atol=0):
+            here, moved = (_outcomes(replace(trial, model=self.moved(by)))[-1] for by in (0, 0.1))
+            if np.allclose(here, moved, rtol=1e-12, atol=0):
                 raise ValueError(
                     "kind='r' would move only the discount factor, because your drift does not "
                     "read the model's r. Make the rate a component of the state, with no drift and "

@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -249,6 +249,7 @@ class Greek(OnEitherEngine):
 
         steps = min(self._problem._trial_steps() // 2, 128)
 
+        @cache
         def problem(by: float) -> Problem:
             return replace(self._moved(by), payoff=payoff, steps=steps)
 
@@ -257,6 +258,7 @@ class Greek(OnEitherEngine):
                 "The payoff of a path jumps as the parameter moves, so its derivative "
                 "would miss the paths that cross the jump (chapter 18). Write a jump with Digital, "
                 "Steps or path.stays_above and its kin, which are smoothed; or for a function of "
-                "a scalar state use smoothing='splitting'. There is no remedy if the cause is "
-                "a coefficient that jumps."
+                "a scalar state use smoothing='splitting'. There is no remedy if the model is the "
+                "cause: a coefficient that jumps, a diffusion with a kink, or a root of something "
+                "that reaches zero."
             )

@@ -32,7 +32,7 @@ def view(found: "Outcome", eps: float, scheme: str) -> View:
 
 
 def baseline_name(scheme: str) -> str:
-    special = {"exact": "with exact steps", "tamed": "tamed Euler"}
+    special = {"exact": "with exact steps", "tamed": "tamed Euler", "implicit": "implicit Euler"}
     return f"standard {special.get(scheme.lower(), scheme.title())}"
 
 

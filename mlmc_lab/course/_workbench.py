@@ -90,7 +90,7 @@ _FIRST = _Example()
     T=Field("time T", _FIRST.T, wide=False),
     r=Field("discount r", _FIRST.r, wide=False),
     steps=Field("steps on level 0", _FIRST.steps, wide=False),
-    scheme=Menu("scheme", ["Euler", "Milstein", "Tamed"], "Euler"),
+    scheme=Menu("scheme", ["Euler", "Milstein", "Tamed", "Implicit"], "Euler"),
     estimator=Menu("estimator", list(ESTIMATORS), "multilevel"),
     tolerance=Slider("tolerance ε", 1e-5, 1, _FIRST.tolerance, log=True),
     levels=Slider("finest level", 3, 10, 8, step=1),
@@ -192,7 +192,8 @@ def _in_the_labs_words(message: str) -> str:
     message = re.sub(
         r"(?:as )?with Problem\(\.\.\., steps=(\d+)\)", r"with \1 steps on level 0", message
     )
-    return message.replace("steps='auto'", "auto").replace("scheme='tamed'", "the tamed scheme")
+    schemes = "scheme='tamed' or 'implicit'", "the tamed or the implicit scheme"
+    return message.replace("steps='auto'", "auto").replace(*schemes)
 
 
 def _paths(problem: Any, seed: int) -> Panel:

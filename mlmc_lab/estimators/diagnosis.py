@@ -19,7 +19,7 @@ _LARGEST_KURTOSIS = 100.0
 # they have missed the largest ones, so a heavy tail can pass for a dozen.
 _ENOUGH_CARRIERS, _FEWEST_CARRIERS = 40, 20
 _PAST_THE_PEAK = 0.6  # of the largest variance: below this they are taken to be falling
-_LONGEST_RISE = 6  # levels
+_LONGEST_RISE = 10  # levels
 _LEAST_BETA = 0.15
 _SMALLER_STEP = "start from a smaller step, as with Problem(..., steps=64)"
 
@@ -206,6 +206,8 @@ def why_costly(
 ) -> list[str]:
     """The likely causes of a refusal."""
     V, causes = [tally.correction.variance for tally in tallies], reasons(findings)
+    if first:
+        causes.append(f"It starts from level {first}, as the coarser steps are too long.")
     if len(V) < 3 or any(finding.deeper for finding in findings):
         return causes
     slow = [

@@ -8,14 +8,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mlmc_lab.estimators import diagnosis, safeguards
 from mlmc_lab.sampling import Tally
 
-SUSPICIOUS, CERTAIN = 2.0, 4.0  # standard errors, by which a finer level misses the forecast
+_SUSPICIOUS, _CERTAIN = 2.0, 4.0  # standard errors, by which a finer level misses the forecast
 _ALIKE = 1 / 8  # of the payoff's variance: below this, the two paths of a pair resemble each other
 _FALLING = 0.8  # the most that the mean square of a correction may keep of those before it
 _GROWN = 3.0  # times that of level L
@@ -66,13 +66,21 @@ class Evidence:
         estimate = sum(tally.signed[0].mean for tally in run)
         own_variance = float(np.sum(self._variances / [tally.n for tally in run]))
         total = variance = 0.0
-        for level, tally in enumerate(self.tallies[self.L + 1 :], start=self.L + 1):
-            Y, P = tally.signed
+        finer = range(self.L + 1, len(self.tallies))
+        for level in finer:
+            Y = self.tallies[level].signed[0]
             total, variance = total + Y.mean, variance + self.variance(level) / Y.n
             misses.append(self._miss(level, total, variance, summed=True))
-            if self.shows_payoffs:  # the better measure, where the two paths are far apart
-                V = max(self.payoff_variances[level], self.payoff_variances[self.L])
-                misses.append(self._miss(level, P.mean - estimate, V / P.n + own_variance, False))
+        # Where the two paths are far apart, the payoffs say more. Those beyond a level are pooled.
+        total = weight = 0.0
+        for level in reversed(finer if self.shows_payoffs else ()):
+            P = self.tallies[level].signed[1]
+            V = max(self.payoff_variances[level], self.payoff_variances[self.L], 1e-250)
+            total, weight = total + P.mean * (P.n / V), weight + P.n / V
+            misses.append(self._miss(level, P.mean - estimate, V / P.n + own_variance, False))
+            misses.append(
+                self._miss(level, total / weight - estimate, 1 / weight + own_variance, False)
+            )
         return max(misses, key=lambda miss: miss.errors)
 
     @cached_property
@@ -81,11 +89,24 @@ class Evidence:
         finer = range(self.L + 1, len(self.tallies))
         if grown := [level for level in finer if self._has_grown(level)]:
             return grown[-1], "its corrections are much larger, where they should be smaller"
-        if (miss := self.worst_miss).errors > CERTAIN:
+        if (miss := self.worst_miss).errors > _CERTAIN:
             return miss.level, f"its mean payoff is {miss.distance:.2g} away from the estimate"
-        if self._is_stalled and (alike := [level for level in finer if self._are_alike(level)]):
-            return alike[0], "only there do the fine and the coarse paths begin to agree"
+        if self._is_stalled and self._first_settled:
+            return self._first_settled, "only there do the fine and the coarse paths begin to agree"
         return None
+
+    @property
+    def unclear_level(self) -> int:
+        """The finer level on which more samples would best settle a suspicion; or 0."""
+        if self.contradiction:
+            return 0
+        if (miss := self.worst_miss).errors > _SUSPICIOUS:
+            levels = range(self.L + 1 if miss.summed else miss.level, miss.level + 1)
+            return max(levels, key=lambda level: self.variance(level) / self.tallies[level].n)
+        # One large correction may be an outlier, or the first sign of a level that is different.
+        usual = max(2 * _GROWN * self._variances[-1], self.squares[self.L], 4 * self.eps**2)
+        finer = range(self.L + 1, len(self.tallies))
+        return next((l for l in finer if self.squares[l] > usual and self.tallies[l].n < 100), 0)
 
     @property
     def is_unsettled(self) -> bool:
@@ -93,9 +114,7 @@ class Evidence:
         K, squares = len(self.tallies) - 1, self.squares
         if self.L < K and squares[K] > _GROWN * squares[self.L] and not self._is_rounding(K):
             return squares[K] > max(squares[self.L : K]) / 4
-        finer = range(self.L + 1, K + 1)
-        has_fallen = self.L + 2 <= K and max(squares[-2:]) < max(squares[1:]) / 8
-        return self._is_stalled and not has_fallen and not any(map(self._are_alike, finer))
+        return self._is_stalled and not self._first_settled
 
     @property
     def vanishes(self) -> bool:
@@ -122,8 +141,19 @@ class Evidence:
             return False
         return self.tallies[L].correction.variance > _ALIKE * self.payoff_variances[L]
 
+    @cached_property
+    def _first_settled(self) -> int:
+        """The first finer level whose corrections are clearly smaller than those of L; or 0."""
+        for level in range(self.L + 1, len(self.tallies)):
+            has_fallen = max(self.squares[level - 1 : level + 1]) < self.squares[self.L] / 4
+            if self._are_alike(level) or (has_fallen and not self.looks_uncoupled):
+                return level
+        return 0
+
     def _are_alike(self, level: int) -> bool:
-        return self.tallies[level].correction.variance < _ALIKE * self.payoff_variances[level]
+        """Much more so than on level L. The ratio of two variances is steadier than either."""
+        V, P = [self.tallies[l].correction.variance for l in (self.L, level)], self.payoff_variances
+        return V[1] < min(max(_ALIKE, 0.4 * V[0] / (P[self.L] or math.inf)), 0.4) * P[level]
 
     def _has_grown(self, level: int) -> bool:
         """By more than a few outliers explain. One of those adds variance times kurtosis."""
@@ -137,7 +167,7 @@ class Evidence:
         rounding = diagnosis.rounding_error(self.tallies[level], level, self.M)
         return math.sqrt(self.squares[level]) <= max(rounding, 1e-6 * self.eps)
 
-    def _miss(self, level: int, difference: np.ndarray, variance: float, summed: bool) -> Miss:
+    def _miss(self, level: int, difference: Any, variance: float, summed: bool) -> Miss:
         distance = math.sqrt(np.mean(np.square(difference)))  # over the points, for a curve
         error = math.sqrt(variance) + diagnosis.rounding_error(self.tallies[level], level, self.M)
         return Miss(level, distance, (distance - self.allowed) / (error or 1e-300), summed)

@@ -10,16 +10,17 @@ from contextlib import closing
 from dataclasses import dataclass, field, replace
 from itertools import count, takewhile
 
-from mlmc_lab.estimators.evidence import SUSPICIOUS, Evidence
+from mlmc_lab.estimators.evidence import Evidence
+from mlmc_lab.estimators.goal import Goal
 from mlmc_lab.sampling import Batch, Hierarchy, Tally, Workers
 from mlmc_lab.sampling.errors import BlowUp, WorkerLost
 
 _FEW, _FEWEST = 32, 16  # samples on a level
 _SHARE = 0.02  # of the run's work, for each level
 _FINEST, _FINEST_IN_DOUBT = 2**10, 2**16  # times finer than the run's first level
-# These costs of one level are counted in samples of the run's first level.
-_SMALL_RUN = {True: 2**9, False: 2**12}  # less for the package's samplers, which know their models
-_IN_DOUBT, _IN_DEEP_DOUBT = 2**14, 2**19
+# What one level may cost however small the run, in pilots of the run's first level.
+_SMALL_RUN = {True: 0.52, False: 4.1}  # less for the package's samplers, which know their models
+_IN_DOUBT, _IN_DEEP_DOUBT = 16.5, 530.0
 _OVERHEAD = 256  # samples: fewer than this take about as long, as they must be stepped one by one
 _PATIENCE = 2.0  # seconds that a level of unknown cost may take, unless the run itself took longer
 _OWN_STREAMS = 2**30  # the number of the look's first batch
@@ -62,7 +63,7 @@ class Lookout:
     look: Look
     outputs: Sequence[Evidence]
     hierarchy: Hierarchy
-    max_level: int
+    goal: Goal
     room: float  # what the run may still spend
     forecast: float  # of its whole cost
     seconds: float  # that it has taken
@@ -78,7 +79,7 @@ class Lookout:
         wanted[K + 1] = max(wanted.get(K + 1, 0), self._in_doubt(K + 1, is_last_round, for_a_start))
         for level, n in [*wanted.items(), *self._to_clarify()]:
             is_more = n >= max(2, 2 * self.look.tallies.get(level, Tally()).n)
-            is_there = level <= min(self.max_level, self.look.end - 1)
+            is_there = level <= min(self.goal.max_level, self.look.end - 1)
             if is_more and is_there and n * self.cost(level) <= self.room / 4:
                 return level, n
         return None
@@ -89,12 +90,12 @@ class Lookout:
         if level < len(tallies):
             return tallies[level].cost / tallies[level].n
         K = len(tallies) - 1
-        if tallies[K].own_cost:
-            return self.cost(K) * max(self.cost(K) / self.cost(K - 1), 1.0) ** (level - K)
         try:
-            return self.hierarchy.cost(level)
+            if math.isclose(self.cost(K), self.hierarchy.cost(K)):
+                return self.hierarchy.cost(level)
         except Exception:  # a list of costs has come to its end
             return math.inf
+        return self.cost(K) * max(self.cost(K) / self.cost(K - 1), 1.0) ** (level - K)
 
     def worst_cost(self, level: int) -> float:
         """A sampler that declares no cost may be a PDE solver, in space and time."""
@@ -104,12 +105,12 @@ class Lookout:
 
     @property
     def knows_the_cost(self) -> bool:
-        return self.hierarchy.declares_cost or self.outputs[0].tallies[0].own_cost
+        return self.outputs[0].tallies[0].cost_is_known
 
     def _routine(self, level: int) -> int:
         """Enough samples to measure the level's mean to 2 eps, if they are cheap beside the run."""
         hierarchy, L, C = self.hierarchy, self.outputs[0].L, self.cost(level)
-        work, floor = self._work(self.cost), _SMALL_RUN[hierarchy.is_built_in] * self.cost(0)
+        work, floor = self._work(self.cost), _SMALL_RUN[hierarchy.is_built_in] * self._pilot_cost
         enough = max(each.variance(level) / max(2 * each.eps, 1e-150) ** 2 for each in self.outputs)
         n = max(min(enough, _SHARE * work / C), min(_FEW, max(floor, 5 * _SHARE * work) / C))
         if not self.knows_the_cost:
@@ -128,33 +129,31 @@ class Lookout:
             limit = _IN_DEEP_DOUBT
         elif is_last_round and any(each.vanishes for each in self.outputs):
             n, limit = _FEWEST, _IN_DOUBT / 2
-        elif for_a_start:
-            limit = _IN_DOUBT * self.knows_the_cost
-        else:
+        elif not for_a_start:
             return 0
-        most = max(limit * self.cost(0), self.forecast / 16) / self.cost(level)
-        if most < n or level > hierarchy.level_finer_by(_FINEST_IN_DOUBT):
+        # Choosing a start takes better variances, but is worth only a part of what it could save.
+        spare = self.forecast / 16 / self.cost(level)
+        if max(limit * self._pilot_cost / self.cost(level), spare) < n:
             return 0
-        n = int(min(most, 4 * n)) if for_a_start else n
-        return (
-            n
-            if self.knows_the_cost or (limit and self._is_quick(level, n))
-            else min(n, self._modest(level))
-        )
+        if level > hierarchy.level_finer_by(_FINEST_IN_DOUBT):
+            return 0
+        n = int(min(max(spare, n), 4 * n)) if for_a_start else n
+        is_safe = self.knows_the_cost or (limit and self._is_quick(level, n))
+        return n if is_safe else min(n, self._modest(level))
 
     def _to_clarify(self) -> list[tuple[int, int]]:
-        """Four times the samples behind a miss that might be chance."""
-        orders = []
-        for each in self.outputs:
-            miss, work = each.worst_miss, max(self._work(self.cost), _IN_DOUBT * self.cost(0))
-            if miss.errors > SUSPICIOUS and not each.contradiction:
-                levels = range(each.L + 1 if miss.summed else miss.level, miss.level + 1)
-                level = max(levels, key=lambda l, e=each: e.variance(l) / e.tallies[l].n)
-                n = 4 * each.tallies[level].n
-                is_safe = self.knows_the_cost or n <= 4 * self._modest(level)
-                if n * self.cost(level) <= work and (is_safe or self._is_quick(level + 1, n / 16)):
-                    orders.append((level, n))
+        """Four times the samples where a surprise might be chance."""
+        orders, work = [], max(self._work(self.cost), _IN_DOUBT * self._pilot_cost)
+        for level in filter(None, (each.unclear_level for each in self.outputs)):
+            n = 4 * self.look.tallies[level].n
+            is_safe = self.knows_the_cost or n <= 4 * self._modest(level)
+            if is_safe and n * self.cost(level) <= work:
+                orders.append((level, n))
         return orders
+
+    @property
+    def _pilot_cost(self) -> float:
+        return self.goal.pilot * self.cost(0)
 
     def _modest(self, level: int) -> int:
         """As many samples as add half to the work, even if the cost grows as fast as it might."""

@@ -16,6 +16,7 @@ from mlmc_lab import _checks
 from mlmc_lab.estimators import depth, diagnosis, pilot, safeguards
 from mlmc_lab.estimators.diagnosis import Finding
 from mlmc_lab.estimators.goal import BIAS_SHARE, FEWEST, LARGEST_BIAS_SHARE, Goal
+from mlmc_lab.estimators.jump_bias import jump_bias
 from mlmc_lab.estimators.loop import refine
 from mlmc_lab.estimators.method import Method, Plan
 from mlmc_lab.estimators.results import Result
@@ -213,7 +214,9 @@ class Levels:
         m = np.array([tally.correction.mean for tally in tallies])
         errors = np.sqrt(levels.variances / levels.samples)
         bias = remaining_bias(m[1:], errors[1:], M, alpha)
-        bias = bias._replace(size=max(bias.size, safeguards.rare_event_bias(tallies, errors[-1])))
+        floor = safeguards.rare_event_bias(tallies, errors[-1])
+        floor = floor or (0.0 if alpha else jump_bias(tallies, M))
+        bias = bias._replace(size=max(bias.size, floor))
         return replace(levels, bias=bias)
 
     @classmethod

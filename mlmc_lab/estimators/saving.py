@@ -57,7 +57,7 @@ _ARRAYS = ["levels", "samples", "means", "variances", "costs"]
 _CURVE = ["curve", "curve_errors"]
 _GOAL = ["eps", "budget", "max_cost", "alpha", "pilot", "min_level", "max_level"]
 _GOAL += ["rtol", "atol", "finest", "keeps_levels"]
-_TALLY = ["cost", "batches", "own_generator", "repeats", "exact", "own_cost"]
+_TALLY = ["cost", "batches", "own_generator", "repeats", "exact", "cost_is_known"]
 _NOT_FINITE = {"Infinity": math.inf, "-Infinity": -math.inf, "NaN": math.nan}  # JSON lacks them
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mlmc_lab.estimators.evidence import Evidence
-from mlmc_lab.estimators.goal import BIAS_SHARE, FEWEST, Goal
+from mlmc_lab.estimators.goal import BIAS_SHARE, FEWEST
 from mlmc_lab.estimators.look import Lookout
 
 LOOK_AHEAD = 3  # levels beyond the best start: unstable ones can get worse before they get better
@@ -29,22 +29,28 @@ def root_costs(payoff_variances: ArrayLike, variances: ArrayLike, costs: ArrayLi
 def needs_finer_levels(lookout: Lookout) -> bool:
     """Whether the best start might lie beyond the levels that have been seen."""
     C = _costs(lookout, lookout.cost)
-    best = max(int(root_costs(*_variances(each), C).argmin()) for each in lookout.outputs)
-    return best > max(len(C) - 1 - LOOK_AHEAD, 0)
+    for each in lookout.outputs:
+        costs = root_costs(*_variances(each), C) ** 2
+        if costs.argmin() > len(C) - 1 - LOOK_AHEAD and _NEARLY_BEST * costs.min() < costs[0]:
+            return True
+    return False
 
 
-def better_start(lookout: Lookout, goal: Goal) -> int:
+def better_start(lookout: Lookout) -> int:
     """The level from which a fresh run would be much cheaper than finishing this one; or 0."""
+    goal = lookout.goal
     last = min(len(lookout.outputs[0].tallies) - 3, goal.max_level - min(goal.min_level, 3))
+    if not lookout.knows_the_cost:  # then the new pilot must need no level that this run would not
+        last = min(last, max(_finest_needed(e, math.inf) for e in lookout.outputs) - 2)
     if last < 1:
         return 0
-    costs = _costs_to_finish(lookout, goal, lookout.cost)[: last + 1]
+    costs = _costs_to_finish(lookout, lookout.cost)[: last + 1]
     b = 1 + int(np.argmax(costs[1:] <= _NEARLY_BEST * costs[1:].min()))
-    worst = _costs_to_finish(lookout, goal, lookout.worst_cost)
+    worst = _costs_to_finish(lookout, lookout.worst_cost)
     return b if _WORTH_A_RESTART * costs[b] < costs[0] and worst[b] <= 2 * worst[0] else 0
 
 
-def _costs_to_finish(lookout: Lookout, goal: Goal, cost: Callable[[int], float]) -> np.ndarray:
+def _costs_to_finish(lookout: Lookout, cost: Callable[[int], float]) -> np.ndarray:
     """From each start, for the output that needs most. The start 0 keeps what it has drawn."""
     C, assumed = _costs(lookout, cost), _costs(lookout, lookout.cost)
     each_output = []
@@ -58,20 +64,21 @@ def _costs_to_finish(lookout: Lookout, goal: Goal, cost: Callable[[int], float])
             used = slice(b, max(finest, b + 2) + 1)
             V_b = np.append(P[b], V[used][1:])
             N = np.sqrt(V_b / assumed[used]) * np.sqrt(V_b * assumed[used]).sum() / variance
-            least = np.where(np.arange(len(N)) < 3, goal.started_later(b, each.M).pilot, FEWEST)
+            pilot = lookout.goal.started_later(b, each.M).pilot
+            least = np.where(np.arange(len(N)) < 3, pilot, min(pilot, FEWEST))
             drawn = [each.tallies[l].n * (b == 0 and l <= L) for l in range(len(N))]
             costs.append(np.maximum(np.maximum(N, least) - drawn, 0) @ C[used])
         each_output.append(costs)
     return np.max(each_output, axis=0)
 
 
-def _finest_needed(each: Evidence) -> int:
-    """Among the levels seen: where each mean that is clearly large would have fallen to eps / 2."""
+def _finest_needed(each: Evidence, alpha: float = 1.0) -> int:
+    """Among the levels seen: where each mean that is clearly large would fall to eps / 2."""
     needed = [each.L, each.contradiction[0] if each.contradiction else 0]
     for level, tally in enumerate(each.tallies[1:], start=1):
         y = tally.correction
         if (size := abs(y.mean) - 2 * math.sqrt(y.variance / y.n)) > each.eps / 2 > 0:
-            needed.append(level + math.ceil(math.log(2 * size / each.eps, each.M)))
+            needed.append(level + math.ceil(math.log(2 * size / each.eps, each.M) / alpha))
     return min(max(needed), len(each.tallies) - 1)
 
 

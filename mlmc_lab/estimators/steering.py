@@ -25,24 +25,29 @@ def detour(run: "Run", plan: Plan | None) -> Plan | None:
         return None
     if not run.tallies:
         return _past_unstable_levels(run)
-    if (plan and not plan.cost) or len(run.tallies) < 2 or not all(t.n for t in run.tallies):
+    # If no sample has varied, the pilot searches for a rare event. Finer levels may be quicker.
+    searching = plan is not None and not plan.cost
+    has_varied = any(part.correction.m2 for tally in run.tallies for part in tally.outputs)
+    if searching and (has_varied or run.tallies[0].batches < 2):
         return None  # the pilot is not over
+    if len(run.tallies) < 2 or not all(tally.n for tally in run.tallies):
+        return None
     goal, spent = run.method.goal, sum(tally.cost for tally in run.tallies)
     room = (goal.budget or goal.max_cost - run.overhead) - spent
     forecast = max(plan.cost if plan else 0.0, spent)
     seen = [
         evidence(run, method, tallies, k) for k, (method, tallies) in enumerate(run.each_output())
     ]
-    lookout = Lookout(
-        run.look, seen, run.method.hierarchy, goal.max_level, room, forecast, run.seconds
-    )
+    lookout = Lookout(run.look, seen, run.method.hierarchy, goal, room, forecast, run.seconds)
     # A budget is spent to its end, so its look cannot wait for the last round.
-    is_last = plan is None or spent > (goal.budget or np.inf) / 4
+    is_last = plan is None or searching or spent > (goal.budget or np.inf) / 4
     with np.errstate(all="ignore"):  # unstable levels have costs that overflow
         is_free = _may_start_later(run) and all(each.shows_payoffs for each in seen)
         if order := lookout.next_order(is_last, is_free and start.needs_finer_levels(lookout)):
             return Plan([], look=order)
-        if is_free and (b := start.better_start(lookout, goal)):
+        if searching:
+            return run.settle([Finding("", deeper=True) for each in seen if each.contradiction])
+        if is_free and (b := start.better_start(lookout)):
             # Where the sum does not telescope, the fine payoff may not be the payoff at all.
             gaps = [diagnosis.telescoping(each.tallies, each.M)[b + 1 :] for each in seen]
             sound = np.abs(gaps).max() <= 2 * diagnosis.LARGEST_GAP
@@ -105,7 +110,8 @@ def _restart(run: "Run", levels: int, saw_instability: bool) -> Plan | None:
             return None
         later = replace(later, goal=replace(later.goal, budget=budget - spent))
     first: Plan = later.plan([])  # type: ignore[assignment]
-    remedy = "Longer steps would be unstable. If the model is stiff, use scheme='implicit'"
+    stiff = "Longer steps would be unstable. If the model is stiff, use scheme='implicit'"
+    remedy = stiff if saw_instability else "Choose a smaller pilot"
     first = replace(first, remedy=remedy, method=later, tallies=(), overhead=spent)
     return replace(first, starts_later=True, saw_instability=saw_instability)
 

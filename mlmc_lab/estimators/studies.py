@@ -16,7 +16,7 @@ from mlmc_lab.estimators.results import Result, label
 from mlmc_lab.sampling import Progress, child_seed, clean_seed
 
 Estimator = Callable[..., Result]
-_FOR_ANY_RUN = ("max_cost", "workers", "executor", "progress")
+_FOR_ANY_RUN = ("coarsest", "max_cost", "workers", "executor", "progress")
 
 
 def cost_study(

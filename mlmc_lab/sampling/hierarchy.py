@@ -96,7 +96,7 @@ class Hierarchy(ABC):
     def is_built_in(self) -> bool:
         return isinstance(later_start.original(self.sampler), BuiltIn)
 
-    @property
+    @cached_property
     def declares_cost(self) -> bool:
         return self.is_built_in or self.given_cost is not None or hasattr(self.sampler, "cost")
 

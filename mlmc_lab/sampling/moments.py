@@ -95,7 +95,7 @@ class Tally:
     repeats: bool = False  # and that generator gives them again
     global_position: int | None = None  # where a batch left the global generators, if it used them
     exact: bool = False  # the mean is a sum over all n outcomes, so it has no sampling error
-    own_cost: bool = False  # the sampler reported the cost itself
+    cost_is_known: bool = False  # it was declared or reported, and not assumed
 
     def __add__(self, other: "Tally") -> "Tally":
         if self.n == 0:  # a level starts empty, and takes on the kind of its first batch
@@ -107,7 +107,7 @@ class Tally:
             self.batches + other.batches,
             self.own_generator or other.own_generator,
             self.repeats or other.repeats,
-            own_cost=self.own_cost,
+            cost_is_known=self.cost_is_known,
         )
 
     @property

@@ -155,7 +155,8 @@ def draw(hierarchy: Hierarchy, batch: Batch) -> Tally:
         error.level = batch.level
         raise
     cost = tally.cost or batch.n * hierarchy.cost(batch.level)
-    return replace(tally, cost=cost, own_cost=bool(tally.cost), batches=1)
+    is_known = bool(tally.cost) or hierarchy.declares_cost
+    return replace(tally, cost=cost, cost_is_known=is_known, batches=1)
 
 
 def _cut(hierarchy: Hierarchy, order: Batch) -> Iterator[Batch]:

@@ -28,8 +28,6 @@ class CallsFunctions(contract.BuiltIn):
     def __call__(self, level: int, n: int, rng: np.random.Generator) -> Any:
         """n fine and n coarse payoffs, and their total cost if that is random."""
         level, n = _checks.integer("level", level), _checks.integer("n", n, 1)
-        if not isinstance(rng, np.random.Generator):
-            raise TypeError(f"rng must be a generator, like np.random.default_rng(1); got {rng!r}")
         return self._current()._sample(level, n, rng)
 
     def _sample(self, level: int, n: int, rng: np.random.Generator) -> Any:
@@ -41,7 +39,7 @@ class CallsFunctions(contract.BuiltIn):
     def _is_current(self, for_a_run: bool) -> bool:
         return all(f.is_current(for_a_run) for f in self._functions() if f.users)
 
-    def _current(self: Any, for_a_run: bool = False) -> Self:
+    def _current(self: Any, for_a_run: bool = False) -> Any:
         latest = vars(self).get("_latest", self)
         if not latest._is_current(for_a_run):
             said = {f.name for f in latest._functions() if f.said_is_slow}
@@ -70,7 +68,8 @@ class CallsFunctions(contract.BuiltIn):
 
     def __reduce__(self: Any) -> tuple[Any, ...]:
         given = {field.name: getattr(self, field.name) for field in fields(self)}
-        return partial(type(self), **given), ()
+        kind: Any = type(self)
+        return partial(kind, **given), ()
 
 
 def replay(functions: Sequence[PathFunction], walk: Callable[[np.random.Generator], Any]) -> None:

@@ -84,7 +84,7 @@ class PathFunction:
         if function.shape not in [(), (1,)]:
             raise ValueError(
                 f"{name} must return one number for a path, got shape {function.shape}. "
-                "For several outputs, give the problem a list of payoffs."
+                "For several outputs of a Problem, give it a list of payoffs."
             )
         return function
 
@@ -259,7 +259,7 @@ class PathFunction:
             return self._without_caught_errors(lambda: on_every_route(run), x, t)
         return on_every_route(run)
 
-    def _without_caught_errors(self, way: Callable[[], Entries], x: State, t: Value) -> Entries:
+    def _without_caught_errors(self, way: Callable[[], Entries], x: Any, t: Value) -> Entries:
         """An `except` may catch only what it would catch for one path, such as a missing key."""
         if any(isinstance(value, Operand) for value in (*x, t)):  # `_traced` sees to these
             return way()

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mlmc_lab.sampling import streams
-from mlmc_lab.sde.watched import is_library
+from mlmc_lab.sde.watched import REDUCTIONS, is_library
 
 _GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
 _MOST_OBJECTS = 5000
@@ -65,6 +65,8 @@ def _parts(x: Any) -> list[Any]:
     if isinstance(x, (ModuleType, *_GENERATORS)):
         return []
     if not isinstance(x, FunctionType | type):
+        if type(x).__module__.startswith("mlmc_lab."):  # it draws only from what it is given
+            return []
         return gc.get_referents(x)
     if is_library(x.__module__):
         return [getattr(x, "__closure__", None)]  # it may wrap the user's function
@@ -83,19 +85,28 @@ def _parts(x: Any) -> list[Any]:
 class Observed(NamedTuple):
     codes: set[CodeType]  # of the user's functions that ran
     errors: dict[tuple[CodeType, int, type], BaseException]  # raised in them, by where and what
+    reduced: dict[tuple[CodeType, int], set[float]]  # single numbers that were reduced, by where
 
 
 @contextmanager
 def observed() -> Iterator[Observed]:
     """Sees every error in the user's code, even one that an `except` goes on to catch."""
-    seen, debugger = Observed(set(), {}), sys.gettrace()
+    seen, debugger = Observed(set(), {}, {}), sys.gettrace()
 
     def on_call(frame: Any, *_: Any) -> Any:
         if is_library(frame.f_globals.get("__name__")):
+            if frame.f_code.co_name.lstrip("_") in REDUCTIONS:
+                note_reduction(frame.f_locals.get("a"), frame.f_back)
             return None
         seen.codes.add(frame.f_code)
         frame.f_trace_lines = False
         return on_event
+
+    def note_reduction(a: Any, caller: Any) -> None:
+        """NumPy's reductions call their argument `a`."""
+        is_one = isinstance(a, float | np.generic | np.ndarray) and not np.ndim(a) and a == a
+        if is_one and caller.f_code in seen.codes:
+            seen.reduced.setdefault((caller.f_code, caller.f_lasti), set()).add(float(a))
 
     def on_event(frame: Any, event: str, error: Any) -> Any:
         if event == "exception" and error[0] not in (StopIteration, GeneratorExit):

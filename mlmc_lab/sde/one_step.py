@@ -79,7 +79,8 @@ class OneStep:
             x = tuple(np.where(cut, *pair) for pair in zip(plain, x, strict=True))
             whole = whole._replace(right=underlying(x))
         pieces = _pieces(whole, rate, step) if self._interpolates and len(step.parts) > 1 else ()
-        stride = Stride(t, np.minimum(end, system.model.T), path.x, x, whole, pieces)
+        end = np.minimum(t + h if end is None else end, system.model.T)
+        stride = Stride(t, end, path.x, x, whole, pieces)
         stride = stride._replace(along=partial(self._along, stride, b, step))
         return self.observed(path, stride, step.drawn, cut)
 

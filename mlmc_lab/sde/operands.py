@@ -91,7 +91,7 @@ class Operand(NDArrayOperatorsMixin):
         if Watched in types:
             return NotImplemented
         if function.__name__ in REDUCTIONS and args and args[0] is self and not self.shape:
-            raise OneNumber(function.__name__)
+            raise OneNumber
         if function is np.where and len(args) == 3:
             if not self.holds_arrays and any(map(_is_array, args)):
                 return _elementwise(np.where, *args)

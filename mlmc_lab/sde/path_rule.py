@@ -37,7 +37,7 @@ class OfPath(Rule):
         self, f: Callable[[PathView], Value], system: System, way: str, areas: bool, users: bool
     ) -> None:
         self._f, self._system, self._found = f, system, Discovery(f, system)
-        readings = {Reading("final"): None} | self._found.readings
+        readings: dict[Reading, Any] = {Reading("final"): None} | self._found.readings
         self._ladders = _ladders(readings)
         if _count_cases(self._ladders) > _MOST_CASES:
             readings |= {Reading("extreme", r.side): None for r in readings if r.kind == "barrier"}
@@ -59,8 +59,8 @@ class OfPath(Rule):
         standstill = Piece(end.s, end.s, 0.0, (), end.variance)
         seen = {Reading("final"): end.s}
         seen |= {Reading("state", component=k): xk for k, xk in enumerate(end.x)}
-        for date, (s, *x) in end.dates.items():
-            seen |= {Reading("at", 0, date, k): xk for k, xk in [(None, s), *enumerate(x)]}
+        for date, (s, *state) in end.dates.items():
+            seen |= {Reading("at", 0, date, k): xk for k, xk in [(None, s), *enumerate(state)]}
         for (reading, watcher), kept in zip(self._watched.items(), memory, strict=True):
             seen[reading] = watcher.read(kept, standstill)
         x = tuple(seen[reading] for reading in self._numbers)

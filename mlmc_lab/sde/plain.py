@@ -66,6 +66,9 @@ class PlainFunction:
                 except Exception as error:  # x may be outside the domain, which is no misuse
                     failed.append(error)
         COUNTED.reset(token)
+        # A number that has lost its watch, as in np.asarray(x), is told from a constant by varying.
+        if any(len(numbers) > 1 for numbers in seen.reduced.values()):
+            raise self.explained(OneNumber())
         for raised in [*failed, *seen.errors.values()]:
             if isinstance(raised, Misuse):
                 raise self.explained(raised) from None
@@ -78,12 +81,12 @@ class PlainFunction:
         if not isinstance(error, OneNumber):
             return error
         return Misuse(
-            f"{self.name} applies {error} to a single number, which does nothing. It is written "
-            "for one path, so it cannot combine several paths, and a state is the value at one "
+            f"{self.name} takes a mean, a minimum or another reduction of a single number, which "
+            "does nothing. The function is called for one path, and a state is its value at one "
             "time. For a payoff of the whole path, use PathPayoff with path.mean, path.min or "
-            "path.max, or Asian or Lookback. For all the components at a date, use "
-            "path.state_at(t). For particles that interact, make each a component of the state. "
-            "For the larger of two numbers, write max(a, b)."
+            "path.max, or Asian or Lookback. For all the components of the state, use "
+            "path.state_at(t) or path.stays_positive(g). For particles that interact, make each "
+            "a component of the state. For the larger of two numbers, write max(a, b)."
         )
 
     def _on_equal_paths(self, x0: np.ndarray, t0: float) -> list[np.ndarray]:

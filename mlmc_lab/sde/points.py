@@ -71,7 +71,8 @@ class Points(NamedTuple):
 
 def extremes(rows: np.ndarray) -> list[int]:
     """The columns in which any row, or every row, is least or greatest."""
-    return [pick(each) for each in (rows.min(0), rows.max(0)) for pick in (np.argmin, np.argmax)]
+    least, greatest = rows.min(axis=0), rows.max(axis=0)
+    return [int(pick(each)) for each in (least, greatest) for pick in (np.argmin, np.argmax)]
 
 
 def require_close(got: np.ndarray, paths: Any, expected: np.ndarray) -> None:

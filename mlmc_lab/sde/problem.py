@@ -106,6 +106,8 @@ class Problem(CallsFunctions, RandomWalk):
 
     def _sample(self, level: int, n: int, rng: np.random.Generator) -> Any:
         level = self._check_level(level)
+        if not isinstance(rng, np.random.Generator):
+            raise TypeError(f"rng must be a generator, like np.random.default_rng(1); got {rng!r}")
         if self._is_compiled:
             return self._shaped(*self._kernel(level).samples(n, rng))
         stepper = self._stepper

@@ -127,7 +127,7 @@ class _Indicator(float):
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
         if method == "reduce":  # as in np.all(path.stays_above(70)), meant for several assets
-            raise OneNumber(f"a reduction, {ufunc.__name__},")
+            raise OneNumber
         plain = bool if ufunc.__name__.startswith(("bitwise", "invert")) else float
         operands = tuple(plain(x) if isinstance(x, _Indicator) else x for x in operands)
         return getattr(ufunc, method)(*operands, **options)

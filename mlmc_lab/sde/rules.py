@@ -58,7 +58,8 @@ class Rule:
 
     def _nearest_side(self, memory: State, strides: Sequence[Stride]) -> Value:
         each = sorted(zip(self.watchers, memory, strides, strict=True), key=lambda e: -e[0].side)
-        nearest, least = 0.0, math.inf
+        nearest: Value = 0.0
+        least: Value = math.inf
         for watcher, kept, stride in each:
             if watcher.interpolates:
                 room = np.divide(watcher.room(kept, stride.whole), stride.whole.variance)

@@ -86,7 +86,8 @@ class System:
 
     def say_if_wasteful(self, b: np.ndarray) -> None:
         """Once, if the matrices of some paths are one matrix with its rows scaled."""
-        if self._has_looked or min(self.d, self.m) < _WASTEFUL:
+        is_a_trial = self.diffusion.calls is not None
+        if self._has_looked or is_a_trial or min(self.d, self.m) < _WASTEFUL:
             return
         self._has_looked, one, other = True, b[..., 0], b[..., -1]
         parallel = np.sum(one * other, 1) ** 2, np.sum(one**2, 1) * np.sum(other**2, 1)

@@ -78,13 +78,13 @@ class Watched(np.ndarray):
     def __getitem__(self, key: Any) -> Any:
         if self.paths == 1 and self._is_one_number and isinstance(key, int | slice):
             if self._index not in (None, key) or (isinstance(key, slice) and key != slice(None)):
-                raise OneNumber("indexing")  # as in S[-1] / S[0]
+                raise OneNumber  # as in S[-1] / S[0]
             self._index = key
         return self._wrapped(np.asarray(self)[unwatched(key)])
 
     def __iter__(self) -> Any:
         if self.paths == 1 and self._is_one_number and not self.allowed:
-            raise OneNumber("a loop")  # as in max(S)
+            raise OneNumber  # as in max(S)
         return map(self._wrapped, np.asarray(self))
 
     # With these, an array of no dimensions serves wherever a Python number does.
@@ -103,7 +103,7 @@ class Watched(np.ndarray):
 
     def _reduced(self, name: str, function: Any, args: Any, options: Any) -> Any:
         if self._is_one_number and name not in self.allowed:
-            raise OneNumber(name)
+            raise OneNumber
         result = function(*args, **options)
         if self.paths > 1 and self.paths not in np.shape(result):
             raise ValueError(f"{name} combines the paths")
@@ -117,7 +117,7 @@ class Watched(np.ndarray):
         return value
 
 
-_OF_UFUNC = {"add": "sum", "multiply": "prod", "logical_and": "all", "logical_or": "any"}
+_OF_UFUNC = {"logical_and": "all", "logical_or": "any"}
 
 
 def unwatched(x: Any) -> Any:

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 
 import mlmc_lab as ml
+from mlmc_lab.applications import adaptive
 from mlmc_lab.applications.adaptive import AdaptiveSteps
 from mlmc_lab.applications.adaptive_examples import (
     AdaptiveCIR,
@@ -71,7 +72,7 @@ def test_uniform_grids_are_nested_despite_rounding(level, T, steps):
     assert cost == 3 * steps * 2**level
 
 
-def test_adaptive_grids_cost_the_steps_of_both_paths():
+def test_adaptive_grids_cost_the_steps_of_both_paths(monkeypatch):
     taken = []
 
     class Counted(Walk):
@@ -79,6 +80,7 @@ def test_adaptive_grids_cost_the_steps_of_both_paths():
             taken.append(dt.size)
             return super().advance(x, dt, noise)
 
+    monkeypatch.setattr(adaptive, "require_samples_apart", lambda *_, **__: None)  # it calls too
     assert Counted()(2, 50, np.random.default_rng(1))[2] == sum(taken) - 50  # they share the time T
     taken.clear()
     assert Counted().standard_cost(2) == sum(taken) / 100

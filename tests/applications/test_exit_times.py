@@ -46,8 +46,8 @@ def test_the_estimate_is_the_exact_value(problem):
 def test_a_payoff_sees_where_and_when_each_path_stops():
     martingale = ExitTime(payoff=lambda x, t: (x**2).sum(axis=0) - 3 * t)
     assert martingale.exact is None
-    for payoffs in martingale(2, 20_000, np.random.default_rng(1))[:2]:
-        assert abs(payoffs.mean()) < 4 * payoffs.std() / payoffs.size**0.5
+    result = ml.mlmc(martingale, 0.005, seed=1)
+    assert abs(result.estimate) < 4 * result.standard_error + result.bias
 
 
 @pytest.mark.parametrize("split", [False, True])

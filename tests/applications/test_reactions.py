@@ -135,7 +135,7 @@ def test_a_network_at_rest_keeps_its_start():
         ({"propensities": lambda x: [1, -x[0]]}, ValueError, "reaction 1 has the rate -200"),
         ({"propensities": lambda x: [np.nan, 1]}, ValueError, "reaction 0 has the rate nan"),
         ({"changes": [[2, 0]], "propensities": lambda x: [x[0] ** 3]}, ValueError, "raise steps"),
-        ({"payoff": lambda x: x}, ValueError, "payoff must return an array like"),
+        ({"payoff": lambda x: x}, ValueError, "must return one number"),
         ({"steps": 0}, ValueError, "steps must be"),
         ({"T": -1}, ValueError, "T must be"),
     ],

@@ -46,7 +46,11 @@ def of_a_normal(rng, mean, sd):
             (lambda x: (x - K) ** 2, sd**2 * (1 + z * z), sd**2 * math.sqrt(2 + 4 * z * z)),
             (lambda x: np.maximum(x - K, 0), sd * call, sd * call_sd),
             (lambda x: 1.0 * (x > K), p, math.sqrt(p * (1 - p))),
-            (lambda x: 1 * (x > K) + (x > K + sd / 2), p + p2, math.sqrt(p + 3 * p2 - (p + p2) ** 2)),
+            (
+                lambda x: 1 * (x > K) + (x > K + sd / 2),
+                p + p2,
+                math.sqrt(p + 3 * p2 - (p + p2) ** 2),
+            ),
             (lambda x: np.cos((x - K) / sd), math.cos(z) * math.exp(-0.5), 0.5),
         ],
     )
@@ -230,7 +234,7 @@ def double_well(rng):
     value = weights @ f(x)
     drift = lambda y, t: (y - y**3 / unit**2) / time  # noqa: E731
     model = ml.SDE(drift, lambda y, t: sigma * unit / time**0.5, unit * x[start], T * time)
-    size = max(math.sqrt(weights @ (f(x) - value) ** 2), 0.2)
+    size = math.sqrt(max(weights @ (f(x) - value) ** 2, 0.04))
     return ml.Problem(model, lambda y: f(y / unit), pick(rng, SCHEMES)), value, size
 
 

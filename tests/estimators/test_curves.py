@@ -37,7 +37,7 @@ def test_the_curve_and_its_errors_are_those_of_all_the_samples_drawn():
         return fine, np.zeros((n, 3))
 
     result = ml.mlmc_curve(sampler, 0.02, seed=1)
-    levels = [np.concatenate(batches) - 1e9 * (level == 0) for level, batches in drawn.items()]
+    levels = [np.concatenate(drawn[level]) - 1e9 * (level == 0) for level in result.levels]
     assert len(drawn[0]) > 2 and result.samples.tolist() == [len(y) for y in levels]
     assert result.curve - 1e9 == pytest.approx(sum(y.mean(axis=0) for y in levels), abs=1e-5)
     variance = sum(y.var(axis=0, ddof=1) / len(y) for y in levels)

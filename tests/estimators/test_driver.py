@@ -14,7 +14,7 @@ def test_the_result_adds_up(euler_call):
     assert result.converged and result.rmse <= 1e-3
     assert abs(result.estimate - euler_call.exact) < 4 * result.rmse
     assert result.estimate == pytest.approx(result.means.sum())
-    assert result.cost == result.samples @ 2.0**result.levels
+    assert 1 < result.cost / (result.samples @ 2.0**result.levels) < 1.25  # for the look
     assert result.standard_error**2 == pytest.approx(
         np.sum(result.variances / result.samples), rel=0.05
     )
@@ -23,7 +23,7 @@ def test_the_result_adds_up(euler_call):
 
 
 def test_the_cost_is_near_the_optimum(toy):
-    result = ml.mlmc(toy(), 2e-3, seed=1)
+    result = ml.mlmc(toy(), 2e-3, seed=1, coarsest=0)
     optimum = np.sum(np.sqrt(2.0**-result.levels)) ** 2 / (0.75 * 2e-3**2)
     assert result.levels[-1] == 10  # the first level whose bias, 2**-L, is below eps / 2
     assert 0.95 < result.cost / optimum < 1.15
@@ -32,10 +32,11 @@ def test_the_cost_is_near_the_optimum(toy):
 @pytest.mark.parametrize(("beta", "exponent"), [(2, 2), (0.5, 2.5)])
 def test_the_cost_grows_as_the_complexity_theorem_says(toy, beta, exponent):
     sampler = toy(spread=lambda l: 2.0 ** (-beta * l / 2))
-    study = ml.cost_study(sampler, 2.0 ** -np.arange(6, 10), seed=1, alpha=1)
+    study = ml.cost_study(sampler, 2.0 ** -np.arange(6, 10), seed=1, alpha=1, coarsest=0)
     L = np.array([result.levels[-1] for result in study.results])
     roots = [np.sum(2.0 ** ((1 - beta) * np.arange(finest + 1) / 2)) for finest in L]
-    assert study.costs == pytest.approx(np.square(roots) / (0.75 * study.eps**2), rel=0.3)
+    sampled = [result.samples @ result.costs for result in study.results]  # without the look
+    assert sampled == pytest.approx(np.square(roots) / (0.75 * study.eps**2), rel=0.3)
     assert -ml.fit_rate(study.eps, study.costs).value == pytest.approx(exponent, abs=0.25)
 
 
@@ -114,7 +115,7 @@ def test_a_budget_buys_as_much_accuracy_as_a_tolerance(toy):
 
 
 def test_the_unit_of_cost_does_not_matter(euler_call):
-    in_steps = ml.mlmc(euler_call, 2e-3, seed=1)
+    in_steps = ml.mlmc(euler_call, 2e-3, seed=1, cost=lambda l: 2.0**l)
     scaled = ml.mlmc(euler_call, 2e-3, seed=1, cost=lambda l: 2.0 ** (l - 10))
     assert (scaled.estimate, scaled.cost) == (in_steps.estimate, in_steps.cost / 1024)
 

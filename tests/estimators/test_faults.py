@@ -155,7 +155,7 @@ def test_corrections_that_are_zero_or_rounding_noise(sampler):
 def test_a_scheme_that_blows_up_is_reported_with_a_remedy(engine, refinement):
     cubic = ml.SDE(lambda x, t: -(x**3), lambda x, t: 1, 10)
     with pytest.raises(ml.SamplerError, match=r"Level \d .*infinite.*never dropped.*tamed"):
-        ml.mlmc(ml.Problem(cubic, lambda x: x, "euler", refinement, engine), 0.01, seed=1)
+        ml.mlmc(ml.Problem(cubic, lambda x: x, "euler", refinement, engine, steps=1), 0.01, seed=1)
     with pytest.raises(ml.SamplerError, match=r"Level \d .*NaN"):  # an indicator cannot hide it
         ml.convergence_test(ml.Problem(cubic, ml.Digital(0), engine=engine), 4, 100, seed=1)
 
@@ -301,15 +301,15 @@ def test_negative_and_zero_means_are_drawn_on_a_log_plot(toy):
 def test_the_remedy_for_an_unstable_scheme_works():
     stiff = ml.SDE(lambda x, t: -50 * x, lambda x, t: 1, 1)
     with pytest.raises(ml.SamplerError, match="steps=64"):
-        ml.mlmc(ml.Problem(stiff, lambda x: x * x, engine="numpy"), 1e-3, seed=1)
+        ml.mlmc(ml.Problem(stiff, lambda x: x * x, engine="numpy", steps=1), 1e-3, seed=1)
     result = ml.mlmc(ml.Problem(stiff, lambda x: x * x, engine="numpy", steps=64), 1e-3, seed=1)
     assert abs(result.estimate - 1 / 100) < 4e-3
 
 
 def test_min_level_reaches_what_the_first_levels_cannot_see(toy):
-    sampler = toy(lambda l: float(l == 4), lambda l: 0.1 * (l in (0, 4)))
+    sampler = toy(lambda l: float(l == 9), lambda l: 0.1 * 4.0**-l)  # beyond the reach of the look
     assert abs(ml.mlmc(sampler, 0.01, seed=1).estimate) < 0.04
-    assert abs(ml.mlmc(sampler, 0.01, seed=1, min_level=4).estimate - 1) < 0.04
+    assert abs(ml.mlmc(sampler, 0.01, seed=1, min_level=9).estimate - 1) < 0.04
 
 
 def test_one_random_number_for_all_the_paths_is_caught():

@@ -52,7 +52,7 @@ def test_batches_that_finish_out_of_turn_are_not_drawn_again(euler_call):
     with pytest.raises(OSError) as stop:
         ml.mlmc(quick, 0.1, seed=1, workers=3)
     assert stop.value.result.resume().samples.tolist() == [1000] * 3
-    assert calls == {0: 2, 1: 1, 2: 1}
+    assert [calls[level] for level in range(3)] == [2, 1, 1]
 
 
 @pytest.mark.parametrize(

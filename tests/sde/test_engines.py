@@ -182,7 +182,7 @@ def in_place(x, t):
         lambda x, t: 0.3 * math.dist([0, 1], [x, 0]),
         lambda x, t: 0.3 * (1 + x * x) ** 0.5 if math.isfinite(x) else 0,
         lambda x, t: 0.3 * np.cbrt(1 + x * x) ** 1.5,
-        lambda x, t: 0.3 * np.sqrt(1 + np.max(x) ** 2),  # wrong if it were given many paths at once
+        lambda x, t: 0.3 * np.sqrt(1 + np.max([x, -x]) ** 2) + 0 * np.cbrt(x),  # one path at a time
         lambda x, t: 0.3 * np.sqrt(1 + x * x) * [1][int(t / 2)],
         in_place,
     ],

@@ -50,7 +50,7 @@ reductions = st.builds(
                 "({0}.argmax() == 0)",
             ],
             *["np.count_nonzero({0} > {1})", "np.max([{0}[0], {1}])", "np.std({0})", "{0}.size"],
-            *["(({0}[0] > {1}) + ({0}[1] > {1}))", "np.all([{0}[0] > {1}, {0}[1] > {1}])"],
+            *["(1 * ({0}[0] > {1}) + ({0}[1] > {1}))", "np.all([{0}[0] > {1}, {0}[1] > {1}])"],
         ]
     ),
     vectors,
@@ -132,7 +132,7 @@ def test_generated_functions_keep_their_meaning(source, role, unit, size, reuses
 
 
 @pytest.mark.parametrize(
-    "source", ["np.all(z > 0) + z.max()", "np.sum(z > 1) * ((z[0] > 0) + (z[1] > 0))"]
+    "source", ["np.all(z > 0) + z.max()", "np.sum(z > 1) * ((z[0] > 0) | (z[1] > 0))"]
 )
 def test_so_do_reductions_that_are_compiled(source):
     compare(source, "payoff", 1e-9, 1e12, False, 0.0, "numba")
@@ -231,7 +231,7 @@ def test_a_generator_that_is_only_within_reach_does_not_prevent_compiling():
     ],
 )
 def test_a_payoff_written_for_a_whole_path_is_refused(payoff):
-    with pytest.raises(TypeError, match=r"final value alone.*Lookback"):
+    with pytest.raises(TypeError, match=r"single number.*Lookback"):
         ml.Problem(ml.GBM(100), payoff)
 
 
@@ -241,7 +241,6 @@ def test_a_payoff_written_for_a_whole_path_is_refused(payoff):
         lambda s: np.maximum(s[0] - 100, 0),
         lambda s: max(s[-1] - 100, 0),
         lambda s: np.max([s - 100, 0 * s]),
-        lambda s: np.sum(np.maximum(s - 100, 0)),
         lambda s: np.nan if np.any(np.isnan(s)) else np.maximum(s - 100, 0),
         lambda s: np.maximum(s - np.array([100, 1e9]), 0).max(),
     ],

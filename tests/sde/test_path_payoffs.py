@@ -112,7 +112,7 @@ def test_a_narrow_corridor_has_the_limit_of_the_heat_equation():
     assert abs(result.estimate - exact) < 4 * result.standard_error + result.bias
 
 
-@pytest.mark.parametrize("scheme", ["euler", "milstein", "exact", "tamed"])
+@pytest.mark.parametrize("scheme", ["euler", "milstein", "exact", "tamed", "implicit"])
 def test_the_named_payoffs_are_uses_of_the_same_parts(scheme):
     pairs = {
         ml.Asian(99): lambda path: np.maximum(path.mean - 99, 0),
@@ -269,12 +269,12 @@ def test_a_dividend_yield():
         ),
         (lambda path: [path.min, path.max], ValueError, "list of payoffs"),
         (lambda path: None, TypeError, "must return numbers"),
-        (lambda path: path.max if 80 < path.final < 80.3 else 0, ValueError, "rare branch"),
+        (lambda p: p.max if 80 < round(p.final, 3) < 80.03 else 0, ValueError, "rare branch"),
     ],
 )
 def test_a_wrong_use_of_the_path_is_named(f, error, message):
     with pytest.raises(error, match=message):
-        samples(f, n=5000)
+        samples(f, n=20_000)
 
 
 def test_a_function_of_the_path_without_its_wrapper_is_told_of_it():

@@ -43,7 +43,7 @@ def digital_cost(
         raise ValueError("an exponent and its error need two tolerances, and three runs in all")
     report = convergence_test(problem, levels, samples * (10 if full else 1), seed=seed, warn=False)
     eps = sorted(tolerances, reverse=True)
-    studies = [cost_study(problem, eps, seed=seed + k, alpha=1) for k in range(repeats)]
+    studies = [cost_study(problem, eps, coarsest=0, seed=seed + k, alpha=1) for k in range(repeats)]
     costs = np.concatenate([study.costs for study in studies])
     exponent = fit_scattered(1 / np.tile(eps, repeats), costs)
     claims = [

@@ -54,11 +54,11 @@ class Runs:
 
 def repeat(problem: Problem, eps: float, count: int, seed: int) -> Runs:
     """Run the multilevel driver `count` times. Like the paper's, it assumes weak order 1."""
-    mlmc(problem, 0.01, seed=seed, progress=False)  # so that compiling is not timed
+    mlmc(problem, 0.01, coarsest=0, seed=seed, progress=False)  # so that compiling is not timed
     results, seconds = [], []
     for k in range(count):
         start = time.process_time()
-        result = mlmc(problem, eps, seed=child_seed(seed, k), alpha=1, progress=False)
+        result = mlmc(problem, eps, coarsest=0, seed=child_seed(seed, k), alpha=1, progress=False)
         seconds.append(time.process_time() - start)
         results.append(replace(result, history=(), _resume=None))
     return Runs(eps, tuple(results), tuple(seconds))

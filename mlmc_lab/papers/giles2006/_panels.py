@@ -35,8 +35,8 @@ def _study(
     tolerances = sorted(tolerances, reverse=True)
     rival = problem._baseline(baseline)
     if not exact_call.is_known(rival):
-        return cost_study(problem, tolerances, seed=seed, baseline=baseline)
-    runs = cost_study(problem, tolerances, seed=seed).results
+        return cost_study(problem, tolerances, coarsest=0, seed=seed, baseline=baseline)
+    runs = cost_study(problem, tolerances, coarsest=0, seed=seed).results
     charges = [exact_call.standard_charge(rival, eps) for eps in tolerances]
     return against(f"standard {rival.scheme.title()}", charges, tolerances, runs)
 

@@ -103,7 +103,7 @@ def refinement(
     for M, finest in [(2, 2 * levels), (4, levels)]:
         refined, seeds = replace(problem, refinement=M), partial(child_seed, child_seed(seed, M))
         runs = [
-            [mlmc(refined, each, seed=child_seed(seeds(k + 1), i)) for i in range(n)]
+            [mlmc(refined, each, coarsest=0, seed=child_seed(seeds(k + 1), i)) for i in range(n)]
             for k, (each, n) in enumerate(zip(eps, counts, strict=True))
         ]
         costs["fine steps"][M] = _means([[run.cost for run in row] for row in runs])

@@ -120,7 +120,9 @@ def cost_exponents(
     eps, size = np.array(tolerances), 10 if full else 1
     repeats = size * _checks.integer("repeats", repeats, 2)
     # The runs go first, so that a tolerance beyond reach is refused at once.
-    studies = [cost_study(problem, eps, seed=child_seed(seed, k + 1)) for k in range(repeats)]
+    studies = [
+        cost_study(problem, eps, coarsest=0, seed=child_seed(seed, k + 1)) for k in range(repeats)
+    ]
     report = convergence_test(problem, levels, size * samples, seed=seed, warn=False)
     one, two = _predicted_costs(problem, report, eps, child_seed(seed, 0))
     many = np.array([study.costs for study in studies])

@@ -101,7 +101,7 @@ def _compare(
     }
     reports = {kind: report for kind, (report, _) in tests.items()}
     runs = {
-        kind: mlmc(sampler, eps, seed=seed + 1, pilot=_PILOT, alpha=alpha)
+        kind: mlmc(sampler, eps, coarsest=0, seed=seed + 1, pilot=_PILOT, alpha=alpha)
         for kind, sampler, alpha in [("uniform", uniform, uniform_alpha), ("adaptive", process, 1)]
     }
 

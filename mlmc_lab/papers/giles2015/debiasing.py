@@ -26,13 +26,20 @@ _PROBLEMS = {
 }
 
 
+def _from_level_zero(method: Any) -> Any:
+    return method if method is unbiased else partial(method, coarsest=0)
+
+
 def _costs(sampler: Any, eps: np.ndarray, rival: Any, seeds: range) -> dict[str, np.ndarray]:
     """For `mlmc` and its rival, the cost of a run with each seed (rows) and tolerance (columns)."""
     if len(seeds) < 2:
         raise ValueError("repeats must be at least 2, or the costs have no error bars")
     return {
         method.__name__: np.array(
-            [cost_study(sampler, eps, seed=seed, method=method).costs for seed in seeds]
+            [
+                cost_study(sampler, eps, seed=seed, method=_from_level_zero(method)).costs
+                for seed in seeds
+            ]
         )
         for method in (mlmc, rival)
     }
@@ -109,7 +116,7 @@ def randomised(
     costs = _costs(problem, tried, unbiased, range(seed + 1, seed + 1 + size * repeats))
     checks = {
         method.__name__: rmse_check(
-            problem, eps, repeats=size * runs, seed=seed, method=method, workers=1
+            problem, eps, repeats=size * runs, seed=seed, method=_from_level_zero(method), workers=1
         )
         for method in (mlmc, unbiased)
     }

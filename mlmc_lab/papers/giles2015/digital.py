@@ -129,7 +129,9 @@ def one_asset(
         name: convergence_test(each, levels, n if name in others else 4 * n, seed=seed, warn=False)
         for name, each in samplers.items()
     }
-    studies = {name: cost_study(samplers[name], tolerances, seed=seed + 1) for name in _STUDIED}
+    studies = {
+        name: cost_study(samplers[name], tolerances, coarsest=0, seed=seed + 1) for name in _STUDIED
+    }
     beta = {name: report.rates["beta"] for name, report in reports.items()}
     pair = reports["splitting-euler"], reports["conditional"]
     ratio = pair[0].variances[-1] / pair[1].variances[-1]
@@ -183,7 +185,10 @@ def three_assets(
         for name, sampler in samplers.items()
     }
     eps = [*tolerances, min(tolerances) / 2.5, min(tolerances) / 5] if full else tolerances
-    studies = {name: cost_study(sampler, eps, seed=seed + 1) for name, sampler in samplers.items()}
+    studies = {
+        name: cost_study(sampler, eps, coarsest=0, seed=seed + 1)
+        for name, sampler in samplers.items()
+    }
     beta = {name: report.rates["beta"] for name, report in reports.items()}
     draw = partial(draw_side_by_side, reports, studies, (1, 1.5), f"The digital on {assets} assets")
     claims = Claims(_cure_claims(f"Digital on {assets} assets", beta))

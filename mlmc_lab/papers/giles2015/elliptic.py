@@ -37,7 +37,9 @@ def _run(
     samplers = {"plain": problem, "antithetic": replace(problem, antithetic=True)}
     reports = {key: convergence_test(s, levels, samples, seed=seed) for key, s in samplers.items()}
     costs = predict_costs(reports, tolerances, problem.standard_cost)
-    studies = {key: cost_study(s, costs.eps[-1:], seed=seed + 1) for key, s in samplers.items()}
+    studies = {
+        key: cost_study(s, costs.eps[-1:], coarsest=0, seed=seed + 1) for key, s in samplers.items()
+    }
     name, is_flux = f"PDE {problem.quantity}", problem.quantity == "flux"
     statement, note = f"{name}: the twin's saving over plain MLMC", "" if is_flux else _POINTWISE
     gain = saving(reports, costs)

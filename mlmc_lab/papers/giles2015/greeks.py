@@ -69,7 +69,9 @@ def _measure(
         )
         for name, s in samplers.items()
     }
-    studies = {name: cost_study(s, tolerances, seed=seed + 1) for name, s in samplers.items()}
+    studies = {
+        name: cost_study(s, tolerances, coarsest=0, seed=seed + 1) for name, s in samplers.items()
+    }
     title, claims = f"{type(payoff).__name__} {kind}", []
     for name, report in reports.items():
         beta, origin = report.rates["beta"], own("(18.5)")

@@ -131,7 +131,7 @@ def costs(
     measured = rates(full, pool=pool, levels=levels, samples=samples, seed=seed)
     eps = np.sort([*tolerances, *(min(tolerances) / k for k in (2, 4) if full)])[::-1]
     studies = {
-        "MLMC": cost_study(pool.diagonal, eps, seed=seed + 1),
+        "MLMC": cost_study(pool.diagonal, eps, coarsest=0, seed=seed + 1),
         "MIMC": cost_study(pool, eps, seed=seed + 1, method=mimc),
     }
     least = least_costs(measured, eps.tolist())
@@ -184,7 +184,8 @@ def parametric(
     """A characteristic function on a whole interval."""
     eps = np.array(tolerances) / (4 if full else 1)
     studies = [
-        cost_study(problem, eps, seed=seed + 1 + k, method=mlmc_curve) for k in range(repeats)
+        cost_study(problem, eps, coarsest=0, seed=seed + 1 + k, method=mlmc_curve)
+        for k in range(repeats)
     ]
     rng, fitted = np.random.default_rng(seed), finer_half(levels)
     squares = [np.mean(np.subtract(*problem(l, samples, rng)) ** 2, axis=1) for l in fitted]

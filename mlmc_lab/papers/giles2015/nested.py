@@ -62,7 +62,9 @@ def _run(
         for key, (beta, kind, by) in betas.items()
     )
     costs = predict_costs(reports, tolerances, lambda level: 2**level)
-    studies = {key: cost_study(s, costs.eps[-1:], seed=seed + 1) for key, s in samplers.items()}
+    studies = {
+        key: cost_study(s, costs.eps[-1:], coarsest=0, seed=seed + 1) for key, s in samplers.items()
+    }
     draw = partial(draw_costs, reports, costs, f"Nested expectation, {name} $f$")
     data = {"reports": reports, "costs": costs, "studies": studies}
     return Outcome(claims, {f"nested-{name}": draw}, data)

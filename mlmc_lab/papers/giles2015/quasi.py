@@ -139,14 +139,16 @@ def one_level(
     found: dict[tuple[str, str], list[float]] = {}
     for s, scheme in product(_seeds(seed, repeats * (5 if full else 1)), ("euler", "milstein")):
         single, row = replace(problem, scheme=scheme), f"one level, {scheme.title()}"
-        study: Any = cost_study(single, [eps], seed=s)
+        study: Any = cost_study(single, [eps], coarsest=0, seed=s)
         spent = {(row, "random"): study.standard_costs[0]}
         for points, name in _NAMES.items():
             spent[row, name] = _qmc_cost(single, int(study.standard_levels[0]), eps, s, points)
         if scheme == problem.scheme:
             spent["multilevel", "random"] = study.costs[0]
             for points, name in _NAMES.items():
-                spent["multilevel", name] = mlqmc(problem, eps, points=points, seed=s).cost
+                spent["multilevel", name] = mlqmc(
+                    problem, eps, points=points, coarsest=0, seed=s
+                ).cost
         for key, cost in spent.items():
             found.setdefault(key, []).append(cost)
     steps = {key: _typical(values)[0] for key, values in found.items()}
@@ -162,11 +164,11 @@ def one_level(
 
 def _runs(method: Any, problem: Problem, eps: np.ndarray, seeds: list[int]) -> dict[str, Any]:
     """Independent runs at each tolerance, on one thread, with their processor time."""
-    method(problem, eps[0], seed=0, workers=1, min_level=10)  # compiling is not charged
+    method(problem, eps[0], coarsest=0, seed=0, workers=1, min_level=10)  # compiling is not charged
     results, seconds = [], []
     for seed, (k, tolerance) in product(seeds, enumerate(eps)):
         start = time.thread_time()
-        results.append(method(problem, tolerance, seed=child_seed(seed, k), workers=1))
+        results.append(method(problem, tolerance, coarsest=0, seed=child_seed(seed, k), workers=1))
         seconds.append(time.thread_time() - start)
     steps = np.reshape([result.cost for result in results], (len(seeds), -1))
     return {

@@ -45,7 +45,7 @@ def put(
     """A put struck at half the spot, with and without a shift. Tolerances are relative."""
     samples *= 25 if full else 1
     report = convergence_test(option, levels, samples, seed=seed)
-    squared = _RootWeighted(**option._arguments())
+    squared = _RootWeighted(option.model, option.payoff, shift=option.shift, steps=option.steps)
     root = convergence_test(squared, levels, samples, seed=seed + 2, warn=False)
     V = root.variances + root.means**2 - report.means**2
     errors = np.hypot(root.variance_errors, 2 * root.means * root.mean_errors)
@@ -58,7 +58,7 @@ def put(
     within_reach = eps[dear / eps**2 < _AFFORDABLE * (4 if full else 1)]
     runs: list[tuple[str, Any, Any]] = [("plain", plain, within_reach), ("shifted", option, eps)]
     studies = {
-        name: cost_study(sampler, reached, seed=seed + 1)
+        name: cost_study(sampler, reached, coarsest=0, seed=seed + 1)
         for name, sampler, reached in runs
         if reached.size
     }

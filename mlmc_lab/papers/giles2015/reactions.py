@@ -43,7 +43,7 @@ def couplings(
         for name, sampler in samplers.items()
     }
     studies = {
-        name: cost_study(samplers[name], each, seed=seed + 1)
+        name: cost_study(samplers[name], each, coarsest=0, seed=seed + 1)
         for name, each in [("independent", eps[:3]), ("coupled", eps)]
     }
     best = studies["coupled"].results[-1]
@@ -110,7 +110,7 @@ def sizes(
         gillespie.append(cost / payoffs.size / eps**2)
         firings = cost / payoffs.size / 2
         even.append(np.log2(firings / network.steps))  # the level with a leap for each firing
-        runs.append(run := mlmc(network, eps * payoffs.std(), seed=child_seed(seed, k)))
+        runs.append(run := mlmc(network, eps * payoffs.std(), coarsest=0, seed=child_seed(seed, k)))
         exact.append(network.exact)
         # A run draws at least 100 samples on a level, however few its variance needs.
         variance = (1 - BIAS_SHARE) * (eps * payoffs.std()) ** 2

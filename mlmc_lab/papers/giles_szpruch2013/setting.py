@@ -76,7 +76,7 @@ def study_costs(
 ) -> CostStudy:
     """One run at each tolerance."""
     pilot: dict[str, Any] = {"pilot": _PAPER_PILOT} if full else {}
-    return cost_study(problem, tolerances, seed=seed, **pilot, **more)
+    return cost_study(problem, tolerances, coarsest=0, seed=seed, **pilot, **more)
 
 
 def _charged(study: CostStudy, plain: Problem, report: Report) -> CostStudy:

@@ -72,7 +72,7 @@ def condition_3(
     gap, origin = (sum(means), math.hypot(*errors)), _paper("equation (3) and section 6")
     statement = f"Barrier, area and cut: gap in the sum on levels 2 to {levels}"
     claims = [Claim(statement, 0, *gap, "value", _CHAPTER, _GAP_NOTE, origin=origin, scale=eps)]
-    corrected = mlmc(replace(problem, estimator="best"), eps, seed=seed)
+    corrected = mlmc(replace(problem, estimator="best"), eps, coarsest=0, seed=seed)
     if problem.exact is not None:
         statement, origin = "Barrier, area or cut: value", own("Theorems 11.1 and 11.2")
         values = problem.exact, corrected.estimate, eps
