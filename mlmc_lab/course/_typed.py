@@ -17,6 +17,7 @@ from mlmc_lab import _checks
 from mlmc_lab.display.live.lab import Mistake
 from mlmc_lab.sde import payoffs
 from mlmc_lab.sde.models import SDE
+from mlmc_lab.sde.watched import Misuse, Watched, unwatched
 
 _FUNCTIONS = "sqrt exp log sin cos tan arctan sinh cosh tanh sign maximum minimum where clip pi e"
 _PAYOFFS = "Call Put Digital Asian Lookback DownAndOut"
@@ -105,7 +106,9 @@ def _steps(name: str, value: Any) -> Any:
 def _try_at_the_start(name: str, f: Any, x0: Any) -> None:
     x = np.array(x0)[()]
     try:
-        value = np.asarray(f(x, 0.0), dtype=float)
+        value = np.asarray(unwatched(f(Watched.of(x), 0.0)), dtype=float)
+    except Misuse:  # which the problem explains
+        return
     except Exception as error:
         state = f"{x.size} numbers, from x[0] on" if x.ndim else "one number"
         raise ValueError(f"At the start, where x is {state}, this fails: {error}") from None

@@ -121,13 +121,13 @@ class Lookout:
 
     def _in_doubt(self, level: int, is_last_round: bool, for_a_start: bool) -> int:
         """While nothing shows that the levels near their limit, the look may go much further."""
-        hierarchy, n, limit = self.hierarchy, _FEW, 0.0
+        scales, n, limit = self.hierarchy.time_scales, _FEW, 0.0
         if unsettled := [each for each in self.outputs if each.is_unsettled]:
             is_uncoupled = all(each.looks_uncoupled for each in unsettled)
             limit = _IN_DOUBT if is_uncoupled else _IN_DEEP_DOUBT
-        elif is_last_round and hierarchy.time_scales.is_stiff(level - 2):  # on an implicit scheme
+        elif is_last_round and scales.damps_fast_motion(level - 2):
             limit = _IN_DEEP_DOUBT
-        elif is_last_round and any(each.vanishes for each in self.outputs):
+        elif is_last_round and not scales.is_exact and any(e.vanishes for e in self.outputs):
             n, limit = _FEWEST, _IN_DOUBT / 2
         elif not for_a_start:
             return 0
@@ -135,7 +135,7 @@ class Lookout:
         spare = self.forecast / 16 / self.cost(level)
         if max(limit * self._pilot_cost / self.cost(level), spare) < n:
             return 0
-        if level > hierarchy.level_finer_by(_FINEST_IN_DOUBT):
+        if level > self.hierarchy.level_finer_by(_FINEST_IN_DOUBT):
             return 0
         n = int(min(max(spare, n), 4 * n)) if for_a_start else n
         is_safe = self.knows_the_cost or (limit and self._is_quick(level, n))

@@ -35,6 +35,7 @@ from mlmc_lab.sampling.ledger import Ledger, Origin
 from mlmc_lab.sampling.moments import Outputs
 
 FORMAT, VERSION = "mlmc-lab result", 1
+_HEADER = f'{{"format": "{FORMAT}"'.replace(" ", "").encode()  # how a file starts, but for spaces
 
 _METHODS: dict[str, Any] = {
     "mlmc": Multilevel,
@@ -81,7 +82,7 @@ def _check_replaceable(path: Path) -> None:
         raise PermissionError(f"{path} is read-only, so it was left alone. Choose another name.")
     with path.open("rb") as file:
         start = b"".join(file.read(100).split())
-    if start and not start.startswith(b"".join(f'{{"format":"{FORMAT}"'.encode().split())):
+    if start and not start.startswith(_HEADER):
         raise FileExistsError(
             f"{path} is not a saved run, so it was left alone. Choose another name, or delete it."
         )
@@ -110,9 +111,24 @@ def load(path: str | os.PathLike, sampler: Any = None, *, cost: Any = None) -> R
         try:
             ledger.check_unchanged(hierarchy, Workers(1))
         except SamplerError as error:
+            if not origin.description and _has_been_corrected(sampler):
+                return _with_no_samples_to_keep(result, file["run"], origin, base)
             remedy = "To read the result alone, call load without a sampler."
             raise SamplerError(f"{path} was saved with another sampler. {error} {remedy}") from None
     run = file["run"] and _read_run(file["run"], result, base, hierarchy, ledger)
+    return replace(result, _origin=origin, _resume=run)
+
+
+def _has_been_corrected(sampler: Any) -> bool:
+    """Whether it drew other samples when files had no fingerprints. See CHANGELOG.md."""
+    has_exit_payoff = hasattr(sampler, "domain") and getattr(sampler, "payoff", None) is not None
+    return has_exit_payoff or getattr(sampler, "scheme", None) == "tamed"
+
+
+def _with_no_samples_to_keep(result: Result, saved: Any, origin: Origin, hierarchy: Any) -> Result:
+    """The result as it was saved. To resume it starts afresh, as the two must not be mixed."""
+    afresh = {"tallies": [], "unfinished": None, "overhead": 0.0}
+    run = saved and _read_run(saved | afresh, result, hierarchy, hierarchy, Ledger())
     return replace(result, _origin=origin, _resume=run)
 
 

@@ -33,14 +33,16 @@ def detour(run: "Run", plan: Plan | None) -> Plan | None:
     if len(run.tallies) < 2 or not all(tally.n for tally in run.tallies):
         return None
     goal, spent = run.method.goal, sum(tally.cost for tally in run.tallies)
+    # A budget is spent to its end, so its look cannot wait for the last round.
+    is_last = plan is None or searching or spent > (goal.budget or np.inf) / 4
+    if not is_last and all(map(_is_worth_having, run.tallies[1:])):
+        return None
     room = (goal.budget or goal.max_cost - run.overhead) - spent
     forecast = max(plan.cost if plan else 0.0, spent)
     seen = [
         evidence(run, method, tallies, k) for k, (method, tallies) in enumerate(run.each_output())
     ]
     lookout = Lookout(run.look, seen, run.method.hierarchy, goal, room, forecast, run.seconds)
-    # A budget is spent to its end, so its look cannot wait for the last round.
-    is_last = plan is None or searching or spent > (goal.budget or np.inf) / 4
     with np.errstate(all="ignore"):  # unstable levels have costs that overflow
         is_free = _may_start_later(run) and all(each.shows_payoffs for each in seen)
         if order := lookout.next_order(is_last, is_free and start.needs_finer_levels(lookout)):
@@ -114,6 +116,11 @@ def _restart(run: "Run", levels: int, saw_instability: bool) -> Plan | None:
     remedy = stiff if saw_instability else "Choose a smaller pilot"
     first = replace(first, remedy=remedy, method=later, tallies=(), overhead=spent)
     return replace(first, starts_later=True, saw_instability=saw_instability)
+
+
+def _is_worth_having(tally: Tally) -> bool:
+    """Whether the level below cuts this one's variance so far that nothing is in doubt."""
+    return all(part.correction.variance < part.fine.variance / 12 for part in tally.outputs)
 
 
 def _may_start_later(run: "Run") -> bool:

@@ -43,12 +43,14 @@ class DefaultSteps(int):
 class TimeScales:
     """What is known of a sampler's model, without sampling it. This base knows nothing."""
 
+    is_exact = False  # whether its steps have no error
+
     def too_coarse(self, level: int) -> str:
         """Why no run may stop on this level; empty if one may."""
         return ""
 
-    def is_stiff(self, level: int) -> bool:
-        """Whether a step is longer than the time in which the drift acts."""
+    def damps_fast_motion(self, level: int) -> bool:
+        """Whether the scheme is stable with steps so long that they smooth the model's noise."""
         return False
 
     def is_unstable(self, level: int) -> bool:

@@ -9,6 +9,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from mlmc_lab.sde.arithmetic import State, Value, is_stack, is_zero, stack
 from mlmc_lab.sde.branches import for_operands, on_every_route
 from mlmc_lab.sde.dual import Dual, tangent_of, value_of
 from mlmc_lab.sde.fingerprint import Term, fingerprint
-from mlmc_lab.sde.inspection import observed, watch_generators
+from mlmc_lab.sde.inspection import may_catch_errors, observed, watch_generators
 from mlmc_lab.sde.operands import NotPlainArithmetic, Operand, vector
 from mlmc_lab.sde.plain import PlainFunction
 from mlmc_lab.sde.points import Points, extremes, require_close
@@ -179,7 +180,7 @@ class PathFunction:
         with self._turn, np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             if self._traced(self._needs_stand_ins) != self.trace:
                 return False
-            return not (for_a_run and self._judged(self._points).disagreement(self._on_operands))
+            return not (for_a_run and self._disagreement(self._points, self._on_operands))
 
     @contextmanager
     def _quietly(self, f: Callable[..., Any]) -> Iterator[None]:
@@ -196,15 +197,15 @@ class PathFunction:
         self._obstacle = self._time_obstacle = ""
         choices = [True] * (for_operands(f) is not f) + [False]
         self.trace = next(filter(None, map(self._traced, choices)), "")  # it sees rare branches too
-        sums_count = self._plain.inspect(*(points.thinned(1) if self.trace else points)[:2])
-        self._points = finer = self._judged(points)
-        if np.ptp(points.times):
-            finer = self._judged(points.with_finer_times())
+        sums_count = self._plain.inspect(*points.thinned(1 if self.trace else 48)[:2])
+        self._points, finer = points, points.with_finer_times() if np.ptp(points.times) else points
         for choice in [self._needs_stand_ins] if self.trace else choices:
             self._needs_stand_ins = choice
-            is_long = len(self._x0) > _LONGEST_TRACED and not finer.disagreement(self._on_rows)
-            of_time = "" if is_long else finer.disagreement(self._on_operands)
-            of_state = of_time and self._points.disagreement(self._on_operands, by_time=True)
+            is_long = len(self._x0) > _LONGEST_TRACED and not self._disagreement(
+                finer, self._on_rows
+            )
+            of_time = "" if is_long else self._disagreement(finer, self._on_operands)
+            of_state = of_time and self._disagreement(points, self._on_operands, by_time=True)
             if not of_state:
                 break
         self._obstacle, self._time_obstacle, self._is_on_trial = of_state, of_time, False
@@ -215,8 +216,13 @@ class PathFunction:
                 "takes True + True to be True. To count them, write 1 * (a > b) + (c > d)."
             )
 
-    def _judged(self, points: Points) -> Points:
-        return points.with_values(self._plain, math.prod(self.shape))
+    def _disagreement(self, points: Points, way: Any, by_time: bool = False) -> str:
+        """A way that fails mostly does so at once, which spares the plain function most points."""
+        for some in [points.thinned(1)] * (len(points.times) > 64) + [points]:
+            judged = some.with_values(self._plain, math.prod(self.shape))
+            if reason := judged.disagreement(way, by_time):
+                return reason
+        return ""
 
     def _traced(self, with_stand_ins: bool) -> str:
         """The fingerprint of all its branches; empty if it cannot be traced."""
@@ -261,7 +267,8 @@ class PathFunction:
 
     def _without_caught_errors(self, way: Callable[[], Entries], x: Any, t: Value) -> Entries:
         """An `except` may catch only what it would catch for one path, such as a missing key."""
-        if any(isinstance(value, Operand) for value in (*x, t)):  # `_traced` sees to these
+        is_traced = any(isinstance(value, Operand) for value in (*x, t))  # `_traced` sees to that
+        if is_traced or not (self._is_on_trial or self._may_catch_errors):
             return way()
         with observed() as seen:
             entries = way()
@@ -272,6 +279,10 @@ class PathFunction:
                 raise NotPlainArithmetic(f"it catches the error: {seen.errors[place]}")
         return entries
 
+    @cached_property
+    def _may_catch_errors(self) -> bool:
+        return may_catch_errors(self._plain.f)
+
     def _on_operands(self, x: Any, t: Value) -> Entries:
         return [value_of(entry) for entry in self._on_duals(tuple(x), t, (0,) * len(x))]
 
@@ -281,7 +292,9 @@ class PathFunction:
             if self._takes_stacks is None:
                 self._is_on_trial, by_time = True, bool(self._time_obstacle)
                 with np.errstate(all="ignore"):
-                    self._takes_stacks = not self._points.disagreement(self._on_rows, by_time)
+                    self._takes_stacks = not self._disagreement(
+                        self._points, self._on_rows, by_time
+                    )
                 self._is_on_trial = False
             if self._takes_stacks and not self._is_scalar:
                 self._record(x, t)
@@ -318,7 +331,7 @@ class PathFunction:
             [np.full(n, e, float) for e in self._without_caught_errors(way, states, t)]
         )
         if not self.is_random:
-            some = sorted({0, n - 1, *extremes(states), *extremes(entries)})
+            some = sorted({*extremes(states), *extremes(entries)})
             expected = [self._plain(states[:, k], times[k].item()).ravel() for k in some]
             require_close(entries, some, np.transpose(expected))
         return list(entries)

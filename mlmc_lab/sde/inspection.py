@@ -72,14 +72,19 @@ def _parts(x: Any) -> list[Any]:
         return [getattr(x, "__closure__", None)]  # it may wrap the user's function
     if isinstance(x, type):
         return list(vars(x).values())
-    codes = [x.__code__]
-    for code in codes:
-        codes += [inner for inner in code.co_consts if isinstance(inner, CodeType)]
-    names = {name for code in codes for name in code.co_names}
+    names = {name for code in _codes(x) for name in code.co_names}
     named = [x.__globals__[name] for name in names & x.__globals__.keys()]
     modules = [vars(m) for m in named if isinstance(m, ModuleType)]
     named += [module[name] for module in modules for name in names & module.keys()]
     return [x.__closure__, x.__defaults__, x.__kwdefaults__, *named]
+
+
+def _codes(f: FunctionType) -> list[CodeType]:
+    """Its own, and those of the functions that are defined in it."""
+    codes = [f.__code__]
+    for code in codes:
+        codes += [inner for inner in code.co_consts if isinstance(inner, CodeType)]
+    return codes
 
 
 class Observed(NamedTuple):
@@ -141,6 +146,12 @@ def sums_of_comparisons(code: CodeType) -> frozenset[tuple[CodeType, int]]:
             if is_truth(left):
                 found.add((code, step.offset))
     return frozenset(found)
+
+
+def may_catch_errors(f: Any) -> bool:
+    """Whether any of the user's code that f can reach has a `try` or a `with`."""
+    own = (x for x in _reachable(f) if isinstance(x, FunctionType) and not is_library(x.__module__))
+    return any(code.co_exceptiontable for function in own for code in _codes(function))
 
 
 def uses_numpy(f: Any) -> bool:

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ class PlainFunction:
         self.name, self.f, self._is_scalar, self._batched = name, f, is_scalar, batched
         self.counts = False  # whether it uses comparisons as numbers, and so gets watched arrays
         alike = self._on_equal_paths(np.array(x0), t0) if batched else []
-        self.takes_batches = bool(alike)
+        self.takes_batches = self._is_for_arrays = bool(alike)
         self.draws_for_each_path = any(np.ptp(1.0 * part, axis=-1).any() for part in alike)
         self.gives_truths = False  # whether it has returned True or False
         self.shape = self._find_shape(np.array(x0), t0)
@@ -52,9 +53,8 @@ class PlainFunction:
         x = (states[0] if self._is_scalar else states).copy()
         if not watched:
             return self.f(x, t)
-        guards = ("any", "all") if self._batched else ()  # as in `assert np.all(x[0] >= 0)`
-        time = Watched.of(np.copy(t), x.shape[-1], guards) if self.counts or np.ndim(t) else t
-        return self.f(Watched.of(x, x.shape[-1], guards), time)
+        watch = partial(Watched.of, paths=x.shape[-1], is_for_arrays=self._is_for_arrays)
+        return self.f(watch(x), watch(np.copy(t)) if self.counts or np.ndim(t) else t)
 
     def inspect(self, states: np.ndarray, times: np.ndarray) -> bool:
         """Call f with watched arrays. Returns whether every sum of comparisons in it counts."""
@@ -93,7 +93,8 @@ class PlainFunction:
         """Those parts of its value for a batch that have an axis for the paths."""
         n = _TRIAL_PATHS + (len(x0) == _TRIAL_PATHS)
         with suppress(Exception):
-            returned = self.on_arrays(np.tile(x0, (n, 1)).T, np.full(n, t0), watched=False)
+            t = np.full(n, t0) if self._batched else t0
+            returned = self.on_arrays(np.tile(x0, (n, 1)).T, t, watched=False)
             parts = returned if isinstance(returned, list | tuple) else [returned]
             return [np.asarray(part) for part in parts if np.shape(part)[-1:] == (n,)]
         return []
@@ -102,7 +103,8 @@ class PlainFunction:
         errors = []
         # A function of one number may be written for arrays alone, with len(x) or x[0].
         for as_a_batch in [self.takes_batches, *[True] * self._is_scalar]:
-            self.takes_batches = as_a_batch
+            if as_a_batch and not self.takes_batches:
+                self.takes_batches, self._is_for_arrays = True, bool(self._on_equal_paths(x0, t0))
             self.inspect(x0[:, np.newaxis], np.array([t0]))
             try:
                 return self(x0, t0).shape

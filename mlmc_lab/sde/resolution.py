@@ -22,11 +22,11 @@ _DEEPEST = 40  # the last level that is searched for a remedy
 class Resolution(TimeScales):
     def __init__(self, stepper: Stepper) -> None:
         self._stepper, self._system, self._T = stepper, stepper.system, stepper.system.model.T
-        self._first = stepper.steps
+        self._first, self.is_exact = stepper.steps, stepper.scheme.is_exact
         if stepper.dates:  # they may have shortened every step
             self._first = int(self._T / np.diff(stepper.times).max() + 1e-6)
         self._reasons: dict[int, str] = {}
-        self._slopes: dict[int, list[list[np.ndarray]]] = {}
+        self._sizes: dict[tuple[Callable[..., float], int], float] = {}
 
     def too_coarse(self, level: int) -> str:
         if level not in self._reasons:
@@ -52,26 +52,27 @@ class Resolution(TimeScales):
 
     def is_unstable(self, level: int) -> bool:
         """An implicit step divides by 1 - h a', so it fails only if the drift pushes outwards."""
-        scheme = self._stepper.scheme
-        if scheme.is_stable:
-            return not scheme.is_exact and self._largest(_growth, level) > 0.9
-        return self.is_stiff(level)
+        if self._stepper.scheme.is_stable:
+            return not self.is_exact and self._largest(_growth, level) > 0.9
+        return self._largest(_radius, level) > 1 + 1e-9
 
-    def is_stiff(self, level: int) -> bool:
-        return not self._stepper.scheme.is_exact and self._largest(_radius, level) > 1 + 1e-9
+    def damps_fast_motion(self, level: int) -> bool:
+        is_implicit = self._stepper.scheme.is_stable and not self.is_exact
+        return is_implicit and self._largest(_radius, level) > 1
 
     def _largest(self, size: Callable[[np.ndarray], float], level: int) -> float:
         """The size of h a' over the distance of one step, if it is so large on both sides of x0."""
-        if level not in self._slopes:
+        if (size, level) not in self._sizes:
             with np.errstate(all="ignore"):
-                self._slopes[level] = list(self._both_sides(self._T / self._steps(level)))
-        return max([0.0, *(min(map(size, sides)) for sides in self._slopes[level])])
+                slopes = self._both_sides(self._T / self._steps(level))
+                self._sizes[size, level] = max([0.0, *(min(map(size, each)) for each in slopes)])
+        return self._sizes[size, level]
 
     def _both_sides(self, h: float) -> Iterator[list[np.ndarray]]:
         x0 = np.c_[list(self._system.x0)]
         for t in {0.0, 0.5 * self._T, self._T - h}:
             with suppress(Exception):  # such a step may leave the function's domain
-                move, b = self._move(x0, t, h), self._system.b(tuple(x0), t)
+                move, b = self._move(x0, t, h), self._system.b(self._system.as_state(x0), t)
                 entries = stack(self._system.for_each_component(b.entries)).reshape(len(x0), -1)
                 reach = abs(move[:, 0]) + np.linalg.norm(entries, axis=1) * h**0.5
                 reach = np.where(reach > 0, reach, 1e-6 * np.where(x0, abs(x0), 1)[:, 0])
@@ -81,7 +82,7 @@ class Resolution(TimeScales):
 
     def _move(self, states: np.ndarray, t: float, h: float) -> np.ndarray:
         """What the drift adds in one step. A model may have a way that is stable for any h."""
-        x = tuple(states)
+        x = self._system.as_state(states)
         return np.array(self._system.add_drift(x, self._system.a(x, t), h)) - states
 
     def _misses_time(self, level: int) -> bool:

@@ -63,6 +63,9 @@ class System:
     def b(self, x: State, t: Value) -> Diffusion:
         return (Diagonal if self._is_diagonal else Diffusion)(self, x, t)
 
+    def as_state(self, rows: np.ndarray) -> Any:
+        return rows if self.is_long else tuple(rows)
+
     def for_each_component(self, entries: Entries) -> Any:
         """A function may give one number for all."""
         if len(entries) > 1 or self.d == 1:
@@ -122,7 +125,7 @@ class System:
         low = high = x = np.tile(np.c_[list(self.x0)], 33)
         with np.errstate(all="ignore"):
             for n in range(steps):
-                state: Any = x if self.is_long else tuple(x)
+                state = self.as_state(x)
                 dW = np.sqrt(h) * self.mixed(rng.standard_normal((self.m, 33)))
                 moved = each(plus, state, self.b(state, n * h).times(dW))
                 x = stack(self.add_drift(moved, self.a(state, n * h), h))

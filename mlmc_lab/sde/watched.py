@@ -44,17 +44,18 @@ class Watched(np.ndarray):
     """The state or the time of one path; or, with one more axis at the end, of several `paths`."""
 
     paths = 0
-    allowed: tuple[str, ...] = ()  # reductions that may be applied to a single number
+    is_for_arrays = False  # such code may loop over the paths, or assert np.all(x >= 0)
     _index: Any = None  # which entry has been read, if there is only one
 
     @classmethod
-    def of(cls, value: Any, paths: int = 0, allowed: tuple[str, ...] = ()) -> "Watched":
+    def of(cls, value: Any, paths: int = 0, is_for_arrays: bool = False) -> "Watched":
         array = np.asarray(value).view(cls)
-        array.paths, array.allowed = paths, allowed
+        array.paths, array.is_for_arrays = paths, is_for_arrays
         return array
 
     def __array_finalize__(self, source: Any) -> None:
-        self.paths, self.allowed = getattr(source, "paths", 0), getattr(source, "allowed", ())
+        if isinstance(source, Watched):
+            self.paths, self.is_for_arrays = source.paths, source.is_for_arrays
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **options: Any) -> Any:
         name, args, options = ufunc.__name__, unwatched(args), unwatched(options)
@@ -73,7 +74,10 @@ class Watched(np.ndarray):
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
         if function.__name__ in REDUCTIONS and args and args[0] is self:
             return self._reduced(function.__name__, function, *unwatched((args, options)))
-        return self._wrapped(function(*unwatched(args), **unwatched(options)))
+        result = function(*unwatched(args), **unwatched(options))
+        if function is np.atleast_1d and not self.ndim and len(args) == 1:
+            return self.of(result, 1, is_for_arrays=True)
+        return self._wrapped(result)
 
     def __getitem__(self, key: Any) -> Any:
         if self.paths == 1 and self._is_one_number and isinstance(key, int | slice):
@@ -83,7 +87,7 @@ class Watched(np.ndarray):
         return self._wrapped(np.asarray(self)[unwatched(key)])
 
     def __iter__(self) -> Any:
-        if self.paths == 1 and self._is_one_number and not self.allowed:
+        if self.paths == 1 and self._is_one_number and not self.is_for_arrays:
             raise OneNumber  # as in max(S)
         return map(self._wrapped, np.asarray(self))
 
@@ -102,7 +106,7 @@ class Watched(np.ndarray):
         return self.shape in [(), (self.paths or -1,)]
 
     def _reduced(self, name: str, function: Any, args: Any, options: Any) -> Any:
-        if self._is_one_number and name not in self.allowed:
+        if self._is_one_number and not (self.is_for_arrays and name in ("any", "all")):
             raise OneNumber
         result = function(*args, **options)
         if self.paths > 1 and self.paths not in np.shape(result):
@@ -113,7 +117,7 @@ class Watched(np.ndarray):
         if type(value) in (tuple, list):
             return type(value)(map(self._wrapped, value))
         if type(value) is np.ndarray or isinstance(value, np.generic):
-            return self.of(value, self.paths, self.allowed)
+            return self.of(value, self.paths, self.is_for_arrays)
         return value
 
 

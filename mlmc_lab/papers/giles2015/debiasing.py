@@ -4,6 +4,7 @@ The talk only names the first. The claims are those of other publications, tried
 """
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
