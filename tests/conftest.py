@@ -16,6 +16,8 @@ settings.load_profile("quick")
 def pytest_addoption(parser):
     words = "runs for each true error of a costly problem; the book's tables have 200"
     parser.addoption("--seeds", type=int, default=32, help=words)
+    words = "generated problems with known answers; the book's figures are for 2000"
+    parser.addoption("--problems", type=int, default=66, help=words)
 
 
 @pytest.fixture(scope="session")

@@ -86,6 +86,28 @@ def test_without_numbas_compiler_the_numpy_engine_runs():
     assert python(RUN, NUMBA_DISABLE_JIT=1).split() == ["False", str(expected)]
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        "from numba.core import cgutils; del cgutils.for_range",  # an import fails
+        "from mlmc_lab.sde.compiled import lanes; lanes._INSTRUCTIONS.clear()",  # compiling does
+    ],
+)
+def test_if_numbas_internals_change_one_warning_says_so_and_numpy_runs(change, tmp_path):
+    script = f"""
+{change}
+import warnings, numpy as np, mlmc_lab as ml
+long = ml.Problem(ml.SDE(lambda x, t: 0.05 * x, lambda x, t: 0.2 * x, np.ones(9), r=0.05), ml.Call(1))
+with warnings.catch_warnings(record=True, action="always") as said:
+    call, delta = ml.catalogue["gbm-call-milstein"], ml.catalogue["gbm-call-delta"]
+    runs = [ml.mlmc(call, 2e-3, seed=1), ml.mlqmc(call, 2e-3, seed=1), ml.mlmc(long, 2e-3, seed=1)]
+    errors = [run.estimate - call.exact for run in runs]
+    errors.append(ml.mlmc(delta, 2e-3, seed=1).estimate - delta.exact)
+print(len(said), "NumPy engine" in str(said[0].message), max(map(abs, errors)) < 8e-3)
+"""
+    assert python(script, MLMC_LAB_CACHE=tmp_path).split() == ["1", "True", "True"]
+
+
 @pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
 def test_the_output_of_windows_can_print_a_scoreboard(encoding, tmp_path, monkeypatch):
     @experiments.experiment(seconds=1, full_seconds=1)

@@ -127,7 +127,7 @@ def _has_been_corrected(sampler: Any) -> bool:
 
 def _with_no_samples_to_keep(result: Result, saved: Any, origin: Origin, hierarchy: Any) -> Result:
     """The result as it was saved. To resume it starts afresh, as the two must not be mixed."""
-    afresh = {"tallies": [], "unfinished": None, "overhead": 0.0}
+    afresh: Any = {"tallies": [], "unfinished": None, "overhead": 0.0}
     run = saved and _read_run(saved | afresh, result, hierarchy, hierarchy, Ledger())
     return replace(result, _origin=origin, _resume=run)
 

@@ -83,3 +83,32 @@ def test_a_shift_wider_than_the_cube_still_telescopes():
 def test_bad_arguments_are_named(name, value):
     with pytest.raises((TypeError, ValueError), match=f"^{name} must"):
         ExitTime(**{name: value})
+
+
+DRIFTING = ml.SDE(lambda x, t: 1.0, lambda x, t: 1.0, 0.0, T=10)
+
+
+@pytest.mark.parametrize("domain", [(-1, 1), lambda x: 1 - x * x, lambda x: abs(x) < 1])
+@pytest.mark.parametrize("shift", [False, True])
+def test_a_payoff_gets_a_point_of_the_real_boundary(domain, shift):
+    payoff = [lambda x, t: abs(x[0]), lambda x, t: abs(x[0]) >= 1]
+    sampler = ExitTime(model=DRIFTING, domain=domain, payoff=payoff, shift=shift, steps=40)
+    for values in sampler(1, 300, np.random.default_rng(1))[:2]:
+        assert values == pytest.approx(1, abs=1e-9)
+
+
+def test_several_outputs_have_their_closed_forms():
+    both = ExitTime(model=DRIFTING, domain=(-1, 1), payoff=lambda x, t: [t, x[0] >= 1])
+    result = ml.mlmc(both, 0.01, seed=1)
+    assert result.estimate == pytest.approx([np.tanh(1), 1 / (1 + np.exp(-2))], abs=0.04)
+
+
+def test_a_curved_wall_keeps_the_mean_of_a_harmonic_function():
+    skewed = ml.SDE(lambda x, t: 0, lambda x, t: [1, 2], [0.5, 0], 3, [[1, 0.6], [0.6, 1]])
+    ball = ExitTime(model=skewed, domain=lambda x: 1 - x @ x, payoff=lambda x, t: [x[0], x @ x])
+    assert ml.mlmc(ball, 0.01, seed=1).estimate == pytest.approx([0.5, 1], abs=0.04)
+
+
+def test_a_path_that_is_still_inside_at_the_end_stays_where_it_is():
+    short = ExitTime(T=0.01, payoff=lambda x, t: np.max(abs(x), axis=0))
+    assert short(1, 300, np.random.default_rng(1))[0].max() < 0.6

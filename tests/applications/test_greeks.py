@@ -95,3 +95,17 @@ def test_copies_are_counted():
 def test_bad_arguments(arguments, words):
     with pytest.raises((TypeError, ValueError), match=words):
         Greek(**arguments)
+
+
+@pytest.mark.parametrize(("x0", "spread"), [(0, 1e-6), (0, 1e9), (1e-14, 1), (1e6, 1e-3)])
+def test_a_delta_is_the_same_in_any_units(x0, spread):
+    model = ml.SDE(lambda x, t: 0, lambda x, t: spread, x0)
+    result = ml.mlmc(Greek(model, ml.Call(x0 + spread)), 2e-3, seed=1)
+    assert abs(result.estimate - 0.158655) < 8e-3  # the normal tail beyond 1
+
+
+@pytest.mark.parametrize(("r", "T"), [(7e-18, 1), (0, 1), (0, 1e7)])
+def test_so_is_a_rho_at_a_rate_that_is_nearly_zero(r, T):
+    greek = Greek(ml.GBM(100, r, 0.2 / T**0.5, T), ml.Call(100), "r")
+    assert greek.exact == pytest.approx(46.0172 * T, rel=1e-5)  # K T N(-0.1)
+    assert abs(ml.mlmc(greek, 0.3 * T, seed=1).estimate - greek.exact) < 1.2 * T

@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mlmc_lab as ml
-from mlmc_lab.applications import ParametricIntegral, Pool
+from mlmc_lab.applications import ExitTime, ParametricIntegral, Pool
 
 SAVED = Path(__file__).parents[1] / "data" / "saved"
 CALL = ml.Problem(ml.GBM(), ml.Call(1), "milstein", engine="numpy")
@@ -172,3 +172,55 @@ def test_a_crash_while_saving_leaves_the_old_file_whole(path, fault, monkeypatch
 def test_a_missing_folder_is_named(tmp_path):
     with pytest.raises(FileNotFoundError, match=r"nowhere.run\.json"):
         run("mlmc").save(tmp_path / "nowhere" / "run.json")
+
+
+def test_a_file_in_the_home_folder_is_found_again(tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    run("mlmc").save("~/run.json")
+    assert bits(ml.load("~/run.json", CALL)) == bits(run("mlmc"))
+
+
+def test_only_a_saved_run_or_an_empty_file_is_replaced(path):
+    saved = path.read_text()
+    for content in [saved, saved[:99], json.dumps(json.loads(saved), indent=4), ""]:
+        path.write_text(content)
+        run("ml2r").save(path)
+    for content in ['{"cells": [], "nbformat": 4}', f"notes on {saved}"]:
+        path.write_text(content)
+        with pytest.raises(FileExistsError, match="not a saved run"):
+            run("ml2r").save(path)
+        assert path.read_text() == content
+
+
+def test_a_file_that_is_read_only_is_left_alone(path):
+    before = path.read_bytes()
+    path.chmod(0o444)
+    with pytest.raises(PermissionError, match="read-only"):
+        run("ml2r").save(path)
+    assert path.read_bytes() == before
+
+
+OWN = ml.SDE(lambda s, t: 0.05 * s, lambda s, t: np.interp(t, [0, 1], [0.2, 0.3]) * s, 1, r=0.05)
+CAPPED = ml.PathPayoff(lambda path: min(path.final, 9) * path.stays_above(0.2))
+
+
+def test_the_fingerprints_in_a_file_are_still_those_of_its_problem():
+    """If this fails, the trace has changed, and older files need a way to be recognised."""
+    path, problem = SAVED / "1-fingerprints.json", ml.Problem(OWN, CAPPED, engine="numpy")
+    assert len(json.loads(path.read_text())["sampler"]["fingerprints"]) > 5
+    assert ml.load(path, problem).resume(2e-3).converged
+
+
+@pytest.mark.parametrize(
+    ("name", "sampler"),
+    [
+        ("tamed", replace(CALL, scheme="tamed")),
+        ("exit-point", ExitTime(payoff=lambda x, t: x[0] ** 2)),
+    ],
+)
+def test_a_run_whose_samples_have_since_been_corrected_opens_and_resumes_afresh(name, sampler):
+    path = SAVED / f"1-{name}.json"
+    loaded = ml.load(path, sampler)
+    assert bits(loaded) == bits(ml.load(path))
+    assert loaded.resume(0.01).estimate == ml.mlmc(sampler, 0.01, seed=1).estimate

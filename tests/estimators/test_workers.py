@@ -123,9 +123,9 @@ import signal, mlmc_lab as ml
 signal.signal(signal.SIGINT, signal.default_int_handler)
 rough = ml.mlmc(ml.catalogue["gbm-call-milstein"], 1e-4, seed=1)
 try:
-    rough.resume(4e-7, workers={workers}, progress=True)  # many minutes of work
+    rough.resume(1e-8, workers={workers}, progress=True, max_cost=1e18)  # days of work
 except ml.Interrupted as stop:
-    print(rough.cost < stop.result.cost < 1e10, stop.result.resume(1e-4).converged)
+    print(rough.cost < stop.result.cost, stop.result.resume(1e-4).converged)
 """
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", script], **pipes) as child:

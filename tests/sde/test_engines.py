@@ -85,6 +85,13 @@ VECTOR = ml.SDE(lambda x, t: A @ np.maximum(x, 0), mixing, [1, 2], 0.5, OMEGA, u
         ml.Problem(ml.ClarkCameron(), ml.Digital(1), "milstein", areas="subsampled"),
         ml.Problem(ml.SDE(lambda x, t: t - x, everything, 1), lambda x: x > 0.7, "milstein"),
         ml.Problem(VECTOR, ml.Asian(1), "milstein"),
+        ml.Problem(ml.SDE(lambda x, t: t - x**3, lambda x, t: 2, 3), ml.Lookback(), "implicit"),
+        ml.Problem(VECTOR, ml.PathPayoff(lambda p: p.state_at(0.2)[1]), "implicit"),
+        ml.Problem(
+            VECTOR,
+            ml.PathPayoff(lambda p: p.stays_positive(lambda x, t: x - t / 2) * p.stays_below(5.5)),
+            "milstein",
+        ),
         ml.Problem(
             ml.Heston(),
             [

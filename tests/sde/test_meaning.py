@@ -228,6 +228,7 @@ def test_a_generator_that_is_only_within_reach_does_not_prevent_compiling():
         lambda S: S[-1] / S[0],
         lambda S: 1.0 * np.all(S > 80),
         lambda S: np.sum(S) / len(S),
+        lambda S: 100 - S.mean(),
     ],
 )
 def test_a_payoff_written_for_a_whole_path_is_refused(payoff):
@@ -241,6 +242,8 @@ def test_a_payoff_written_for_a_whole_path_is_refused(payoff):
         lambda s: np.maximum(s[0] - 100, 0),
         lambda s: max(s[-1] - 100, 0),
         lambda s: np.max([s - 100, 0 * s]),
+        lambda s: np.array([max(each - 100, 0) for each in s]),
+        lambda s: np.maximum(s - np.max(100.0), 0),
         lambda s: np.nan if np.any(np.isnan(s)) else np.maximum(s - 100, 0),
         lambda s: np.maximum(s - np.array([100, 1e9]), 0).max(),
     ],

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
 
 import mlmc_lab as ml
 from mlmc_lab.sde.dual import Dual
 from mlmc_lab.sde.schemes import SCHEMES
+from mlmc_lab.sde.system import System
 
 SLACK = 0.1  # for an asymptotic order measured on finitely many levels
 
@@ -133,8 +135,49 @@ def square(x):
 def test_the_tamed_step_is_the_published_one_and_survives_where_euler_explodes():
     far, dW = replace(WELL, x0=5.0), np.full(8, 0.1)
     tamed, euler = (ml.simulate(far, dW, scheme) for scheme in ("tamed", "euler"))
-    assert tamed[1] == pytest.approx(5 - 120 * 3 / 8 / (1 + 120 * 3 / 8) + 0.1)
+    a_h, unit = -120 * 3 / 8, 1 / System(far).inverse_ranges[0]
+    assert 4 < unit < 7  # from 5 down into the wells at 1 and -1
+    assert tamed[1] == pytest.approx(5 + a_h / (1 + abs(a_h) / unit) + 0.1)
     assert abs(tamed).max() == 5 and not abs(euler[-1]) < 1e100
+
+
+@given(st.floats(-9, 9), st.floats(-9, 9), st.floats(-4, 4), st.sampled_from(["tamed", "implicit"]))
+def test_a_path_is_the_same_in_any_units(first, second, time, scheme):
+    def duffing(units, T):
+        def drift(y, t):
+            x, v = y / units
+            return units * np.array([v, x - x**3 - v]) / T
+
+        model = ml.SDE(drift, lambda y, t: units * [0, 1] / T**0.5, units * [2, 0], 3 * T)
+        dW = np.random.default_rng(1).normal(0, (3 * T / 16) ** 0.5, (16, 2, 5))
+        return ml.simulate(model, dW, scheme) / units[:, np.newaxis]
+
+    scaled = duffing(10.0 ** np.array([first, second]), 10.0**time)
+    np.testing.assert_allclose(scaled, duffing(np.ones(2), 1.0), atol=1e-6)
+
+
+def test_a_tamed_epidemic_among_a_million_reaches_its_limit():
+    def drift(x, t):
+        return [-0.5e-6 * x[0] * x[1], 0.5e-6 * x[0] * x[1] - 0.25 * x[1]]
+
+    model = ml.SDE(drift, lambda x, t: [0, np.sqrt(max(0.25 * x[1], 0))], [990_000, 10_000], T=40)
+    limit = solve_ivp(lambda t, x: drift(x, t), (0, 40), model.x0, rtol=1e-9).y[0, -1]
+    result = ml.mlmc(ml.Problem(model, lambda x: x[0], "tamed"), 2000, seed=1)
+    assert result.converged and abs(result.estimate - limit) < 4 * 2000
+
+
+def test_a_subclass_does_not_inherit_formulas_that_were_written_for_other_coefficients():
+    class Flat(ml.GBM):
+        def drift(self, s, t):
+            return 0 * s
+
+    class Rising(ml.Heston):
+        def drift(self, x, t):
+            return [0, 1.0]
+
+    with pytest.raises(ValueError, match="'exact' is for GBM"):
+        ml.Problem(Flat(), ml.Call(1), "exact")
+    assert ml.simulate(Rising(), np.zeros((4, 2)))[-1, 1] == pytest.approx(1.04)
 
 
 @pytest.mark.parametrize("scheme", ["tamed", "euler"])

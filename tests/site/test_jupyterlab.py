@@ -235,7 +235,8 @@ def test_the_playground_on_the_kernel(tab, server):
         "read"
     )
     type_in("drift", "r * x")
-    type_in("payoff", "80 * x")  # which takes many seconds
+    # It sleeps in each of over a thousand batches, so no processor is quick enough to end first.
+    type_in("payoff", "30 * x + (__import__('time').sleep(0.03) or 0)")
     lab.get_by_role("button", name="Stop").click()
     expect(lab).to_contain_text("Stopped.")
     lab.get_by_label("start from").select_option("digital")
