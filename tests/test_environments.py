@@ -97,7 +97,8 @@ def test_if_numbas_internals_change_one_warning_says_so_and_numpy_runs(change, t
     script = f"""
 {change}
 import warnings, numpy as np, mlmc_lab as ml
-long = ml.Problem(ml.SDE(lambda x, t: 0.05 * x, lambda x, t: 0.2 * x, np.ones(9), r=0.05), ml.Call(1))
+nine = ml.SDE(lambda x, t: 0.05 * x, lambda x, t: 0.2 * x, np.ones(9), r=0.05)
+long = ml.Problem(nine, ml.Call(1))
 with warnings.catch_warnings(record=True, action="always") as said:
     call, delta = ml.catalogue["gbm-call-milstein"], ml.catalogue["gbm-call-delta"]
     runs = [ml.mlmc(call, 2e-3, seed=1), ml.mlqmc(call, 2e-3, seed=1), ml.mlmc(long, 2e-3, seed=1)]

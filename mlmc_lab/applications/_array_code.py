@@ -5,21 +5,32 @@ from typing import Any
 
 import numpy as np
 
+from mlmc_lab.sde.inspection import sums_of_comparisons
 from mlmc_lab.sde.operands import NotPlainArithmetic
 from mlmc_lab.sde.points import extremes, require_close
-from mlmc_lab.sde.watched import Misuse, Watched, unwatched
+from mlmc_lab.sde.watched import COUNTED, Misuse, Watched, check_counts, unwatched
 
 
-def counting(f: Callable[..., Any], *arrays: np.ndarray) -> Any:
-    """`f(*arrays)`, in which a sum of comparisons counts them."""
-    return unwatched(f(*map(Watched.of, arrays)))
+def counting(name: str, f: Callable[..., Any], *args: Any) -> Any:
+    """`f(*args)`, in which a sum of comparisons counts them."""
+    token = COUNTED.set(counted := set[Any]())
+    try:
+        returned = f(*(Watched.of(a) if isinstance(a, np.ndarray) else a for a in args))
+    except Exception as error:
+        check_counts(name, [error] if counted else [])
+        raise
+    finally:
+        COUNTED.reset(token)
+    code = getattr(f, "__code__", None)
+    check_counts(name, [], not code or sums_of_comparisons(code) <= counted)
+    return unwatched(returned)
 
 
 def require_samples_apart(name: str, f: Callable[..., Any], *arrays: np.ndarray, axis: int) -> None:
     """Raise if a sample's value depends on the other samples, which lie along `axis`."""
 
     def values(which: Any) -> np.ndarray:
-        returned = counting(f, *(array.take(which, axis) for array in arrays))
+        returned = counting(name, f, *(array.take(which, axis) for array in arrays))
         return np.moveaxis(np.asarray(returned, dtype=float), axis, -1).reshape(-1, len(which))
 
     everything = range(arrays[0].shape[axis])

@@ -87,7 +87,13 @@ class Walls:
             middle = (inner + outer) / 2
             is_inside = self.holds(tuple(middle), t, 0.0)
             inner, outer = np.where(is_inside, middle, inner), np.where(is_inside, outer, middle)
-        return outer
+        inside, outside = (
+            1.0 * stack(self._walls(tuple(y), 0.0)).min(axis=0) for y in (inner, outer)
+        )
+        on_the_wall = outer + (inner - outer) * np.nan_to_num(
+            outside / (outside - inside), posinf=0, neginf=0
+        )
+        return np.where(self.holds(tuple(on_the_wall), t, 0.0), outer, on_the_wall)
 
     def _loadings(self, x: State, t: Value) -> list[Sequence[Value]]:
         """How fast each wall's value moves with each Brownian motion."""

@@ -141,7 +141,7 @@ class _Path:
         self._calls[name] += 1
         if self._calls[name] in (1, 16, 256):
             require_samples_apart(name, method, *arrays, axis=-1)
-        return counting(method, *arrays)
+        return counting(name, method, *arrays)
 
     def _next_end(self, x: np.ndarray, now: np.ndarray) -> np.ndarray:
         T, dt = self.sampler.T, np.asarray(self.h)

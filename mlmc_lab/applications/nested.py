@@ -56,7 +56,7 @@ class NestedExpectation(BuiltIn):
     ) -> tuple[np.ndarray, np.ndarray]:
         """n fine and n coarse payoffs. On level 0 the coarse ones are zero."""
         level, n = _checks.integer("level", level), _checks.integer("n", n, 1)
-        z = _rows("outer(n, rng)", self.outer(n, rng), n)
+        z = _rows("outer(n, rng)", counting("outer", self.outer, n, rng), n)
         if level == 0:
             return self._payoff(self._average(z, 1, rng)), np.zeros(n)
         first, second = (self._average(z, 2 ** (level - 1), rng) for _ in range(2))
@@ -83,14 +83,14 @@ class NestedExpectation(BuiltIn):
 
         def total(copies: int) -> np.ndarray:
             repeated = np.tile(z, (copies,) + (1,) * (z.ndim - 1))
-            g = _rows("inner(z, rng)", self.inner(repeated, rng), copies * n)
+            g = _rows("inner(z, rng)", counting("inner", self.inner, repeated, rng), copies * n)
             return g.reshape(copies, n, *g.shape[1:]).sum(axis=0, dtype=float)
 
         totals = (total(min(block, count - done)) for done in range(0, count, block))
         return np.asarray(sum(totals)) / count
 
     def _payoff(self, averages: np.ndarray) -> np.ndarray:
-        values = np.asarray(counting(self.f, averages), dtype=float)
+        values = np.asarray(counting("f", self.f, averages), dtype=float)
         if values.shape != (len(averages),):
             raise ValueError(
                 f"f must return one number for each of its {len(averages)} rows, "

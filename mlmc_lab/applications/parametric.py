@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlmc_lab import _checks
+from mlmc_lab.applications._array_code import counting
 from mlmc_lab.applications._points import clean_points
 from mlmc_lab.sampling.contract import BuiltIn
 from mlmc_lab.sampling.hierarchy import growth
@@ -45,7 +46,7 @@ class ParametricIntegral(BuiltIn):
         """The fine and the coarse interpolant at the points. On level 0 the coarse one is zero."""
         level, n = _checks.integer("level", level), _checks.integer("n", n, 1)
         nodes = np.linspace(0, 1, 2**level + 1)
-        values = np.asarray(self.f(nodes, n, rng), dtype=float)
+        values = np.asarray(counting("f", self.f, nodes, n, rng), dtype=float)
         if values.shape != (n, len(nodes)):
             raise ValueError(f"f must return the shape {(n, len(nodes))} here, got {values.shape}")
         fine = self._interpolate(values)

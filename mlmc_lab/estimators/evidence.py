@@ -37,6 +37,7 @@ class Evidence:
     M: int
     eps: float
     allowed: float  # how far the mean payoff of a finer level may be from that of level L
+    undamped: int = 0  # the first level whose steps do not damp the model's fastest motion
 
     @cached_property
     def squares(self) -> list[float]:
@@ -45,9 +46,10 @@ class Evidence:
 
     @cached_property
     def payoff_variances(self) -> list[float]:
-        """Where a sampler does not show its fine payoffs, that of level 0 stands in."""
+        """Where the samples show none, as for a rare event, that of a coarser level stands in."""
         first = self.tallies[0].correction
-        return [(t.fine if self.shows_payoffs else first).variance for t in self.tallies]
+        seen = [(t.fine if self.shows_payoffs else first).variance for t in self.tallies]
+        return [next(filter(None, seen[level::-1]), 0.0) for level in range(len(seen))]
 
     @cached_property
     def shows_payoffs(self) -> bool:
@@ -93,6 +95,8 @@ class Evidence:
             return miss.level, f"its mean payoff is {miss.distance:.2g} away from the estimate"
         if self._is_stalled and self._first_settled:
             return self._first_settled, "only there do the fine and the coarse paths begin to agree"
+        if self._is_emerging:
+            return finer[-1], "its corrections still grow, as the steps damp a fast motion"
         return None
 
     @property
@@ -122,6 +126,12 @@ class Evidence:
         return all(map(self._is_rounding, range(len(self.tallies) - 1, 0, -1)))
 
     @property
+    def is_two_valued(self) -> bool:
+        """Whether the payoff marks an event, so that a good solver's corrections may all be 0."""
+        y = self.tallies[0].correction
+        return y.m2 > 0 and math.isclose(y.kurtosis, 1 + y.n * (y.m3 / y.m2) ** 2 / y.m2)
+
+    @property
     def looks_uncoupled(self) -> bool:
         return diagnosis.is_uncoupled(*self.tallies[self.L - 1 : self.L + 1])
 
@@ -140,6 +150,15 @@ class Evidence:
         if L < 2 or squares[L] < max(self.eps**2 / 4, _FALLING * max(squares[1:L])):
             return False
         return self.tallies[L].correction.variance > _ALIKE * self.payoff_variances[L]
+
+    @property
+    def _is_emerging(self) -> bool:
+        """Whether tiny corrections grow at a rate that makes them large where the damping ends."""
+        K, squares = len(self.tallies) - 1, self.squares
+        if not max(self.L, 4) < K < self.undamped or self._is_rounding(K - 3):
+            return False
+        growth = min((squares[K] / max(squares[K - 4 : K - 2])) ** (1 / 3), self.M**2)
+        return growth > 1.3 and squares[K] * growth ** (self.undamped - K) > 4 * self.eps**2
 
     @cached_property
     def _first_settled(self) -> int:

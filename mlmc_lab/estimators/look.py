@@ -22,7 +22,7 @@ _FINEST, _FINEST_IN_DOUBT = 2**10, 2**16  # times finer than the run's first lev
 _SMALL_RUN = {True: 0.52, False: 4.1}  # less for the package's samplers, which know their models
 _IN_DOUBT, _IN_DEEP_DOUBT = 16.5, 530.0
 _OVERHEAD = 256  # samples: fewer than this take about as long, as they must be stepped one by one
-_PATIENCE = 2.0  # seconds that a level of unknown cost may take, unless the run itself took longer
+_PATIENCE = 2.0  # seconds that a level of unknown cost may take, when the look goes deep
 _OWN_STREAMS = 2**30  # the number of the look's first batch
 
 
@@ -33,7 +33,7 @@ class Look:
     tallies: dict[int, Tally] = field(default_factory=dict)
     end: float = math.inf  # the first level that the sampler failed to give
     saw_instability: bool = False  # if so, a NaN is taken for a sign of steps that are too long
-    seconds: dict[int, float] = field(default_factory=dict)  # for one sample
+    is_slow: bool = False  # whether one more level of unknown cost might exhaust the patience
 
     def beyond(self, L: int) -> list[Tally]:
         return [self.tallies[l] for l in takewhile(self.tallies.__contains__, count(L + 1))]
@@ -47,13 +47,14 @@ class Look:
         try:
             with closing(workers.tallies(hierarchy.independent, [order], {})) as drawn:
                 tally = sum((more for _, more in drawn), tally)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             exploded = isinstance(error, BlowUp) and (error.overflowed or self.saw_instability)
             if exploded or hierarchy.is_built_in or isinstance(error, WorkerLost):
                 raise
             return replace(self, end=level)
-        seconds = self.seconds | {level: (time.perf_counter() - start) / order.n}
-        return replace(self, tallies=self.tallies | {level: tally}, seconds=seconds)
+        seconds = 16 * _FEW * (time.perf_counter() - start) / max(order.n, 8)  # on the next level
+        is_slow = self.is_slow if level + 1 in self.tallies else seconds > _PATIENCE
+        return replace(self, tallies=self.tallies | {level: tally}, is_slow=is_slow)
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,6 @@ class Lookout:
     goal: Goal
     room: float  # what the run may still spend
     forecast: float  # of its whole cost
-    seconds: float  # that it has taken
 
     def next_order(self, is_last_round: bool, for_a_start: bool) -> tuple[int, int] | None:
         """A level, and the number of samples to bring it to.
@@ -128,7 +128,8 @@ class Lookout:
         elif is_last_round and scales.damps_fast_motion(level - 2):
             limit = _IN_DEEP_DOUBT
         elif is_last_round and not scales.is_exact and any(e.vanishes for e in self.outputs):
-            n, limit = _FEWEST, _IN_DOUBT / 2
+            is_expected = all(each.is_two_valued for each in self.outputs if each.vanishes)
+            n, limit = _FEWEST, 0 if is_expected and not self.knows_the_cost else _IN_DOUBT / 2
         elif not for_a_start:
             return 0
         # Choosing a start takes better variances, but is worth only a part of what it could save.
@@ -138,7 +139,8 @@ class Lookout:
         if level > self.hierarchy.level_finer_by(_FINEST_IN_DOUBT):
             return 0
         n = int(min(max(spare, n), 4 * n)) if for_a_start else n
-        is_safe = self.knows_the_cost or (limit and self._is_quick(level, n))
+        # The clock is the only guard for a look that must go deep at an unknown cost.
+        is_safe = self.knows_the_cost or (limit and self.look.tallies and not self.look.is_slow)
         return n if is_safe else min(n, self._modest(level))
 
     def _to_clarify(self) -> list[tuple[int, int]]:
@@ -158,11 +160,6 @@ class Lookout:
     def _modest(self, level: int) -> int:
         """As many samples as add half to the work, even if the cost grows as fast as it might."""
         return int(self._work(self.worst_cost) / 2 / self.worst_cost(level))
-
-    def _is_quick(self, level: int, n: float) -> bool:
-        """The clock is the only guard for a look that must go deep at an unknown cost."""
-        seconds = 16 * n * self.look.seconds.get(level - 1, math.inf)
-        return seconds <= max(_PATIENCE, self.seconds)
 
     def _work(self, cost: Callable[[int], float]) -> float:
         each = self.outputs[0]

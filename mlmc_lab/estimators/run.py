@@ -183,6 +183,7 @@ class Run:
         """The result, with a warning for each reason to distrust it."""
         reasons = diagnosis.reasons(self.findings())
         warnings = reasons + self.method.hierarchy.remarks(self.tallies, bool(reasons))
+        warnings += steering.remarks(self)
         for message in warnings:
             errors.warn(message)
         result = self.result(finished=True)

@@ -233,7 +233,7 @@ def _write_run(run: Run) -> dict[str, Any] | None:
         **_fields(run, ["overhead", "warned"]),
         "look": {
             "tallies": [[l, _write_tally(tally)] for l, tally in run.look.tallies.items()],
-            **_fields(run.look, ["end", "saw_instability"]),
+            **_fields(run.look, ["end", "saw_instability", "is_slow"]),
         },
     }
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mlmc_lab.estimators import diagnosis
 from mlmc_lab.estimators.evidence import Evidence
 from mlmc_lab.estimators.goal import BIAS_SHARE, FEWEST
 from mlmc_lab.estimators.look import Lookout
@@ -40,7 +41,9 @@ def better_start(lookout: Lookout) -> int:
     """The level from which a fresh run would be much cheaper than finishing this one; or 0."""
     goal = lookout.goal
     last = min(len(lookout.outputs[0].tallies) - 3, goal.max_level - min(goal.min_level, 3))
-    if not lookout.knows_the_cost:  # then the new pilot must need no level that this run would not
+    # At an unknown cost, a run that could work as it is must not be made to need a further level.
+    is_unstable = any(diagnosis.instability(each.tallies) for each in lookout.outputs)
+    if not (lookout.knows_the_cost or is_unstable or lookout.forecast > lookout.room):
         last = min(last, max(_finest_needed(e, math.inf) for e in lookout.outputs) - 2)
     if last < 1:
         return 0
@@ -77,7 +80,7 @@ def _finest_needed(each: Evidence, alpha: float = 1.0) -> int:
     needed = [each.L, each.contradiction[0] if each.contradiction else 0]
     for level, tally in enumerate(each.tallies[1:], start=1):
         y = tally.correction
-        if (size := abs(y.mean) - 2 * math.sqrt(y.variance / y.n)) > each.eps / 2 > 0:
+        if (size := abs(y.mean) - 3 * math.sqrt(y.variance / y.n)) > each.eps / 2 > 0:
             needed.append(level + math.ceil(math.log(2 * size / each.eps, each.M) / alpha))
     return min(max(needed), len(each.tallies) - 1)
 
@@ -86,7 +89,7 @@ def _variances(each: Evidence) -> tuple[np.ndarray, np.ndarray]:
     """Of the payoffs and of the corrections. A level whose few samples showed none borrows one."""
     P, V = np.array(each.payoff_variances), np.array([t.correction.variance for t in each.tallies])
     for level in range(each.L + 1, len(V)):
-        P[level], V[level] = P[level] or P[level - 1], V[level] or V[level - 1] / each.M
+        V[level] = V[level] or V[level - 1] / each.M
     return P, V
 
 

@@ -42,7 +42,7 @@ def detour(run: "Run", plan: Plan | None) -> Plan | None:
     seen = [
         evidence(run, method, tallies, k) for k, (method, tallies) in enumerate(run.each_output())
     ]
-    lookout = Lookout(run.look, seen, run.method.hierarchy, goal, room, forecast, run.seconds)
+    lookout = Lookout(run.look, seen, run.method.hierarchy, goal, room, forecast)
     with np.errstate(all="ignore"):  # unstable levels have costs that overflow
         is_free = _may_start_later(run) and all(each.shows_payoffs for each in seen)
         if order := lookout.next_order(is_last, is_free and start.needs_finer_levels(lookout)):
@@ -61,7 +61,9 @@ def evidence(run: "Run", method: Method, tallies: list[Tally], output: int) -> E
     finer = [tally.outputs[output] for tally in run.look.beyond(len(tallies) - 1)]
     eps = method.goal.eps or method.summary(tallies).standard_error
     allowed = eps + (method.expected_change(tallies) if finer else 0.0)
-    return Evidence([*tallies, *finer], len(tallies) - 1, method.hierarchy.refinement, eps, allowed)
+    L, scales = len(tallies) - 1, method.hierarchy.time_scales
+    undamped = next((l for l in range(L, L + 60) if not scales.damps_fast_motion(l)), L + 60)
+    return Evidence([*tallies, *finer], L, method.hierarchy.refinement, eps, allowed, undamped)
 
 
 def contradictions(run: "Run", method: Method, tallies: list[Tally], output: int) -> list[Finding]:
@@ -76,6 +78,20 @@ def contradictions(run: "Run", method: Method, tallies: list[Tally], output: int
         f"contradict them: {found[1]}. The run must reach that level, so allow it to cost more."
     )
     return [Finding(message, deeper=True)]
+
+
+def remarks(run: "Run") -> list[str]:
+    """If the clock ended a look that had found no sign of a limit, the user must be told."""
+    if not run.look.is_slow or run.tallies[0].cost_is_known:
+        return []
+    seen = (evidence(run, *each, k) for k, each in enumerate(run.each_output()))
+    last = run.method.hierarchy.label(max(run.look.tallies))
+    message = (
+        f"The look at finer levels ended on level {last}, as the sampler is slow and declares no "
+        "cost. It had not yet seen the corrections shrink, so the bias is in doubt. Give cost= "
+        "to let it go on."
+    )
+    return [message] * any(e.is_unsettled or (e.vanishes and not e.is_two_valued) for e in seen)
 
 
 def after_a_blow_up(run: "Run", error: BlowUp) -> Plan | None:
@@ -113,6 +129,8 @@ def _restart(run: "Run", levels: int, saw_instability: bool) -> Plan | None:
         later = replace(later, goal=replace(later.goal, budget=budget - spent))
     first: Plan = later.plan([])  # type: ignore[assignment]
     stiff = "Longer steps would be unstable. If the model is stiff, use scheme='implicit'"
+    if getattr(method.hierarchy.sampler, "scheme", "") == "implicit":
+        stiff = "Longer implicit steps would damp an oscillation, or a growth, that the model has"
     remedy = stiff if saw_instability else "Choose a smaller pilot"
     first = replace(first, remedy=remedy, method=later, tallies=(), overhead=spent)
     return replace(first, starts_later=True, saw_instability=saw_instability)

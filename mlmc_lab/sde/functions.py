@@ -24,7 +24,7 @@ from mlmc_lab.sde.operands import NotPlainArithmetic, Operand, vector
 from mlmc_lab.sde.plain import PlainFunction
 from mlmc_lab.sde.points import Points, extremes, require_close
 from mlmc_lab.sde.stacks import Stack, lifted
-from mlmc_lab.sde.watched import COUNTED, Misuse, Watched, unwatched
+from mlmc_lab.sde.watched import COUNTED, Misuse, check_counts, unwatched
 
 Entries = Any  # of a function's value, row by row: a list, or a stack if the state is one
 
@@ -210,11 +210,7 @@ class PathFunction:
                 break
         self._obstacle, self._time_obstacle, self._is_on_trial = of_state, of_time, False
         self.trace = "" if of_time else self.trace
-        if of_time and not sums_count:
-            raise Misuse(
-                f"{self.name} adds comparisons of values that may come from a library, and NumPy "
-                "takes True + True to be True. To count them, write 1 * (a > b) + (c > d)."
-            )
+        check_counts(self.name, [], sums_count or not of_time)
 
     def _disagreement(self, points: Points, way: Any, by_time: bool = False) -> str:
         """A way that fails mostly does so at once, which spares the plain function most points."""
@@ -253,7 +249,7 @@ class PathFunction:
         if reason := self._obstacle or (varies and self._time_obstacle):
             raise NotPlainArithmetic(f"{self.name} is not plain arithmetic ({reason})")
         f = for_operands(self._plain.f) if self._needs_stand_ins else self._plain.f
-        time = Dual(t) if varies else Watched.of(t) if self._plain.counts else t
+        time = Dual(t) if varies else self._plain.time(t)
 
         def run() -> Entries:
             if is_stack(x):

@@ -14,31 +14,34 @@ _TOLERANCE = 1e-8  # of the last change, against the whole move: Newton's method
 
 
 def solve_for_the_end(system: System, start: State, t: Value, h: Value) -> State:
-    """A change that would be followed by a larger one has overshot, and is halved."""
+    """A change that does not reduce the residual has overshot, and is halved."""
+
+    def newton(y: State) -> tuple[State, State, State]:
+        residual = each(lambda s, a, y: plus(s, times(a, h)) - y, start, system.a(y, t), y)
+        return y, residual, _newton_change(system, y, residual, t, h)
 
     def improve(carry: Any) -> tuple[Any, Value]:
-        y, change, fraction = carry
-        tried = each(lambda y, c: y + fraction * c, y, change)
-        following = _newton_change(system, start, tried, t, h)
+        (y, residual, change), fraction = carry
+        tried = newton(each(lambda y, c: y + fraction * c, y, change))
         sizes = each(lambda y, c: abs(y) + abs(c), y, change)  # to compare across units
-        is_better = _length(following, sizes) < _length(change, sizes)
-        y = each(lambda new, old: np.where(is_better, new, old), tried, y)
-        change = each(lambda new, old: np.where(is_better, new, old), following, change)
+        is_better = _length(tried[1], sizes) < _length(residual, sizes)
+        y, residual, change = (
+            each(lambda new, old: np.where(is_better, new, old), *parts)
+            for parts in zip(tried, carry[0], strict=True)
+        )
         fraction = np.where(is_better, 1.0, fraction / 2)
         excess = each(
             lambda y, c, s: 1.0 * (abs(fraction * c) > _TOLERANCE * (abs(y - s) + 1e-6 * abs(y))),
             *(y, change, start),
         )
-        return (y, change, fraction), total(excess)
+        return ((y, residual, change), fraction), total(excess)
 
-    first = start, _newton_change(system, start, start, t, h), 1.0
-    y, change, fraction = _repeat_while_positive(improve, first, (*start, t))
+    (y, _, change), fraction = _repeat_while_positive(improve, (newton(start), 1.0), (*start, t))
     return each(lambda y, c: y + fraction * c, y, change)
 
 
-def _newton_change(system: System, start: State, y: State, t: Value, h: Value) -> State:
-    """The solution of (I - h a') change = start + h a - y."""
-    residual = each(lambda s, a, y: plus(s, times(a, h)) - y, start, system.a(y, t), y)
+def _newton_change(system: System, y: State, residual: State, t: Value, h: Value) -> State:
+    """The solution of (I - h a') change = residual."""
     # A difference quotient needs a step in the component's own unit. An exact derivative does not.
     units = each(lambda y, r: np.where(abs(y) + abs(r) > 0, abs(y) + abs(r), 1.0), y, residual)
     columns = []

@@ -139,7 +139,8 @@ def sums_of_comparisons(code: CodeType) -> frozenset[tuple[CodeType, int]]:
 
     for k, (before, step) in enumerate(pairwise(steps)):
         if step.opname.startswith("STORE_FAST"):
-            (truths.add if is_truth(before) else truths.discard)(str(np.ravel(step.argval)[0]))
+            value = next(s for s in reversed(steps[: k + 1]) if not s.opname.startswith("STORE"))
+            (truths.add if is_truth(value) else truths.discard)(str(np.ravel(step.argval)[0]))
         elif step.opname == "BINARY_OP" and step.argrepr in ("+", "+=") and is_truth(before):
             # The left operand is the last value whose text starts before the right one's.
             left = next((s for s in reversed(steps[:k]) if start(s) < start(before)), before)

@@ -3,14 +3,14 @@
 import inspect
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from mlmc_lab.sde.arithmetic import State
 from mlmc_lab.sde.inspection import observed, sums_of_comparisons, uses_numpy
-from mlmc_lab.sde.watched import COUNTED, Misuse, OneNumber, Watched, unwatched
+from mlmc_lab.sde.watched import COUNTED, Misuse, OneNumber, Watched, check_counts, unwatched
 
 _TIMES, _STATES = {"t", "_t", "time"}, {"x", "y", "X", "Y", "S", "state"}
 _TRIAL_PATHS = 13  # a length that few functions' own arrays have
@@ -41,7 +41,7 @@ class PlainFunction:
             returned = _without_paths(self.on_arrays(x[:, np.newaxis], times, watched))
         else:
             state = x[0] if self._is_scalar else x.copy()
-            returned = self.f(*map(Watched.of, (state, t))) if watched else self.f(state, t)
+            returned = self.f(Watched.of(state) if watched else state, self.time(t, watched))
         value = np.asarray(unwatched(returned) if watched else returned)
         if value.dtype.kind not in "biuf":
             raise TypeError(f"it returned {returned!r}")
@@ -54,7 +54,17 @@ class PlainFunction:
         if not watched:
             return self.f(x, t)
         watch = partial(Watched.of, paths=x.shape[-1], is_for_arrays=self._is_for_arrays)
-        return self.f(watch(x), watch(np.copy(t)) if self.counts or np.ndim(t) else t)
+        return self.f(watch(x), watch(np.copy(t)) if np.ndim(t) else self.time(t))
+
+    def time(self, t: Any, watched: bool = False) -> Any:
+        """Comparisons of a Python float count, unless it is compared with a number of NumPy's."""
+        if (watched or self.counts) and self._uses_numpy:
+            return Watched.of(t)
+        return float(t) if isinstance(t, np.floating) else t
+
+    @cached_property
+    def _uses_numpy(self) -> bool:
+        return uses_numpy(self.f)
 
     def inspect(self, states: np.ndarray, times: np.ndarray) -> bool:
         """Call f with watched arrays. Returns whether every sum of comparisons in it counts."""
@@ -74,8 +84,9 @@ class PlainFunction:
                 raise self.explained(raised) from None
         written = {place for code in seen.codes for place in sums_of_comparisons(code)}
         self.counts |= bool(counted or written)
+        check_counts(self.name, failed if counted else [])
         # A library, such as SciPy's splines, returns plain arrays, whose comparisons do not count.
-        return written <= counted or not (failed or uses_numpy(self.f))
+        return written <= counted or not (failed or self._uses_numpy)
 
     def explained(self, error: Misuse) -> Misuse:
         if not isinstance(error, OneNumber):

@@ -6,7 +6,7 @@ the coefficients do in time, or if a step is unstable and a bounded payoff hides
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from mlmc_lab.sde.grid import instant
 from mlmc_lab.sde.stepping import Stepper
 
 _FINE_GRID = 2**14  # steps, at least: whatever is shorter than one of these can still be missed
+_FADED = 3.0  # a motion is gone when it has shrunk by exp(-3)
+_TYPICAL = 8  # a level whose steps are short enough to show the drift's own slopes
 _DEEPEST = 40  # the last level that is searched for a remedy
 
 
@@ -26,7 +28,7 @@ class Resolution(TimeScales):
         if stepper.dates:  # they may have shortened every step
             self._first = int(self._T / np.diff(stepper.times).max() + 1e-6)
         self._reasons: dict[int, str] = {}
-        self._sizes: dict[tuple[Callable[..., float], int], float] = {}
+        self._spectra: dict[int, list[list[np.ndarray]]] = {}
 
     def too_coarse(self, level: int) -> str:
         if level not in self._reasons:
@@ -51,22 +53,34 @@ class Resolution(TimeScales):
         return self._first * self._stepper.refinement**level
 
     def is_unstable(self, level: int) -> bool:
-        """An implicit step divides by 1 - h a', so it fails only if the drift pushes outwards."""
-        if self._stepper.scheme.is_stable:
-            return not self.is_exact and self._largest(_growth, level) > 0.9
-        return self._largest(_radius, level) > 1 + 1e-9
+        """An implicit step divides by 1 - h a'. That fails if the drift pushes outwards, and it
+        wipes out an oscillation that should have lasted until T.
+        """
+        if not self._stepper.scheme.is_stable:
+            return self._largest(lambda z: abs(z).max(), level) > 1 + 1e-9
+        if self.is_exact:
+            return False
+        lost = partial(_lost_oscillation, self._steps(level))
+        return self._largest(lambda z: z.real.max(), level) > 0.9 or self._largest(lost, level) > 1
 
     def damps_fast_motion(self, level: int) -> bool:
-        is_implicit = self._stepper.scheme.is_stable and not self.is_exact
-        return is_implicit and self._largest(_radius, level) > 1
+        if self.is_exact or not self._stepper.scheme.is_stable:
+            return False
+        ratio = self._steps(_TYPICAL) / self._steps(level)
+        return self._largest(lambda z: _damping(z * ratio), _TYPICAL) > 1
 
     def _largest(self, size: Callable[[np.ndarray], float], level: int) -> float:
-        """The size of h a' over the distance of one step, if it is so large on both sides of x0."""
-        if (size, level) not in self._sizes:
-            with np.errstate(all="ignore"):
+        """A size of the eigenvalues z of h a', if it is so large for a step to each side of x0."""
+        with np.errstate(all="ignore"):
+            if level not in self._spectra:
                 slopes = self._both_sides(self._T / self._steps(level))
-                self._sizes[size, level] = max([0.0, *(min(map(size, each)) for each in slopes)])
-        return self._sizes[size, level]
+                self._spectra[level] = [list(map(self._eigenvalues, sides)) for sides in slopes]
+            return max([0.0, *(min(map(size, sides)) for sides in self._spectra[level])])
+
+    def _eigenvalues(self, matrix: np.ndarray) -> np.ndarray:
+        """Unlike a norm, they have no units. But a norm is far quicker, and never smaller."""
+        is_small = not self._stepper.scheme.is_stable and np.linalg.norm(matrix, np.inf) <= 1
+        return np.zeros(1) if is_small else np.linalg.eigvals(matrix)
 
     def _both_sides(self, h: float) -> Iterator[list[np.ndarray]]:
         x0 = np.c_[list(self._system.x0)]
@@ -130,11 +144,19 @@ class Resolution(TimeScales):
         return np.vstack(rows)
 
 
-def _growth(matrix: np.ndarray) -> float:
-    return float(np.linalg.eigvals(matrix).real.max())
+def _added_damping(z: np.ndarray) -> np.ndarray:
+    """An implicit step multiplies a motion by 1 / (1 - z), where the model has exp(z)."""
+    return np.log(abs(1 - z)) + z.real
 
 
-def _radius(matrix: np.ndarray) -> float:
-    """The largest eigenvalue, which unlike a norm has no units; or a norm, if that is below 1."""
-    norm = np.linalg.norm(matrix, np.inf)  # far quicker, and never smaller
-    return float(norm if norm <= 1 else abs(np.linalg.eigvals(matrix)).max())
+def _damping(z: np.ndarray) -> float:
+    """Above 1, a motion is faster than a step, or the steps add more damping than it has."""
+    shares = np.max(_added_damping(z) / -z.real, initial=0, where=z.real < -1e-9 * abs(z))
+    return float(max(abs(z).max(), shares))
+
+
+def _lost_oscillation(steps: int, z: np.ndarray) -> float:
+    """Above 1, the steps wipe out a motion that should not have faded by T."""
+    return float(
+        np.max(steps * _added_damping(z), initial=0, where=steps * z.real > -_FADED) / _FADED
+    )

@@ -5,6 +5,7 @@ either of these means something else, and would get a wrong answer with no sign 
 """
 
 import sys
+from collections.abc import Iterable
 from contextvars import ContextVar
 from typing import Any
 
@@ -40,6 +41,20 @@ def note_counting() -> None:
         places.add((frame.f_code, frame.f_lasti))
 
 
+def check_counts(name: str, errors: Iterable[BaseException], all_counted: bool = True) -> None:
+    """For a function that adds comparisons, given the errors that it raised on watched arrays."""
+    if any("as indices" in str(e) or "for the input types" in str(e) for e in errors):
+        raise Misuse(
+            f"{name} uses a sum of comparisons as a mask or an index, which could mean two things. "
+            "For a mask, write (a > b) | (c > d). For a count, write 1 * (a > b) + (c > d)."
+        )
+    if not all_counted:
+        raise Misuse(
+            f"{name} adds comparisons of values that may come from a library, and NumPy takes "
+            "True + True to be True. To count them, write 1 * (a > b) + (c > d)."
+        )
+
+
 class Watched(np.ndarray):
     """The state or the time of one path; or, with one more axis at the end, of several `paths`."""
 
@@ -65,8 +80,9 @@ class Watched(np.ndarray):
             return ufunc(*args, **options)
         if name in COUNTING and all(np.asarray(arg).dtype == bool for arg in args):
             note_counting()
-            if name != "invert":
-                return self._wrapped(ufunc(*(1 * arg for arg in args)))
+            if name != "invert":  # an array of floats cannot pass for a mask: see `check_counts`
+                one = 1.0 if any(map(np.ndim, args)) else 1
+                return self._wrapped(ufunc(*(one * arg for arg in args)))
         if not self.ndim:  # as for a float, `y += 1` must not change x after `y = x`
             options.pop("out", None)
         return self._wrapped(ufunc(*args, **options))
@@ -84,6 +100,8 @@ class Watched(np.ndarray):
             if self._index not in (None, key) or (isinstance(key, slice) and key != slice(None)):
                 raise OneNumber  # as in S[-1] / S[0]
             self._index = key
+        elif self._is_one_number and isinstance(key, int) and not self.is_for_arrays:
+            raise IndexError("it picks one of the paths")
         return self._wrapped(np.asarray(self)[unwatched(key)])
 
     def __iter__(self) -> Any:

@@ -97,6 +97,13 @@ def test_a_payoff_gets_a_point_of_the_real_boundary(domain, shift):
         assert values == pytest.approx(1, abs=1e-9)
 
 
+def test_a_flat_wall_is_met_exactly():
+    sampler = ExitTime(
+        model=DRIFTING, domain=lambda x: 1 - abs(x), payoff=lambda x, t: abs(x[0]) == 1
+    )
+    assert sampler(3, 300, np.random.default_rng(1))[0] == pytest.approx(1)
+
+
 def test_several_outputs_have_their_closed_forms():
     both = ExitTime(model=DRIFTING, domain=(-1, 1), payoff=lambda x, t: [t, x[0] >= 1])
     result = ml.mlmc(both, 0.01, seed=1)

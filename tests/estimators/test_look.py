@@ -4,6 +4,7 @@ import math
 import time
 from collections import Counter
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import pytest
@@ -170,6 +171,30 @@ def test_a_run_that_started_later_is_saved_and_resumed_to_the_same_bits(sampler,
     assert ours.levels[0] > 0 and ours.levels[-1] <= 12
 
 
+@pytest.mark.parametrize("stop", range(4, 10))
+def test_so_is_one_that_was_interrupted_during_its_look(stop, tmp_path):
+    def sampler(level, n, rng):
+        if next(calls) == stop:
+            raise KeyboardInterrupt
+        return by_hand(level, n, rng)
+
+    calls, whole = count(), ml.mlmc(by_hand, 0.1, seed=1)
+    with pytest.raises(ml.Interrupted) as caught:
+        ml.mlmc(sampler, 0.1, seed=1)
+    caught.value.result.save(path := tmp_path / "run.json")
+    resumed = ml.load(path, sampler).resume()
+    assert (resumed.estimate, resumed.cost) == (whole.estimate, whole.cost)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_corrections_that_are_only_noise_do_not_drive_the_start_up(seed):
+    def uncoupled(level, n, rng):
+        return rng.normal(size=(2, n)) * [[1], [level > 0]]
+
+    assert_right(result := ml.mlmc(uncoupled, 0.04, seed=seed, cost=lambda l: 2**l), 0)
+    assert result.cost < 2e6
+
+
 def test_a_sampler_that_returns_only_its_corrections_keeps_all_its_levels():
     def sampler(level, n, rng):
         return rng.normal(2.0**-level, 2.0 ** -abs(level - 3), n), np.zeros(n)
@@ -206,7 +231,13 @@ def test_at_an_unknown_cost_the_look_at_most_trebles_the_work(of, value, eps):
     assert np.mean(ratios) < 3
 
 
-@pytest.mark.parametrize("fails", [IndexError, MemoryError, None])
+def test_a_failure_probability_whose_corrections_are_all_zero_is_not_chased():
+    solver = Solver(lambda u: np.round(u * 0) + (np.arange(len(u)) % 5 == 0))
+    assert_right(result := ml.mlmc(solver, 0.02, seed=1), 0.2)
+    assert solver.work(solver.solves) < 3 * result.samples @ 16.0**result.levels
+
+
+@pytest.mark.parametrize("fails", [IndexError, MemoryError, SystemExit, None])
 def test_a_sampler_with_four_meshes_still_works(fails):
     assert_right(ml.mlmc(solver := Solver(meshes=4, fails=fails), 0.05, seed=1), 0)
     assert max(solver.solves) == 4
@@ -229,7 +260,8 @@ def test_a_deep_look_at_an_unknown_cost_ends_when_it_gets_slow(monkeypatch):
         return (rng.normal(size=n),) * 2
 
     monkeypatch.setattr(time, "perf_counter", lambda: now[0])
-    assert ml.mlmc(sampler, 0.1, seed=1).converged
+    with pytest.warns(ml.MLMCWarning, match="look at finer levels ended on level 4.*cost="):
+        assert ml.mlmc(sampler, 0.1, seed=1).converged
     assert max(asked) == 4 and now[0] < 0.3 + look._PATIENCE
 
 
@@ -242,4 +274,4 @@ def test_the_look_is_charged_and_is_small_beside_a_large_run():
 
     result = ml.mlmc(sampler, 1e-4, seed=1, cost=lambda l: 2**l)
     assert result.cost == drawn.total() < 1.03 * result.samples @ result.costs
-    assert sorted(drawn) == list(range(max(drawn) + 1)) and max(drawn) >= result.levels[-1] + 2
+    assert sorted(drawn) == list(range(max(drawn) + 1)) and max(drawn) > result.levels[-1]

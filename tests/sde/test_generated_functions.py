@@ -1,5 +1,6 @@
 """Generated functions of the state, the time and the path, against plain Python on floats."""
 
+import contextlib
 import math
 
 import numpy as np
@@ -109,10 +110,15 @@ def test_so_they_do_on_the_engine_that_is_chosen_by_default(body, role):
 @settings(max_examples=25)
 @given(bodies)
 def test_and_where_each_path_has_a_time_of_its_own(body):
-    """With the time as a second component, f is called with no clock of the package's."""
+    """Between jumps, the paths of one batch are at different times."""
     f, rng = function(body), np.random.default_rng
+
+    def on_floats(x, t):
+        with contextlib.suppress(TypeError):  # so it can be neither traced nor given arrays
+            return 0.1 * f(float(x), float(t))
+
     plain = ml.SDE(lambda x, t: 0.1 * f(x, t), lambda x, t: 1.0, 0.0)
-    looped = ml.SDE(lambda x, t: 0.1 * f(x.item(), np.float64(t).item()), plain.diffusion, 0.0)
+    looped = ml.SDE(on_floats, plain.diffusion, 0.0)
     ours, theirs = (JumpCall(model, -9)(2, 50, rng(1))[:2] for model in (plain, looped))
     np.testing.assert_allclose(ours, theirs, rtol=1e-9)
 

@@ -1,6 +1,7 @@
 """The drift-implicit Euler scheme: its equation, its stability and its limit."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -48,6 +49,31 @@ def test_the_noise_that_long_steps_damp_is_not_missed():
     model = ml.SDE(lambda x, t: [-x[0], -1000 * x[1]], lambda x, t: [1, math.sqrt(2000)], [0, 0])
     result = ml.mlmc(ml.Problem(model, lambda x: x[0] + x[1] ** 2, "implicit"), 0.1, seed=1)
     assert result.converged and abs(result.estimate - 1) < 0.4
+
+
+def spring(w):
+    model = ml.SDE(lambda x, t: [x[1], -w * w * x[0]], lambda x, t: [0, 1], [1, 0])
+    return ml.Problem(model, lambda x: x[0] ** 2 + (x[1] / w) ** 2, "implicit")
+
+
+def test_nor_is_an_oscillation_that_they_wipe_out():
+    result = ml.mlmc(spring(60), 0.1, seed=1)
+    assert result.converged and abs(result.estimate - 1) < 0.4
+
+
+VERY_STIFF = ml.SDE(lambda x, t: -1e6 * x, lambda x, t: 1e3, 0)
+
+
+@pytest.mark.parametrize("problem", [spring(3000), ml.Problem(VERY_STIFF, np.square, "implicit")])
+@pytest.mark.filterwarnings("ignore::mlmc_lab.MLMCWarning")
+def test_where_no_affordable_level_shows_them_there_is_no_answer(problem):
+    with suppress(ml.CostLimitError):
+        assert not ml.mlmc(problem, 0.03, seed=1, max_cost=1e7).converged
+
+
+def test_but_damped_noise_that_is_too_small_to_matter_draws_no_warning():
+    model = ml.SDE(VERY_STIFF.drift, lambda x, t: 1.0, 0)
+    assert ml.mlmc(ml.Problem(model, lambda x: x, "implicit"), 0.01, seed=1).converged
 
 
 def test_a_step_whose_equation_has_no_solution_is_skipped():

@@ -12,6 +12,7 @@ from mlmc_lab.applications import (
     Greek,
     JumpCall,
     NestedExpectation,
+    ParametricIntegral,
     ReactionNetwork,
     ReflectedDiffusion,
 )
@@ -78,8 +79,7 @@ def test_other_names_are_not(drift):
 
 
 def two_variables(s):
-    above, far_above = SPLINE(s) > 1, 0
-    far_above = SPLINE(s) > 1.2
+    above, far_above = SPLINE(s) > 1, SPLINE(s) > 1.2
     return above + far_above
 
 
@@ -87,6 +87,39 @@ def two_variables(s):
 def test_a_sum_of_comparisons_that_cannot_be_made_to_count_is_refused(payoff):
     with pytest.raises(TypeError, match=r"True \+ True.*write 1 \*"):
         ml.Problem(GBM, payoff)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: of_three(lambda path: sum((x := path.state)[(x > 1) + (x < -1)])),
+        lambda: with_drift(lambda x, t: np.ones(2)[(x + np.zeros(2) > 1) + (x < -1)].sum()),
+        lambda: ml.mlmc(NestedExpectation(lambda m: m * ~((m > 1) + (m < -1))), 1),
+    ],
+)
+def test_a_sum_of_comparisons_that_may_be_meant_as_a_mask_is_refused(make):
+    with pytest.raises(TypeError, match=r"For a mask, write \(a > b\) \|"):
+        make()
+
+
+def test_the_samplers_that_take_array_code_count_or_refuse():
+    rng = np.random.default_rng(1)
+    assert all(NestedExpectation(abs, inner=lambda z, rng: two(z))(1, 9, rng)[0] == 2)
+    assert np.all(
+        ParametricIntegral(lambda p, n, rng: two(p + np.zeros((n, 1))))(1, 9, rng)[0] == 2
+    )
+    nested = NestedExpectation(outer=lambda n, rng: (rng.random(n) > 0.5) + (rng.random(n) > 0.5))
+    with pytest.raises(TypeError, match=r"True \+ True"):
+        nested(1, 9, rng)
+
+
+def test_a_domain_that_reads_its_only_component_reads_it_for_each_path():
+    model = ml.SDE(lambda x, t: 1.0, lambda x, t: 1.0, 0.0, T=4)
+    domains = (lambda x: (x[0] < 1) & (x[0] > -1), lambda x: abs(x) < 1)
+    ours, theirs = (
+        ExitTime(model=model, domain=f)(2, 50, np.random.default_rng(1)) for f in domains
+    )
+    np.testing.assert_array_equal(ours[0], theirs[0])
 
 
 def two(x):
