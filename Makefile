@@ -33,8 +33,7 @@ pdf: .venv/.has-pdf book
 check: lint
 	$(PYTEST) --dist worksteal -k "not nbval and not refresh" $(QUICK)
 
-# nbval draws every frame, so that the book is built from its outputs. The released chapters reuse
-# its experiments, and tests/site reads the built book.
+# nbval draws every frame, so that the book is built from its outputs. tests/site reads the built book.
 test: .venv/.has-all lint
 	MLMC_LAB_STATIC=1 $(PYTEST) --dist loadfile --no-loadscope-reorder --nbval --nbval-current-env $(CHAPTERS)
 	$(MAKE) book

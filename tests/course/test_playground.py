@@ -112,8 +112,9 @@ def test_standard_monte_carlo_gets_the_level_that_its_own_bias_needs(scheme, eps
 
 
 def test_a_refused_run_is_not_said_to_be_affordable():
-    found = run("Clark-Cameron", "Milstein", "digital", "multilevel", 6, 5e-4, max_cost=3e6)
-    assert found.result is None and forecast(found.report, 5e-4).cost < 3e6
+    """The forecast leaves out the pilot, which alone would pass this limit."""
+    found = run(*CALL, "multilevel", 6, 0.01, max_cost=5000)
+    assert found.result is None and forecast(found.report, 0.01).cost < 5000
     assert "too hopeful" in found.notes[0] and "Predicted" not in found.notes[0]
 
 

@@ -226,7 +226,8 @@ def double_well(rng):
     unit, time = units(rng)
     T, sigma, start = spread(rng, 0.3, 10), spread(rng, 0.4, 2), rng.integers(200, 401)
     x, dx = np.linspace(-6, 6, 601, retstep=True)
-    energy = np.diff(x**4 / 4 - x**2 / 2) / sigma**2
+    # Unclipped, the rates far out, where no path goes, would ruin the matrix exponential.
+    energy = np.clip(np.diff(x**4 / 4 - x**2 / 2) / sigma**2, -5, 5)
     up, down = (sigma**2 / 2 / dx**2 * np.exp(sign * energy) for sign in (-1, 1))
     Q = np.diag(up, 1) + np.diag(down, -1)
     weights = linalg.expm(T * (Q - np.diag(Q.sum(axis=1))))[start]

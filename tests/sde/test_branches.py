@@ -111,7 +111,7 @@ def halvings(s):
 
 def forgiving(s):
     try:
-        return math.sqrt(9 - s)  # no probe goes so far
+        return math.sqrt(9 - s)  # no replayed path goes so far
     except ValueError:
         return 0.0
 

@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::mlmc_lab.SlowFunctionWarning")
 GRID = np.linspace(-9, 9, 19)
 NAMES = {"np": np, "math": math, "GRID": GRID}
 
-# Expressions in the state z. Thresholds such as 4.5 are beyond nearly every probe.
+# Expressions in the state z. Thresholds such as 4.5 are beyond nearly every path that is replayed.
 levels = st.sampled_from([-4.5, 0.0, 1.0, 4.5])
 vectors = st.recursive(
     st.just("z"),

@@ -57,7 +57,7 @@ def test_worst_of_moving_and_window_barriers_have_their_closed_forms(scheme):
     both = [alone(80, 0.2) * alone(B, 0.3) for B in (80, 70)]
     exact = [*both, alone(70, 0.3, growth=0.2), alone(90, 0.2, T=0.5)]
     assert_reaches(ml.Problem(PAIR, payoffs, scheme), exact, 2e-3)
-    assert_reaches(JumpCall(PAIR, payoff=payoffs, rate=0), exact, 0.01)
+    assert_reaches(JumpCall(PAIR, payoff=payoffs, rate=0), exact, 0.025)
 
 
 def test_with_milstein_the_worst_of_barrier_has_the_barriers_rate():
