@@ -38,6 +38,7 @@ class Evidence:
     eps: float
     allowed: float  # how far the mean payoff of a finer level may be from that of level L
     undamped: int = 0  # the first level whose steps do not damp the model's fastest motion
+    is_order_given: bool = False  # if so, only what the finer levels show can overrule the user
 
     @cached_property
     def squares(self) -> list[float]:
@@ -147,7 +148,9 @@ class Evidence:
     def _is_stalled(self) -> bool:
         """On level L the two paths have little in common, and no more than on the levels before."""
         L, squares = self.L, self.squares
-        if L < 2 or squares[L] < max(self.eps**2 / 4, _FALLING * max(squares[1:L])):
+        if L < 2 or self.is_order_given:
+            return False
+        if squares[L] < max(self.eps**2 / 4, _FALLING * max(squares[1:L])):
             return False
         return self.tallies[L].correction.variance > _ALIKE * self.payoff_variances[L]
 

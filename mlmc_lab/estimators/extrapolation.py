@@ -122,7 +122,7 @@ class _WeightedLevels(Levels):
 class Weighted(Method):
     """The plans of `mlmc`, for weighted levels and the bias that the weights leave."""
 
-    looks_ahead = True
+    looks_ahead = cancels_bias = True
 
     def plan(self, tallies: Sequence[Tally]) -> Plan | None:
         return pilot.plan(self, tallies) or Multilevel.plan_from(self._levels(tallies), self.goal)

@@ -38,6 +38,8 @@ class Method(ABC):
     open_ended: ClassVar[bool] = True
     #: Whether it extrapolates a bias. Such a run looks at finer levels, and may start on them.
     looks_ahead: ClassVar[bool] = False
+    #: Whether it cancels the bias. Then it needs about four levels, wherever they start.
+    cancels_bias: ClassVar[bool] = False
 
     @abstractmethod
     def plan(self, tallies: Sequence[Tally]) -> Plan | None:

@@ -37,23 +37,27 @@ def needs_finer_levels(lookout: Lookout) -> bool:
     return False
 
 
-def better_start(lookout: Lookout) -> int:
+def better_start(lookout: Lookout, cancels_bias: bool) -> int:
     """The level from which a fresh run would be much cheaper than finishing this one; or 0."""
     goal = lookout.goal
-    last = min(len(lookout.outputs[0].tallies) - 3, goal.max_level - min(goal.min_level, 3))
+    last = min(
+        len(lookout.outputs[0].tallies) - 3 - cancels_bias, goal.max_level - min(goal.min_level, 3)
+    )
     # At an unknown cost, a run that could work as it is must not be made to need a further level.
     is_unstable = any(diagnosis.instability(each.tallies) for each in lookout.outputs)
     if not (lookout.knows_the_cost or is_unstable or lookout.forecast > lookout.room):
         last = min(last, max(_finest_needed(e, math.inf) for e in lookout.outputs) - 2)
     if last < 1:
         return 0
-    costs = _costs_to_finish(lookout, lookout.cost)[: last + 1]
+    costs = _costs_to_finish(lookout, lookout.cost, cancels_bias)[: last + 1]
     b = 1 + int(np.argmax(costs[1:] <= _NEARLY_BEST * costs[1:].min()))
-    worst = _costs_to_finish(lookout, lookout.worst_cost)
+    worst = _costs_to_finish(lookout, lookout.worst_cost, cancels_bias)
     return b if _WORTH_A_RESTART * costs[b] < costs[0] and worst[b] <= 2 * worst[0] else 0
 
 
-def _costs_to_finish(lookout: Lookout, cost: Callable[[int], float]) -> np.ndarray:
+def _costs_to_finish(
+    lookout: Lookout, cost: Callable[[int], float], cancels_bias: bool
+) -> np.ndarray:
     """From each start, for the output that needs most. The start 0 keeps what it has drawn."""
     C, assumed = _costs(lookout, cost), _costs(lookout, lookout.cost)
     each_output = []
@@ -62,9 +66,9 @@ def _costs_to_finish(lookout: Lookout, cost: Callable[[int], float]) -> np.ndarr
         # The method's own forecast allows for a budget, or for the gain of quasi-random points.
         root = float(root_costs(P[: L + 1], V[: L + 1], assumed[: L + 1])[0])
         variance = max((1 - BIAS_SHARE) * each.eps**2, root * root / lookout.forecast, 1e-250)
-        costs, finest = [], _finest_needed(each)
+        costs, finest = [], _must_reach(each) if cancels_bias else _finest_needed(each)
         for b in range(len(C) - 2):
-            used = slice(b, max(finest, b + 2) + 1)
+            used = slice(b, max(finest, b + 2 + cancels_bias) + 1)
             V_b = np.append(P[b], V[used][1:])
             N = np.sqrt(V_b / assumed[used]) * np.sqrt(V_b * assumed[used]).sum() / variance
             pilot = lookout.goal.started_later(b, each.M).pilot
@@ -75,9 +79,13 @@ def _costs_to_finish(lookout: Lookout, cost: Callable[[int], float]) -> np.ndarr
     return np.max(each_output, axis=0)
 
 
+def _must_reach(each: Evidence) -> int:
+    return max(each.L, each.contradiction[0] if each.contradiction else 0)
+
+
 def _finest_needed(each: Evidence, alpha: float = 1.0) -> int:
     """Among the levels seen: where each mean that is clearly large would fall to eps / 2."""
-    needed = [each.L, each.contradiction[0] if each.contradiction else 0]
+    needed = [_must_reach(each)]
     for level, tally in enumerate(each.tallies[1:], start=1):
         y = tally.correction
         if (size := abs(y.mean) - 3 * math.sqrt(y.variance / y.n)) > each.eps / 2 > 0:

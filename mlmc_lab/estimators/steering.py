@@ -49,7 +49,7 @@ def detour(run: "Run", plan: Plan | None) -> Plan | None:
             return Plan([], look=order)
         if searching:
             return run.settle([Finding("", deeper=True) for each in seen if each.contradiction])
-        if is_free and (b := start.better_start(lookout)):
+        if is_free and (b := start.better_start(lookout, run.method.cancels_bias)):
             # Where the sum does not telescope, the fine payoff may not be the payoff at all.
             gaps = [diagnosis.telescoping(each.tallies, each.M)[b + 1 :] for each in seen]
             sound = np.abs(gaps).max() <= 2 * diagnosis.LARGEST_GAP
@@ -63,7 +63,8 @@ def evidence(run: "Run", method: Method, tallies: list[Tally], output: int) -> E
     allowed = eps + (method.expected_change(tallies) if finer else 0.0)
     L, scales = len(tallies) - 1, method.hierarchy.time_scales
     undamped = next((l for l in range(L, L + 60) if not scales.damps_fast_motion(l)), L + 60)
-    return Evidence([*tallies, *finer], L, method.hierarchy.refinement, eps, allowed, undamped)
+    M, is_order_given = method.hierarchy.refinement, method.goal.alpha is not None
+    return Evidence([*tallies, *finer], L, M, eps, allowed, undamped, is_order_given)
 
 
 def contradictions(run: "Run", method: Method, tallies: list[Tally], output: int) -> list[Finding]:

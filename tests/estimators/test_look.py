@@ -151,6 +151,11 @@ def test_the_start_costs_little_more_than_the_best_that_could_be_given():
     assert cost(OSCILLATOR) < 2 * min(cost(replace(OSCILLATOR, steps=2**k)) for k in (8, 9, 10))
 
 
+def test_weights_that_cancel_the_bias_gain_nothing_from_a_later_start():
+    assert ml.ml2r(NestedExpectation(antithetic=False), 0.005, seed=1).levels[0] == 0
+    assert ml.mlmc(NestedExpectation(antithetic=False), 0.002, seed=1).levels[0] > 0
+
+
 def test_given_steps_and_a_given_first_level_are_obeyed():
     with pytest.raises((ml.SamplerError, ml.CostLimitError), match="steps=64"):
         ml.mlmc(replace(STIFF, steps=1), 0.05, seed=1)

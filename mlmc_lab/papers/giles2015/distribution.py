@@ -75,9 +75,11 @@ def _run(sampler: HestonDistribution, eps: float, seed: int) -> tuple[Any, float
         return size(bias) - _RAMP_SHARE * eps
 
     if sampler.smoothing not in _KERNELS:
-        return mlmc_curve(sampler, eps, seed=seed, alpha=1), sampler.width
+        return mlmc_curve(sampler, eps, coarsest=0, seed=seed, alpha=1), sampler.width
     width = brentq(excess, 1e-4, _WIDEST) if excess(_WIDEST) > 0 else _WIDEST
-    return mlmc_curve(replace(sampler, width=width), _RUN_SHARE * eps, seed=seed, alpha=1), width
+    return mlmc_curve(
+        replace(sampler, width=width), _RUN_SHARE * eps, coarsest=0, seed=seed, alpha=1
+    ), width
 
 
 @experiment(seconds=3, full_seconds=60)
