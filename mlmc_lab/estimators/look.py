@@ -16,7 +16,7 @@ from mlmc_lab.sampling import Batch, Hierarchy, Tally, Workers
 from mlmc_lab.sampling.errors import BlowUp, WorkerLost
 
 _FEW, _FEWEST = 32, 16  # samples on a level
-_SHARE = 0.02  # of the run's work, for each level
+_SHARE = 0.01  # of the run's work, for each level
 _FINEST, _FINEST_IN_DOUBT = 2**10, 2**16  # times finer than the run's first level
 # What one level may cost however small the run, in pilots of the run's first level.
 _SMALL_RUN = {True: 0.52, False: 4.1}  # less for the package's samplers, which know their models
@@ -112,10 +112,10 @@ class Lookout:
         hierarchy, L, C = self.hierarchy, self.outputs[0].L, self.cost(level)
         work, floor = self._work(self.cost), _SMALL_RUN[hierarchy.is_built_in] * self._pilot_cost
         enough = max(each.variance(level) / max(2 * each.eps, 1e-150) ** 2 for each in self.outputs)
-        n = max(min(enough, _SHARE * work / C), min(_FEW, max(floor, 5 * _SHARE * work) / C))
+        n = max(min(enough, _SHARE * work / C), min(_FEW, max(floor, work / 10) / C))
         if not self.knows_the_cost:
             return min(max(int(n), _FEWEST), self._modest(level))
-        is_cheap = floor >= _FEWEST * C or _SHARE * work >= _OVERHEAD * C
+        is_cheap = floor >= _FEWEST * C or 2 * _SHARE * work >= _OVERHEAD * C
         is_near = level <= max(hierarchy.level_finer_by(_FINEST), L + 2)
         return int(n) if level == L + 1 or (is_cheap and is_near) else 0
 
