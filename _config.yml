@@ -25,7 +25,7 @@ sphinx:
     include_patterns: ["book/*.md", "book/*.ipynb"]
     nb_execution_show_tb: true
     nb_merge_streams: true
-    myst_heading_anchors: 3
+    myst_heading_anchors: 4
     myst_dmath_double_inline: true
     autodoc_member_order: bysource
     autodoc_typehints: none  # NumPy's aliases would be spelt out in full
