@@ -53,29 +53,8 @@ _CHAIN_RULES: dict[str, tuple[Callable[..., Value], ...]] = {
 }
 
 
-def _directly(name: str, ufunc: np.ufunc) -> tuple[Any, Any]:
-    """An operator and its mirror, without NumPy's dispatch, which takes longer than they do."""
-
-    def operator(usual: Any, order: int) -> Any:
-        def apply(self: "Dual", other: Value) -> Value:
-            if self.is_truth or not (type(other) is type(self) or isinstance(other, float | int)):
-                return usual(self, other)
-            return self._apply(ufunc, *(self, other)[::order])
-
-        return apply
-
-    return operator(getattr(Operand, f"__{name}__"), 1), operator(
-        getattr(Operand, f"__r{name}__"), -1
-    )
-
-
 class Dual(Operand):
     """A value together with its derivative in one direction."""
-
-    __add__, __radd__ = _directly("add", np.add)
-    __sub__, __rsub__ = _directly("sub", np.subtract)
-    __mul__, __rmul__ = _directly("mul", np.multiply)
-    __truediv__, __rtruediv__ = _directly("truediv", np.divide)
 
     def __init__(self, value: Value, tangent: Value = 0) -> None:
         self.value, self.tangent = value, tangent

@@ -53,12 +53,33 @@ _GIVE_TRUTHS = {
 }
 
 
+def _directly(name: str, ufunc: np.ufunc) -> tuple[Any, Any]:
+    """An operator and its mirror, without NumPy's dispatch, which takes longer than they do."""
+
+    def operator(method: str, order: int) -> Any:
+        usual = getattr(NDArrayOperatorsMixin, method)
+
+        def apply(self: "Operand", other: Value) -> Value:
+            if self.is_truth or not (type(other) is type(self) or isinstance(other, float | int)):
+                return usual(self, other)
+            return self._apply(ufunc, *(self, other)[::order])
+
+        return apply
+
+    return operator(f"__{name}__", 1), operator(f"__r{name}__", -1)
+
+
 class Operand(NDArrayOperatorsMixin):
     """Stands for one number. Operators and NumPy functions all arrive at `_apply`."""
 
     shape = ()
     is_truth = False  # it stands for True or False
     holds_arrays = False  # or else an array beside it is taken entry by entry
+
+    __add__, __radd__ = _directly("add", np.add)
+    __sub__, __rsub__ = _directly("sub", np.subtract)
+    __mul__, __rmul__ = _directly("mul", np.multiply)
+    __truediv__, __rtruediv__ = _directly("truediv", np.divide)
 
     def _apply(self, function: Any, *operands: Value) -> Value:
         raise NotImplementedError
@@ -160,9 +181,9 @@ def vector(components: Iterable[Value]) -> Vector:
 
 
 def _is_truth(operand: Any) -> bool:
-    if isinstance(operand, np.ndarray | np.generic):
-        return operand.dtype == bool
-    return isinstance(operand, bool) or getattr(operand, "is_truth", False)
+    if isinstance(operand, Operand):
+        return operand.is_truth
+    return isinstance(operand, bool) or getattr(operand, "dtype", None) == np.dtype(bool)
 
 
 def _is_array(operand: Any) -> bool:
