@@ -257,6 +257,7 @@ def test_a_payoff_that_is_flat_near_the_start_never_mixes_the_paths(reducing, pl
     assert ours == pytest.approx(theirs) and ours.any()
 
 
+@pytest.mark.filterwarnings("ignore::mlmc_lab.SlowFunctionWarning")
 def test_a_random_draw_in_a_payoff_is_not_compiled_as_a_constant():
     problem = ml.Problem(ml.GBM(), lambda s: (s > 1.1) * np.random.rand(), "exact")  # noqa: NPY002
     result = ml.monte_carlo(problem, level=0, samples=5000, seed=1)

@@ -272,6 +272,7 @@ def test_a_dividend_yield():
         (lambda p: p.max if 80 < round(p.final, 3) < 80.03 else 0, ValueError, "rare branch"),
     ],
 )
+@pytest.mark.filterwarnings("ignore::mlmc_lab.SlowFunctionWarning")
 def test_a_wrong_use_of_the_path_is_named(f, error, message):
     with pytest.raises(error, match=message):
         samples(f, n=20_000)
