@@ -8,19 +8,17 @@ import numpy as np
 from mlmc_lab.sde.inspection import sums_of_comparisons
 from mlmc_lab.sde.operands import NotPlainArithmetic
 from mlmc_lab.sde.points import extremes, require_close
-from mlmc_lab.sde.watched import COUNTED, Misuse, Watched, check_counts, unwatched
+from mlmc_lab.sde.watched import Misuse, Watched, check_counts, places_that_count, unwatched
 
 
 def counting(name: str, f: Callable[..., Any], *args: Any) -> Any:
     """`f(*args)`, in which a sum of comparisons counts them."""
-    token = COUNTED.set(counted := set[Any]())
     try:
-        returned = f(*(Watched.of(a) if isinstance(a, np.ndarray) else a for a in args))
+        with places_that_count() as counted:
+            returned = f(*(Watched.of(a) if isinstance(a, np.ndarray) else a for a in args))
     except Exception as error:
         check_counts(name, [error] if counted else [])
         raise
-    finally:
-        COUNTED.reset(token)
     code = getattr(f, "__code__", None)
     check_counts(name, [], not code or sums_of_comparisons(code) <= counted)
     return unwatched(returned)

@@ -114,8 +114,7 @@ def _search(problem: Problem) -> np.ndarray:
     solvable, rng = hasattr(problem.model, "solution"), np.random.default_rng(0)
     if solvable and not problem._stepper.dates and not any(problem._stepper.start.memory):
         return _peak(replace(problem, scheme="exact", steps=1), 1, rng)  # only W(T) matters
-    is_unstable = replace(problem, steps=1)._time_scales.is_unstable
-    steps = max(2 * _PIECES, 4 * 2 ** next((l for l in range(12) if not is_unstable(l)), 0))
+    steps = max(2 * _PIECES, 4 * 2 ** replace(problem, steps=1)._time_scales.first_stable(12))
     smooths = problem._stepper.rules[0].smooths  # and so would ignore the end of the drift
     problem = replace(problem, steps=steps, estimator="naive" if smooths else "best")
     return _centre(problem, _peak(problem, 2, rng), rng)

@@ -113,8 +113,7 @@ def _past_unstable_levels(run: "Run") -> Plan | None:
     """The package's own models show which levels are unstable without any being sampled."""
     if not _may_start_later(run):
         return None
-    scales, levels = run.method.hierarchy.time_scales, range(run.method.goal.max_level + 1)
-    first = next((level for level in levels if not scales.is_unstable(level)), 0)
+    first = run.method.hierarchy.time_scales.first_stable(run.method.goal.max_level + 1)
     return _restart(run, first, True) if first else None
 
 

@@ -57,6 +57,10 @@ class TimeScales:
         """Whether the scheme fails with such steps."""
         return False
 
+    def first_stable(self, levels: int) -> int:
+        """The first stable level among so many; or 0 if there is none."""
+        return next((level for level in range(levels) if not self.is_unstable(level)), 0)
+
 
 class BuiltIn:
     """All that a sampler in the package may offer beyond the contract."""

@@ -19,8 +19,8 @@ class _Stressed(np.random.Generator):
 
 def choose_steps(sampler: Any) -> int:
     """The steps for level 0, from trials of a NumPy `sampler` that has one step there."""
-    M, is_unstable = refinement(sampler), sampler._time_scales.is_unstable
-    level = best = first = next((l for l in range(30) if not is_unstable(l)), 0)
+    M = refinement(sampler)
+    level = best = first = sampler._time_scales.first_stable(30)
     P, V, C, sizes = [], [], [], []
     while level <= best + LOOK_AHEAD and M**level <= _MOST_STEPS:
         fine, coarse = sampler(level, _SAMPLES, np.random.default_rng(level))

@@ -24,7 +24,7 @@ from mlmc_lab.sde.operands import NotPlainArithmetic, Operand, vector
 from mlmc_lab.sde.plain import PlainFunction
 from mlmc_lab.sde.points import Points, extremes, require_close
 from mlmc_lab.sde.stacks import Stack, lifted
-from mlmc_lab.sde.watched import COUNTED, Misuse, check_counts, unwatched
+from mlmc_lab.sde.watched import Misuse, check_counts, places_that_count, unwatched
 
 Entries = Any  # of a function's value, row by row: a list, or a stack if the state is one
 
@@ -224,10 +224,10 @@ class PathFunction:
         """The fingerprint of all its branches; empty if it cannot be traced."""
         if len(self._x0) > _LONGEST_TRACED:
             return ""
-        self._needs_stand_ins, token = with_stand_ins, COUNTED.set(counted := set[Any]())
+        self._needs_stand_ins = with_stand_ins
         x = tuple(Term("x", k) for k in range(len(self._x0)))
         try:
-            with observed() as seen:
+            with places_that_count() as counted, observed() as seen:
                 entries = self._on_operands(x, Term("t"))
             return "" if seen.errors else fingerprint(*entries)
         except Misuse as error:
@@ -237,7 +237,6 @@ class PathFunction:
         except Exception:
             return ""
         finally:
-            COUNTED.reset(token)
             self._plain.counts |= bool(counted)
 
     def _record(self, x: State, t: Value) -> None:

@@ -23,7 +23,6 @@ class Payoff:
     """A functional of the path of the model's underlying, S."""
 
     _estimators: tuple[str, ...] = ("naive",)
-    _users = False  # whether it calls a function of the user's
 
     def __post_init__(self) -> None:
         _checks.store(self, **{name: _checks.number(name, v) for name, v in vars(self).items()})
@@ -169,7 +168,7 @@ class PathPayoff(_OfPath):
     """
 
     f: Callable[[PathView], Value]
-    _estimators, _users = ("naive", "shifted", "bridge"), True
+    _estimators = "naive", "shifted", "bridge"
 
     def __post_init__(self) -> None:
         if not callable(self.f):
@@ -224,7 +223,6 @@ class OfState(Payoff):
     """A user's function of the final state."""
 
     f: Callable[[Value], Value]
-    _users = True
 
     def __post_init__(self) -> None:
         if not callable(self.f) or isinstance(self.f, type):

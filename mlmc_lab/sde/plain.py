@@ -10,7 +10,14 @@ import numpy as np
 
 from mlmc_lab.sde.arithmetic import State
 from mlmc_lab.sde.inspection import observed, sums_of_comparisons, uses_numpy
-from mlmc_lab.sde.watched import COUNTED, Misuse, OneNumber, Watched, check_counts, unwatched
+from mlmc_lab.sde.watched import (
+    Misuse,
+    OneNumber,
+    Watched,
+    check_counts,
+    places_that_count,
+    unwatched,
+)
 
 _TIMES, _STATES = {"t", "_t", "time"}, {"x", "y", "X", "Y", "S", "state"}
 _TRIAL_PATHS = 13  # a length that few functions' own arrays have
@@ -68,14 +75,13 @@ class PlainFunction:
 
     def inspect(self, states: np.ndarray, times: np.ndarray) -> bool:
         """Call f with watched arrays. Returns whether every sum of comparisons in it counts."""
-        token, failed = COUNTED.set(counted := set[Any]()), []
-        with observed() as seen:
+        failed = []
+        with places_that_count() as counted, observed() as seen:
             for x, t in zip(states.T, times.tolist(), strict=True):
                 try:
                     self(x, t, watched=True)
                 except Exception as error:  # x may be outside the domain, which is no misuse
                     failed.append(error)
-        COUNTED.reset(token)
         # A number that has lost its watch, as in np.asarray(x), is told from a constant by varying.
         if any(len(numbers) > 1 for numbers in seen.reduced.values()):
             raise self.explained(OneNumber())

@@ -110,7 +110,7 @@ class System:
     @cached_property
     def inverse_ranges(self) -> State:
         """For each component, one over the distance that it typically covers; 0 if it stays put."""
-        ranges = before = self._ranges(32)
+        ranges = self._ranges(32)
         for steps in (128, 512, 2048, 8192):  # until Euler's steps are short enough to be believed
             before, ranges = ranges, self._ranges(steps)
             if np.all(ranges < np.inf) and np.all((before <= 2 * ranges) & (ranges <= 2 * before)):

@@ -5,14 +5,14 @@ either of these means something else, and would get a wrong answer with no sign 
 """
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 
-#: Collects the places in a user's code, as (code, offset), where comparisons were used as numbers.
-COUNTED: ContextVar[set[Any] | None] = ContextVar("COUNTED", default=None)
+_COUNTED: ContextVar[set[Any] | None] = ContextVar("counted", default=None)
 _NAMES = """all amax amin any argmax argmin argsort average count_nonzero cumprod cumsum diff max
     mean median min nanmax nanmean nanmin nanstd nansum percentile prod ptp quantile sort std sum
     trapezoid var"""
@@ -33,8 +33,18 @@ def is_library(module: Any) -> bool:
     return str(module).partition(".")[0] in _LIBRARIES
 
 
+@contextmanager
+def places_that_count() -> Iterator[set[Any]]:
+    """Collects where a user's code uses comparisons as numbers, each place as (code, offset)."""
+    token = _COUNTED.set(places := set[Any]())
+    try:
+        yield places
+    finally:
+        _COUNTED.reset(token)
+
+
 def note_counting() -> None:
-    if (places := COUNTED.get()) is not None:
+    if (places := _COUNTED.get()) is not None:
         frame = sys._getframe()
         while frame.f_back and is_library(frame.f_globals.get("__name__")):
             frame = frame.f_back
