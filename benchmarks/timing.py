@@ -30,7 +30,7 @@ def level(sampler: Any, batches: int = 2) -> Job:
         sampler = sampler.at_depth(8)
     steps = getattr(sampler, "standard_cost", sampler.cost)
     number = next(l for l in range(LEVEL + 1) if steps(l) >= 2**LEVEL)
-    tally, n = sampler._tally_function(number), sampler.batch_size(number)
+    tally, n = sampler.tally_function(number), sampler.batch_size(number)
     rng = np.random.Generator(np.random.SFC64(1))
     return timed(lambda: sum(tally(n, rng).n for _ in range(batches)) * sampler.cost(number))
 

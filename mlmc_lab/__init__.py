@@ -7,18 +7,20 @@ from typing import Any as _Any
 from mlmc_lab.catalogue import catalogue
 from mlmc_lab.course.cells import register as _register_cells
 from mlmc_lab.course.marking import check
-from mlmc_lab.estimators.convergence import Report, convergence_test
+from mlmc_lab.estimators.allocation import optimal_samples
 from mlmc_lab.estimators.curves import CurveResult, mlmc_curve
 from mlmc_lab.estimators.extrapolation import ml2r
+from mlmc_lab.estimators.loading import load
 from mlmc_lab.estimators.multi_index import mimc
-from mlmc_lab.estimators.multilevel import mlmc, optimal_samples
+from mlmc_lab.estimators.multilevel import mlmc
 from mlmc_lab.estimators.quasi.driver import mlqmc
 from mlmc_lab.estimators.randomised import unbiased
 from mlmc_lab.estimators.rates import Rate, fit_rate
-from mlmc_lab.estimators.results import Result
-from mlmc_lab.estimators.saving import load
+from mlmc_lab.estimators.run.results import Result
 from mlmc_lab.estimators.standard import monte_carlo
-from mlmc_lab.estimators.studies import CostStudy, RmseCheck, cost_study, rmse_check
+from mlmc_lab.estimators.studies.convergence import Report, convergence_test
+from mlmc_lab.estimators.studies.cost import CostStudy, cost_study
+from mlmc_lab.estimators.studies.rmse import RmseCheck, rmse_check
 from mlmc_lab.sampling.errors import (
     CostLimitError,
     Interrupted,
@@ -28,14 +30,24 @@ from mlmc_lab.sampling.errors import (
     WorkerLost,
 )
 from mlmc_lab.sampling.sums import from_sums
+from mlmc_lab.sde.dynamics.system import is_commutative
 from mlmc_lab.sde.models import CIR, GBM, SDE, Basket, ClarkCameron, Heston
-from mlmc_lab.sde.paths import simulate
-from mlmc_lab.sde.payoffs import Asian, Call, Digital, DownAndOut, Lookback, PathPayoff, Put, Steps
+from mlmc_lab.sde.payoffs.named import (
+    Asian,
+    Call,
+    Digital,
+    DownAndOut,
+    Lookback,
+    PathPayoff,
+    Put,
+    Steps,
+)
 from mlmc_lab.sde.problem import Problem
-from mlmc_lab.sde.system import is_commutative
+from mlmc_lab.sde.simulation import simulate
 
 if _TYPE_CHECKING:
-    from mlmc_lab.display.explorer import Control, explore
+    from mlmc_lab.display._controls import Control
+    from mlmc_lab.display.explorer import explore
     from mlmc_lab.display.figures import COLOURS, MARKERS, panels, reference_slope, show, ticks_at
     from mlmc_lab.display.plots import plot
     from mlmc_lab.display.source import show_source

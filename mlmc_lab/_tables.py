@@ -87,14 +87,14 @@ def _printable(text: str) -> str:
 class Tabular:
     """Gives a class with a `_table` method its text and HTML forms."""
 
-    def _table(self) -> Table:
+    def as_table(self) -> Table:
         raise NotImplementedError
 
-    def _tables(self) -> list[Table]:
-        return [self._table()]
+    def as_tables(self) -> list[Table]:
+        return [self.as_table()]
 
     def __repr__(self) -> str:
-        return "\n\n".join(table.text() for table in self._tables())
+        return "\n\n".join(table.text() for table in self.as_tables())
 
     def _repr_html_(self) -> str:
-        return "".join(table.html() for table in self._tables())
+        return "".join(table.html() for table in self.as_tables())

@@ -15,7 +15,7 @@ from mlmc_lab.applications import (
     RareOption,
 )
 from mlmc_lab.sde.models import GBM, Basket, ClarkCameron, Heston
-from mlmc_lab.sde.payoffs import Asian, Call, Digital, DownAndOut, Lookback
+from mlmc_lab.sde.payoffs.named import Asian, Call, Digital, DownAndOut, Lookback
 from mlmc_lab.sde.problem import Problem
 
 _as_published = partial(Problem, steps=1)  # a run keeps these levels, whatever they are worth
@@ -102,7 +102,7 @@ class Catalogue(Tabular, Mapping[str, Any]):
     def __len__(self) -> int:
         return len(_ENTRIES)
 
-    def _table(self) -> Table:
+    def as_table(self) -> Table:
         columns: Any = {
             "name": list(self),
             "exact": [f"{sampler.exact:.7g}" for sampler in self.values()],

@@ -19,7 +19,7 @@ from mlmc_lab.catalogue import catalogue
 from mlmc_lab.course import handout
 from mlmc_lab.estimators.multilevel import mlmc
 from mlmc_lab.papers import scoreboard
-from mlmc_lab.sampling.errors import MAX_COST, Interrupted
+from mlmc_lab.sampling.errors import MAX_COST, CostLimitError, Interrupted
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -31,10 +31,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_: _say(f"warning: {message}")  # type: ignore[assignment]
+            warnings.showwarning = lambda message, *_: _warn(message)  # type: ignore[assignment]
             return options.command(options)
     except (ValueError, OSError) as error:
-        _say("error: " + re.sub(r"\bmax_(cost|level)=", r"--max-\1 ", str(error)))
+        option = (
+            " On the command line, write --max-cost." if isinstance(error, CostLimitError) else ""
+        )
+        _say(f"error: {error}{option}")
         return 2
     except KeyboardInterrupt:
         _say("interrupted")
@@ -171,6 +174,11 @@ def _lab(options: argparse.Namespace) -> int:
     if os.name == "posix":
         os.execv(sys.executable, command)  # so that Ctrl-C is JupyterLab's alone
     return subprocess.call(command)
+
+
+def _warn(warning: Warning | str) -> None:
+    needs_levels = getattr(warning, "code", "") == "max-level"
+    _say(f"warning: {warning}{' On the command line, write --max-level.' if needs_levels else ''}")
 
 
 def _say(message: str) -> None:

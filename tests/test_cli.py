@@ -35,7 +35,7 @@ def test_list_and_run_print_tables(capsys):
         ("run gbm-cal-euler --eps 0.1", 2, "Did you mean 'gbm-call-euler'?"),
         ("run gbm-call-euler --eps 0", 2, "eps must be a positive number"),
         ("run gbm-call-euler --eps nan", 2, "eps must be a positive number"),
-        ("run gbm-call-euler --eps 1e-10", 2, "raise the limit with --max-cost "),
+        ("run gbm-call-euler --eps 1e-10", 2, "write --max-cost"),
         ("run gbm-lookback-euler --eps 1e-3 --max-level 2", 1, "warning: max_level=2"),
         ("reproduce giles", 2, "paper must be one of 'giles2006'"),
     ],

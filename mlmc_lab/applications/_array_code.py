@@ -5,23 +5,29 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.sde.inspection import sums_of_comparisons
-from mlmc_lab.sde.operands import NotPlainArithmetic
-from mlmc_lab.sde.points import extremes, require_close
-from mlmc_lab.sde.watched import Misuse, Watched, check_counts, places_that_count, unwatched
+from mlmc_lab.sde.user_functions.check_points import extremes, require_close
+from mlmc_lab.sde.user_functions.guarded_arrays import (
+    GuardedArray,
+    Misuse,
+    check_counts,
+    places_that_count,
+    unguarded,
+)
+from mlmc_lab.sde.user_functions.inspection import sums_of_comparisons
+from mlmc_lab.sde.user_functions.operands import NotPlainArithmetic
 
 
 def counting(name: str, f: Callable[..., Any], *args: Any) -> Any:
     """`f(*args)`, in which a sum of comparisons counts them."""
     try:
         with places_that_count() as counted:
-            returned = f(*(Watched.of(a) if isinstance(a, np.ndarray) else a for a in args))
+            returned = f(*(GuardedArray.of(a) if isinstance(a, np.ndarray) else a for a in args))
     except Exception as error:
         check_counts(name, [error] if counted else [])
         raise
     code = getattr(f, "__code__", None)
     check_counts(name, [], not code or sums_of_comparisons(code) <= counted)
-    return unwatched(returned)
+    return unguarded(returned)
 
 
 def require_samples_apart(name: str, f: Callable[..., Any], *arrays: np.ndarray, axis: int) -> None:

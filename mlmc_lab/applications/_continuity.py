@@ -7,7 +7,7 @@ from itertools import repeat
 
 import numpy as np
 
-from mlmc_lab.sde.engine import Given
+from mlmc_lab.sde.dynamics.engine import Given
 from mlmc_lab.sde.problem import Problem
 from mlmc_lab.sde.schemes import SCHEMES
 
@@ -31,7 +31,7 @@ def _count_jumps(moved: Callable[[float], Problem], scheme: str, widest: float) 
     One that jumps with the parameter jumps with the noise too, which can differ from path to path.
     """
     problem, rng, count = moved(0.0), np.random.default_rng(0), 0
-    shape = round(problem.cost(0)) * problem._stepper.system.m, _SEGMENTS
+    shape = round(problem.cost(0)) * problem.stepper.system.m, _SEGMENTS
     starts = rng.standard_normal(shape) * rng.uniform(1, widest, _SEGMENTS)
     lengths = rng.standard_normal(shape) * 0.03 ** rng.random(_SEGMENTS)
     for k, values in enumerate(_payoffs(problem, scheme, slice(None), starts)):
@@ -63,6 +63,6 @@ def _find_jumps(
 
 
 def _payoffs(problem: Problem, scheme: str, outputs: int | slice, z: np.ndarray) -> np.ndarray:
-    stepper = replace(problem._stepper, scheme=SCHEMES[scheme])
+    stepper = replace(problem.stepper, scheme=SCHEMES[scheme])
     fine, _ = stepper.samples(0, z.shape[1], Given(z), Given(repeat(1.0)))
     return np.nan_to_num(fine[outputs])

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab.sde.arithmetic import State, Value, dot, stack
-from mlmc_lab.sde.functions import PathFunction
-from mlmc_lab.sde.system import System
-from mlmc_lab.sde.watchers import GRID_SHIFT
+from mlmc_lab.sde.dynamics.system import System
+from mlmc_lab.sde.payoffs.accumulators import GRID_SHIFT
+from mlmc_lab.sde.user_functions.path_function import PathFunction
 
 Domain = Callable[[Value], Value] | Sequence[Any]
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab.sde.arithmetic import State
-from mlmc_lab.sde.one_step import LastStep
+from mlmc_lab.sde.stepping.one_step import LastStep
 
 _BLOCK = 2**15  # final increments drawn at a time: this bounds the memory on fine levels
 

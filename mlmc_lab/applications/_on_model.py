@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab.sampling.contract import TallyFunction, TimeScales
-from mlmc_lab.sde.current import CallsFunctions
-from mlmc_lab.sde.engine import NumpyEngine
-from mlmc_lab.sde.functions import PathFunction
-from mlmc_lab.sde.one_step import Payoffs
+from mlmc_lab.sde.dynamics.engine import NumpyEngine
 from mlmc_lab.sde.problem import Problem
-from mlmc_lab.sde.stepping import rows
+from mlmc_lab.sde.stepping.one_step import Payoffs
+from mlmc_lab.sde.stepping.stepper import rows
+from mlmc_lab.sde.user_functions.path_function import PathFunction
+from mlmc_lab.sde.user_functions.sampler import UserFunctionSampler
 
 
-class OnModel(CallsFunctions):
+class OnModel(UserFunctionSampler):
     """A sampler that steps as some plain problem does."""
 
     @property
@@ -23,24 +23,24 @@ class OnModel(CallsFunctions):
         raise NotImplementedError
 
     @property
-    def _draws_from_rng_alone(self) -> bool:
-        return not any(f.users for f in self._functions())
+    def draws_from_rng_alone(self) -> bool:
+        return not any(f.is_user_code for f in self.path_functions())
 
     @property
-    def _time_scales(self) -> TimeScales:
-        return self._problem._time_scales
+    def time_scales(self) -> TimeScales:
+        return self._problem.time_scales
 
-    def _functions(self) -> Sequence[PathFunction]:
-        return self._problem._functions()
+    def path_functions(self) -> Sequence[PathFunction]:
+        return self._problem.path_functions()
 
-    def _is_current(self, for_a_run: bool) -> bool:
-        return self._problem._reads_the_same() and super()._is_current(for_a_run)
+    def is_up_to_date(self, for_a_run: bool) -> bool:
+        return self._problem.reads_same_features() and super().is_up_to_date(for_a_run)
 
-    def _description(self) -> dict[str, str]:
-        return self._problem._description() | super()._description()
+    def fingerprints(self) -> dict[str, str]:
+        return self._problem.fingerprints() | super().fingerprints()
 
-    def _started_later(self, levels: int) -> Any:
-        return self._with_steps(self._problem._first_steps * self._problem.refinement**levels)
+    def started_later(self, levels: int) -> Any:
+        return self.with_steps(self._problem.coarsest_steps * self._problem.refinement**levels)
 
 
 class OnEitherEngine(OnModel):
@@ -49,24 +49,26 @@ class OnEitherEngine(OnModel):
     def batch_size(self, level: int) -> int:
         """The number of samples that estimators draw from one random stream."""
         problem = self._problem
-        return problem._compiled_batch_size(level) if self._compiled else problem.batch_size(level)
+        return problem.compiled_batch_size(level) if self._compiled else problem.batch_size(level)
 
-    def _payoffs(self, level: int, engine: Any) -> tuple[Payoffs, Payoffs]:
+    def payoff_list(self, level: int, engine: Any) -> tuple[Payoffs, Payoffs]:
         raise NotImplementedError
 
-    def _sample(self, level: int, n: int, rng: np.random.Generator) -> Any:
+    def draw_samples(self, level: int, n: int, rng: np.random.Generator) -> Any:
         with np.errstate(all="ignore"):  # estimators report NaNs
-            fine, coarse = self._payoffs(level, NumpyEngine(n, rng))
-        return self._problem._shaped(rows(fine, n), rows(coarse, n))
+            fine, coarse = self.payoff_list(level, NumpyEngine(n, rng))
+        return self._problem.shaped_outputs(rows(fine, n), rows(coarse, n))
 
-    def _tally_function(self, level: int) -> TallyFunction:
+    def tally_function(self, level: int) -> TallyFunction:
         if not self._compiled:
-            return super()._tally_function(level)
-        return self._compiled._joined(self._compiled._kernel(level, self._payoffs).tallies)
+            return super().tally_function(level)
+        return self._compiled.joined_outputs(self._compiled.kernel(level, self.payoff_list).tallies)
 
     @cached_property
     def _compiled(self) -> Problem | None:
-        return self._problem if self._problem._compiles(self._payoffs, "auto", walks=3) else None
+        return (
+            self._problem if self._problem.can_compile(self.payoff_list, "auto", walks=3) else None
+        )
 
 
 def each_array(change: Callable[..., Any], *trees: Any) -> Any:

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab import _checks
-from mlmc_lab.sde.engine import NumpyEngine
+from mlmc_lab.sde.dynamics.engine import NumpyEngine
+from mlmc_lab.sde.dynamics.system import System
 from mlmc_lab.sde.models import SDE, Model
+from mlmc_lab.sde.payoffs.rules import Final
 from mlmc_lab.sde.problem import Problem
-from mlmc_lab.sde.rules import Final
-from mlmc_lab.sde.system import System
 
 # Relative to the parameter's scale. On the same random numbers, a central difference over so short
 # a distance is the derivative of the sample to about nine digits.
@@ -22,22 +22,22 @@ class Parameter:
     """A field of the model, or a component of its initial state."""
 
     def __init__(self, problem: Problem, kind: Any) -> None:
-        system, model, unit = problem._stepper.system, problem.model, 1.0
+        system, model, unit = problem.stepper.system, problem.model, 1.0
         self.kind = which = _clean_kind(kind, system)
         if which == "delta":  # by the underlying, which is a multiple of one component
             which = int(np.flatnonzero(system.weights)[0])
             unit = float(system.weights[which])
         if isinstance(which, int) and not isinstance(model, SDE):
-            which = model._initial[which]
+            which = model.initial_parameters[which]
         which = "sigma" if which == "vega" else which
         self._model: Any = model
         self._which = which
         self._value = system.x0[which] if isinstance(which, int) else getattr(model, which)
         self._size = abs(self._value) or 1.0
-        trial = replace(problem, steps=min(problem._trial_steps(), 256))
+        trial = replace(problem, steps=min(problem.trial_steps(), 256))
         self._fit_the_size(trial)
         self.scale = self._size * unit  # what moving it by 1 amounts to
-        if system.drift.users:
+        if system.drift.is_user_code:
             self._check_that_it_is_whole(trial)
 
     def moved(self, by: float) -> Model:
@@ -77,7 +77,7 @@ class Parameter:
                     "read the model's r. Make the rate a component of the state, with no drift and "
                     "no diffusion, discount by it in the payoff, and give its index as kind."
                 )
-        if self._which == "T" and trial._time_scales.jumps_in_time():
+        if self._which == "T" and trial.time_scales.jumps_in_time():
             raise ValueError(
                 "kind='T' stretches the grid, so it would miss the effect of a coefficient that "
                 "jumps at a fixed time. Replace the jump by a short ramp."
@@ -86,9 +86,9 @@ class Parameter:
 
 def _outcomes(problem: Problem) -> np.ndarray:
     """A row for each payoff of a few paths, and a last one for their final underlying."""
-    stepper, engine = problem._stepper, NumpyEngine(_PATHS, np.random.default_rng(0))
+    stepper, engine = problem.stepper, NumpyEngine(_PATHS, np.random.default_rng(0))
     model = problem.model
-    underlying = Final(lambda end: end.s / model._discount)
+    underlying = Final(lambda end: end.s / model.discount_factor)
     outcomes, _ = replace(stepper, rules=(*stepper.rules, underlying)).samples(0, _PATHS, engine)
     return np.nan_to_num(outcomes)
 

@@ -11,7 +11,7 @@ from mlmc_lab import _checks
 from mlmc_lab.applications._array_code import counting, require_samples_apart
 from mlmc_lab.sampling.contract import DefaultSteps
 from mlmc_lab.sampling.hierarchy import growth
-from mlmc_lab.sde.watched import is_library
+from mlmc_lab.sde.user_functions.guarded_arrays import is_library
 
 _INSTANT = 1e-12  # of T: times closer than this differ only by rounding
 
@@ -69,10 +69,10 @@ class AdaptiveSteps(ABC):
     ) -> tuple[np.ndarray, np.ndarray, int]:
         """The fine and the coarse payoffs, and their total cost."""
         level, n = _checks.integer("level", level), _checks.integer("n", n, 1)
-        fine, coarse, costs = self._sample(level, n, rng)
+        fine, coarse, costs = self.draw_samples(level, n, rng)
         return fine, coarse, int(costs.sum())
 
-    def _sample(self, level: int, n: int, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+    def draw_samples(self, level: int, n: int, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
         """The same, with the cost of each sample."""
         payoffs, costs = self._couple([level, level - 1] if level else [0], n, rng)
         return payoffs[0], payoffs[1] if level else np.zeros(n), costs

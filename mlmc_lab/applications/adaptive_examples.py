@@ -89,9 +89,9 @@ class AdaptiveNetwork(AdaptiveSteps):
         _checks.store(self, T=self.network.T)
         super().__post_init__()
 
-    def _sample(self, level: int, n: int, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
-        current = replace(self, network=self.network._current())  # as its functions are now
-        return AdaptiveSteps._sample(current, level, n, rng)
+    def draw_samples(self, level: int, n: int, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+        current = replace(self, network=self.network.up_to_date())  # as its functions are now
+        return AdaptiveSteps.draw_samples(current, level, n, rng)
 
     def start(self, n: int, rng: np.random.Generator) -> np.ndarray:
         return self.network._start(n)

@@ -15,11 +15,11 @@ from mlmc_lab.applications._on_model import OnModel
 from mlmc_lab.sampling.hierarchy import growth
 from mlmc_lab.sde.closed_forms._common import normal_density
 from mlmc_lab.sde.closed_forms.gbm import _d1_d2
-from mlmc_lab.sde.engine import Given
+from mlmc_lab.sde.dynamics.engine import Given
 from mlmc_lab.sde.models import GBM
-from mlmc_lab.sde.one_step import LastStep
-from mlmc_lab.sde.payoffs import Digital
+from mlmc_lab.sde.payoffs.named import Digital
 from mlmc_lab.sde.problem import Problem
+from mlmc_lab.sde.stepping.one_step import LastStep
 
 _SMOOTHINGS = "none", "conditional", "measure", "measure-uncentred", "splitting", "splitting-euler"
 
@@ -75,11 +75,11 @@ class DigitalOption(OnModel):
                 "smoothing='conditional' needs one asset; use 'splitting' or 'measure'"
             )
 
-    def _sample(
+    def draw_samples(
         self, level: int, n: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
         normals = partial(self._normals, rng, n)
-        stepper = self._problem._stepper
+        stepper = self._problem.stepper
         noise = stepper.noise(Given(normals() for _ in count()))
         steps = stepper.last_steps(2 if level else 1, level, noise)
         first = _last_step.last_normals(steps[0])
@@ -96,7 +96,7 @@ class DigitalOption(OnModel):
                 self._copies(level),
                 lambda copies: (normals(copies),),
             )
-        return _last_step.fine_and_coarse([self.model._discount * P for P in payoffs], n)
+        return _last_step.fine_and_coarse([self.model.discount_factor * P for P in payoffs], n)
 
     def cost(self, level: int) -> float:
         """The fine steps of a sample, with every copy of the last one. A step moves all assets."""
@@ -118,7 +118,7 @@ class DigitalOption(OnModel):
             each = ndtr((d2 + math.sqrt(rho) * z) / math.sqrt(1 - rho))
             return each**self.assets * normal_density(z)
 
-        return m._discount * integral(integrand, -10, 10)
+        return m.discount_factor * integral(integrand, -10, 10)
 
     @cached_property
     def _problem(self) -> Problem:
@@ -127,7 +127,7 @@ class DigitalOption(OnModel):
 
     def _euler(self, step: LastStep) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the spread: an Euler step ends at `mean + spread * Z`."""
-        end = self._problem._stepper.euler_end(step)
+        end = self._problem.stepper.euler_end(step)
         mean, spread = np.broadcast_arrays(end.s, np.sqrt(end.variance), step.step.increment.dW[0])[
             :2
         ]
@@ -157,7 +157,7 @@ class DigitalOption(OnModel):
         if self.smoothing == "splitting-euler":
             mean, spread = self._euler(step)
             return self._payoff(mean + spread * Z)
-        return self._payoff(self._problem._stepper.finish(step, (math.sqrt(step.h) * Z,)).x[0])
+        return self._payoff(self._problem.stepper.finish(step, (math.sqrt(step.h) * Z,)).x[0])
 
     def _copies(self, level: int) -> int:
         splits = self.smoothing.startswith("splitting")

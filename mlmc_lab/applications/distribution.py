@@ -8,7 +8,7 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab.applications._points import clean_points
-from mlmc_lab.sampling.contract import BuiltIn
+from mlmc_lab.sampling.contract import BuiltInSampler
 from mlmc_lab.sampling.hierarchy import growth, numpy_batch_size
 from mlmc_lab.sde.closed_forms.heston_distribution import heston_distribution
 from mlmc_lab.sde.models import Heston
@@ -37,7 +37,7 @@ def _step(model: Heston, path: _Path, h: float, dW: np.ndarray, dB: np.ndarray) 
 
 
 @dataclass(frozen=True)
-class HestonDistribution(BuiltIn):
+class HestonDistribution(BuiltInSampler):
     """The sampler for the probability that log(S(T) / s0) is at most x.
 
     Level l takes `2**l` steps: Euler's for the log-price, and for the volatility those of

@@ -6,13 +6,13 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab._optional import library
-from mlmc_lab.sampling.contract import BuiltIn
+from mlmc_lab.sampling.contract import BuiltInSampler
 
 _BATCH_CELLS = 2**15  # in all the samples of a batch: this bounds the memory on fine levels
 
 
 @dataclass(frozen=True)
-class EllipticPDE(BuiltIn):
+class EllipticPDE(BuiltInSampler):
     """The level sampler for (k p')' = 0 on (0, 1), with p(0) = 1 and p(1) = 0.
 
     The logarithm of the permeability k is `sigma` times a Brownian bridge. Level l has

@@ -14,17 +14,17 @@ from mlmc_lab.applications._domains import Box, Domain, Walls, clean_box
 from mlmc_lab.applications._on_model import OnModel, copies_of
 from mlmc_lab.sampling.contract import DefaultSteps
 from mlmc_lab.sde.arithmetic import State, Value, total
-from mlmc_lab.sde.current import REPLAYED_PATHS, replay
-from mlmc_lab.sde.engine import NumpyEngine
-from mlmc_lab.sde.functions import PathFunction
-from mlmc_lab.sde.grid import instant
+from mlmc_lab.sde.dynamics.engine import NumpyEngine
+from mlmc_lab.sde.dynamics.grid import instant
+from mlmc_lab.sde.dynamics.noise import Increment, add
 from mlmc_lab.sde.models import Model
-from mlmc_lab.sde.noise import Increment, add
-from mlmc_lab.sde.one_step import Path, Step
-from mlmc_lab.sde.payoffs import Call
-from mlmc_lab.sde.plain import check_argument_order
+from mlmc_lab.sde.payoffs.named import Call
 from mlmc_lab.sde.problem import Problem
-from mlmc_lab.sde.stepping import rows
+from mlmc_lab.sde.stepping.one_step import PathState, Step
+from mlmc_lab.sde.stepping.stepper import rows
+from mlmc_lab.sde.user_functions.path_function import PathFunction
+from mlmc_lab.sde.user_functions.plain_function import check_argument_order
+from mlmc_lab.sde.user_functions.sampler import REPLAYED_PATHS, replay
 
 # A column for each path, with its position and then the one before; and the steps taken so far.
 _States = tuple[np.ndarray, np.ndarray]
@@ -98,21 +98,22 @@ class ExitTime(OnModel):
             shift=_checks.flag("shift", self.shift),
             steps=_checks.integer("steps", self.steps, 1),
         )
-        system = self._problem._stepper.system
+        system = self._problem.stepper.system
         _checks.store(self, dimension=system.d, T=system.model.T)
         if self.domain is not None and not callable(self.domain):
             _checks.store(self, domain=clean_box(self.domain, system.d))
         if not np.all(self._domain.holds(copies_of(system.x0, 1), 0.0, 0.0)):
             raise ValueError(f"domain must hold the start, {system.model.x0}: the time would be 0")
         replay(
-            self._functions(), lambda rng: self._sample(int(self.steps < 32), REPLAYED_PATHS, rng)
+            self.path_functions(),
+            lambda rng: self.draw_samples(int(self.steps < 32), REPLAYED_PATHS, rng),
         )
 
-    def _sample(
+    def draw_samples(
         self, level: int, n: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray, int]:
         """The fine and the coarse payoffs, and the number of steps taken."""
-        start = rows(self._stepper.system.x0, n)
+        start = rows(self.stepper.system.x0, n)
         with np.errstate(all="ignore"):  # estimators report NaNs
             if level == 0:
                 payoffs, cost = self._alone(0, (np.vstack([start, start]), np.zeros(n)), 1, rng)
@@ -168,11 +169,11 @@ class ExitTime(OnModel):
                 break
             before, x = x, self._step(level, x, k, self._increment(level, k.size, rng))
             k, cost = k + 1, cost + k.size
-        payoffs = self._payoffs(level, (ends, taken)).reshape(-1, taken.size // copies, copies)
+        payoffs = self.payoff_list(level, (ends, taken)).reshape(-1, taken.size // copies, copies)
         payoffs = payoffs.mean(axis=-1)
         return payoffs.T if len(payoffs) > 1 else payoffs[0], cost
 
-    def _payoffs(self, level: int, states: _States) -> np.ndarray:
+    def payoff_list(self, level: int, states: _States) -> np.ndarray:
         """A row for each output, of paths that have stopped."""
         (x, before), k, last = np.split(states[0], 2), states[1], self._steps(level)
         # A path that has blown up is not inside, but it must not pass for an exit.
@@ -188,11 +189,11 @@ class ExitTime(OnModel):
         return rows(values, len(t)) + nan_or_zero
 
     def _increment(self, level: int, n: int, rng: np.random.Generator) -> Increment:
-        return self._stepper.noise(NumpyEngine(n, rng)).increment(self._h(level))
+        return self.stepper.noise(NumpyEngine(n, rng)).increment(self._h(level))
 
     def _step(self, level: int, x: State, k: Value, dW: Increment) -> State:
-        path, t = Path(x, self._stepper.start.memory), self._time(level, k)
-        return self._stepper.advance(path, t, self._h(level), Step(dW, [dW], [])).x
+        path, t = PathState(x, self.stepper.start.memory), self._time(level, k)
+        return self.stepper.advance(path, t, self._h(level), Step(dW, [dW], [])).x
 
     def _stays(self, level: int, x: State, k: Value) -> np.ndarray:
         """Whether a path goes on after k steps."""
@@ -202,7 +203,7 @@ class ExitTime(OnModel):
 
     @cached_property
     def _domain(self) -> Box | Walls:
-        system = self._stepper.system
+        system = self.stepper.system
         if callable(self.domain):
             return Walls(self.domain, system)
         x0 = np.array(system.x0)
@@ -215,13 +216,13 @@ class ExitTime(OnModel):
             return []
         if not (given and all(map(callable, given))):
             raise TypeError(f"payoff must be a function g(x, t), or a list of them; got {given!r}")
-        name, x0 = "payoff(x, t)", self._stepper.system.x0
+        name, x0 = "payoff(x, t)", self.stepper.system.x0
         for g in given:
             check_argument_order(name, g)
         return [PathFunction(name, g, x0, False, self.T, batched=True) for g in given]
 
-    def _functions(self) -> Sequence[PathFunction]:
-        return [*super()._functions(), *self._domain.functions, *self._payoff_functions]
+    def path_functions(self) -> Sequence[PathFunction]:
+        return [*super().path_functions(), *self._domain.functions, *self._payoff_functions]
 
     @cached_property
     def _problem(self) -> Problem:
@@ -229,8 +230,8 @@ class ExitTime(OnModel):
         return Problem(model, Call(0), "euler", self.refinement, "numpy", steps=self.steps)
 
     @cached_property
-    def _stepper(self) -> Any:
-        return self._problem._stepper
+    def stepper(self) -> Any:
+        return self._problem.stepper
 
     def _steps(self, level: int) -> int:
         return self.steps * self.refinement**level

@@ -16,14 +16,14 @@ from mlmc_lab.applications._on_model import OnEitherEngine
 from mlmc_lab.applications._parameter import BUMP, Parameter
 from mlmc_lab.sampling.contract import DefaultSteps
 from mlmc_lab.sde.arithmetic import State, Value, dot
-from mlmc_lab.sde.engine import NumpyEngine
+from mlmc_lab.sde.dynamics.engine import NumpyEngine
+from mlmc_lab.sde.dynamics.system import is_commutative
 from mlmc_lab.sde.models import GBM, Model
-from mlmc_lab.sde.one_step import LastStep, Payoffs
-from mlmc_lab.sde.payoffs import Call, Digital, OfState, Put, Steps, as_payoff
+from mlmc_lab.sde.payoffs.named import Call, Digital, OfState, Put, Steps, as_payoff
+from mlmc_lab.sde.payoffs.rules import End
 from mlmc_lab.sde.problem import Problem
-from mlmc_lab.sde.rules import End
-from mlmc_lab.sde.stepping import Stepper
-from mlmc_lab.sde.system import is_commutative
+from mlmc_lab.sde.stepping.one_step import LastStep, Payoffs
+from mlmc_lab.sde.stepping.stepper import Stepper
 
 _SMOOTHINGS = "none", "conditional", "splitting"
 
@@ -78,9 +78,9 @@ class Greek(OnEitherEngine):
             self._check_splitting()
         self._check_continuity()
 
-    def _sample(self, level: int, n: int, rng: np.random.Generator) -> Any:
+    def draw_samples(self, level: int, n: int, rng: np.random.Generator) -> Any:
         if self.smoothing != "splitting":
-            return super()._sample(level, n, rng)
+            return super().draw_samples(level, n, rng)
         with np.errstate(all="ignore"):  # estimators report NaNs
             return self._split(level, n, rng, copy.deepcopy(rng))
 
@@ -103,9 +103,9 @@ class Greek(OnEitherEngine):
             12 * bump * self._parameter.scale
         )
 
-    def _payoffs(self, level: int, engine: Any) -> tuple[Payoffs, Payoffs]:
+    def payoff_list(self, level: int, engine: Any) -> tuple[Payoffs, Payoffs]:
         """The slopes of the fine and the coarse payoffs."""
-        walks = [partial(problem._stepper.payoffs, level) for problem in self._problems]
+        walks = [partial(problem.stepper.payoffs, level) for problem in self._problems]
         (fine_up, coarse_up), (fine_down, coarse_down), *middle = engine.replay(walks)
         fine, coarse = (
             map(self._slope, fine_up, fine_down),
@@ -118,7 +118,7 @@ class Greek(OnEitherEngine):
         return list(fine), list(coarse)
 
     def _split(self, level: int, n: int, *rngs: np.random.Generator) -> Any:
-        up, down = steppers = [problem._stepper for problem in self._problems]
+        up, down = steppers = [problem.stepper for problem in self._problems]
         lasts = [
             stepper.last_steps(2 if level else 1, level, stepper.noise(NumpyEngine(n, rng)))
             for stepper, rng in zip(steppers, rngs, strict=True)
@@ -147,7 +147,7 @@ class Greek(OnEitherEngine):
     ) -> Callable[[State], Value]:
         ends = up.euler_end(above), down.euler_end(below)
         pairs = [[end.s for end in ends], [np.sqrt(end.variance) for end in ends]]
-        pairs.append([up.system.model._discount, down.system.model._discount])
+        pairs.append([up.system.model.discount_factor, down.system.model.discount_factor])
         (mean, spread, discount), (dmean, dspread, ddiscount) = zip(
             *(((a + b) / 2, self._slope(a, b)) for a, b in pairs), strict=True
         )
@@ -171,7 +171,7 @@ class Greek(OnEitherEngine):
 
     def _f(self, s: Value) -> Value:
         flat = np.ravel(s)
-        value = self._problem._stepper.rules[0].value((), End(flat, (flat,), 0.0))
+        value = self._problem.stepper.rules[0].value((), End(flat, (flat,), 0.0))
         return np.broadcast_to(1.0 * value, flat.shape).reshape(np.shape(s))
 
     def _slope(self, above: Value, below: Value) -> Value:
@@ -201,13 +201,13 @@ class Greek(OnEitherEngine):
         problem = Problem(self.model, self.payoff, "milstein", engine="numpy", **options)
         if self.smoothing != "conditional":
             return replace(problem, estimator="naive")
-        offered = any("conditional" in payoff._estimators for payoff in problem._payoffs)
+        offered = any("conditional" in payoff.estimators for payoff in problem.payoff_list)
         return replace(problem, estimator="conditional") if offered else problem
 
     @cached_property
     def _problems(self) -> list[Problem]:
         """With the parameter moved up, and down; and if a coarse payoff can jump, not moved."""
-        two_sided = any(rule.is_two_sided for rule in self._problem._stepper.rules)
+        two_sided = any(rule.is_two_sided for rule in self._problem.stepper.rules)
         return [self._moved(BUMP), self._moved(-BUMP), *[self._problem] * two_sided]
 
     @cached_property
@@ -222,7 +222,7 @@ class Greek(OnEitherEngine):
         return replace(self._problem, model=self._parameter.moved(by))
 
     def _check_splitting(self) -> None:
-        stepper = self._problem._stepper
+        stepper = self._problem.stepper
         of_underlying = isinstance(self.payoff, Call | Put | Digital | Steps)
         is_function = callable(self.payoff) and isinstance(as_payoff(self.payoff), OfState)
         if not (of_underlying or (is_function and stepper.system.is_scalar)):
@@ -243,11 +243,11 @@ class Greek(OnEitherEngine):
         if known or self._is_flat:
             return
         # A likelihood ratio allows the payoff to jump, but not the model.
-        stepper = self._problem._stepper
-        at_the_money = Call(self.model._underlying(stepper.system.x0))
+        stepper = self._problem.stepper
+        at_the_money = Call(self.model.underlying_of(stepper.system.x0))
         payoff = at_the_money if self._is_weighted else self.payoff
 
-        steps = min(self._problem._trial_steps() // 2, 128)
+        steps = min(self._problem.trial_steps() // 2, 128)
 
         @cache
         def problem(by: float) -> Problem:

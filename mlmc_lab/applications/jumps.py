@@ -14,19 +14,19 @@ from mlmc_lab._special import poisson_weights
 from mlmc_lab.applications._on_model import OnModel, copies_of, each_array
 from mlmc_lab.sampling.contract import DefaultSteps
 from mlmc_lab.sde.arithmetic import State, Value
-from mlmc_lab.sde.current import REPLAYED_PATHS, replay
-from mlmc_lab.sde.engine import NumpyEngine
-from mlmc_lab.sde.exact import exact_value
-from mlmc_lab.sde.functions import PathFunction
-from mlmc_lab.sde.grid import Grid, fraction
+from mlmc_lab.sde.closed_forms.exact_value import exact_value
+from mlmc_lab.sde.dynamics.engine import NumpyEngine
+from mlmc_lab.sde.dynamics.grid import Grid, fraction
+from mlmc_lab.sde.dynamics.noise import Increment
+from mlmc_lab.sde.dynamics.system import System
 from mlmc_lab.sde.models import GBM, Model
-from mlmc_lab.sde.noise import Increment
-from mlmc_lab.sde.one_step import Path, Step
-from mlmc_lab.sde.payoffs import Call, Digital, Payoff, Put, Steps
+from mlmc_lab.sde.payoffs.accumulators import Piece, Stride
+from mlmc_lab.sde.payoffs.named import Call, Digital, Payoff, Put, Steps
 from mlmc_lab.sde.problem import Problem
-from mlmc_lab.sde.stepping import Stepper, rows
-from mlmc_lab.sde.system import System
-from mlmc_lab.sde.watchers import Piece, Stride
+from mlmc_lab.sde.stepping.one_step import PathState, Step
+from mlmc_lab.sde.stepping.stepper import Stepper, rows
+from mlmc_lab.sde.user_functions.path_function import PathFunction
+from mlmc_lab.sde.user_functions.sampler import REPLAYED_PATHS, replay
 
 _ALL = slice(None)
 
@@ -88,13 +88,13 @@ class JumpCall(OnModel):
             steps=_checks.integer("steps", self.steps, 1),
         )
         level = max(4 - int(math.log2(self._problem.cost(0))), 0)
-        replay(self._functions(), lambda rng: self._sample(level, REPLAYED_PATHS, rng))
+        replay(self.path_functions(), lambda rng: self.draw_samples(level, REPLAYED_PATHS, rng))
 
-    def _sample(
+    def draw_samples(
         self, level: int, n: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray, int]:
         """The fine and the coarse payoffs, and the number of fine steps taken."""
-        stepper = self._stepper
+        stepper = self.stepper
         weighted = self.change_measure and level > 0  # level 0 has no pair to keep together
         paths = [_Paths(self, stepper, n, weighted) for _ in range(2 if level else 1)]
         fine, steps = paths[0], n * (len(stepper.times) - 1) * 2**level
@@ -124,7 +124,7 @@ class JumpCall(OnModel):
                 for path in paths:
                     path.note(end)
             P = [path.payoffs() for path in paths]
-        return *self._problem._shaped(P[0], P[1] if level else 0 * P[0]), steps
+        return *self._problem.shaped_outputs(P[0], P[1] if level else 0 * P[0]), steps
 
     def cost(self, level: int) -> float:
         """The expected number of fine steps: one for each interval and one for each candidate."""
@@ -153,24 +153,24 @@ class JumpCall(OnModel):
         return Problem(self.model, payoff, "milstein", engine="numpy", steps=self.steps)
 
     @cached_property
-    def _stepper(self) -> Stepper:
+    def stepper(self) -> Stepper:
         """With rules whose random numbers suit a step of any length."""
         system = _BetweenJumps(self)
         rules = (
-            p._rule("bridge" if "bridge" in p._estimators else "naive", system, areas=True)
-            for p in self._problem._payoffs
+            p.make_rule("bridge" if "bridge" in p.estimators else "naive", system, areas=True)
+            for p in self._problem.payoff_list
         )
-        return replace(self._problem._stepper, system=system, rules=tuple(rules))
+        return replace(self._problem.stepper, system=system, rules=tuple(rules))
 
     @cached_property
     def _rate(self) -> PathFunction | None:
         if not callable(rate := self.rate):
             return None
-        s0 = (self.model._underlying(self._problem._stepper.system.x0),)
+        s0 = (self.model.underlying_of(self._problem.stepper.system.x0),)
         return PathFunction.scalar("rate(s)", lambda s, t: rate(s), s0, True, 1.0, batched=True)
 
-    def _functions(self) -> Sequence[PathFunction]:
-        return [*self._stepper.functions, *filter(None, [self._rate])]
+    def path_functions(self) -> Sequence[PathFunction]:
+        return [*self.stepper.functions, *filter(None, [self._rate])]
 
     @property
     def _mean_factor(self) -> float:
@@ -197,11 +197,11 @@ class _BetweenJumps(System):
     """The model, with the mean effect of the jumps taken out of its drift: (14.2)."""
 
     def __init__(self, call: JumpCall) -> None:
-        vars(self).update(vars(call._problem._stepper.system))  # which has checked its functions
+        vars(self).update(vars(call._problem.stepper.system))  # which has checked its functions
         self._call = call
 
     def a(self, x: State, t: Value) -> State:
-        loss = self._call._rate_at(self.model._underlying(x)) * (self._call._mean_factor - 1)
+        loss = self._call._rate_at(self.model.underlying_of(x)) * (self._call._mean_factor - 1)
         each = zip(super().a(x, t), x, self.weights, strict=True)
         return tuple(a - loss * xi if jumps else a for a, xi, jumps in each)
 
@@ -225,7 +225,7 @@ class _Paths:
     def jump(self, i: np.ndarray, U: np.ndarray, J: np.ndarray) -> None:
         """Accept or reject a candidate on the paths i."""
         path, system = self._take(i), self.stepper.system
-        s = system.model._underlying(path.x)
+        s = system.model.underlying_of(path.x)
         p = self.call._rate_at(s) / self.call._bound
         accepted = (0.5 if self.weighted else p) > U
         if self.weighted:
@@ -245,10 +245,10 @@ class _Paths:
     def payoffs(self) -> np.ndarray:
         return rows(self.stepper.ended(self.path, 0.0, self.dates), len(self.t)) * self.weight
 
-    def _take(self, i: Any) -> Path:
+    def _take(self, i: Any) -> PathState:
         return each_array(lambda values: values[i], self.path)
 
-    def _put(self, i: Any, path: Path) -> None:
+    def _put(self, i: Any, path: PathState) -> None:
         each_array(lambda values, new: values.__setitem__(i, new), self.path, path)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab.applications._array_code import counting, require_samples_apart
-from mlmc_lab.sampling.contract import BuiltIn
+from mlmc_lab.sampling.contract import BuiltInSampler
 
 _BLOCK = 2**14  # inner samples in one call: this bounds the memory on fine levels
 _CHECKED = 500  # rows of each call of f
@@ -23,7 +23,7 @@ def _add_normal(z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class NestedExpectation(BuiltIn):
+class NestedExpectation(BuiltInSampler):
     """The level sampler for E[f(E[g(X, Z) | Z])].
 
     Level l averages `2**l` inner samples for each Z, and that is its cost. The default problem
@@ -73,7 +73,7 @@ class NestedExpectation(BuiltIn):
         return (self.f, self.outer, self.inner) == (np.cos, _normal, _add_normal)
 
     @property
-    def _draws_from_rng_alone(self) -> bool:
+    def draws_from_rng_alone(self) -> bool:
         return self._is_default  # a user's functions may draw from the global generator
 
     def _average(self, z: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from mlmc_lab import _checks
 from mlmc_lab.applications._array_code import counting
 from mlmc_lab.applications._points import clean_points
-from mlmc_lab.sampling.contract import BuiltIn
+from mlmc_lab.sampling.contract import BuiltInSampler
 from mlmc_lab.sampling.hierarchy import growth
 
 # Not the nodes of any level, at which interpolation would look better than it is.
@@ -20,7 +20,7 @@ def _cosine(nodes: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class ParametricIntegral(BuiltIn):
+class ParametricIntegral(BuiltInSampler):
     """The sampler, for `mlmc_curve`, of u(p) = E[f(X, p)] as a function of p in [0, 1].
 
     Level l evaluates f at `2**l + 1` equally spaced nodes, which is its cost, and joins the values
@@ -62,7 +62,7 @@ class ParametricIntegral(BuiltIn):
         return np.exp(-((3 * np.array(self.points)) ** 2) / 2) if self.f is _cosine else None
 
     @property
-    def _draws_from_rng_alone(self) -> bool:
+    def draws_from_rng_alone(self) -> bool:
         return self.f is _cosine  # a user's function may draw from the global generator
 
     def _interpolate(self, values: np.ndarray) -> np.ndarray:

@@ -9,13 +9,13 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab._special import exprel
-from mlmc_lab.sampling.contract import BuiltIn
-from mlmc_lab.sampling.corners import Index, batch_size
+from mlmc_lab.sampling.contract import BuiltInSampler
 from mlmc_lab.sampling.hierarchy import growth
+from mlmc_lab.sampling.multi_index_levels import Index, batch_size
 
 
 @dataclass(frozen=True)
-class Pool(BuiltIn):
+class Pool(BuiltInSampler):
     """The multi-index sampler for the variance of the average price in an infinite pool.
 
     Each price starts at 1 and follows dX = kappa (1 - X) dt + sigma X dW, and any two of the
@@ -96,7 +96,7 @@ class Pool(BuiltIn):
 
 
 @dataclass(frozen=True)
-class _Diagonal(BuiltIn):
+class _Diagonal(BuiltInSampler):
     pool: Pool
 
     def __call__(

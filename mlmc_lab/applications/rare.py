@@ -12,12 +12,12 @@ from mlmc_lab import _checks
 from mlmc_lab.applications._on_model import OnEitherEngine
 from mlmc_lab.applications._shifted import Shifted
 from mlmc_lab.sampling.contract import DefaultSteps
-from mlmc_lab.sde.coarsest import choose_steps
-from mlmc_lab.sde.engine import Given, NumpyEngine
+from mlmc_lab.sde.dynamics.engine import Given, NumpyEngine
 from mlmc_lab.sde.models import GBM, Model
-from mlmc_lab.sde.one_step import Payoffs
-from mlmc_lab.sde.payoffs import Put
+from mlmc_lab.sde.payoffs.named import Put
 from mlmc_lab.sde.problem import Problem
+from mlmc_lab.sde.stepping.auto_steps import choose_steps
+from mlmc_lab.sde.stepping.one_step import Payoffs
 
 # In standard deviations. Further out, the fourth powers of the weights underflow.
 _LARGEST_SHIFT = 18.0
@@ -57,11 +57,11 @@ class RareOption(OnEitherEngine):
         _checks.store(self, steps=self._problem.steps)
         _ = self._drift  # a bad shift is refused now
 
-    def _payoffs(self, level: int, engine: Any) -> tuple[Payoffs, Payoffs]:
+    def payoff_list(self, level: int, engine: Any) -> tuple[Payoffs, Payoffs]:
         shifted: Any = Shifted(
             engine, _resampled(self._drift, round(self.cost(level))), len(self._drift)
         )
-        (fine,), (coarse,) = self._problem._stepper.payoffs(level, shifted, engine)
+        (fine,), (coarse,) = self._problem.stepper.payoffs(level, shifted, engine)
         weight = self._weight(shifted.log_weight)
         return [weight * fine], [weight * coarse]
 
@@ -80,7 +80,7 @@ class RareOption(OnEitherEngine):
     @cached_property
     def theta(self) -> Any:
         """The shift in use, summed over time."""
-        theta = np.array(self._problem._stepper.system.mixing) @ _resampled(self._drift, 1)[0]
+        theta = np.array(self._problem.stepper.system.mixing) @ _resampled(self._drift, 1)[0]
         return theta if len(theta) > 1 else float(theta[0])
 
     @cached_property
@@ -92,7 +92,7 @@ class RareOption(OnEitherEngine):
         """The means of the independent standard normals that drive equal pieces of [0, T]."""
         if self.shift is None:
             return _search(self._problem)
-        system, given = self._problem._stepper.system, np.ravel(np.array(self.shift, dtype=object))
+        system, given = self._problem.stepper.system, np.ravel(np.array(self.shift, dtype=object))
         shift = [_checks.between("shift", s, -_LARGEST_SHIFT, _LARGEST_SHIFT) for s in given]
         if len(shift) != system.m and shift != [0]:
             raise ValueError(f"shift must be {system.m} numbers, one for each Brownian motion")
@@ -112,10 +112,10 @@ def _resampled(drift: np.ndarray, count: int) -> np.ndarray:
 
 def _search(problem: Problem) -> np.ndarray:
     solvable, rng = hasattr(problem.model, "solution"), np.random.default_rng(0)
-    if solvable and not problem._stepper.dates and not any(problem._stepper.start.memory):
+    if solvable and not problem.stepper.dates and not any(problem.stepper.start.memory):
         return _peak(replace(problem, scheme="exact", steps=1), 1, rng)  # only W(T) matters
-    steps = max(2 * _PIECES, 4 * 2 ** replace(problem, steps=1)._time_scales.first_stable(12))
-    smooths = problem._stepper.rules[0].smooths  # and so would ignore the end of the drift
+    steps = max(2 * _PIECES, 4 * 2 ** replace(problem, steps=1).time_scales.first_stable(12))
+    smooths = problem.stepper.rules[0].smooths  # and so would ignore the end of the drift
     problem = replace(problem, steps=steps, estimator="naive" if smooths else "best")
     return _centre(problem, _peak(problem, 2, rng), rng)
 
@@ -123,14 +123,14 @@ def _search(problem: Problem) -> np.ndarray:
 def _log_payoffs(problem: Problem, z: np.ndarray, between: Any) -> np.ndarray:
     """For normals with the axes step, Brownian motion and path."""
     n = z.shape[-1]
-    (payoffs,), _ = problem._stepper.samples(0, n, Given(z.reshape(-1, n)), between)
+    (payoffs,), _ = problem.stepper.samples(0, n, Given(z.reshape(-1, n)), between)
     with np.errstate(all="ignore"):
         return np.where(np.isfinite(payoffs), np.log(abs(payoffs)), -np.inf)
 
 
 def _peak(problem: Problem, pieces: int, rng: np.random.Generator) -> np.ndarray:
     """Where the payoff times the normal density is largest, among paths of straight pieces."""
-    shape = pieces, problem._stepper.system.m
+    shape = pieces, problem.stepper.system.m
 
     def heights(z: np.ndarray) -> np.ndarray:
         path = _resampled(z, round(problem.cost(0)))

@@ -12,11 +12,11 @@ import numpy as np
 from mlmc_lab import _checks
 from mlmc_lab.applications import _markov
 from mlmc_lab.sampling.contract import DefaultSteps
-from mlmc_lab.sampling.errors import BlowUp
+from mlmc_lab.sampling.errors import NonFiniteSamples
 from mlmc_lab.sampling.hierarchy import growth
-from mlmc_lab.sde.current import REPLAYED_PATHS, CallsFunctions, replay
-from mlmc_lab.sde.functions import PathFunction
-from mlmc_lab.sde.stepping import rows
+from mlmc_lab.sde.stepping.stepper import rows
+from mlmc_lab.sde.user_functions.path_function import PathFunction
+from mlmc_lab.sde.user_functions.sampler import REPLAYED_PATHS, UserFunctionSampler, replay
 
 _MOST_STATES = 20_000  # for the master equation
 _MOST_FIRINGS = 1e15  # in one step: beyond this a float no longer counts molecules exactly
@@ -33,7 +33,7 @@ def shared_counts(
 def lone_counts(means: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Independent Poisson counts with the given means."""
     if means.max() > _MOST_FIRINGS:
-        error = BlowUp(
+        error = NonFiniteSamples(
             f"A reaction is due to fire {means.max():.1e} times in one step. If the network "
             "itself does not explode, the leaps are unstable: raise steps."
         )
@@ -53,7 +53,7 @@ class _Dimers:
 
 
 @dataclass(frozen=True)
-class ReactionNetwork(CallsFunctions):
+class ReactionNetwork(UserFunctionSampler):
     """The level sampler for E[payoff(X(T))], where X counts the molecules of each species.
 
     Level l takes `steps * 2**l` leaps. The cost is the number of random numbers drawn.
@@ -94,7 +94,9 @@ class ReactionNetwork(CallsFunctions):
             coupled=_checks.flag("coupled", self.coupled),
         )
         level = max(5 - int(math.log2(self.steps)), 0)
-        replay(self._functions(), lambda rng: self._payoff(self._alone(level, REPLAYED_PATHS, rng)))
+        replay(
+            self.path_functions(), lambda rng: self._payoff(self._alone(level, REPLAYED_PATHS, rng))
+        )
 
     @classmethod
     def dimerisation(cls, size: int = 1000, binding: float = 1.0) -> "ReactionNetwork":
@@ -106,7 +108,7 @@ class ReactionNetwork(CallsFunctions):
         c = _checks.non_negative("binding", binding) / (2 * size)
         return cls([size, 0], [[-2, 1], [2, -1]], _Dimers(c))
 
-    def _sample(
+    def draw_samples(
         self, level: int, n: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
         if level == 0:
@@ -137,14 +139,14 @@ class ReactionNetwork(CallsFunctions):
 
     def gillespie(self, n: int, rng: np.random.Generator) -> tuple[np.ndarray, int]:
         """The payoffs of n exact paths, and their total cost: two random numbers a reaction."""
-        network, start = self._for_a_run(), self._start(_checks.integer("n", n, 1))
+        network, start = self.for_a_run(), self._start(_checks.integer("n", n, 1))
         x, cost = _markov.gillespie(start, self._changes, network._rates, self.T, rng)
         return network._payoff(x), cost
 
     @property
     def exact(self) -> float | None:
         """The true value from the master equation; None if it has more than 20,000 states."""
-        return self._for_a_run()._master_mean
+        return self.for_a_run()._master_mean
 
     @cached_property
     def _master_mean(self) -> float | None:
@@ -181,11 +183,11 @@ class ReactionNetwork(CallsFunctions):
             name, lambda x, t: payoff(x), x0, False, 1.0, batched=True
         )
 
-    def _functions(self) -> Sequence[PathFunction]:
+    def path_functions(self) -> Sequence[PathFunction]:
         return self._checked
 
-    def _may_start_later(self) -> bool:
-        return self.coupled and super()._may_start_later()
+    def may_start_later(self) -> bool:
+        return self.coupled and super().may_start_later()
 
     def _start(self, n: int) -> np.ndarray:
         return np.outer(self.x0, np.ones(n))  # floats, whose products cannot wrap round

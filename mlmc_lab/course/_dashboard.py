@@ -17,8 +17,8 @@ from mlmc_lab.display.live.view import (
     levels_axis,
     variances,
 )
-from mlmc_lab.estimators.convergence import Report
-from mlmc_lab.estimators.results import Result
+from mlmc_lab.estimators.run.results import Result
+from mlmc_lab.estimators.studies.convergence import Report
 
 if TYPE_CHECKING:
     from mlmc_lab.course.playground import Outcome

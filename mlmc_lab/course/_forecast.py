@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlmc_lab.estimators import baseline
-from mlmc_lab.estimators.convergence import Report
-from mlmc_lab.estimators.goal import BIAS_SHARE
-from mlmc_lab.estimators.multilevel import Levels, optimal_samples
+from mlmc_lab.estimators.allocation import optimal_samples
+from mlmc_lab.estimators.run.goal import BIAS_SHARE
+from mlmc_lab.estimators.run.levels import Levels
+from mlmc_lab.estimators.studies import baseline
+from mlmc_lab.estimators.studies.convergence import Report
 
 
 class Forecast(NamedTuple):
@@ -26,7 +27,7 @@ class Forecast(NamedTuple):
 
 def forecast(report: Report, eps: float) -> Forecast:
     """Take levels until the bias is small enough. Those beyond the report are extrapolated."""
-    tallies, clear = report._tallies, np.abs(report.means) > 3 * report.mean_errors
+    tallies, clear = report.tallies, np.abs(report.means) > 3 * report.mean_errors
     levels = Levels.of(tallies[:3], report.refinement, None)
     biases = [math.inf, math.inf, levels.bias.size]
     while levels.bias.size > math.sqrt(BIAS_SHARE) * eps:

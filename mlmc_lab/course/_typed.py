@@ -15,15 +15,15 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab.display.live.lab import Mistake
-from mlmc_lab.sde import payoffs
 from mlmc_lab.sde.models import SDE
-from mlmc_lab.sde.watched import Misuse, Watched, unwatched
+from mlmc_lab.sde.payoffs import named
+from mlmc_lab.sde.user_functions.guarded_arrays import GuardedArray, Misuse, unguarded
 
 _FUNCTIONS = "sqrt exp log sin cos tan arctan sinh cosh tanh sign maximum minimum where clip pi e"
 _PAYOFFS = "Call Put Digital Asian Lookback DownAndOut"
 _NAMES = {
     **{name: getattr(np, name) for name in _FUNCTIONS.split()},
-    **{name: getattr(payoffs, name) for name in _PAYOFFS.split()},
+    **{name: getattr(named, name) for name in _PAYOFFS.split()},
     **{"np": np, "math": math},
 }
 
@@ -44,7 +44,7 @@ def read(texts: dict[str, str]) -> tuple[SDE, Any, Any]:
                 _try_at_the_start(name, f, values["x0"])
     with _noting("payoff", mistakes):
         payoff = _payoff(texts["payoff"], given)
-        if "x0" in values and not isinstance(payoff, payoffs.Payoff):
+        if "x0" in values and not isinstance(payoff, named.Payoff):
             _try_at_the_start("payoff", lambda x, t: payoff(x), values["x0"])
     if mistakes:
         raise Mistake(**mistakes)
@@ -106,7 +106,7 @@ def _steps(name: str, value: Any) -> Any:
 def _try_at_the_start(name: str, f: Any, x0: Any) -> None:
     x = np.array(x0)[()]
     try:
-        value = np.asarray(unwatched(f(Watched.of(x), 0.0)), dtype=float)
+        value = np.asarray(unguarded(f(GuardedArray.of(x), 0.0)), dtype=float)
     except Misuse:  # which the problem explains
         return
     except Exception as error:
@@ -126,9 +126,9 @@ def _try_at_the_start(name: str, f: Any, x0: Any) -> None:
 def _payoff(text: str, given: dict[str, Any]) -> Any:
     names = _free_names(_parse(text))
     if "path" in names:
-        return payoffs.PathPayoff(_function(text, "path", given))
+        return named.PathPayoff(_function(text, "path", given))
     if "x" in names or not names & set(_PAYOFFS.split()):
         return _function(text, "x", given)
-    if not isinstance(payoff := _function(text, "", given)(), payoffs.Payoff):
+    if not isinstance(payoff := _function(text, "", given)(), named.Payoff):
         raise ValueError("A built-in payoff stands alone, with its numbers, as in Call(1).")
     return payoff

@@ -13,15 +13,15 @@ from mlmc_lab.course import _dashboard, _typed
 from mlmc_lab.course.playground import ESTIMATORS, Outcome, _estimate, _exact, _refusal, _remarks
 from mlmc_lab.display.live.lab import Field, Menu, Mistake, Slider, lab
 from mlmc_lab.display.live.view import GREY, Axis, Panel, View, paths
-from mlmc_lab.estimators.convergence import Report, convergence_test
-from mlmc_lab.estimators.diagnosis import diagnose
 from mlmc_lab.estimators.quasi.driver import mlqmc
+from mlmc_lab.estimators.run.diagnosis import diagnose
+from mlmc_lab.estimators.studies.convergence import Report, convergence_test
 from mlmc_lab.sampling.errors import CostLimitError, SamplerError
 from mlmc_lab.sampling.streams import child_seed
 from mlmc_lab.sde.models import GBM, ClarkCameron, Heston
-from mlmc_lab.sde.paths import walk
-from mlmc_lab.sde.payoffs import Asian, Call, Digital, DownAndOut
+from mlmc_lab.sde.payoffs.named import Asian, Call, Digital, DownAndOut
 from mlmc_lab.sde.problem import Problem
+from mlmc_lab.sde.simulation import walk
 
 _MAX_COST = 1e8  # steps: some tens of seconds in a browser
 _LEAST_TEST = 2e5  # steps
@@ -128,7 +128,7 @@ def _problem(scheme: str, estimator: str, **texts: str) -> Problem:
         problem = Problem(model, payoff, scheme, steps=steps, **choices)
     except Exception as error:
         raise _blamed(error) from None
-    if how.coupling == "antithetic" and problem._stepper.system.m == 1:
+    if how.coupling == "antithetic" and problem.stepper.system.m == 1:
         reason = "The twin cancels the Lévy areas of two Brownian motions, and here is only one."
         raise Mistake(estimator=reason)
     return problem
@@ -166,7 +166,7 @@ def _measure(problem: Problem, estimator: str, eps: float, levels: int, seed: in
 def _diagnosis(report: Report) -> str:
     """The regime of Theorem 5.1, as far as the test can tell."""
     beta = report.rates["beta"]
-    if diagnose(report._tallies, report.refinement):
+    if diagnose(report.tallies, report.refinement):
         return "With such faults, the rates and the predictions below mean little."
     if not math.isfinite(beta.value):
         return "The test saw no variance in the corrections of the finer levels."
@@ -198,7 +198,7 @@ def _in_the_labs_words(message: str) -> str:
 
 def _paths(problem: Any, seed: int) -> Panel:
     model, n, steps = problem.model, 12, max(64, problem.steps)
-    rng, system = np.random.default_rng(seed), problem._stepper.system
+    rng, system = np.random.default_rng(seed), problem.stepper.system
     dW = rng.normal(scale=math.sqrt(model.T / steps), size=(steps, system.m, n))
     states = walk(system, dW, problem.scheme).reshape(steps + 1, -1, n)
     states[abs(states) > 1e12] = np.nan  # a path that blows up leaves the picture

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mlmc_lab.estimators.convergence import Report, convergence_test
+from mlmc_lab.estimators.studies.convergence import Report, convergence_test
 
 # A student's sampler draws other numbers than ours, so a right answer must pass on any seed.
 STANDARD_ERRORS = 4.5

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from mlmc_lab import _checks
-from mlmc_lab.estimators.convergence import Report, convergence_test
+from mlmc_lab.estimators.studies.convergence import Report, convergence_test
 
 S, U, X0, T = 2.0, 1.0, 0.8, 0.5
 Pair = tuple[np.ndarray, np.ndarray]

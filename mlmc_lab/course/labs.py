@@ -29,14 +29,15 @@ from mlmc_lab.display.live.view import (
     paths,
     variances,
 )
-from mlmc_lab.estimators.convergence import Report, convergence_test
-from mlmc_lab.estimators.multilevel import mlmc, optimal_samples
+from mlmc_lab.estimators.allocation import optimal_samples
+from mlmc_lab.estimators.multilevel import mlmc
 from mlmc_lab.estimators.standard import monte_carlo
+from mlmc_lab.estimators.studies.convergence import Report, convergence_test
 from mlmc_lab.sde.exact_call import bias_and_variance, cheapest_euler
 from mlmc_lab.sde.models import GBM, ClarkCameron
-from mlmc_lab.sde.paths import simulate
-from mlmc_lab.sde.payoffs import Call, Digital, DownAndOut, Lookback, Payoff
+from mlmc_lab.sde.payoffs.named import Call, Digital, DownAndOut, Lookback, Payoff
 from mlmc_lab.sde.problem import Problem
+from mlmc_lab.sde.simulation import simulate
 
 __all__ = ["coupling", "errors", "improvements", "playground", "race", "regimes", "twin", "work"]
 
@@ -283,8 +284,8 @@ class _Naive(Payoff):
     def __init__(self, option: Payoff) -> None:
         self.option = option
 
-    def _rule(self, *arguments: Any) -> Any:
-        return self.option._rule(*arguments)
+    def make_rule(self, *arguments: Any) -> Any:
+        return self.option.make_rule(*arguments)
 
 
 _OPTIONS = {

@@ -11,22 +11,22 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from mlmc_lab import _checks, _mode
 from mlmc_lab.course import _dashboard
 from mlmc_lab.course._forecast import forecast
-from mlmc_lab.estimators import baseline
-from mlmc_lab.estimators.convergence import Report, convergence_test
 from mlmc_lab.estimators.extrapolation import ml2r
 from mlmc_lab.estimators.multilevel import mlmc
 from mlmc_lab.estimators.quasi.driver import mlqmc
 from mlmc_lab.estimators.randomised import unbiased
-from mlmc_lab.estimators.results import Result
+from mlmc_lab.estimators.run.results import Result
 from mlmc_lab.estimators.standard import monte_carlo
+from mlmc_lab.estimators.studies import baseline
+from mlmc_lab.estimators.studies.convergence import Report, convergence_test
 from mlmc_lab.sampling.errors import WARN_TO, CostLimitError, SamplerError
 from mlmc_lab.sampling.streams import child_seed
 from mlmc_lab.sde import schemes
-from mlmc_lab.sde.exact import exact_value
+from mlmc_lab.sde.closed_forms.exact_value import exact_value
+from mlmc_lab.sde.dynamics.system import System, is_commutative
 from mlmc_lab.sde.models import CIR, GBM, Basket, ClarkCameron, Heston, Model
-from mlmc_lab.sde.payoffs import Asian, Call, Digital, DownAndOut, Lookback, Payoff, Put
+from mlmc_lab.sde.payoffs.named import Asian, Call, Digital, DownAndOut, Lookback, Payoff, Put
 from mlmc_lab.sde.problem import Problem
-from mlmc_lab.sde.system import System, is_commutative
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,10 +43,10 @@ class Estimator(NamedTuple):
 def _standard(sampler: Problem, eps: float, *, max_level: int, seed: int, **options: Any) -> Result:
     """`monte_carlo` as `cost_study` charges it, on a level no finer than `max_level`."""
     guide = mlmc(sampler, eps, max_level=max_level, seed=child_seed(seed, 0), **options)
-    level, cost = baseline.charge(sampler, guide, eps, {})
+    level, cost = baseline.baseline_cost(sampler, guide, eps, {})
     samples = max(math.ceil(cost / sampler.standard_cost(level)), 2)
     result = monte_carlo(sampler, level=level, samples=samples, seed=seed, **options)
-    bias = baseline.level_biases(guide._tallies, sampler.refinement, {})[level]
+    bias = baseline.level_biases(guide.tallies, sampler.refinement, {})[level]
     return replace(result, eps=eps, bias=bias, converged=guide.converged)
 
 
@@ -107,7 +107,8 @@ class Outcome:
 
 def play(*, max_cost: float = _MAX_COST) -> None:
     """Display the playground. A run of more than `max_cost` steps is predicted, not made."""
-    from mlmc_lab.display.explorer import Control, explore
+    from mlmc_lab.display._controls import Control
+    from mlmc_lab.display.explorer import explore
 
     max_cost = _checks.limit("max_cost", max_cost)
     menus = SITE_MENUS if _mode.building_site() else MENUS
@@ -198,7 +199,7 @@ def _estimate(
     """A run, and what it complained of. Neither, if it would cost too much."""
     cap = {"max_level": levels} if "max_level" in inspect.signature(method).parameters else {}
     options = {"seed": seed, "max_cost": max_cost, "workers": 1, "progress": False, **cap}
-    notes: list[str] = []
+    notes: list[Any] = []
     context = copy_context()
     context.run(WARN_TO.set, notes.append)
     try:
@@ -217,7 +218,7 @@ def _estimate(
         f"The run went to level {result.levels[-1]}. It estimates its standard error at "
         f"{result.standard_error / eps:.2f} ε and its bias at {(result.bias or 0) / eps:.2f} ε."
     )
-    said = (too_few if note.startswith("max_level=") else note for note in notes)
+    said = (too_few if getattr(note, "code", "") == "max-level" else str(note) for note in notes)
     return result, (summary, *dict.fromkeys(said))
 
 
@@ -261,5 +262,5 @@ def _remarks(problem: Problem) -> tuple[str, ...]:
 
 
 def _is_best(problem: Problem) -> bool:
-    (ours,), (best,) = (p._stepper.rules for p in (problem, replace(problem, estimator="best")))
+    (ours,), (best,) = (p.stepper.rules for p in (problem, replace(problem, estimator="best")))
     return type(ours) is type(best) and ours.watchers == best.watchers

@@ -9,7 +9,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-_ENTRY = re.compile(r"(?m)^- `(?:ml\.|(?=applications\.))([\w.]+)`(?:, with (.*))?$")
+_ENTRY = re.compile(r"(?m)^- `(?:ml\.|(?=\w+\.))([\w.]+)`(?:, with (.*))?$")
 _OUTPUTS = ("estimators", "sampling")  # the rooms whose public classes are results and errors
 
 
@@ -23,8 +23,8 @@ def expand(page: str, describe: Callable[[str, Any, list[str]], str]) -> str:
 
 def as_autodoc(name: str, item: Any, members: list[str]) -> str:
     """For the site."""
-    kind = "class" if inspect.isclass(item) else "function"
-    arguments = "" if _arguments(item) else "()"
+    kind = "class" if inspect.isclass(item) else "module" if inspect.ismodule(item) else "function"
+    arguments = "" if _arguments(item) or kind == "module" else "()"
     listed = f"\n   :members: {', '.join(members)}" * bool(members)
     return f"\n```{{eval-rst}}\n.. auto{kind}:: {name}{arguments}{listed}\n```\n"
 

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import MaxNLocator
 
-from mlmc_lab.estimators.results import Result
+from mlmc_lab.estimators.run.results import Result
 
 
 def draw_indices(ax: Axes, result: Result) -> None:

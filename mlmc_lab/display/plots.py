@@ -13,10 +13,11 @@ from mlmc_lab import _checks
 from mlmc_lab.display.figures import COLOURS, MARKERS, reference_slope, ticks_at
 from mlmc_lab.display.figures import panels as make_panels
 from mlmc_lab.display.indices import draw_indices
-from mlmc_lab.estimators.convergence import Report
 from mlmc_lab.estimators.rates import fit_weights
-from mlmc_lab.estimators.results import Result
-from mlmc_lab.estimators.studies import CostStudy, RmseCheck
+from mlmc_lab.estimators.run.results import Result
+from mlmc_lab.estimators.studies.convergence import Report
+from mlmc_lab.estimators.studies.cost import CostStudy
+from mlmc_lab.estimators.studies.rmse import RmseCheck
 
 _LEVEL = r"level $\ell$"
 _EPS = r"tolerance $\varepsilon$"

@@ -8,14 +8,13 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab._tables import Table
-from mlmc_lab.estimators import depth
-from mlmc_lab.estimators.goal import Goal
-from mlmc_lab.estimators.loop import refine
 from mlmc_lab.estimators.multilevel import Multilevel
-from mlmc_lab.estimators.results import Result
-from mlmc_lab.estimators.run import Run
-from mlmc_lab.sampling import MAX_COST, LevelCost, Options, Sampler, Tally, contract
-from mlmc_lab.sampling.columns import Columns, CurveTally, check_widths
+from mlmc_lab.estimators.run.goal import Goal
+from mlmc_lab.estimators.run.loop import run_until_done
+from mlmc_lab.estimators.run.results import Result
+from mlmc_lab.estimators.run.state import Run
+from mlmc_lab.sampling import MAX_COST, ExecutionOptions, LevelCost, Sampler, Tally, contract, depth
+from mlmc_lab.sampling.curve_levels import CurveLevels, CurveTally, check_widths
 
 
 def mlmc_curve(
@@ -43,11 +42,11 @@ def mlmc_curve(
 
     The other arguments, and the exceptions, are those of `mlmc`.
     """
-    columns = Columns(contract.for_a_run(sampler), cost, contract.refinement(sampler))
+    columns = CurveLevels(contract.for_a_run(sampler), cost, contract.refinement(sampler))
     depth.refuse(sampler, "mlmc_curve", "it never discards its samples")
     goal = Goal(_checks.positive("eps", eps), None, max_cost, alpha, pilot, 2, max_level)
     method = Curve(columns, goal).started_at(coarsest)
-    return refine(Run(method, seed), Options(workers, executor, progress))
+    return run_until_done(Run(method, seed), ExecutionOptions(workers, executor, progress))
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -69,14 +68,16 @@ class CurveResult(Result):
         curves = {"curve": self.curve.tolist(), "curve_errors": self.curve_errors.tolist()}
         return super().to_dict() | curves
 
-    def _table(self) -> Table:
-        table = super()._table()
+    def as_table(self) -> Table:
+        table = super().as_table()
         columns = {("size of mean" if k == "mean" else k): v for k, v in table.columns.items()}
         return replace(table, columns=columns, notes=[table.notes[0], *table.notes[2:]])
 
 
 class Curve(Multilevel):
     """The plans of `mlmc`, made from averages over the points."""
+
+    saved_as = "mlmc_curve"
 
     def summary(self, tallies: Sequence[Tally]) -> Result:
         check_widths(drawn := [tally for tally in tallies if isinstance(tally, CurveTally)])

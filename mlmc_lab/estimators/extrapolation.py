@@ -8,15 +8,24 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab import _checks
-from mlmc_lab.estimators import depth, pilot
-from mlmc_lab.estimators.goal import Goal
-from mlmc_lab.estimators.loop import refine
-from mlmc_lab.estimators.method import Method, Plan
-from mlmc_lab.estimators.multilevel import Bias, Levels, Multilevel, summarise
-from mlmc_lab.estimators.results import Result
-from mlmc_lab.estimators.run import Run
+from mlmc_lab.estimators.multilevel import Multilevel
+from mlmc_lab.estimators.run import pilot
+from mlmc_lab.estimators.run.goal import Goal
+from mlmc_lab.estimators.run.levels import Bias, Levels, summarise
+from mlmc_lab.estimators.run.loop import run_until_done
+from mlmc_lab.estimators.run.method import Method, Plan
+from mlmc_lab.estimators.run.results import Result
+from mlmc_lab.estimators.run.state import Run
 from mlmc_lab.estimators.safeguards import cautious_variances, rare_event_bias
-from mlmc_lab.sampling import MAX_COST, LevelCost, Options, Sampler, Tally, hierarchy_of
+from mlmc_lab.sampling import (
+    MAX_COST,
+    ExecutionOptions,
+    LevelCost,
+    Sampler,
+    Tally,
+    depth,
+    hierarchy_of,
+)
 
 _RESOLVED = 3.0  # standard errors, before a change counts as seen
 _BIAS_RESOLUTION = 3.0  # the bias is measured at least this much more finely than the estimate
@@ -62,7 +71,7 @@ def ml2r(
         min_level = 3 if halves and _checks.integer("max_level", max_level) > 2 else 2
     goal = Goal.of(eps, budget, rtol, max_cost, alpha, pilot, min_level, max_level)
     method = Weighted(hierarchy, goal).started_at(coarsest)
-    return refine(Run(method, seed), Options(workers, executor, progress))
+    return run_until_done(Run(method, seed), ExecutionOptions(workers, executor, progress))
 
 
 def weights(finest: int, q: float) -> np.ndarray:
@@ -122,6 +131,7 @@ class _WeightedLevels(Levels):
 class Weighted(Method):
     """The plans of `mlmc`, for weighted levels and the bias that the weights leave."""
 
+    saved_as = "ml2r"
     looks_ahead = cancels_bias = True
 
     def plan(self, tallies: Sequence[Tally]) -> Plan | None:
@@ -132,7 +142,7 @@ class Weighted(Method):
         if len(result.levels) < 2:
             return result
         W = weights(len(result.levels) - 1, self._q)
-        variance = W**2 @ (cautious_variances(result._tallies) / result.samples)
+        variance = W**2 @ (cautious_variances(result.tallies) / result.samples)
         estimate = math.fsum(W * result.means)
         return replace(result, estimate=estimate, standard_error=math.sqrt(variance))
 

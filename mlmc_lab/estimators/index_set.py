@@ -9,11 +9,11 @@ from statistics import fmean
 
 import numpy as np
 
-from mlmc_lab.estimators.goal import BIAS_SHARE, FEWEST
-from mlmc_lab.estimators.multilevel import Bias, Levels
+from mlmc_lab.estimators.run.goal import BIAS_SHARE, FEWEST
+from mlmc_lab.estimators.run.levels import Bias, Levels
 from mlmc_lab.estimators.safeguards import blend, cautious_variances, variance_decay
 from mlmc_lab.sampling import Tally
-from mlmc_lab.sampling.corners import Index
+from mlmc_lab.sampling.multi_index_levels import Index
 
 _BEYOND_REACH = 4  # growth stops once the indices past the cap outweigh the others this many times
 
@@ -30,7 +30,7 @@ def axis(known: dict, k: int) -> list[Index]:
 
 
 @dataclass(frozen=True)
-class Forecast:
+class Extrapolation:
     """A quantity that is known on a set of indices, and falls geometrically beyond it."""
 
     known: dict[Index, float]
@@ -43,7 +43,7 @@ class Forecast:
         near = [(k, before) for k, before in steps if before in self.known] or steps[:1]
         return fmean(self(before) / self.decays[k] for k, before in near)
 
-    def including(self, indices: list[Index]) -> "Forecast":
+    def including(self, indices: list[Index]) -> "Extrapolation":
         return replace(self, known=self.known | {index: self(index) for index in indices})
 
     def margin(self) -> list[Index]:
@@ -73,8 +73,8 @@ class Forecast:
 class IndexSet(Levels):
     """The arrays of `Levels`, with an entry for each index, and a rule for going deeper."""
 
-    sizes: Forecast  # of the means
-    spreads: Forecast  # the variances
+    sizes: Extrapolation  # of the means
+    spreads: Extrapolation  # the variances
     axes: tuple[Bias, ...]  # what `mlmc` would make of each direction alone
     cost_of: Callable[[Index], float]
     eps: float
@@ -93,7 +93,7 @@ class IndexSet(Levels):
         falls = tuple(1 / variance_decay(levels.variances[1:]) for levels in alone)
         spreads = _cautious_variances(tallies, falls)
         decays = tuple(levels.bias.decay for levels in alone)
-        sizes = Forecast(_sizes(tallies, spreads.known, decays), decays)
+        sizes = Extrapolation(_sizes(tallies, spreads.known, decays), decays)
         for line, levels in zip(lines, alone, strict=True):  # an axis leaves the bias of `mlmc`
             sizes.known[line[-1]] = levels.bias.size * (levels.bias.decay - 1)
         return cls(
@@ -135,7 +135,7 @@ class IndexSet(Levels):
             sizes=sizes,
         )
 
-    def best(self, sizes: Forecast) -> Index | None:
+    def best(self, sizes: Extrapolation) -> Index | None:
         """The index that removes most bias for the work it adds, if one is worth adding."""
         margin = {index: sizes(index) for index in sizes.margin()}
         allowed = [index for index in margin if sum(index) <= self.max_level]
@@ -174,9 +174,9 @@ def _sizes(
     return sizes
 
 
-def _cautious_variances(tallies: dict[Index, Tally], decays: tuple[float, ...]) -> Forecast:
+def _cautious_variances(tallies: dict[Index, Tally], decays: tuple[float, ...]) -> Extrapolation:
     """As on levels: one more outlier than has been seen, and no fall far below the trend."""
-    variances, origin = Forecast({}, decays), next(iter(tallies.values()))
+    variances, origin = Extrapolation({}, decays), next(iter(tallies.values()))
     for index, tally in tallies.items():
         trend = variances(index) if max(index) > 2 else 0.0
         variances.known[index] = max(float(cautious_variances([origin, tally])[1]), trend / 2)

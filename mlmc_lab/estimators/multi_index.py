@@ -8,17 +8,26 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab import _checks
-from mlmc_lab.estimators import pilot, safeguards
-from mlmc_lab.estimators.diagnosis import Finding, across_levels, of_samples
-from mlmc_lab.estimators.goal import BIAS_SHARE, FEWEST, Goal
+from mlmc_lab.estimators import safeguards
 from mlmc_lab.estimators.index_set import IndexSet, axis, first_indices
-from mlmc_lab.estimators.loop import refine
-from mlmc_lab.estimators.method import Method, Plan
-from mlmc_lab.estimators.multilevel import summarise, wanted_samples
-from mlmc_lab.estimators.results import Result
-from mlmc_lab.estimators.run import Run
-from mlmc_lab.sampling import MAX_COST, Options, Tally, contract
-from mlmc_lab.sampling.corners import CONTRACT, Corners, Index, IndexCost, IndexSampler
+from mlmc_lab.estimators.multilevel import wanted_samples
+from mlmc_lab.estimators.run import pilot
+from mlmc_lab.estimators.run.diagnosis import across_levels, of_samples
+from mlmc_lab.estimators.run.goal import BIAS_SHARE, FEWEST, Goal
+from mlmc_lab.estimators.run.levels import in_stages, summarise
+from mlmc_lab.estimators.run.loop import run_until_done
+from mlmc_lab.estimators.run.method import Method, Plan
+from mlmc_lab.estimators.run.results import Result
+from mlmc_lab.estimators.run.state import Run
+from mlmc_lab.sampling import MAX_COST, ExecutionOptions, Tally, contract
+from mlmc_lab.sampling.errors import Finding
+from mlmc_lab.sampling.multi_index_levels import (
+    CONTRACT,
+    Index,
+    IndexCost,
+    IndexSampler,
+    MultiIndexLevels,
+)
 
 _MOST_DIRECTIONS = 6  # the first set has 2**directions indices, and an index as many corners
 
@@ -64,10 +73,12 @@ def mimc(
     directions = _checks.integer("directions", directions, 1)
     _checks.between("directions", directions, 1, _MOST_DIRECTIONS)
     max_level = _checks.integer("max_level", max_level, max(2, directions))
-    corners = Corners(sampler, cost, indices=first_indices(directions))
+    corners = MultiIndexLevels(sampler, cost, indices=first_indices(directions))
     eps = _checks.positive("eps", eps) if rtol is None else eps
     goal = Goal.of(eps, None, rtol, max_cost, None, pilot, 2, max_level)
-    return refine(Run(MultiIndex(corners, goal), seed), Options(workers, executor, progress))
+    return run_until_done(
+        Run(MultiIndex(corners, goal), seed), ExecutionOptions(workers, executor, progress)
+    )
 
 
 def single_index(result: Result, eps: float) -> Index:
@@ -86,7 +97,8 @@ def single_index(result: Result, eps: float) -> Index:
 class MultiIndex(Method):
     """The plans of `mlmc`, whose levels are now the indices in the order of their joining."""
 
-    hierarchy: Corners
+    hierarchy: MultiIndexLevels
+    saved_as = "mimc"
 
     def __post_init__(self) -> None:
         if self.goal.budget is not None:
@@ -101,7 +113,11 @@ class MultiIndex(Method):
         name, indices = "Multi-index Monte Carlo", self.hierarchy.indices
         drawn = [tally for tally in tallies if tally.n > 0]
         whole = len(drawn) >= len(first_indices(len(indices[0])))  # or the pilot was interrupted
-        result = summarise(name, drawn, self._measure) if whole else Result._of(drawn, method=name)
+        result = (
+            summarise(name, drawn, self._measure)
+            if whole
+            else Result.from_tallies(drawn, method=name)
+        )
         return replace(result, levels=np.array(indices)[: len(drawn)])
 
     def findings(self, tallies: Sequence[Tally], tolerance: float) -> list[Finding]:
@@ -110,7 +126,7 @@ class MultiIndex(Method):
         for k, places in enumerate(self._places()):
             for f in across_levels([tallies[place] for place in places], 2, tolerance):
                 place = None if f.more_on is None else places[f.more_on]
-                found.append(Finding(f"Along direction {k}: {f.message}", place, f.deeper))
+                found.append(f._replace(message=f"Along direction {k}: {f.message}", more_on=place))
         return found + of_samples(tallies)
 
     def chains(self, tallies: Sequence[Tally]) -> list[Sequence[Tally]]:
@@ -146,7 +162,7 @@ class MultiIndex(Method):
             for k, bias in enumerate(drawn.axes):
                 last = drawn.indices.index(axis(drawn.sizes.known, k)[-1])
                 N[last] = safeguards.samples_to_trust(bias.error, N[last], eps)
-        plan = safeguards.in_stages(drawn, chosen, N)
+        plan = in_stages(drawn, chosen, N)
         if plan is None or chosen is drawn:
             return plan
         grown = replace(self.hierarchy, indices=chosen.indices)

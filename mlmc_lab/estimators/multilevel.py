@@ -5,23 +5,31 @@ The estimate is the sum of the m_l, and its mean square error is bias**2 + sum(V
 """
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from mlmc_lab import _checks
-from mlmc_lab.estimators import depth, diagnosis, pilot, safeguards
-from mlmc_lab.estimators.diagnosis import Finding
-from mlmc_lab.estimators.goal import BIAS_SHARE, FEWEST, LARGEST_BIAS_SHARE, Goal
-from mlmc_lab.estimators.jump_bias import jump_bias
-from mlmc_lab.estimators.loop import refine
-from mlmc_lab.estimators.method import Method, Plan
-from mlmc_lab.estimators.results import Result
-from mlmc_lab.estimators.run import Run
-from mlmc_lab.sampling import MAX_COST, LevelCost, Options, Sampler, Tally, hierarchy_of
+from mlmc_lab.estimators import safeguards
+from mlmc_lab.estimators.restarting import Restarting
+from mlmc_lab.estimators.run import diagnosis, pilot
+from mlmc_lab.estimators.run.goal import BIAS_SHARE, LARGEST_BIAS_SHARE, Goal
+from mlmc_lab.estimators.run.levels import Levels, cache_last_call, in_stages, summarise
+from mlmc_lab.estimators.run.loop import run_until_done
+from mlmc_lab.estimators.run.method import Method, Plan
+from mlmc_lab.estimators.run.results import Result
+from mlmc_lab.estimators.run.state import Run
+from mlmc_lab.sampling import (
+    MAX_COST,
+    ExecutionOptions,
+    IndependentLevels,
+    LevelCost,
+    Sampler,
+    Tally,
+    depth,
+    hierarchy_of,
+)
+from mlmc_lab.sampling.errors import Finding
 
 FINEST = 2**20  # times finer than level 0, unless max_level says otherwise
 _INSTALMENT = 1.4  # a budget is spent in rounds, as each adds at most one level
@@ -82,25 +90,23 @@ def mlmc(
     max_level = hierarchy.level_finer_by(FINEST) if max_level is None else max_level
     goal = Goal.of(eps, budget, rtol, max_cost, alpha, pilot, min_level, max_level, finest=finest)
     if goal.finest is None:
-        method = depth.restarting_if_needed(Multilevel(hierarchy, goal))
+        method = adaptive_method(hierarchy, goal)
     else:
         method = Fixed(depth.deep_enough(hierarchy, goal.finest), goal)
-    return refine(Run(method.started_at(coarsest), seed), Options(workers, executor, progress))
+    return run_until_done(
+        Run(method.started_at(coarsest), seed), ExecutionOptions(workers, executor, progress)
+    )
 
 
-def remembered(levels: Callable[[Any, Sequence[Tally]], "Levels"]) -> Callable[..., "Levels"]:
-    """A round's summary and the next plan read the same tallies, which need be measured once."""
-
-    def measure(method: Method, tallies: Sequence[Tally]) -> "Levels":
-        known, found = vars(method).get("_latest", ([], None))
-        if not found or list(map(id, known)) != list(map(id, tallies)):
-            vars(method)["_latest"] = list(tallies), (found := levels(method, tallies))
-        return found
-
-    return measure
+def adaptive_method(hierarchy: IndependentLevels, goal: Goal) -> Method:
+    """Algorithm 5.1, with restarts if every level of the sampler depends on the finest one."""
+    if depth.depends_on_depth(hierarchy.sampler):
+        return Restarting(hierarchy, goal, hierarchy, Multilevel.plan_from)
+    return Multilevel(hierarchy, goal)
 
 
 class Multilevel(Method):
+    saved_as = "mlmc"
     looks_ahead = True
 
     def plan(self, tallies: Sequence[Tally]) -> Plan | None:
@@ -110,20 +116,22 @@ class Multilevel(Method):
     def summary(self, tallies: Sequence[Tally]) -> Result:
         return summarise("Multilevel Monte Carlo", tallies, self.levels)
 
-    @remembered
-    def levels(self, tallies: Sequence[Tally]) -> "Levels":
+    @cache_last_call
+    def levels(self, tallies: Sequence[Tally]) -> Levels:
         return Levels.of(tallies, self.hierarchy.refinement, self.goal.alpha)
 
     @staticmethod
-    def plan_from(levels: "Levels", goal: Goal) -> Plan | None:
+    def plan_from(levels: Levels, goal: Goal) -> Plan | None:
         may_deepen = len(levels.samples) <= goal.max_level
         if goal.eps is None:
             return spend(levels, goal.budget or 0.0, may_deepen)
-        return safeguards.in_stages(levels, *wanted_samples(levels, goal.eps, may_deepen))
+        return in_stages(levels, *wanted_samples(levels, goal.eps, may_deepen))
 
 
 class Fixed(Method):
     """Levels 0 to `finest`, of which the last is the truth: Theorem 4.2 is all that is needed."""
+
+    saved_as = "mlmc, fixed levels"
 
     def plan(self, tallies: Sequence[Tally]) -> Plan | None:
         if not tallies:
@@ -133,7 +141,7 @@ class Fixed(Method):
         levels = Levels.unbiased(tallies)
         if self.goal.eps is None:
             return spend(levels, self.goal.budget or 0.0, may_deepen=False)
-        return safeguards.in_stages(levels, levels, levels.samples_for(self.goal.eps, 0.0))
+        return in_stages(levels, levels, levels.samples_for(self.goal.eps, 0.0))
 
     def summary(self, tallies: Sequence[Tally]) -> Result:
         whole = tallies and all(tally.n for tally in tallies)
@@ -145,7 +153,7 @@ class Fixed(Method):
         return diagnosis.gap(tallies, self.hierarchy.refinement) + diagnosis.of_samples(tallies)
 
 
-def wanted_samples(levels: "Levels", eps: float, may_deepen: bool) -> tuple["Levels", np.ndarray]:
+def wanted_samples(levels: Levels, eps: float, may_deepen: bool) -> tuple[Levels, np.ndarray]:
     """The levels, and the N_l on them, that should bring the root mean square error to eps."""
     # Step 1: the optimal N_l for a variance of 3/4 eps**2.
     N = levels.samples_for(eps, BIAS_SHARE)
@@ -161,110 +169,6 @@ def wanted_samples(levels: "Levels", eps: float, may_deepen: bool) -> tuple["Lev
     if may_deepen:
         options.append((deeper := levels.deeper(), deeper.samples_for(eps, BIAS_SHARE)))
     return min(options, key=lambda option: option[0].cost(option[1]), default=(levels, N))
-
-
-def optimal_samples(variances: ArrayLike, costs: ArrayLike, target_variance: float) -> np.ndarray:
-    """The cheapest counts N_l for which the sum of V_l / N_l is at most `target_variance`."""
-    V, C = np.asarray(variances, dtype=float), np.asarray(costs, dtype=float)
-    if V.shape != C.shape or not (np.all(V >= 0) and np.all(C > 0)):
-        raise ValueError(f"each level needs a variance >= 0 and a cost > 0, got {V} and {C}")
-    mu = np.sum(np.sqrt(V * C)) / _checks.positive("target_variance", target_variance)
-    return np.maximum(np.ceil(mu * np.sqrt(V / C)), 1)  # Theorem 4.2
-
-
-def least_work(V: np.ndarray, errors: np.ndarray, C: np.ndarray) -> tuple[float, float]:
-    """Cost times variance with the optimal samples, and its error from the `errors` of the V_l."""
-    roots = np.sqrt(V * C)
-    relative = np.divide(errors, V, out=np.zeros(len(V)), where=V > 0)
-    return float(roots.sum() ** 2), float(roots.sum() * np.linalg.norm(roots * relative))
-
-
-class Bias(NamedTuple):
-    size: float
-    decay: float  # the factor by which it shrinks with each further level
-    error: float = 0.0  # the standard error of `size`, unless an established trend confirms it
-
-
-def remaining_bias(m: np.ndarray, errors: np.ndarray, M: float, alpha: float | None = None) -> Bias:
-    """|E[P - P_L]| by equation (5.7), from the means on levels 1 to L and their standard errors."""
-    sizes, order, error = safeguards.trend(m, errors, M, alpha)
-    # One mean can be small by chance or by symmetry, so the one before it has a say too.
-    m_L = max(sizes[-1], sizes[-2] / M**order if len(m) > 1 else 0.0)
-    # Means often fall fast at first and settle to order 1, so a higher order is not extrapolated.
-    q = M ** (alpha or min(order, 1.0))
-    return Bias(float(m_L / (q - 1)), q, float(error / (q - 1)))
-
-
-@dataclass(frozen=True)
-class Levels:
-    """What the tallies say of levels 0 to L."""
-
-    samples: np.ndarray  # N_l: drawn already, or the least that a new level needs
-    variances: np.ndarray  # V_l, on the cautious side
-    costs: np.ndarray  # C_l
-    bias: Bias
-    spent: float  # on the samples drawn
-
-    @classmethod
-    def of(
-        cls, tallies: Sequence[Tally], M: float, alpha: float | None, V: np.ndarray | None = None
-    ) -> "Levels":
-        """`V` is given where the samples are not independent."""
-        levels = cls.unbiased(tallies, V)
-        m = np.array([tally.correction.mean for tally in tallies])
-        errors = np.sqrt(levels.variances / levels.samples)
-        bias = remaining_bias(m[1:], errors[1:], M, alpha)
-        floor = safeguards.rare_event_bias(tallies, errors[-1])
-        floor = floor or (0.0 if alpha else jump_bias(tallies, M))
-        bias = bias._replace(size=max(bias.size, floor))
-        return replace(levels, bias=bias)
-
-    @classmethod
-    def unbiased(cls, tallies: Sequence[Tally], V: np.ndarray | None = None) -> "Levels":
-        N = np.array([tally.n for tally in tallies], dtype=float)
-        V = safeguards.cautious_variances(tallies) if V is None else V
-        spent = [tally.cost for tally in tallies]
-        return cls(N, V, spent / N, Bias(0.0, math.inf), sum(spent))
-
-    def deeper(self) -> "Levels":
-        """A forecast with one more level."""
-        N, V, C, bias = self.samples, self.variances, self.costs, self.bias
-        return replace(
-            self,
-            samples=np.append(N, min(FEWEST, N.min())),
-            variances=np.append(V, V[-1] * safeguards.variance_decay(V[1:])),
-            costs=np.append(C, C[-1] ** 2 / C[-2]),
-            bias=Bias(bias.size / bias.decay, bias.decay),
-        )
-
-    def samples_for(self, eps: float, bias_share: float) -> np.ndarray:
-        """The N_l that keep the variance within what the bias leaves of eps**2."""
-        target = min(max((1 - bias_share) * eps * eps, 1e-250), 1e250)  # eps**2 could underflow
-        return np.maximum(self.allocate(target), self.samples)
-
-    def allocate(self, target_variance: float) -> np.ndarray:
-        return optimal_samples(self.variances, self.costs, target_variance)
-
-    def cost(self, N: np.ndarray) -> float:
-        return float(N @ self.costs)
-
-    def variance(self, N: np.ndarray) -> float:
-        return float(np.sum(self.variances / N))
-
-
-def summarise(
-    name: str,
-    tallies: Sequence[Tally],
-    measure: Callable[[Sequence[Tally]], Levels],
-    least: float = 2,
-) -> Result:
-    """The sum of the m_l, with the errors that `measure` finds once it has the `least` levels."""
-    tallies = [tally for tally in tallies if tally.n > 0]
-    if len(tallies) < least:
-        return Result._of(tallies, method=name)
-    levels = measure(tallies)
-    error = math.sqrt(levels.variance(levels.samples))
-    return Result._of(tallies, method=name, standard_error=error, bias=levels.bias.size)
 
 
 def spend(levels: Levels, budget: float, may_deepen: bool) -> Plan | None:

@@ -10,26 +10,27 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab import _checks
-from mlmc_lab.estimators import depth, diagnosis, pilot
-from mlmc_lab.estimators.diagnosis import Finding
-from mlmc_lab.estimators.goal import FEWEST, Goal
-from mlmc_lab.estimators.loop import refine
-from mlmc_lab.estimators.method import Method, Plan
-from mlmc_lab.estimators.multilevel import optimal_samples
-from mlmc_lab.estimators.results import Result
-from mlmc_lab.estimators.run import Run
+from mlmc_lab.estimators.allocation import optimal_samples
+from mlmc_lab.estimators.random_tail import Tail, rates
+from mlmc_lab.estimators.run import diagnosis, pilot
+from mlmc_lab.estimators.run.goal import FEWEST, Goal
+from mlmc_lab.estimators.run.loop import run_until_done
+from mlmc_lab.estimators.run.method import Method, Plan
+from mlmc_lab.estimators.run.results import Result
+from mlmc_lab.estimators.run.state import Run
 from mlmc_lab.estimators.safeguards import cautious_variances
-from mlmc_lab.estimators.tail import Tail, rates
 from mlmc_lab.sampling import (
     MAX_COST,
+    ExecutionOptions,
     LevelCost,
-    Options,
     Sampler,
     Tally,
     child_seed,
     clean_seed,
+    depth,
     hierarchy_of,
 )
+from mlmc_lab.sampling.errors import Finding
 
 _LEAST_GAP = 0.15  # of beta over gamma: a few levels cannot tell a smaller one from none
 _FITTED = 3  # the finest levels of the pilot, from which the rates are read
@@ -91,7 +92,7 @@ def unbiased(
     goal = Goal(_checks.positive("eps", eps), None, max_cost, None, pilot, min_level)
     method = _Pilot(hierarchy, goal, None if beta is None else _checks.positive("beta", beta))
     run = Run(method, child_seed(seed, 0), then=partial(_after_pilot, seed))
-    return refine(run, Options(workers, executor, progress))
+    return run_until_done(run, ExecutionOptions(workers, executor, progress))
 
 
 @dataclass(frozen=True)
@@ -115,10 +116,12 @@ class _Pilot(Method):
         return Plan(enough, cost, method=replace(self, found=self._rates(tallies)))
 
     def summary(self, tallies: Sequence[Tally]) -> Result:
-        return Result._of([tally for tally in tallies if tally.n], method="The pilot of unbiased")
+        return Result.from_tallies(
+            [tally for tally in tallies if tally.n], method="The pilot of unbiased"
+        )
 
     def findings(self, tallies: Sequence[Tally], tolerance: float) -> list[Finding]:
-        return list(map(Finding, diagnosis.reasons(super().findings(tallies, tolerance))))
+        return _without_extra_work(super().findings(tallies, tolerance))
 
     def for_output(self, k: int) -> Method:
         if k:
@@ -169,12 +172,14 @@ class _Pilot(Method):
         return Plan([n] * (L + 1), cost, "That is the pilot's cost. Lower min_level")
 
 
-def _after_pilot(seed: int, trial: Run, options: Options) -> Result:
+def _after_pilot(seed: int, trial: Run, options: ExecutionOptions) -> Result:
     planner: Any = trial.method
     fixed, tail, draws = planner.design(trial.tallies)
     counts = fixed + tail.counts(draws, np.random.default_rng(child_seed(seed, 1)))
     method = _Unbiased(planner.hierarchy, planner.goal, trial.tallies, tail, counts)
-    return refine(Run(method, seed, overhead=trial.summary().cost, seconds=trial.seconds), options)
+    return run_until_done(
+        Run(method, seed, overhead=trial.summary().cost, seconds=trial.seconds), options
+    )
 
 
 @dataclass(frozen=True)
@@ -191,43 +196,51 @@ class _Unbiased(Method):
             return None
         C, L = [tally.cost / tally.n for tally in self.pilot], len(self.counts) - 1
         C += [C[-1] * self.tail.growth ** (j + 1) for j in range(L + 1 - len(C))]
-        remedy = f"It drew level {L}, which cannot be left out. Choose a larger eps"
+        remedy = f"It drew level {L}, which cannot be left out. Choose a larger {{tolerance}}"
         return Plan(self.counts, np.dot(self.counts, C), remedy)
 
     def summary(self, tallies: Sequence[Tally]) -> Result:
         name, first = "Unbiased multilevel Monte Carlo", len(self.pilot)
         if [tally.n for tally in tallies] != self.counts:
-            return Result._of(tallies, method=name)
+            return Result.from_tallies(tallies, method=name)
         head, beyond = tallies[:first], self.tail.moments(tallies[first:])
         V = cautious_variances(self._pooled(tallies)[:first])
         variance = np.sum(V / [tally.n for tally in head]) + beyond.variance / beyond.n
         estimate = math.fsum([*(tally.correction.mean for tally in head), beyond.mean])
         error = math.sqrt(variance)
-        return Result._of(tallies, method=name, estimate=estimate, standard_error=error, bias=0.0)
+        return Result.from_tallies(
+            tallies, method=name, estimate=estimate, standard_error=error, bias=0.0
+        )
 
     def findings(self, tallies: Sequence[Tally], tolerance: float) -> list[Finding]:
         """Whether the main run, which goes deeper, bore out the pilot."""
         pooled, first, M = self._pooled(tallies), len(self.pilot), self.hierarchy.refinement
-        reasons = diagnosis.reasons(diagnosis.diagnose(pooled[:first], M, tolerance))
+        found = _without_extra_work(diagnosis.diagnose(pooled[:first], M, tolerance))
         measured = pooled[first - _FITTED : first] + [t for t in pooled[first:] if t.n >= FEWEST]
         beta, gamma = rates(measured, M)
         if beta.value + 2 * beta.error < gamma + _LEAST_GAP:
-            reasons.append(
+            message = (
                 f"The finer levels show beta = {beta}, which is not clearly above gamma = "
-                f"{gamma:.2f}. The variance may be infinite, and the standard error too small. "
-                f"{_REMEDY}"
+                f"{gamma:.2f}. The variance may be infinite, and the standard error too small."
             )
+            found.append(Finding("beta-too-small", message, _REMEDY))
         elif (error := self.summary(tallies).standard_error) > _LARGEST_OVERSHOOT * tolerance:
-            reasons.append(
+            message = (
                 f"The standard error is {error:.2g}, well above eps: the pilot missed some rare "
                 "large samples. The estimate is still unbiased, and would not be if the run went "
                 "on. A larger pilot or min_level makes this less likely."
             )
-        return [Finding(reason) for reason in reasons]
+            found.append(Finding("pilot-too-small", message))
+        return found
 
     def _pooled(self, tallies: Sequence[Tally]) -> list[Tally]:
         """The pilot may help to judge the estimate, as long as it has no part in it."""
         return [a + b for a, b in zip_longest(self.pilot, tallies, fillvalue=Tally())]
+
+
+def _without_extra_work(findings: Sequence[Finding]) -> list[Finding]:
+    """These only warn. Samples that were drawn because of a finding would bias the estimate."""
+    return [f._replace(more_on=None, deeper=False) for f in diagnosis.serious(findings)]
 
 
 def _too_slow(finding: str, gamma: float) -> ValueError:

@@ -1,17 +1,12 @@
 """What keeps noisy means and variances from misleading the algorithm of `multilevel.py`."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mlmc_lab.estimators.method import Plan
 from mlmc_lab.estimators.rates import fit_rate
 from mlmc_lab.sampling import Tally
-
-if TYPE_CHECKING:
-    from mlmc_lab.estimators.multilevel import Levels
 
 _GROWTH = 32  # per round, so that large counts rest on well-measured variances
 _MARGIN = 1.01  # or every small rise in a measured variance would need another round
@@ -21,13 +16,6 @@ _WINDOW = 5  # levels
 _ESTABLISHED = 4  # means that stand clear of their noise, before their trend is relied on
 _TREND_ERROR = 0.3  # how far a true mean may stray from the trend, relative to its size
 _UNSEEN = 8  # an emerging rare event is taken to be this many times what has been seen of it
-
-
-def in_stages(drawn: "Levels", levels: "Levels", wanted: np.ndarray) -> Plan | None:
-    """The next round on the way to the `wanted` counts on `levels`; None if they are `drawn`."""
-    if np.array_equal(wanted, drawn.samples):
-        return None
-    return Plan(next_counts(wanted, levels.samples), levels.cost(wanted))
 
 
 def next_counts(wanted: ArrayLike, drawn: ArrayLike) -> np.ndarray:

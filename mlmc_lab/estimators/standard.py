@@ -9,26 +9,29 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab import _checks
-from mlmc_lab.estimators import depth, pilot
-from mlmc_lab.estimators.diagnosis import Finding, of_samples, reasons
-from mlmc_lab.estimators.goal import BIAS_SHARE, Goal
-from mlmc_lab.estimators.loop import refine
-from mlmc_lab.estimators.method import Method, Plan
-from mlmc_lab.estimators.multilevel import FINEST, Multilevel
-from mlmc_lab.estimators.results import Result
-from mlmc_lab.estimators.run import Run
+from mlmc_lab.estimators.multilevel import FINEST, adaptive_method
+from mlmc_lab.estimators.run import pilot
+from mlmc_lab.estimators.run.diagnosis import of_samples, serious
+from mlmc_lab.estimators.run.findings import final_findings
+from mlmc_lab.estimators.run.goal import BIAS_SHARE, Goal
+from mlmc_lab.estimators.run.loop import run_until_done
+from mlmc_lab.estimators.run.method import Method, Plan
+from mlmc_lab.estimators.run.results import Result
+from mlmc_lab.estimators.run.state import Run
 from mlmc_lab.estimators.safeguards import cautious_variances, next_counts
 from mlmc_lab.sampling import (
     MAX_COST,
+    ExecutionOptions,
     Hierarchy,
     LevelCost,
-    Options,
     Sampler,
     Tally,
     child_seed,
     clean_seed,
+    depth,
     hierarchy_of,
 )
+from mlmc_lab.sampling.errors import Finding
 from mlmc_lab.sampling.sums import require_fine
 
 
@@ -58,29 +61,31 @@ def monte_carlo(
     aims = eps is not None or rtol is not None
     if aims == (samples is not None) or (level is None and not aims):
         raise TypeError("give eps, or level and eps, or level and samples")
-    hierarchy, options = hierarchy_of(sampler, cost), Options(workers, executor, progress)
+    hierarchy, options = hierarchy_of(sampler, cost), ExecutionOptions(workers, executor, progress)
     goal = Goal(None, None, max_cost, max_level=hierarchy.level_finer_by(FINEST))
     goal = goal.aimed_at(eps, None, rtol) if aims else goal
     if level is None:
-        seed, guide = clean_seed(seed), depth.restarting_if_needed(Multilevel(hierarchy, goal))
-        return refine(Run(guide, child_seed(seed, 0), then=partial(_after_guide, seed)), options)
+        seed, guide = clean_seed(seed), adaptive_method(hierarchy, goal)
+        return run_until_done(
+            Run(guide, child_seed(seed, 0), then=partial(_after_guide, seed)), options
+        )
     level = _checks.integer("level", level)
     if samples is not None:
         goal = replace(goal, pilot=_checks.integer("samples", samples, 2))
     method = _Standard(depth.deep_enough(hierarchy, level), goal, level, 1.0 if aims else None)
-    return refine(Run(method, seed), options)
+    return run_until_done(Run(method, seed), options)
 
 
-def _after_guide(seed: int, guide: Run, options: Options) -> Result:
+def _after_guide(seed: int, guide: Run, options: ExecutionOptions) -> Result:
     """Sample the finest level of a multilevel run, to the variance that its bias leaves."""
-    findings = list(map(Finding, reasons(guide.findings())))
+    findings = [f._replace(more_on=None, deeper=False) for f in serious(final_findings(guide))]
     each = [(m.summary(tallies).bias, m.goal.eps) for m, tallies in guide.each_output()]
     share = max(BIAS_SHARE, 0.0 if findings else max((bias / eps) ** 2 for bias, eps in each))
     level, biases = len(guide.tallies) - 1, [bias for bias, _ in each]
     method = _Standard(
         guide.method.hierarchy, guide.method.goal, level, 1 - share, biases, findings
     )
-    return refine(Run(method, seed, seconds=guide.seconds), options)
+    return run_until_done(Run(method, seed, seconds=guide.seconds), options)
 
 
 @dataclass(frozen=True)
@@ -110,7 +115,7 @@ class _Standard(Method):
 
     def summary(self, tallies: Sequence[Tally]) -> Result:
         P = self._payoffs(tallies)
-        return Result._of(
+        return Result.from_tallies(
             P,
             method="Standard Monte Carlo",
             standard_error=math.sqrt(P[0].correction.variance / P[0].n) if P else math.inf,

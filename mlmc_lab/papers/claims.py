@@ -158,11 +158,11 @@ class Claims(Tabular, tuple[Claim, ...]):
         verdicts = VERDICTS if verdict is None else [_checks.choice("verdict", verdict, VERDICTS)]
         return type(self)(c for c in self if c.origin.tally in tallies and c.verdict in verdicts)
 
-    def _tables(self) -> list[Table]:
+    def as_tables(self) -> list[Table]:
         tallies = filter(None, (self.select(tally=tally) for tally in TALLIES))
-        return [claims._table() for claims in tallies] or [Table("No claims.", {})]
+        return [claims.as_table() for claims in tallies] or [Table("No claims.", {})]
 
-    def _table(self) -> Table:
+    def as_table(self) -> Table:
         """For claims that are all in one tally."""
         cells, verdicts = [claim._cells() for claim in self], [claim.verdict for claim in self]
         counts = Counter(verdicts)

@@ -37,16 +37,16 @@ class Scoreboard(Tabular):
         """The claims of every experiment, in the order of the chapters."""
         return gather([self])
 
-    def _tables(self) -> list[Table]:
+    def as_tables(self) -> list[Table]:
         misprints = [f"Misprint: {text}" for text in self.paper.misprints]
-        return [Table(self.paper.citation, {}, misprints), *self.claims._tables()]
+        return [Table(self.paper.citation, {}, misprints), *self.claims.as_tables()]
 
 
 class Linked(Claims):
     """Claims whose tables lead to the chapters."""
 
-    def _table(self) -> Table:
-        table = super()._table()
+    def as_table(self) -> Table:
+        table = super().as_table()
         return replace(
             table,
             columns=table.columns | {"chapter": [str(claim.chapter) for claim in self]},
@@ -60,7 +60,7 @@ class Totals(Tabular):
     def __init__(self, claims: Claims) -> None:
         self.claims = claims
 
-    def _table(self) -> Table:
+    def as_table(self) -> Table:
         tallies = [self.claims.select(tally=tally) for tally in TALLIES]
         counts = {v: [str(len(each.select(verdict=v))) for each in tallies] for v in VERDICTS}
         total = [str(len(each)) for each in tallies]

@@ -21,8 +21,8 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab import _checks
-from mlmc_lab.sampling.errors import SamplerError
-from mlmc_lab.sampling.moments import Moments, Outputs, Tally
+from mlmc_lab.sampling.errors import Finding, SamplerError
+from mlmc_lab.sampling.moments import Moments, MultiOutputTally, Tally
 
 Sampler = Callable[[int, int, np.random.Generator], Any]
 LevelCost = Callable[[int], float]
@@ -45,9 +45,9 @@ class TimeScales:
 
     is_exact = False  # whether its steps have no error
 
-    def too_coarse(self, level: int) -> str:
-        """Why no run may stop on this level; empty if one may."""
-        return ""
+    def too_coarse(self, level: int) -> Finding | None:
+        """Why no run may stop on this level, or None if one may."""
+        return None
 
     def damps_fast_motion(self, level: int) -> bool:
         """Whether the scheme is stable with steps so long that they smooth the model's noise."""
@@ -62,51 +62,53 @@ class TimeScales:
         return next((level for level in range(levels) if not self.is_unstable(level)), 0)
 
 
-class BuiltIn:
+class BuiltInSampler:
     """All that a sampler in the package may offer beyond the contract."""
 
     @property
-    def _time_scales(self) -> TimeScales:
+    def time_scales(self) -> TimeScales:
         return TimeScales()
 
-    def _for_a_run(self) -> "BuiltIn":
+    def for_a_run(self) -> "BuiltInSampler":
         """The sampler as it is now, if it reads variables of the user's."""
         return self
 
-    def _description(self) -> dict[str, str]:
+    def fingerprints(self) -> dict[str, str]:
         """A fingerprint of each part that defines the problem, by which a saved run knows it."""
         return {}
 
-    def _may_start_later(self) -> bool:
+    def may_start_later(self) -> bool:
         return has_default_steps(self)
 
-    def _started_later(self: Any, levels: int) -> "BuiltIn":
-        return self._with_steps(self.steps * refinement(self) ** levels)
+    def started_later(self: Any, levels: int) -> "BuiltInSampler":
+        return self.with_steps(self.steps * refinement(self) ** levels)
 
-    def _with_steps(self: Any, steps: int) -> Any:
+    def with_steps(self: Any, steps: int) -> Any:
         return replace(self, steps=DefaultSteps(steps))
 
     @property
-    def _draws_from_rng_alone(self) -> bool:
+    def draws_from_rng_alone(self) -> bool:
         """If so it runs on many threads, and the global generators are not seeded for it."""
         # A user's function might draw from those.
-        return all(isinstance(part, BuiltIn) for part in vars(self).values() if callable(part))
+        return all(
+            isinstance(part, BuiltInSampler) for part in vars(self).values() if callable(part)
+        )
 
-    def _tally_function(self, level: int) -> TallyFunction:
+    def tally_function(self, level: int) -> TallyFunction:
         """Prepare a level for one run. It need never hold its samples in an array."""
         return partial(sample, self, level)
 
-    def _cube_function(self, level: int) -> CubeFunction:
+    def cube_function(self, level: int) -> CubeFunction:
         """Prepare `from_cube` on a level for one run."""
         return partial(self.from_cube, level)  # type: ignore[attr-defined]
 
-    def _fused_cube(self, level: int, **options: str) -> Callable[..., Tally] | None:
+    def qmc_tally_function(self, level: int, **options: str) -> Callable[..., Tally] | None:
         """The tally of (sequence, first sample, n), if it can make the points for itself."""
         return None
 
 
 def for_a_run(sampler: Any) -> Any:
-    return sampler._for_a_run() if isinstance(sampler, BuiltIn) else sampler
+    return sampler.for_a_run() if isinstance(sampler, BuiltInSampler) else sampler
 
 
 def has_default_steps(sampler: Any) -> bool:
@@ -165,7 +167,7 @@ def tally_outputs(
         len(shape) != 2
         or shape[0] != n
         or not shape[1]
-        or (slip and not isinstance(sampler, BuiltIn))
+        or (slip and not isinstance(sampler, BuiltInSampler))
     ):
         return tally_of(returned)
     fine, coarse, *cost = returned
@@ -175,7 +177,7 @@ def tally_outputs(
             f"{describe(coarse)} for coarse. {_CONTRACT}"
         )
     columns = (np.asanyarray(array).T for array in (fine, coarse if level else fine))
-    return Outputs.of([tally_of((*pair, *cost)) for pair in zip(*columns, strict=True)])
+    return MultiOutputTally.of([tally_of((*pair, *cost)) for pair in zip(*columns, strict=True)])
 
 
 def tally(level: int, n: int, returned: Any) -> Tally:
@@ -189,7 +191,7 @@ def tally(level: int, n: int, returned: Any) -> Tally:
         return Tally(Moments.of(fine - coarse) if level > 0 else of_fine, of_fine, cost)
 
 
-def check_batches(level: Any, before: Tally, batch: Tally) -> None:
+def check_independent_batches(level: Any, before: Tally, batch: Tally) -> None:
     """Raise if two successive batches show that their samples are not independent draws."""
     constant = all(t.n >= 100 and t.correction.m2 == 0 for t in (before, batch))
     if constant and abs(before.correction.mean - batch.correction.mean) > 1e-9 * abs(

@@ -4,15 +4,39 @@ import sys
 import warnings
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, NamedTuple
 
 MAX_COST = 1e12  # steps: about an hour of one compiled thread
 #: Takes the warnings of this thread's runs. `warnings.catch_warnings` would take every thread's.
-WARN_TO: ContextVar[Callable[[str], None] | None] = ContextVar("WARN_TO", default=None)
+WARN_TO: ContextVar[Callable[[Warning], None] | None] = ContextVar("WARN_TO", default=None)
+
+
+class Finding(NamedTuple):
+    """A reason to distrust an estimate, and the extra work that might settle the doubt."""
+
+    code: str  # a short name for programs to test; book/api.md lists them all
+    message: str  # what was seen
+    remedy: str = ""  # what the user can do about it
+    more_on: int | None = None  # a level that needs more samples
+    deeper: bool = False  # whether another level is needed
+    serious: bool = True  # if not, it is worth some extra work, but no warning
+
+    def __str__(self) -> str:
+        return f"{self.message} {self.remedy}".rstrip()
 
 
 class MLMCWarning(UserWarning):
-    """A result that should not be taken at face value."""
+    """A result that should not be taken at face value.
+
+    Attributes:
+        code: a short name for what was found, such as "max-level", which a program can test.
+    """
+
+    finding = Finding("", "")
+
+    @property
+    def code(self) -> str:
+        return self.finding.code
 
 
 class SlowFunctionWarning(UserWarning):
@@ -28,7 +52,7 @@ class SamplerError(_Resumable, ValueError):
     """A sampler broke the contract, or returned samples that cannot be averaged."""
 
 
-class BlowUp(SamplerError):
+class NonFiniteSamples(SamplerError):
     """Samples that are NaN or too large, which is what steps that are too long lead to."""
 
     level = 0
@@ -47,14 +71,20 @@ class WorkerLost(_Resumable, RuntimeError):
     """An executor broke down in mid-run. The samples it delivered are kept in `result`."""
 
 
-def warn(message: str, category: type[Warning] = MLMCWarning) -> None:
+def warn_of(finding: Finding) -> None:
+    warning = MLMCWarning(str(finding))
+    warning.finding = finding
+    warn(warning)
+
+
+def warn(warning: Warning) -> None:
     """Issue a warning that points at the line that called the package."""
     if take := WARN_TO.get():
-        return take(message)
+        return take(warning)
     frame, depth = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("mlmc_lab."):
         frame, depth = frame.f_back, depth + 1
-    warnings.warn(message, category, stacklevel=depth)
+    warnings.warn(warning, stacklevel=depth)
 
 
 def check_cost(predicted: float, max_cost: float, remedy: str, causes: Sequence[str] = ()) -> None:
@@ -67,8 +97,8 @@ def check_cost(predicted: float, max_cost: float, remedy: str, causes: Sequence[
         )
 
 
-def blow_up(level: int | tuple[int, ...], symptom: str) -> BlowUp:
-    return BlowUp(
+def non_finite_error(level: int | tuple[int, ...], symptom: str) -> NonFiniteSamples:
+    return NonFiniteSamples(
         f"Level {level} {symptom}. Samples are never dropped, as that would bias the estimate. "
         "If the scheme is unstable at this step size (Euler is, when the drift grows faster than "
         "linearly), start from a smaller step, as with Problem(..., steps=64) or steps='auto', "

@@ -5,11 +5,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cache, cached_property, partial
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 from mlmc_lab import _checks
 from mlmc_lab.sampling import contract, later_start, streams
-from mlmc_lab.sampling.contract import BuiltIn, Sampler, TallyFunction, TimeScales
+from mlmc_lab.sampling.contract import BuiltInSampler, Sampler, TallyFunction, TimeScales
+from mlmc_lab.sampling.errors import Finding
 from mlmc_lab.sampling.moments import Tally
 
 BATCH_COST = 2**21  # steps: a few milliseconds compiled, a few dozen in NumPy
@@ -34,6 +35,8 @@ class Hierarchy(ABC):
     given_cost: Callable[[Any], float] | None = None
     refinement: int = 2
     coarsest: int = field(default=0, kw_only=True)  # so many of the user's levels are left out
+
+    saved_as: ClassVar[str]  # its name in a saved run, which must never change
 
     @abstractmethod
     def tally(self, batch: Batch) -> Tally:
@@ -88,58 +91,63 @@ class Hierarchy(ABC):
 
     @cached_property
     def may_start_later(self) -> bool:
-        if isinstance(self.sampler, BuiltIn):
-            return self.sampler._may_start_later()
+        if isinstance(self.sampler, BuiltInSampler):
+            return self.sampler.may_start_later()
         return contract.has_default_steps(self.sampler)
 
     @property
     def is_built_in(self) -> bool:
-        return isinstance(later_start.original(self.sampler), BuiltIn)
+        return isinstance(later_start.original(self.sampler), BuiltInSampler)
 
     @cached_property
     def declares_cost(self) -> bool:
         return self.is_built_in or self.given_cost is not None or hasattr(self.sampler, "cost")
 
     @cached_property
-    def description(self) -> dict[str, str]:
-        return self.sampler._description() if isinstance(self.sampler, BuiltIn) else {}
+    def fingerprints(self) -> dict[str, str]:
+        return self.sampler.fingerprints() if isinstance(self.sampler, BuiltInSampler) else {}
 
-    def remarks(self, tallies: Sequence[Tally], suspect: bool) -> list[str]:
+    def remarks(self, tallies: Sequence[Tally], suspect: bool) -> list[Finding]:
         """What to tell the user beside the findings of a run, which is `suspect` if it has any."""
-        return [
-            "The sampler draws from a generator of its own, so a seed will not repeat this run. "
-            "Draw from the rng argument."
-        ] * any(tally.own_generator and not tally.repeats for tally in tallies)
+        if not any(tally.own_generator and not tally.repeats for tally in tallies):
+            return []
+        message = (
+            "The sampler draws from a generator of its own, so a seed will not repeat this run."
+        )
+        return [Finding("own-generator", message, "Draw from the rng argument.")]
 
     @cached_property
     def time_scales(self) -> TimeScales:
-        return self.sampler._time_scales if isinstance(self.sampler, BuiltIn) else TimeScales()
+        return (
+            self.sampler.time_scales if isinstance(self.sampler, BuiltInSampler) else TimeScales()
+        )
 
     @cached_property
     def thread_safe(self) -> bool:
-        return self.is_built_in and later_start.original(self.sampler)._draws_from_rng_alone
+        return self.is_built_in and later_start.original(self.sampler).draws_from_rng_alone
 
     @cached_property
     def pickled(self) -> bytes:
-        from mlmc_lab.sampling import shipping  # only another process needs cloudpickle
+        from mlmc_lab.sampling import pickling
 
-        return shipping.pack(type(self), {f.name: getattr(self, f.name) for f in fields(self)})
+        return pickling.pack(type(self), {f.name: getattr(self, f.name) for f in fields(self)})
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from mlmc_lab.sampling import shipping
+        from mlmc_lab.sampling import pickling
 
-        return shipping.unpack, (self.pickled,)
+        return pickling.unpack, (self.pickled,)
 
 
 @dataclass(frozen=True)
-class Samples(Hierarchy):
+class IndependentLevels(Hierarchy):
     """Independent samples: each batch has a random stream of its own."""
 
-    edition: int = field(default=0, kw_only=True)  # each edition has other streams
+    stream_offset: int = field(default=0, kw_only=True)  # selects another set of random streams
+    saved_as = "samples"
 
     def tally_function(self, level: int) -> TallyFunction:
-        if isinstance(self.sampler, BuiltIn):
-            return self.sampler._tally_function(level)
+        if isinstance(self.sampler, BuiltInSampler):
+            return self.sampler.tally_function(level)
         return partial(contract.sample, self.sampler, level)
 
     def tally(self, batch: Batch) -> Tally:
@@ -153,7 +161,7 @@ class Samples(Hierarchy):
         """Whether other streams give the same samples. Counts of events can agree by chance."""
         for k in range(8):
             other, _ = self._draw(batch._replace(number=2**31 + k))
-            contract.check_batches(self.label(batch.level), tally, other)
+            contract.check_independent_batches(self.label(batch.level), tally, other)
             if any(
                 a.correction != b.correction
                 for a, b in zip(other.outputs, tally.outputs, strict=False)
@@ -163,7 +171,7 @@ class Samples(Hierarchy):
 
     def _draw(self, batch: Batch) -> tuple[Tally, bool]:
         """The tally, and whether its samples vary though they drew nothing from their stream."""
-        address = batch.seed, batch.level, batch.number + (self.edition << 32)
+        address = batch.seed, batch.level, batch.number + (self.stream_offset << 32)
         rng, draw = streams.stream(*address), self._tally_functions(batch.level)
         if self.thread_safe:
             return draw(batch.n, rng), False
@@ -188,11 +196,13 @@ class Samples(Hierarchy):
         return set()
 
 
-def hierarchy_of(sampler: Sampler | Samples, cost: Callable[[int], float] | None) -> Samples:
+def hierarchy_of(
+    sampler: Sampler | IndependentLevels, cost: Callable[[int], float] | None
+) -> IndependentLevels:
     """The levels of a sampler, or of what `from_sums` returned."""
-    if isinstance(sampler, Samples):
+    if isinstance(sampler, IndependentLevels):
         return replace(sampler, given_cost=cost)
-    return Samples(contract.for_a_run(sampler), cost, contract.refinement(sampler))
+    return IndependentLevels(contract.for_a_run(sampler), cost, contract.refinement(sampler))
 
 
 def growth(refinement: int, level: int) -> float:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.sampling.contract import BuiltIn
+from mlmc_lab.sampling.contract import BuiltInSampler
 
 _OF_A_LEVEL = ("cost", "standard_cost", "batch_size", "dimension", "from_cube")
 
@@ -13,8 +13,8 @@ def started_later(sampler: Any, levels: int) -> Any:
     """Most samplers in the package can take more steps on level 0, and so need no coarse path."""
     if not levels:
         return sampler
-    if isinstance(sampler, BuiltIn) and hasattr(sampler, "steps"):
-        return sampler._started_later(levels)
+    if isinstance(sampler, BuiltInSampler) and hasattr(sampler, "steps"):
+        return sampler.started_later(levels)
     if isinstance(sampler, LaterStart):
         return LaterStart(sampler.sampler, sampler.levels + levels)
     return LaterStart(sampler, levels)

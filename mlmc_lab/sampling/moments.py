@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -125,21 +126,48 @@ class Tally:
 
 
 @dataclass(frozen=True)
-class Outputs(Tally):
+class MultiOutputTally(Tally):
     """The tallies of several outputs from the same paths. Its own moments are the first one's."""
 
     parts: tuple[Tally, ...] = ()
 
     @classmethod
-    def of(cls, parts: Sequence[Tally]) -> "Outputs":
+    def of(cls, parts: Sequence[Tally]) -> "MultiOutputTally":
         return cls(parts[0].correction, parts[0].fine, parts[0].cost, parts=tuple(parts))
 
-    def __add__(self, other: Any) -> "Outputs":
+    def __add__(self, other: Any) -> "MultiOutputTally":
         parts = tuple(a + b for a, b in zip(self.parts, other.parts, strict=True))
-        return Outputs(**vars(super().__add__(other)), parts=parts)
+        return MultiOutputTally(**vars(super().__add__(other)), parts=parts)
 
     @property
     def outputs(self) -> Sequence[Tally]:
         """Each with the cost, and all else, that they share."""
         shared = {field.name: getattr(self, field.name) for field in fields(Tally)[2:]}
         return [replace(part, **shared) for part in self.parts]
+
+
+@dataclass(frozen=True)
+class ShiftTally(Tally):
+    """A tally that also keeps the mean correction under each shift."""
+
+    shift_means: tuple[float, ...] = ()
+
+    @classmethod
+    def of(cls, tally: Tally, corrections: np.ndarray) -> "ShiftTally":
+        """From a row of corrections for each shift."""
+        return cls(**vars(tally), shift_means=tuple(corrections.mean(axis=1).tolist()))
+
+    def __add__(self, other: Any) -> "ShiftTally":
+        ours, theirs = np.array(self.shift_means), np.array(other.shift_means)
+        means = ours + (theirs - ours) * (other.n / (self.n + other.n))
+        return ShiftTally(**vars(super().__add__(other)), shift_means=tuple(means.tolist()))
+
+    @property
+    def effective_variance(self) -> float:
+        """The variance with which n independent samples would give as accurate a mean."""
+        return self.n * _variance(self.shift_means) / len(self.shift_means)
+
+
+@lru_cache(maxsize=256)  # most rounds leave most levels as they were
+def _variance(means: tuple[float, ...]) -> float:
+    return float(np.var(np.array(means) - means[0], ddof=1))

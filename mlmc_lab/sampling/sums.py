@@ -10,8 +10,8 @@ import numpy as np
 from mlmc_lab import _checks
 from mlmc_lab.sampling import streams
 from mlmc_lab.sampling.contract import TallyFunction
-from mlmc_lab.sampling.errors import SamplerError
-from mlmc_lab.sampling.hierarchy import Samples
+from mlmc_lab.sampling.errors import Finding, SamplerError
+from mlmc_lab.sampling.hierarchy import IndependentLevels
 from mlmc_lab.sampling.moments import Moments, Tally
 
 _CONVENTION = (
@@ -23,7 +23,7 @@ _TRIAL = 100  # samples on level 0, from which the form is read
 _PIECES = 64  # calls for one batch, where the variance must come from their means
 
 
-def from_sums(f: Callable[[int, int], Any], *, refinement: int = 2) -> "Sums":
+def from_sums(f: Callable[[int, int], Any], *, refinement: int = 2) -> "LevelsFromSums":
     """Wrap a level function `f(l, N)` in Giles's convention, for any estimator.
 
     Args:
@@ -39,7 +39,7 @@ def from_sums(f: Callable[[int, int], Any], *, refinement: int = 2) -> "Sums":
     """
     if not callable(f):
         raise TypeError(f"f must be a function, got {f!r}. {_CONVENTION}")
-    return Sums(partial(f), None, _checks.integer("refinement", refinement, 2))
+    return LevelsFromSums(partial(f), None, _checks.integer("refinement", refinement, 2))
 
 
 class _Form(NamedTuple):
@@ -50,7 +50,7 @@ class _Form(NamedTuple):
     lost_variance: bool  # on level 0 the mean is so large that the sum of squares hides it
 
 
-class Sums(Samples):
+class LevelsFromSums(IndependentLevels):
     """Its `sampler` is the level function."""
 
     def cost(self, level: int) -> float:
@@ -69,11 +69,12 @@ class Sums(Samples):
     def may_start_later(self) -> bool:
         return self._form.has_fine and not self._form.lost_variance
 
-    def remarks(self, tallies: Sequence[Tally], suspect: bool) -> list[str]:
+    def remarks(self, tallies: Sequence[Tally], suspect: bool) -> list[Finding]:
         """A level function has no `rng`, so it is no fault to have a generator of its own."""
         if not suspect or any(tally.repeats for tally in tallies):
             return []
-        return [f"If the level function is sound, check the order of its sums. {_CONVENTION}"]
+        message = "If the level function is sound, check the order of its sums."
+        return [Finding("order-of-sums", message, _CONVENTION)]
 
     def _tally(self, level: int, form: _Form, n: int, _: Any = None) -> Tally:
         sums, cost = self._call(level, n)

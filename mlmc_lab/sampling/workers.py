@@ -13,7 +13,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from mlmc_lab import _checks
-from mlmc_lab.sampling.errors import BlowUp, WorkerLost, blow_up
+from mlmc_lab.sampling.errors import NonFiniteSamples, WorkerLost, non_finite_error
 from mlmc_lab.sampling.hierarchy import BATCH_COST, Batch, Hierarchy
 from mlmc_lab.sampling.moments import Tally
 
@@ -24,7 +24,7 @@ Drawn = dict[Batch, Tally]
 Tallies = Generator[tuple[Batch, Tally], None, None]
 
 
-class Options(NamedTuple):
+class ExecutionOptions(NamedTuple):
     """The arguments of an estimator that have no effect on its numbers."""
 
     workers: int | None = None
@@ -148,10 +148,10 @@ def draw(hierarchy: Hierarchy, batch: Batch) -> Tally:
         tally = hierarchy.tally(batch)
         if bad := [m for t in tally.outputs for m in (t.correction, t.fine) if not m.is_finite]:
             symptom = "produced a sample that is NaN, infinite or too large to average"
-            error = blow_up(hierarchy.label(batch.level), symptom)
+            error = non_finite_error(hierarchy.label(batch.level), symptom)
             error.overflowed = all(math.isfinite(moments.mean) for moments in bad)
             raise error
-    except BlowUp as error:
+    except NonFiniteSamples as error:
         error.level = batch.level
         raise
     cost = tally.cost or batch.n * hierarchy.cost(batch.level)

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab import _checks
-from mlmc_lab.estimators.baseline import Charge, charge_known
 from mlmc_lab.estimators.multilevel import FINEST
+from mlmc_lab.estimators.studies.baseline import BaselineCost, baseline_cost_from_exact
 from mlmc_lab.sde.models import GBM
-from mlmc_lab.sde.paths import simulate
-from mlmc_lab.sde.payoffs import Call
+from mlmc_lab.sde.payoffs.named import Call
 from mlmc_lab.sde.problem import Problem
+from mlmc_lab.sde.simulation import simulate
 
 _LEAST_SPREAD = 0.005  # of log S(T): the quadrature's length is in inverse proportion to it
 
@@ -69,7 +69,7 @@ def euler_bias(model: GBM, strike: float, steps: int) -> float:
     return -bias_and_variance(Problem(model, Call(strike), "euler"), steps)[0]
 
 
-def standard_charge(problem: Problem, eps: float) -> Charge:
+def standard_charge(problem: Problem, eps: float) -> BaselineCost:
     """Standard Monte Carlo's level and cost by the rule of `cost_study`, from the exact bias."""
 
     def known(level: int) -> tuple[float, float]:
@@ -77,7 +77,7 @@ def standard_charge(problem: Problem, eps: float) -> Charge:
             raise ValueError(f"eps = {eps:g} needs more than {FINEST:,} steps")
         return bias_and_variance(problem, int(steps))
 
-    return charge_known(problem, eps, known)
+    return baseline_cost_from_exact(problem, eps, known)
 
 
 def cheapest_euler(model: GBM, strike: float, eps: float) -> tuple[int, float]:

@@ -21,17 +21,17 @@ class Model:
     correlation: Any = None  # of the components of W
     drift: Callable[[Value, Value], Value]
     diffusion: Callable[[Value, Value], Value]
-    _initial: tuple[str, ...] = ("x0",)  # the parameters that make up x0
+    initial_parameters: tuple[str, ...] = ("x0",)  # the parameters that make up x0
 
     @property
-    def _discount(self) -> float:
+    def discount_factor(self) -> float:
         return math.exp(-self.r * self.T)
 
-    def _underlying(self, x: Any) -> Value:
+    def underlying_of(self, x: Any) -> Value:
         """The linear function of the state that options are written on."""
         return x[0]
 
-    def _add_drift(self, x: State, a: Sequence[Value], h: float) -> State:
+    def add_drift(self, x: State, a: Sequence[Value], h: float) -> State:
         """Complete a step of length h, given the state with the noise already added."""
         return each(lambda xi, ai: plus(xi, times(ai, h)), x, a)
 
@@ -60,7 +60,7 @@ class GBM(Model):
     sigma: float = 0.2
     T: float = 1.0
     q: float = 0.0
-    _initial = ("s0",)
+    initial_parameters = ("s0",)
 
     def __post_init__(self) -> None:
         self._check(s0=positive, r=number, sigma=non_negative, T=positive, q=number)
@@ -114,7 +114,7 @@ class Heston(Model):
     xi: float = 0.25
     rho: float = -0.5
     T: float = 1.0
-    _initial = "s0", "v0"
+    initial_parameters = "s0", "v0"
 
     def __post_init__(self) -> None:
         self._check(**dict.fromkeys(["v0", "kappa", "theta", "xi"], non_negative))
@@ -131,7 +131,7 @@ class Heston(Model):
         volatility = _root(v)
         return [volatility * s, self.xi * volatility]
 
-    def _add_drift(self, x: State, a: Sequence[Value], h: float) -> State:
+    def add_drift(self, x: State, a: Sequence[Value], h: float) -> State:
         s, v = x
         return s + a[0] * h, self.theta + np.exp(-self.kappa * h) * (v - self.theta)
 
@@ -143,7 +143,7 @@ class ClarkCameron(Model):
     x1: float = 1.0
     x2: float = 1.0
     T: float = 1.0
-    _initial = "x1", "x2"
+    initial_parameters = "x1", "x2"
 
     def __post_init__(self) -> None:
         self._check(x1=number, x2=number, T=positive)
@@ -155,7 +155,7 @@ class ClarkCameron(Model):
     def diffusion(self, x: Value, t: Value) -> Value:
         return [1.0, x[0]]
 
-    def _underlying(self, x: Any) -> Value:
+    def underlying_of(self, x: Any) -> Value:
         return x[1]
 
 
@@ -175,7 +175,7 @@ class Basket(Model):
     sigma3: float = 0.15
     sigma4: float = 0.2
     T: float = 1.0
-    _initial = "x1", "x2"
+    initial_parameters = "x1", "x2"
 
     def __post_init__(self) -> None:
         self._check(**{f"sigma{k}": non_negative for k in (1, 2, 3, 4)})
@@ -189,7 +189,7 @@ class Basket(Model):
         x1, x2 = x
         return [[self.sigma1 * x1, self.sigma2 * (x1 + x2)], [self.sigma3 * x2, self.sigma4 * x2]]
 
-    def _underlying(self, x: Any) -> Value:
+    def underlying_of(self, x: Any) -> Value:
         return dot(x, (1.0, 1.0))
 
 
@@ -233,7 +233,7 @@ class SDE(Model):
         if self.correlation is not None:
             _checks.store(self, correlation=_clean_correlation(self.correlation))
 
-    def _underlying(self, x: Any) -> Value:
+    def underlying_of(self, x: Any) -> Value:
         return x[self.underlying] if isinstance(self.underlying, int) else dot(self.underlying, x)
 
 

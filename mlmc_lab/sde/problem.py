@@ -10,27 +10,32 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab import _checks
-from mlmc_lab.estimators.depth import RandomWalk
 from mlmc_lab.sampling.contract import CubeFunction, DefaultSteps, TallyFunction
+from mlmc_lab.sampling.depth import RandomWalk
 from mlmc_lab.sampling.hierarchy import BATCH_COST, growth, numpy_batch_size
-from mlmc_lab.sampling.moments import Outputs, Tally
-from mlmc_lab.sde import compiler
+from mlmc_lab.sampling.moments import MultiOutputTally, Tally
 from mlmc_lab.sde.arithmetic import Value
-from mlmc_lab.sde.coarsest import choose_steps
-from mlmc_lab.sde.couplings import subsamples
-from mlmc_lab.sde.cube import Cube
-from mlmc_lab.sde.current import REPLAYED_PATHS, REPLAYED_STEPS, CallsFunctions, replay
-from mlmc_lab.sde.engine import NumpyEngine
-from mlmc_lab.sde.enumeration import enumerate_level_zero, lattice_bias
-from mlmc_lab.sde.exact import exact_value
-from mlmc_lab.sde.functions import PathFunction
+from mlmc_lab.sde.closed_forms.exact_value import exact_value
+from mlmc_lab.sde.compiled import availability
+from mlmc_lab.sde.dynamics.engine import NumpyEngine
+from mlmc_lab.sde.dynamics.system import System, system_of
 from mlmc_lab.sde.models import Model
-from mlmc_lab.sde.payoffs import Payoff, as_payoffs
-from mlmc_lab.sde.resolution import Resolution
-from mlmc_lab.sde.rules import Rule
+from mlmc_lab.sde.payoffs.named import Payoff, as_payoffs
+from mlmc_lab.sde.payoffs.rules import Rule
 from mlmc_lab.sde.schemes import SCHEMES, find_scheme
-from mlmc_lab.sde.stepping import Stepper
-from mlmc_lab.sde.system import System, system_of
+from mlmc_lab.sde.stepping.auto_steps import choose_steps
+from mlmc_lab.sde.stepping.couplings import subsamples
+from mlmc_lab.sde.stepping.enumeration import enumerate_level_zero, lattice_bias
+from mlmc_lab.sde.stepping.stepper import Stepper
+from mlmc_lab.sde.stepping.time_scales import SdeTimeScales
+from mlmc_lab.sde.stepping.unit_cube import UnitCubePayoff
+from mlmc_lab.sde.user_functions.path_function import PathFunction
+from mlmc_lab.sde.user_functions.sampler import (
+    REPLAYED_PATHS,
+    REPLAYED_STEPS,
+    UserFunctionSampler,
+    replay,
+)
 
 _CHOICES = {
     "engine": ("auto", "numpy", "numba"),
@@ -43,7 +48,7 @@ _LONGEST_TRACE = 5 * _LONGEST_KERNEL  # operations, some of which no line will n
 
 
 @dataclass(frozen=True)
-class Problem(CallsFunctions, RandomWalk):
+class Problem(UserFunctionSampler, RandomWalk):
     """The level sampler for the expected discounted payoff of an SDE.
 
     Level l takes `steps * refinement**l` steps. `problem(level, n, rng)` returns n fine and n
@@ -99,24 +104,24 @@ class Problem(CallsFunctions, RandomWalk):
             depth=None if self.depth is None else _checks.integer("depth", self.depth),
             **{name: _checks.choice(name, getattr(self, name), c) for name, c in _CHOICES.items()},
         )
-        self._check_combination(self._stepper)
-        replay(self._functions(), self._replay)
+        self._check_combination(self.stepper)
+        replay(self.path_functions(), self._replay)
         if self.engine == "numba":
             _ = self._is_compiled  # say now if it cannot be
 
-    def _sample(self, level: int, n: int, rng: np.random.Generator) -> Any:
+    def draw_samples(self, level: int, n: int, rng: np.random.Generator) -> Any:
         level = self._check_level(level)
         if not isinstance(rng, np.random.Generator):
             raise TypeError(f"rng must be a generator, like np.random.default_rng(1); got {rng!r}")
         if self._is_compiled:
-            return self._shaped(*self._kernel(level).samples(n, rng))
-        stepper = self._stepper
+            return self.shaped_outputs(*self.kernel(level).samples(n, rng))
+        stepper = self.stepper
         engine = self._numpy_engine(n, rng, stepper.system.is_long)
-        return self._shaped(*stepper.samples(level, n, engine))
+        return self.shaped_outputs(*stepper.samples(level, n, engine))
 
     def dimension(self, level: int) -> int:
         """How many random numbers a sample takes: the number of columns that `from_cube` needs."""
-        return self._current()._cube(level).dimension
+        return self.up_to_date()._cube(level).dimension
 
     def from_cube(
         self, level: int, points: np.ndarray, construction: str = "bridge"
@@ -126,30 +131,30 @@ class Problem(CallsFunctions, RandomWalk):
         The first columns build the Brownian path, by the `construction` "bridge", "pca" or
         "sequential". The rest serve the payoff between the grid points.
         """
-        return self._current()._cube_function(level)(points, construction)
+        return self.up_to_date().cube_function(level)(points, construction)
 
     @cached_property
     def exact(self) -> Any:
         """The true value, from a closed form, or an array of them; None if one is not known."""
-        values = [exact_value(self.model, payoff) for payoff in self._payoffs]
+        values = [exact_value(self.model, payoff) for payoff in self.payoff_list]
         return None if None in values else np.array(values) if self._is_several else values[0]
 
     @property
     def compiled(self) -> bool:
         """Whether the problem runs on the Numba engine."""
-        return self._current()._is_compiled
+        return self.up_to_date()._is_compiled
 
     @cached_property
     def _is_compiled(self) -> bool:
-        return self._compiles(self._stepper.payoffs, self.engine)
+        return self.can_compile(self.stepper.payoffs, self.engine)
 
-    def _compiles(self, payoffs: Any, engine: str, walks: int = 1) -> bool:
+    def can_compile(self, payoffs: Any, engine: str, walks: int = 1) -> bool:
         """Whether these payoffs are traced, short enough, and turned into machine code."""
-        if engine == "numpy" or (engine == "auto" and not compiler.is_available()):
+        if engine == "numpy" or (engine == "auto" and not availability.is_available()):
             return False
         try:
             longest = math.inf if engine == "numba" else walks * _LONGEST_TRACE
-            kernel = self._kernel(1, payoffs, longest)
+            kernel = self.kernel(1, payoffs, longest)
             if engine == "numba":
                 kernel.load()
                 return True
@@ -161,7 +166,7 @@ class Problem(CallsFunctions, RandomWalk):
                 ) from error
             return False
         is_short = kernel.source.count("\n") < walks * _LONGEST_KERNEL
-        return is_short and compiler.succeeds(kernel.load)
+        return is_short and availability.succeeds(kernel.load)
 
     def cost(self, level: int) -> float:
         """The cost of a sample: its fine steps, times the subsamples in each if it has any.
@@ -173,9 +178,9 @@ class Problem(CallsFunctions, RandomWalk):
 
     def standard_cost(self, level: int) -> float:
         """The cost of a sample of standard Monte Carlo, which needs no subsamples."""
-        return self._first_steps * growth(self.refinement, level)
+        return self.coarsest_steps * growth(self.refinement, level)
 
-    def _baseline(self, scheme: str | None) -> "Problem":
+    def as_baseline(self, scheme: str | None) -> "Problem":
         """The problem as standard Monte Carlo would take it, with `scheme` if one is given."""
         if scheme in (None, self.scheme):
             return self if self.areas == "none" else replace(self, areas="none", estimator="best")
@@ -185,10 +190,10 @@ class Problem(CallsFunctions, RandomWalk):
     def batch_size(self, level: int) -> int:
         """The number of samples that estimators draw from one random stream."""
         if not self._is_compiled:
-            return int(min(numpy_batch_size(self.cost(level)), self._stepper.system.paths_in_cache))
-        return self._compiled_batch_size(level)
+            return int(min(numpy_batch_size(self.cost(level)), self.stepper.system.paths_in_cache))
+        return self.compiled_batch_size(level)
 
-    def _compiled_batch_size(self, level: int) -> int:
+    def compiled_batch_size(self, level: int) -> int:
         from mlmc_lab.sde.compiled.generator import LANES
 
         return LANES * max(1, int(BATCH_COST / LANES / self.cost(level)))
@@ -213,15 +218,15 @@ class Problem(CallsFunctions, RandomWalk):
         return isinstance(self.payoff, tuple)
 
     @cached_property
-    def _payoffs(self) -> list[Payoff]:
+    def payoff_list(self) -> list[Payoff]:
         return as_payoffs(self.payoff if isinstance(self.payoff, tuple) else [self.payoff])
 
-    def _shaped(self, fine: np.ndarray, coarse: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def shaped_outputs(self, fine: np.ndarray, coarse: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """From a row for each output to the shape of the sampler contract."""
         return (fine.T, coarse.T) if self._is_several else (fine[0], coarse[0])
 
     @cached_property
-    def _stepper(self) -> Stepper:
+    def stepper(self) -> Stepper:
         system = system_of(self.model)
         _checks.store(self, scheme=find_scheme(self.scheme, self.model))
         parts = system, SCHEMES[self.scheme], self._rules(system), self.estimator == "midpoint"
@@ -229,49 +234,49 @@ class Problem(CallsFunctions, RandomWalk):
         return Stepper(*parts, *levels, self.depth)
 
     @cached_property
-    def _first_steps(self) -> int:
-        return len(self._stepper.times) - 1 if self._stepper.dates else int(self.steps)
+    def coarsest_steps(self) -> int:
+        return len(self.stepper.times) - 1 if self.stepper.dates else int(self.steps)
 
-    def _functions(self) -> Sequence[PathFunction]:
-        return self._stepper.functions
+    def path_functions(self) -> Sequence[PathFunction]:
+        return self.stepper.functions
 
     def _replay(self, rng: np.random.Generator) -> None:
         """A few paths on a grid that is stable, and fine enough to visit most times."""
-        stepper = replace(self._stepper, steps=min(self._trial_steps(), 512), depth=None)
+        stepper = replace(self.stepper, steps=min(self.trial_steps(), 512), depth=None)
         stepper.samples(0, REPLAYED_PATHS, NumpyEngine(REPLAYED_PATHS, rng))
 
-    def _trial_steps(self) -> int:
+    def trial_steps(self) -> int:
         steps, level = int(self.steps), 0
-        while steps < REPLAYED_STEPS or (steps < 256 and self._time_scales.is_unstable(level)):
+        while steps < REPLAYED_STEPS or (steps < 256 and self.time_scales.is_unstable(level)):
             steps, level = steps * self.refinement, level + 1
         return steps
 
-    def _is_current(self, for_a_run: bool) -> bool:
-        return self._reads_the_same() and super()._is_current(for_a_run)
+    def is_up_to_date(self, for_a_run: bool) -> bool:
+        return self.reads_same_features() and super().is_up_to_date(for_a_run)
 
-    def _reads_the_same(self) -> bool:
-        return all(rule.is_current() for rule in self._stepper.rules if rule.functions)
+    def reads_same_features(self) -> bool:
+        return all(rule.is_up_to_date() for rule in self.stepper.rules if rule.functions)
 
-    def _description(self) -> dict[str, str]:
-        rules = enumerate(self._stepper.rules)
+    def fingerprints(self) -> dict[str, str]:
+        rules = enumerate(self.stepper.rules)
         read = {f"a barrier or a date of payoff {k}": r.reads for k, r in rules if r.reads}
-        return super()._description() | read
+        return super().fingerprints() | read
 
-    def _may_start_later(self) -> bool:
+    def may_start_later(self) -> bool:
         """Independent paths are there to be seen to fail, and a lattice has no fixed levels."""
         ordinary = self.coupling != "independent" and self.noise == "normal"
-        return ordinary and super()._may_start_later()
+        return ordinary and super().may_start_later()
 
-    def _started_later(self, levels: int) -> "Problem":
-        return self._with_steps(self._first_steps * self.refinement**levels)
+    def started_later(self, levels: int) -> "Problem":
+        return self.with_steps(self.coarsest_steps * self.refinement**levels)
 
     @property
-    def _draws_from_rng_alone(self) -> bool:
+    def draws_from_rng_alone(self) -> bool:
         return self._is_built_in or self._is_compiled
 
     @cached_property
     def _is_built_in(self) -> bool:
-        return not any(f.users for f in self._functions())
+        return not any(f.is_user_code for f in self.path_functions())
 
     def _remembered(self, key: Any, make: Callable[[], Any]) -> Any:
         """Only if all is built in: a user's function may read a variable that has since changed."""
@@ -281,50 +286,50 @@ class Problem(CallsFunctions, RandomWalk):
         return memory[key]
 
     def _numpy_engine(self, n: int, rng: np.random.Generator, is_long: bool) -> NumpyEngine:
-        quick = self.engine == "auto" and is_long and compiler.quick_normals()
+        quick = self.engine == "auto" and is_long and availability.quick_normals()
         return (quick or NumpyEngine)(n, rng)
 
-    def _tally_function(self, level: int) -> TallyFunction:
+    def tally_function(self, level: int) -> TallyFunction:
         if not self._is_compiled:
-            return super()._tally_function(self._check_level(level))
-        return self._joined(self._kernel(self._check_level(level)).tallies)
+            return super().tally_function(self._check_level(level))
+        return self.joined_outputs(self.kernel(self._check_level(level)).tallies)
 
-    def _joined(self, tallies: Callable[..., list[Tally]]) -> Callable[..., Tally]:
-        joined = Outputs.of if self._is_several else itemgetter(0)
+    def joined_outputs(self, tallies: Callable[..., list[Tally]]) -> Callable[..., Tally]:
+        joined = MultiOutputTally.of if self._is_several else itemgetter(0)
         return lambda *args: joined(tallies(*args))
 
-    def _fused_cube(self, level: int, **options: str) -> Callable[..., Tally] | None:
+    def qmc_tally_function(self, level: int, **options: str) -> Callable[..., Tally] | None:
         kernel = self._cube(level).fused(options.get("construction", "bridge"))
-        return kernel and self._joined(kernel.shift_tallies)
+        return kernel and self.joined_outputs(kernel.shift_tallies)
 
-    def _cube_function(self, level: int) -> CubeFunction:
+    def cube_function(self, level: int) -> CubeFunction:
         cube = self._cube(level)
-        return lambda *args, **options: self._shaped(*cube.payoffs(*args, **options))
+        return lambda *args, **options: self.shaped_outputs(*cube.payoffs(*args, **options))
 
     @cached_property
-    def _time_scales(self) -> Resolution:
-        return Resolution(self._stepper)
+    def time_scales(self) -> SdeTimeScales:
+        return SdeTimeScales(self.stepper)
 
-    def _level_zero(self) -> tuple[float, int]:
-        return enumerate_level_zero(self._stepper)
+    def exact_level_zero(self) -> tuple[float, int]:
+        return enumerate_level_zero(self.stepper)
 
-    def _lattice_bias(self) -> tuple[float, int]:
-        return self._remembered("lattice", partial(lattice_bias, self._stepper))
+    def lattice_bias(self) -> tuple[float, int]:
+        return self._remembered("lattice", partial(lattice_bias, self.stepper))
 
-    def _kernel(self, level: int, payoffs: Any = None, longest: float = math.inf) -> Any:
+    def kernel(self, level: int, payoffs: Any = None, longest: float = math.inf) -> Any:
         """Of the stepper's `payoffs(level, engine)`, or of others that take their place."""
         from mlmc_lab.sde.compiled.kernel import Kernel  # importing Numba takes half a second
 
-        payoffs = payoffs or self._stepper.payoffs
-        make = partial(Kernel, partial(payoffs, level), len(self._payoffs), longest=longest)
+        payoffs = payoffs or self.stepper.payoffs
+        make = partial(Kernel, partial(payoffs, level), len(self.payoff_list), longest=longest)
         return self._remembered((level, payoffs.__func__), make)
 
-    def _cube(self, level: int) -> Cube:
+    def _cube(self, level: int) -> UnitCubePayoff:
         if self.noise != "normal":
             raise ValueError("quasi-Monte Carlo needs noise='normal'; for binomial noise use mlmc")
         level = self._check_level(level)
         return self._remembered(
-            ("cube", level), partial(Cube, self._stepper, level, self._is_compiled)
+            ("cube", level), partial(UnitCubePayoff, self.stepper, level, self._is_compiled)
         )
 
     def _check_level(self, level: int) -> int:
@@ -338,21 +343,23 @@ class Problem(CallsFunctions, RandomWalk):
 
     def _rules(self, system: System) -> tuple[Rule, ...]:
         """Each payoff gets the chosen estimator if it has one of that name, and else its best."""
-        offered = dict.fromkeys(name for payoff in self._payoffs for name in payoff._estimators)
+        offered = dict.fromkeys(name for payoff in self.payoff_list for name in payoff.estimators)
         names = ["best", *offered, *["midpoint"] * (len(offered) > 1)]
         _checks.store(self, estimator=_checks.choice("estimator", self.estimator, names))
         wanted = "bridge" if self.estimator == "midpoint" else self.estimator
         areas = self.areas == "subsampled" and self.estimator != "midpoint"
 
         def rule(payoff: Payoff) -> Rule:
-            best = payoff._best(SCHEMES[self.scheme]) if self.noise == "normal" else "naive"
-            return payoff._rule(wanted if wanted in payoff._estimators else best, system, areas)
+            best = (
+                payoff.best_estimator(SCHEMES[self.scheme]) if self.noise == "normal" else "naive"
+            )
+            return payoff.make_rule(wanted if wanted in payoff.estimators else best, system, areas)
 
-        rules = tuple(map(rule, self._payoffs))
+        rules = tuple(map(rule, self.payoff_list))
         if not any(rule.dates for rule in rules):
             return rules
-        each = zip(self._payoffs, rules, strict=True)  # a grid with dates has no step to spare
-        return tuple(p._rule("naive", system, areas) if r.smooths else r for p, r in each)
+        each = zip(self.payoff_list, rules, strict=True)  # a grid with dates has no step to spare
+        return tuple(p.make_rule("naive", system, areas) if r.smooths else r for p, r in each)
 
     def _check_combination(self, stepper: Stepper) -> None:
         binomial = self.noise == "binomial"

@@ -10,11 +10,11 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab.sde.arithmetic import State, Value, dot, each, plus, times, total
-from mlmc_lab.sde.diffusion import Diffusion
-from mlmc_lab.sde.implicit import solve_for_the_end
+from mlmc_lab.sde.dynamics.diffusion import Diffusion
+from mlmc_lab.sde.dynamics.implicit import solve_for_the_end
+from mlmc_lab.sde.dynamics.noise import Increment
+from mlmc_lab.sde.dynamics.system import System
 from mlmc_lab.sde.models import Model, is_inherited
-from mlmc_lab.sde.noise import Increment
-from mlmc_lab.sde.system import System
 
 
 def euler(system: System, x: State, t: Value, b: Diffusion, h: float, noise: Increment) -> State:

@@ -93,7 +93,7 @@ def test_each_sample_knows_its_own_cost():
         def start(self, n, rng):
             return np.array([0.0, 100.0])
 
-    near, far = Apart()._sample(1, 2, np.random.default_rng(1))[2]
+    near, far = Apart().draw_samples(1, 2, np.random.default_rng(1))[2]
     assert near > far == 8
 
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 
 import mlmc_lab as ml
-from mlmc_lab.applications.jumps import JumpCall
-from mlmc_lab.papers.giles2015.jumps import SAMPLERS, nervous_rate
+from mlmc_lab.applications.jumps import JumpCall, nervous_rate
+from mlmc_lab.papers.giles2015.jumps import SAMPLERS
 
 
 def pide_price(rate, dx=0.02):

@@ -8,7 +8,7 @@ import pytest
 import mlmc_lab as ml
 from mlmc_lab.applications import Pool
 from mlmc_lab.papers.giles2015.multi_index import least_costs, rates, survey, variance_rate
-from mlmc_lab.sampling.corners import mixed_difference
+from mlmc_lab.sampling.multi_index_levels import mixed_difference
 
 POOLS = [Pool(), Pool(kappa=0.3, sigma=0.3, rho=0.8, T=2)]
 

@@ -3,7 +3,8 @@ import base64
 import numpy as np
 import pytest
 
-from mlmc_lab.display.explorer import Control, explore
+from mlmc_lab.display._controls import Control
+from mlmc_lab.display.explorer import explore
 from mlmc_lab.display.figures import panels
 
 

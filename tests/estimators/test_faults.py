@@ -246,7 +246,7 @@ def test_a_coarse_payoff_with_the_wrong_mean_is_caught():
     ("problem", "meaning"),
     [
         (ml.Problem(ml.GBM(), ml.Call(1), coupling="independent"), "look uncoupled"),
-        (ml.Problem(ml.GBM(), ml.Digital(1), "milstein", estimator="naive"), "kurtosis.*smoothing"),
+        (ml.Problem(ml.GBM(), ml.Digital(1), "milstein", estimator="naive"), "kurtosis.*smoothed"),
     ],
 )
 def test_the_convergence_test_says_what_is_wrong(problem, meaning):

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import mlmc_lab as ml
-from mlmc_lab.estimators.multilevel import least_work, remaining_bias
+from mlmc_lab.estimators.allocation import least_work
+from mlmc_lab.estimators.run.levels import remaining_bias
 from mlmc_lab.sampling.moments import Moments
 
 seeds = st.integers(0, 2**32)

@@ -12,7 +12,7 @@ from scipy.special import ndtr
 
 import mlmc_lab as ml
 from mlmc_lab.applications import ExitTime, NestedExpectation, ReactionNetwork
-from mlmc_lab.estimators import look
+from mlmc_lab.estimators.run import look
 
 
 def assert_right(result, value):

@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 
 import mlmc_lab as ml
 from mlmc_lab.applications import Pool
-from mlmc_lab.estimators.index_set import Forecast, first_indices
+from mlmc_lab.estimators.index_set import Extrapolation, first_indices
 from mlmc_lab.estimators.multi_index import single_index
-from mlmc_lab.sampling.corners import corners, mixed_difference
+from mlmc_lab.sampling.multi_index_levels import corners, mixed_difference
 
 
 def separable(*errors, noise=0.3):
@@ -60,7 +60,7 @@ def test_the_sum_outside_a_set_is_exact_for_geometric_means(tops):
         for index in sorted(inside)
     }
     everything = math.prod(1 + 5 / (q - 1) for q in decays)
-    assert Forecast(known, decays).outside() == pytest.approx(everything - sum(known.values()))
+    assert Extrapolation(known, decays).outside() == pytest.approx(everything - sum(known.values()))
 
 
 def test_the_true_error_is_within_the_tolerance():

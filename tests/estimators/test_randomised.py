@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mlmc_lab as ml
-from mlmc_lab.estimators.tail import Tail
-from mlmc_lab.sampling.contract import BuiltIn
+from mlmc_lab.estimators.random_tail import Tail
+from mlmc_lab.sampling.contract import BuiltInSampler
 from mlmc_lab.sampling.moments import Moments, Tally
 
 MILSTEIN = ml.catalogue["gbm-call-milstein"]
@@ -20,7 +20,7 @@ MILSTEIN = ml.catalogue["gbm-call-milstein"]
 
 def mean_error_in_standard_errors(sampler, eps, exact, repeats, **options):
     # One of the package's own is spared the seeding of the global generators for each batch.
-    quick = type("Quick", (BuiltIn,), {"__call__": lambda _, *address: sampler(*address)})()
+    quick = type("Quick", (BuiltInSampler,), {"__call__": lambda _, *address: sampler(*address)})()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ml.MLMCWarning)  # every run counts, whatever it reports
         errors = ml.rmse_check(

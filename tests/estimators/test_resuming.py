@@ -47,7 +47,7 @@ def test_batches_that_finish_out_of_turn_are_not_drawn_again(euler_call):
         return euler_call(level, n, rng)
 
     quick = type(
-        "Quick", (ml.sampling.BuiltIn,), {"__call__": lambda _, *address: sampler(*address)}
+        "Quick", (ml.sampling.BuiltInSampler,), {"__call__": lambda _, *address: sampler(*address)}
     )()
     with pytest.raises(OSError) as stop:
         ml.mlmc(quick, 0.1, seed=1, workers=3)

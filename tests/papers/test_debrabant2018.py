@@ -16,7 +16,7 @@ def test_table_1_is_reproduced():
 
 
 def test_level_0_is_charged_for_every_outcome():
-    _, charged = ml.catalogue["basket-weak-antithetic"].at_depth(8)._level_zero()
+    _, charged = ml.catalogue["basket-weak-antithetic"].at_depth(8).exact_level_zero()
     assert charged == paper.outcomes(8, 2)
 
 

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 import mlmc_lab as ml
-from mlmc_lab.papers.giles2006 import euler, exact_call, milstein
+from mlmc_lab.papers.giles2006 import euler, milstein
 from mlmc_lab.papers.giles2006.published import Published, compare, least_cost, predicted_saving
+from mlmc_lab.sde import exact_call
 
 FINEST = {
     "gbm-call-euler": 4,

@@ -6,7 +6,7 @@ from scipy.stats import norm
 
 import mlmc_lab as ml
 from mlmc_lab.papers.giles2006 import theory
-from mlmc_lab.papers.giles2006.exact_call import euler_bias
+from mlmc_lab.sde.exact_call import euler_bias
 
 STEEP = theory.cost_exponents.settings["problem"]
 

@@ -17,10 +17,10 @@ from mlmc_lab.papers.giles_szpruch2013 import (
     sketches,
     telescoping,
 )
-from mlmc_lab.sde import couplings
-from mlmc_lab.sde.engine import NumpyEngine
-from mlmc_lab.sde.noise import Noise
-from mlmc_lab.sde.system import System
+from mlmc_lab.sde.dynamics.engine import NumpyEngine
+from mlmc_lab.sde.dynamics.noise import Noise
+from mlmc_lab.sde.dynamics.system import System
+from mlmc_lab.sde.stepping import couplings
 
 quick = settings(derandomize=True, deadline=None, max_examples=25)
 seeds = st.integers(0, 2**32)

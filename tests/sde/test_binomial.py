@@ -39,7 +39,7 @@ def test_the_driver_allows_for_the_bias_that_the_level_means_hide(payoff):
 
 def test_enumeration_is_the_mean_of_the_samples_it_replaces():
     problem = BASKET.at_depth(3)
-    mean, outcomes = problem._level_zero()
+    mean, outcomes = problem.exact_level_zero()
     sampled = ml.monte_carlo(problem, level=0, samples=10**7, seed=1)
     assert outcomes == (2**3 + 1) ** 2
     assert abs(mean - sampled.estimate) < 4 * sampled.standard_error
@@ -48,7 +48,7 @@ def test_enumeration_is_the_mean_of_the_samples_it_replaces():
 def test_enumeration_integrates_a_polynomial_exactly():
     model = ml.SDE(lambda x, t: 0, lambda x, t: 1, [0, 0], 2, [[1, 0.3], [0.3, 1]])
     problem = ml.Problem(model, lambda x: x[0] * x[1], refinement=3, noise="binomial")
-    assert problem.at_depth(4)._level_zero()[0] == pytest.approx(0.6)
+    assert problem.at_depth(4).exact_level_zero()[0] == pytest.approx(0.6)
 
 
 def test_too_many_outcomes_are_refused():

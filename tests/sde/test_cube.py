@@ -68,7 +68,7 @@ def test_the_first_coordinates_fix_the_end_of_every_brownian_motion(payoff):
     """The rule's own draws must not be mistaken for increments."""
     model = ml.SDE(lambda x, t: 0 * x, lambda x, t: 1 + 0 * x, [9.0, 9.0])
     problem, ends = ml.Problem(model, payoff, "milstein", engine="numpy"), []
-    problem._stepper.rules[0].value = lambda memory, end: ends.append(end.x) or 0.0
+    problem.stepper.rules[0].value = lambda memory, end: ends.append(end.x) or 0.0
     u = np.random.default_rng(1).random((4, problem.dimension(3)))
     problem.from_cube(3, u)
     assert np.allclose(ndtr(np.array(ends[-1]) - 9).T, u[:, :2])

@@ -14,7 +14,7 @@ import mlmc_lab as ml
 from mlmc_lab.applications import Greek, RareOption
 from mlmc_lab.sampling.moments import Moments
 from mlmc_lab.sde.compiled import generator
-from mlmc_lab.sde.engine import NumpyEngine
+from mlmc_lab.sde.dynamics.engine import NumpyEngine
 
 
 class Replay(NumpyEngine):
@@ -47,7 +47,9 @@ def assert_engines_agree(problem, levels):
         compiled = problem(level, generator.LANES, np.random.default_rng(level))
         with np.errstate(all="ignore"):
             engine = Replay(np.random.default_rng(level))
-            reference = problem._shaped(*problem._stepper.samples(level, generator.LANES, engine))
+            reference = problem.shaped_outputs(
+                *problem.stepper.samples(level, generator.LANES, engine)
+            )
         for ours, theirs in zip(compiled, reference, strict=True):
             np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-11, equal_nan=False)
     assert np.ptp(compiled[0] - compiled[1]) > 0
@@ -111,7 +113,7 @@ def test_the_compiled_moments_are_those_of_the_compiled_samples(n):
     problem = ml.catalogue["gbm-call-milstein"]
     fine, coarse = problem(2, n, np.random.default_rng(1))
     tally, expected = (
-        problem._tally_function(2)(n, np.random.default_rng(1)),
+        problem.tally_function(2)(n, np.random.default_rng(1)),
         Moments.of(fine - coarse),
     )
     assert vars(tally.correction) == pytest.approx(vars(expected), rel=1e-9, abs=0)
@@ -129,10 +131,10 @@ def test_the_compiled_moments_are_those_of_the_compiled_samples(n):
 )
 def test_greeks_and_importance_sampling(sampler):
     for level in (0, 2):
-        kernel = sampler._compiled._kernel(level, sampler._payoffs)
+        kernel = sampler._compiled.kernel(level, sampler.payoff_list)
         compiled = kernel.samples(generator.LANES, np.random.default_rng(level))
         with np.errstate(all="ignore"):
-            reference = sampler._payoffs(level, Replay(np.random.default_rng(level)))
+            reference = sampler.payoff_list(level, Replay(np.random.default_rng(level)))
         for ours, (theirs,) in zip(compiled, reference, strict=True):
             # A central difference magnifies a rounding error by half a million.
             np.testing.assert_allclose(ours[0], theirs, rtol=0, atol=1e-7 * abs(ours).max())
@@ -148,7 +150,7 @@ def test_changing_a_number_never_changes_the_compiled_source():
             ml.Problem(ml.Basket(sigma2=a), ml.Call(b), noise="binomial").at_depth(2 * level),
             ml.Problem(user, lambda x: np.maximum(x - a, 0), "milstein"),
         ]
-        return [problem._kernel(level).source for problem in problems]
+        return [problem.kernel(level).source for problem in problems]
 
     assert sources(0, 1, 1) == sources(1, 2, 2) == sources(0.3, 0.7, 9)
 

@@ -11,20 +11,20 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 import mlmc_lab as ml
-from mlmc_lab.estimators.quasi.cubes import Cubes
+from mlmc_lab.estimators.quasi.levels import QmcLevels
 from mlmc_lab.estimators.quasi.points import FAMILIES, Sobol
 from mlmc_lab.sampling.hierarchy import Batch
-from mlmc_lab.sde.compiled import points
+from mlmc_lab.sde.compiled import qmc_points
 from mlmc_lab.sde.compiled.generator import LANES
 
-fill_uniform = numba.njit(lambda *arguments: points.fill_uniform(*arguments))
+fill_uniform = numba.njit(lambda *arguments: qmc_points.fill_uniform(*arguments))
 
 
 def uniforms(sequence, first, count):
     """With the axes of `take`."""
     dimension, R = sequence.shifts.shape
     fields = first * R, sequence.basis(first + count), sequence.shifts, sequence.carries
-    state = points.Points(*fields, dimension, np.zeros(2, np.int64), np.empty(0))
+    state = qmc_points.QmcPoints(*fields, dimension, np.zeros(2, np.int64), np.empty(0))
     rows = np.empty((dimension, -(-count * R // LANES), LANES))
     for coordinate, block in np.ndindex(rows.shape[:2]):
         fill_uniform(state, coordinate, block * LANES, rows[coordinate, block])
@@ -49,7 +49,7 @@ def test_any_stretch_has_the_bits_of_the_numpy_route(family, first, count, R):
 def test_the_path_ends_where_its_first_coordinate_says():
     problem = ml.Problem(ml.SDE(lambda x, t: 0, lambda x, t: 1, 0), lambda x: x, steps=5)
     sequence = Sobol(20, 8, np.random.default_rng(1))
-    tally = problem._fused_cube(2)(sequence, 0, 8)
+    tally = problem.qmc_tally_function(2)(sequence, 0, 8)
     assert tally.fine.mean == pytest.approx(ndtri(sequence.take(0, 1)[0]).mean(), rel=1e-9)
 
 
@@ -72,7 +72,7 @@ def test_its_tallies_are_those_of_the_numpy_route(problem):
         (3, "sobol", 10, "bridge"),
     ]:
         both = problem, replace(problem, engine="numpy")
-        fused, plain = (Cubes.of(p, None, family, R, construction) for p in both)
+        fused, plain = (QmcLevels.of(p, None, family, R, construction) for p in both)
         assert fused._fused(level) and not plain._fused(level)
         batch = Batch(1, level, 1, 3 * R, 61 * R)
         for ours, theirs in zip(*(c.tally(batch).outputs for c in (fused, plain)), strict=True):

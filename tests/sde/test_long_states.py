@@ -8,7 +8,7 @@ import pytest
 from scipy.special import ndtr
 
 import mlmc_lab as ml
-from mlmc_lab.sde import system
+from mlmc_lab.sde.dynamics import system
 
 D = 7
 SIGMA, OMEGA = np.linspace(0.1, 0.4, D), 0.3 + 0.7 * np.eye(D)
@@ -63,13 +63,13 @@ def test_milstein_steps_are_those_of_the_formula(name):
     model = ml.SDE(drift, DIFFUSIONS[name], np.linspace(0.83, 1.21, D), 1, OMEGA)
     problem = ml.Problem(model, lambda x: x @ SIGMA, "milstein", engine="numpy", steps=3)
     z = np.random.default_rng(1).standard_normal((9, 3, D))
-    dW = z @ np.array(problem._stepper.system.mixing) / np.sqrt(3)
+    dW = z @ np.array(problem.stepper.system.mixing) / np.sqrt(3)
     expected = np.array([milstein_by_hand(model, path) for path in dW])
     stacked, _ = problem.from_cube(0, ndtr(z.reshape(9, -1)), "sequential")
     np.testing.assert_allclose(stacked, expected @ SIGMA, rtol=1e-7)
     one_by_one = ml.simulate(model, np.moveaxis(dW, 0, -1), "milstein")[-1]
     np.testing.assert_allclose(one_by_one.T, expected, rtol=1e-7)
-    as_one = problem._stepper.system.diffusion._takes_stacks
+    as_one = problem.stepper.system.diffusion._takes_stacks
     assert as_one == (name not in ("by components", "not plain"))
 
 

@@ -12,7 +12,7 @@ from scipy import stats
 
 import mlmc_lab as ml
 from mlmc_lab.applications import ExitTime, JumpCall
-from mlmc_lab.sde.grid import instant
+from mlmc_lab.sde.dynamics.grid import instant
 
 pytestmark = pytest.mark.filterwarnings("ignore::mlmc_lab.SlowFunctionWarning")
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mlmc_lab as ml
-from mlmc_lab.sde.engine import NumpyEngine
+from mlmc_lab.sde.dynamics.engine import NumpyEngine
 
 MODEL = ml.GBM(s0=2, r=0.1, sigma=0.5, T=0.7)  # not the papers', whose ones could hide a slip
 PAYOFFS = [ml.Put(2.2), ml.Digital(2.1), ml.Asian(1.9), ml.Lookback(), ml.DownAndOut(2, 1.6)]
@@ -91,7 +91,7 @@ def test_with_subsampled_areas_a_level_has_the_same_mean_as_coarse_and_as_fine(p
     problem = ml.Problem(ml.ClarkCameron(), payoff, "milstein", engine="numpy", areas="subsampled")
     gaps = {}
     for name in ("best", "midpoint"):
-        stepper, n = replace(problem, estimator=name)._stepper, 2 * 10**6
+        stepper, n = replace(problem, estimator=name).stepper, 2 * 10**6
         noise = stepper.noise(NumpyEngine(n, np.random.default_rng(1)))
         cut = whole = stepper.start
         with np.errstate(all="ignore"):

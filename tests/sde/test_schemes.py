@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 import mlmc_lab as ml
-from mlmc_lab.sde.dual import Dual
+from mlmc_lab.sde.dynamics.system import System
 from mlmc_lab.sde.schemes import SCHEMES
-from mlmc_lab.sde.system import System
+from mlmc_lab.sde.user_functions.dual import Dual
 
 SLACK = 0.1  # for an asymptotic order measured on finitely many levels
 

@@ -9,7 +9,7 @@ from scipy import special as scipys
 
 from mlmc_lab.sde.compiled import lookup, special
 from mlmc_lab.sde.compiled.generator import LANES
-from mlmc_lab.sde.dual import Dual
+from mlmc_lab.sde.user_functions.dual import Dual
 
 SIZES = np.concatenate(
     [np.linspace(0, 40, 400_001), np.logspace(-300, 308, 9999), [np.inf, np.nan]]

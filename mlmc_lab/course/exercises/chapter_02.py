@@ -6,7 +6,7 @@ import numpy as np
 
 from mlmc_lab.course.expect import expect_close
 from mlmc_lab.sde.models import SDE
-from mlmc_lab.sde.paths import simulate
+from mlmc_lab.sde.simulation import simulate
 
 
 def exercise_1(right_sum: Any, limit: Any) -> None:

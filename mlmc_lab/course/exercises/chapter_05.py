@@ -6,7 +6,7 @@ import numpy as np
 
 from mlmc_lab.course.expect import STANDARD_ERRORS, expect, expect_close
 from mlmc_lab.sde.models import GBM
-from mlmc_lab.sde.payoffs import Call
+from mlmc_lab.sde.payoffs.named import Call
 from mlmc_lab.sde.problem import Problem
 
 

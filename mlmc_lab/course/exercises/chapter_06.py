@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab.course.expect import STANDARD_ERRORS, expect, expect_close
-from mlmc_lab.estimators.results import Result
+from mlmc_lab.estimators.run.results import Result
 from mlmc_lab.sde.models import GBM
-from mlmc_lab.sde.payoffs import Lookback
+from mlmc_lab.sde.payoffs.named import Lookback
 from mlmc_lab.sde.problem import Problem
 
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab.course.expect import STANDARD_ERRORS, expect, expect_beta, expect_close
-from mlmc_lab.estimators.convergence import Report, convergence_test
 from mlmc_lab.estimators.multilevel import mlmc
+from mlmc_lab.estimators.studies.convergence import Report, convergence_test
 from mlmc_lab.sde.models import GBM, SDE
-from mlmc_lab.sde.payoffs import Lookback
+from mlmc_lab.sde.payoffs.named import Lookback
 from mlmc_lab.sde.problem import Problem
 
 

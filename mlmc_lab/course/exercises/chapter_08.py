@@ -13,7 +13,7 @@ from mlmc_lab.course.expect import (
     measure,
 )
 from mlmc_lab.sde.models import GBM
-from mlmc_lab.sde.payoffs import Digital
+from mlmc_lab.sde.payoffs.named import Digital
 from mlmc_lab.sde.problem import Problem
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from mlmc_lab.course.expect import expect, expect_close, expect_shape
 from mlmc_lab.sde.models import ClarkCameron
-from mlmc_lab.sde.paths import simulate
+from mlmc_lab.sde.simulation import simulate
 
 
 def exercise_2(with_invented_areas: Any, ratio: Any) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from mlmc_lab._special import ndtri
 from mlmc_lab.course.expect import expect, expect_close
 from mlmc_lab.sde.models import ClarkCameron
-from mlmc_lab.sde.paths import simulate
+from mlmc_lab.sde.simulation import simulate
 
 
 def exercise_2(predicted_mean: Any) -> None:

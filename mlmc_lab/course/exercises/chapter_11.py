@@ -6,10 +6,10 @@ import numpy as np
 
 from mlmc_lab.catalogue import catalogue
 from mlmc_lab.course.expect import expect, expect_close
-from mlmc_lab.sde.couplings import subsamples
 from mlmc_lab.sde.models import ClarkCameron
-from mlmc_lab.sde.payoffs import Digital
+from mlmc_lab.sde.payoffs.named import Digital
 from mlmc_lab.sde.problem import Problem
+from mlmc_lab.sde.stepping.couplings import subsamples
 
 
 def exercise_1(apparent_order: Any) -> None:

@@ -16,7 +16,7 @@ from mlmc_lab.course.expect import (
 )
 from mlmc_lab.sde.closed_forms.gbm import _d1_d2
 from mlmc_lab.sde.models import GBM
-from mlmc_lab.sde.payoffs import Digital
+from mlmc_lab.sde.payoffs.named import Digital
 
 
 def exercise_1(jump: Any) -> None:

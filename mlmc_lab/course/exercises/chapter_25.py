@@ -6,9 +6,9 @@ import numpy as np
 
 from mlmc_lab.course.exercises._one_level import expect_mean
 from mlmc_lab.course.expect import expect, expect_shape
-from mlmc_lab.sde.exact import exact_value
+from mlmc_lab.sde.closed_forms.exact_value import exact_value
 from mlmc_lab.sde.models import GBM
-from mlmc_lab.sde.payoffs import Call
+from mlmc_lab.sde.payoffs.named import Call
 
 
 def exercise_3(calls: Any) -> None:

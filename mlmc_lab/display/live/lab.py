@@ -106,7 +106,7 @@ class Lab:
 
         def compute() -> View:
             REPORT_TO.set(progress)
-            WARN_TO.set(warned.append)
+            WARN_TO.set(lambda warning: warned.append(str(warning)))
             with np.errstate(all="ignore"):
                 return self.compute(**self.settings(**values))
 

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mlmc_lab.estimators.convergence import Report
+from mlmc_lab.estimators.studies.convergence import Report
 
 BLUE, RED, GREEN, PURPLE, ORANGE, SKY, INK, GREY = range(8)  # `COLOURS`, and one for guides
 

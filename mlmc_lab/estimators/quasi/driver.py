@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab import _checks
-from mlmc_lab.estimators import pilot
-from mlmc_lab.estimators.goal import BIAS_SHARE, Goal
-from mlmc_lab.estimators.loop import refine
-from mlmc_lab.estimators.method import Method, Plan
-from mlmc_lab.estimators.multilevel import Levels, remembered, summarise, wanted_samples
-from mlmc_lab.estimators.quasi.cubes import Cubes
-from mlmc_lab.estimators.results import Result
-from mlmc_lab.estimators.run import Run
+from mlmc_lab.estimators.multilevel import wanted_samples
+from mlmc_lab.estimators.quasi.levels import QmcLevels
+from mlmc_lab.estimators.run import pilot
+from mlmc_lab.estimators.run.goal import BIAS_SHARE, Goal
+from mlmc_lab.estimators.run.levels import Levels, cache_last_call, summarise
+from mlmc_lab.estimators.run.loop import run_until_done
+from mlmc_lab.estimators.run.method import Method, Plan
+from mlmc_lab.estimators.run.results import Result
+from mlmc_lab.estimators.run.state import Run
 from mlmc_lab.estimators.safeguards import cautious_variances
-from mlmc_lab.sampling import LevelCost, Options, Sampler, Tally
+from mlmc_lab.sampling import ExecutionOptions, LevelCost, Sampler, Tally
 
 # Both are lower than for `mlmc`: each step has shifts to store, and in NumPy it takes far longer.
 _FINEST = 2**16
@@ -67,12 +68,12 @@ def mlqmc(
         A `Result` whose `samples` count the points under all the shifts. Its `variances` are
         effective ones: as for `mlmc`, `variances / samples` is the variance of each level's mean.
     """
-    cubes = Cubes.of(sampler, cost, points, shifts, construction)
+    cubes = QmcLevels.of(sampler, cost, points, shifts, construction)
     max_level = cubes.level_finer_by(_FINEST) if max_level is None else max_level
     eps = _checks.positive("eps", eps) if rtol is None else eps
     goal = Goal.of(eps, None, rtol, max_cost, alpha, pilot, min_level, max_level)
     method = Quasi(cubes, goal).started_at(coarsest)
-    return refine(Run(method, seed), Options(workers, executor, progress))
+    return run_until_done(Run(method, seed), ExecutionOptions(workers, executor, progress))
 
 
 def doubled_samples(levels: Levels, target_variance: float) -> np.ndarray:
@@ -113,7 +114,8 @@ class _ShiftedLevels(Levels):
 class Quasi(Method):
     """The plans of `mlmc`, with errors from the shifts and counts that grow by doubling."""
 
-    hierarchy: Cubes
+    hierarchy: QmcLevels
+    saved_as = "mlqmc"
     looks_ahead = True
 
     def __post_init__(self) -> None:
@@ -135,12 +137,12 @@ class Quasi(Method):
 
     def summary(self, tallies: Sequence[Tally]) -> Result:
         result: Any = summarise("Multilevel quasi-Monte Carlo", tallies, self._levels)
-        return replace(result, variances=np.array([t.effective_variance for t in result._tallies]))
+        return replace(result, variances=np.array([t.effective_variance for t in result.tallies]))
 
     def deepen(self, tallies: Sequence[Tally]) -> Plan:
         return Plan(self._rounded_up(super().deepen(tallies).samples))
 
-    @remembered
+    @cache_last_call
     def _levels(self, tallies: Sequence[Tally]) -> Levels:
         V = effective_variances(tallies)
         return _ShiftedLevels.of(tallies, self.hierarchy.refinement, self.goal.alpha, V)

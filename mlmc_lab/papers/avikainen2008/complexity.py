@@ -9,13 +9,13 @@ import numpy as np
 from mlmc_lab import _checks
 from mlmc_lab.display.figures import reference_slope
 from mlmc_lab.display.plots import plot
-from mlmc_lab.estimators.convergence import Report, convergence_test
 from mlmc_lab.estimators.rates import fit_scattered
-from mlmc_lab.estimators.studies import CostStudy, cost_study
+from mlmc_lab.estimators.studies.convergence import Report, convergence_test
+from mlmc_lab.estimators.studies.cost import CostStudy, cost_study
 from mlmc_lab.papers.claims import Claim, Claims, source
 from mlmc_lab.papers.experiments import Outcome, experiment
 from mlmc_lab.sde.models import GBM
-from mlmc_lab.sde.payoffs import Digital
+from mlmc_lab.sde.payoffs.named import Digital
 from mlmc_lab.sde.problem import Problem
 
 _CHAPTER = 8

@@ -19,7 +19,7 @@ from mlmc_lab.papers.avikainen2008.indicators import (
 from mlmc_lab.papers.claims import Claim, Claims, Origin, own, source
 from mlmc_lab.papers.experiments import Outcome, experiment
 from mlmc_lab.sde.models import GBM
-from mlmc_lab.sde.payoffs import Steps
+from mlmc_lab.sde.payoffs.named import Steps
 
 _CHAPTER = 8
 _MODEL = GBM()

@@ -16,7 +16,7 @@ from mlmc_lab.papers.debrabant2018.runs import Runs, repeat
 from mlmc_lab.papers.experiments import Outcome, experiment
 from mlmc_lab.sampling.streams import child_seed
 from mlmc_lab.sde.models import Basket, Model
-from mlmc_lab.sde.payoffs import Call
+from mlmc_lab.sde.payoffs.named import Call
 
 #: The paper's name for each method, and its problem in the catalogue.
 METHODS = {

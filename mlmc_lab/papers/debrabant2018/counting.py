@@ -25,7 +25,7 @@ def outcomes(depth: int, m: int) -> int:
 class _Counts(Tabular):
     rows: dict[int, list[int]]
 
-    def _table(self) -> Table:
+    def as_table(self) -> Table:
         columns = {
             f"m = {m}": [f"{n:,}" if n <= _DASH else f"{n:.1e}" for n in column]
             for m, column in enumerate(zip(*self.rows.values(), strict=True), 1)

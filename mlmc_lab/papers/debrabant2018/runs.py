@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import stdtrit
 
-from mlmc_lab.estimators.convergence import Report
 from mlmc_lab.estimators.multilevel import mlmc
-from mlmc_lab.estimators.results import Result
+from mlmc_lab.estimators.run.results import Result
+from mlmc_lab.estimators.studies.convergence import Report
 from mlmc_lab.sampling.streams import child_seed
 from mlmc_lab.sde.problem import Problem
 
@@ -46,7 +46,7 @@ class Runs:
     def by_level(self, quantity: str) -> tuple[np.ndarray, np.ndarray]:
         """The "mean" or "variance" of each level that all runs reached, and its standard error."""
         count = self.values("depth").min() + 1
-        reports = [Report(2, r.seed, range(1, count), r._tallies[:count]) for r in self.results]
+        reports = [Report(2, r.seed, range(1, count), r.tallies[:count]) for r in self.results]
         values = np.array([getattr(report, f"{quantity}s") for report in reports])
         errors = np.array([getattr(report, f"{quantity}_errors") for report in reports])
         return values.mean(axis=0), np.linalg.norm(errors, axis=0) / len(reports)
@@ -60,5 +60,5 @@ def repeat(problem: Problem, eps: float, count: int, seed: int) -> Runs:
         start = time.process_time()
         result = mlmc(problem, eps, coarsest=0, seed=child_seed(seed, k), alpha=1, progress=False)
         seconds.append(time.process_time() - start)
-        results.append(replace(result, history=(), _resume=None))
+        results.append(replace(result, history=(), checkpoint=None))
     return Runs(eps, tuple(results), tuple(seconds))

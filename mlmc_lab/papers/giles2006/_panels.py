@@ -6,12 +6,12 @@ from typing import Any
 
 from mlmc_lab.catalogue import catalogue
 from mlmc_lab.display.plots import plot
-from mlmc_lab.estimators.convergence import Report
-from mlmc_lab.estimators.studies import CostStudy, against, cost_study
+from mlmc_lab.estimators.studies.convergence import Report
+from mlmc_lab.estimators.studies.cost import CostStudy, against, cost_study
 from mlmc_lab.papers.claims import Claims, other
 from mlmc_lab.papers.experiments import Outcome
-from mlmc_lab.papers.giles2006 import exact_call
 from mlmc_lab.papers.giles2006.published import compare
+from mlmc_lab.sde import exact_call
 from mlmc_lab.sde.problem import Problem
 
 _VARIANCE_BOUNDS = other("Giles, Debrabant and Rößler (2019), Table 1")
@@ -33,7 +33,7 @@ def _study(
 ) -> CostStudy:
     """A run at each tolerance, the tightest last. The baseline's bias is exact where it can be."""
     tolerances = sorted(tolerances, reverse=True)
-    rival = problem._baseline(baseline)
+    rival = problem.as_baseline(baseline)
     if not exact_call.is_known(rival):
         return cost_study(problem, tolerances, coarsest=0, seed=seed, baseline=baseline)
     runs = cost_study(problem, tolerances, coarsest=0, seed=seed).results

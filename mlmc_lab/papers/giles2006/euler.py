@@ -14,9 +14,10 @@ import numpy as np
 from mlmc_lab import _checks
 from mlmc_lab.catalogue import catalogue
 from mlmc_lab.display.figures import MARKERS, panels, ticks_at
-from mlmc_lab.estimators.convergence import convergence_test
-from mlmc_lab.estimators.multilevel import least_work, mlmc
-from mlmc_lab.estimators.results import Result
+from mlmc_lab.estimators.allocation import least_work
+from mlmc_lab.estimators.multilevel import mlmc
+from mlmc_lab.estimators.run.results import Result
+from mlmc_lab.estimators.studies.convergence import convergence_test
 from mlmc_lab.papers.claims import Claim, Claims, Origin, own, source
 from mlmc_lab.papers.experiments import Experiment, Outcome, experiment
 from mlmc_lab.papers.giles2006._panels import _VARIANCE_BOUNDS, _outcome, _study

@@ -12,15 +12,15 @@ import numpy as np
 from mlmc_lab import _checks
 from mlmc_lab.catalogue import catalogue
 from mlmc_lab.display.figures import panels, reference_slope
-from mlmc_lab.estimators.convergence import convergence_test
 from mlmc_lab.estimators.rates import Rate, finer_half, fit_rate, fit_scattered
-from mlmc_lab.estimators.studies import CostStudy
+from mlmc_lab.estimators.studies.convergence import convergence_test
+from mlmc_lab.estimators.studies.cost import CostStudy
 from mlmc_lab.papers.claims import Claim, Claims, source
 from mlmc_lab.papers.experiments import Experiment, Outcome, experiment
 from mlmc_lab.papers.giles2006._panels import _VARIANCE_BOUNDS, _outcome, _study
 from mlmc_lab.sde.models import GBM
-from mlmc_lab.sde.paths import simulate
 from mlmc_lab.sde.problem import Problem
+from mlmc_lab.sde.simulation import simulate
 
 CHAPTER = 7
 TOLERANCES = (5e-4, 2e-4, 1e-4, 5e-5, 2e-5)

@@ -8,11 +8,11 @@ from importlib.resources import files
 import numpy as np
 
 from mlmc_lab import _checks
-from mlmc_lab.estimators.convergence import Report
-from mlmc_lab.estimators.diagnosis import LARGEST_GAP
-from mlmc_lab.estimators.goal import BIAS_SHARE
 from mlmc_lab.estimators.rates import fit_weights
-from mlmc_lab.estimators.studies import CostStudy
+from mlmc_lab.estimators.run.diagnosis import LARGEST_GAP
+from mlmc_lab.estimators.run.goal import BIAS_SHARE
+from mlmc_lab.estimators.studies.convergence import Report
+from mlmc_lab.estimators.studies.cost import CostStudy
 from mlmc_lab.papers.claims import Claim, Claims, other
 
 _SCALE = 100  # their prices start from 100 and their digital pays 100, where ours have 1

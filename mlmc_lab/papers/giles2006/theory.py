@@ -8,15 +8,15 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab.display.figures import COLOURS, panels, reference_slope, ticks_at
-from mlmc_lab.estimators.convergence import Report, convergence_test
-from mlmc_lab.estimators.goal import BIAS_SHARE
 from mlmc_lab.estimators.rates import Rate, fit_rate, fit_scattered
-from mlmc_lab.estimators.studies import cost_study
+from mlmc_lab.estimators.run.goal import BIAS_SHARE
+from mlmc_lab.estimators.studies.convergence import Report, convergence_test
+from mlmc_lab.estimators.studies.cost import cost_study
 from mlmc_lab.papers.claims import Claim, Claims, source
 from mlmc_lab.papers.experiments import Outcome, experiment
 from mlmc_lab.sampling import child_seed
 from mlmc_lab.sde.models import GBM
-from mlmc_lab.sde.payoffs import Call
+from mlmc_lab.sde.payoffs.named import Call
 from mlmc_lab.sde.problem import Problem
 
 # The talk's own call has so little bias that level 0 dominates at any affordable tolerance.

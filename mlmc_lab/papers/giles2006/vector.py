@@ -11,9 +11,9 @@ from mlmc_lab.display.figures import panels, reference_slope
 from mlmc_lab.estimators.rates import Rate, finer_half, fit_rate
 from mlmc_lab.papers.claims import Claim, Claims, Kind, source
 from mlmc_lab.papers.experiments import Outcome, experiment
+from mlmc_lab.sde.dynamics.noise import Increment, join
 from mlmc_lab.sde.models import SDE
-from mlmc_lab.sde.noise import Increment, join
-from mlmc_lab.sde.paths import simulate
+from mlmc_lab.sde.simulation import simulate
 
 _LEVELS, _FINER = 7, 3  # the reference lies _FINER levels beyond the finest
 _LINKS = (0.0, 0.03, 0.1, 0.3, 1.0)

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mlmc_lab.display.figures import MARKERS, panels, ticks_at
-from mlmc_lab.estimators.convergence import Report
-from mlmc_lab.estimators.multilevel import least_work
+from mlmc_lab.estimators.allocation import least_work
+from mlmc_lab.estimators.studies.convergence import Report
 
 
 class Costs(NamedTuple):

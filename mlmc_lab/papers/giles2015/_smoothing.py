@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab.display.figures import COLOURS, MARKERS, panels, reference_slope, ticks_at
-from mlmc_lab.estimators.convergence import Report
-from mlmc_lab.estimators.studies import CostStudy
+from mlmc_lab.estimators.studies.convergence import Report
+from mlmc_lab.estimators.studies.cost import CostStudy
 
 _ORDER = ("none", "conditional", "splitting", "measure")  # each keeps its colour in every figure
 

@@ -19,10 +19,10 @@ from mlmc_lab.applications.adaptive_examples import (
 )
 from mlmc_lab.applications.reactions import ReactionNetwork
 from mlmc_lab.display.figures import MARKERS, panels, reference_slope
-from mlmc_lab.estimators.convergence import Report, convergence_test
 from mlmc_lab.estimators.multilevel import mlmc
 from mlmc_lab.estimators.rates import Rate, fit_rate
-from mlmc_lab.estimators.results import Result
+from mlmc_lab.estimators.run.results import Result
+from mlmc_lab.estimators.studies.convergence import Report, convergence_test
 from mlmc_lab.papers.claims import Claim, Claims, own
 from mlmc_lab.papers.experiments import Outcome, experiment
 
@@ -47,7 +47,7 @@ def least_cost(run: Result) -> float:
     That is Theorem 4.2 on the best range of its levels, with no floor under the sample counts.
     """
     roots = np.sqrt(run.variances * run.costs)
-    alone = np.sqrt([tally.fine.variance for tally in run._tallies] * run.costs)
+    alone = np.sqrt([tally.fine.variance for tally in run.tallies] * run.costs)
     biases = abs(run.means.sum() - run.means.cumsum()) + run.bias
     costs = (
         (alone[first] + roots[first + 1 : last + 1].sum()) ** 2 / room
@@ -61,7 +61,7 @@ def _measure(process: Any, levels: int, samples: int, seed: int) -> tuple[Report
     """A report and its rates. The cost is sampled as a second output, for an error bar on gamma."""
 
     def sampler(level: int, n: int, rng: np.random.Generator) -> tuple[Any, Any, float]:
-        fine, coarse, costs = process._sample(level, n, rng)
+        fine, coarse, costs = process.draw_samples(level, n, rng)
         return np.c_[fine, costs], np.c_[coarse, np.zeros(n)], costs.sum()
 
     reports: Any = convergence_test(

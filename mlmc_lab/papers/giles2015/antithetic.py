@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab.display.plots import plot
-from mlmc_lab.estimators.convergence import convergence_test
+from mlmc_lab.estimators.studies.convergence import convergence_test
 from mlmc_lab.papers.claims import Claim, Claims, source
 from mlmc_lab.papers.experiments import Outcome, experiment
 from mlmc_lab.sde.arithmetic import Value

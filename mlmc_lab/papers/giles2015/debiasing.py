@@ -16,7 +16,8 @@ from mlmc_lab.estimators.extrapolation import ml2r, weights
 from mlmc_lab.estimators.multilevel import mlmc
 from mlmc_lab.estimators.randomised import unbiased
 from mlmc_lab.estimators.rates import finer_half, fit_rate
-from mlmc_lab.estimators.studies import cost_study, rmse_check
+from mlmc_lab.estimators.studies.cost import cost_study
+from mlmc_lab.estimators.studies.rmse import rmse_check
 from mlmc_lab.papers.claims import Claim, Claims, other
 from mlmc_lab.papers.experiments import Outcome, experiment
 

@@ -10,14 +10,14 @@ import numpy as np
 from mlmc_lab import _checks
 from mlmc_lab.applications.digital import DigitalOption
 from mlmc_lab.display.figures import MARKERS, panels, reference_slope
-from mlmc_lab.estimators.convergence import convergence_test
 from mlmc_lab.estimators.rates import Rate, finer_half, fit_rate
-from mlmc_lab.estimators.studies import cost_study
+from mlmc_lab.estimators.studies.convergence import convergence_test
+from mlmc_lab.estimators.studies.cost import cost_study
 from mlmc_lab.papers.claims import Claim, Claims, own, source
 from mlmc_lab.papers.experiments import Outcome, experiment
 from mlmc_lab.papers.giles2015._smoothing import draw_side_by_side
 from mlmc_lab.sde.models import GBM
-from mlmc_lab.sde.payoffs import Digital, DownAndOut
+from mlmc_lab.sde.payoffs.named import Digital, DownAndOut
 from mlmc_lab.sde.problem import Problem
 
 CHAPTER = 13

@@ -12,9 +12,9 @@ import numpy as np
 
 from mlmc_lab.applications.distribution import HestonDistribution
 from mlmc_lab.display.figures import MARKERS, panels, ticks_at
-from mlmc_lab.estimators.convergence import convergence_test
 from mlmc_lab.estimators.curves import mlmc_curve
 from mlmc_lab.estimators.rates import fit_rate, fit_scattered
+from mlmc_lab.estimators.studies.convergence import convergence_test
 from mlmc_lab.papers.claims import Claim, Claims, own
 from mlmc_lab.papers.experiments import Outcome, experiment
 from mlmc_lab.sampling.streams import child_seed

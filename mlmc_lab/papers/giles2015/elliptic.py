@@ -10,8 +10,8 @@ from dataclasses import replace
 from functools import partial
 
 from mlmc_lab.applications.elliptic import EllipticPDE
-from mlmc_lab.estimators.convergence import convergence_test
-from mlmc_lab.estimators.studies import cost_study
+from mlmc_lab.estimators.studies.convergence import convergence_test
+from mlmc_lab.estimators.studies.cost import cost_study
 from mlmc_lab.papers.claims import Claim, Claims, own, source
 from mlmc_lab.papers.experiments import Outcome, experiment
 from mlmc_lab.papers.giles2015._costs import draw_costs, predict_costs, saving

@@ -7,8 +7,8 @@ import numpy as np
 
 from mlmc_lab.applications.exit_times import ExitTime
 from mlmc_lab.display.figures import MARKERS, panels, reference_slope
-from mlmc_lab.estimators.convergence import convergence_test
 from mlmc_lab.estimators.rates import finer_half, fit_rate
+from mlmc_lab.estimators.studies.convergence import convergence_test
 from mlmc_lab.papers.claims import Claim, Claims, own, source
 from mlmc_lab.papers.experiments import Outcome, experiment
 

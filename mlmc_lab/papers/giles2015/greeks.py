@@ -8,13 +8,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from mlmc_lab.applications.greeks import Greek
-from mlmc_lab.estimators.convergence import convergence_test
-from mlmc_lab.estimators.studies import cost_study
+from mlmc_lab.estimators.studies.convergence import convergence_test
+from mlmc_lab.estimators.studies.cost import cost_study
 from mlmc_lab.papers.claims import Claim, Claims, own
 from mlmc_lab.papers.experiments import Experiment, Outcome, experiment
 from mlmc_lab.papers.giles2015._smoothing import draw_side_by_side
 from mlmc_lab.sde.models import GBM, Model
-from mlmc_lab.sde.payoffs import Call, Digital
+from mlmc_lab.sde.payoffs.named import Call, Digital
 
 CHAPTER = 18
 _MODEL = GBM(s0=1, r=0.05, sigma=0.2, T=1)

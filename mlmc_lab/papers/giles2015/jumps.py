@@ -6,7 +6,7 @@ from typing import Any
 
 from mlmc_lab.applications.jumps import JumpCall, nervous_rate
 from mlmc_lab.display.figures import MARKERS, panels, reference_slope
-from mlmc_lab.estimators.convergence import Report, convergence_test
+from mlmc_lab.estimators.studies.convergence import Report, convergence_test
 from mlmc_lab.papers.claims import Claim, Claims, own, source
 from mlmc_lab.papers.experiments import Outcome, experiment
 

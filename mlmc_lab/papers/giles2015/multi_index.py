@@ -14,19 +14,19 @@ from mlmc_lab import _checks
 from mlmc_lab.applications.parametric import ParametricIntegral
 from mlmc_lab.applications.pool import Pool
 from mlmc_lab.display.figures import COLOURS, MARKERS, panels, reference_slope, ticks_at
-from mlmc_lab.estimators.convergence import Survey, convergence_test
 from mlmc_lab.estimators.curves import mlmc_curve
-from mlmc_lab.estimators.goal import Goal
-from mlmc_lab.estimators.loop import refine
 from mlmc_lab.estimators.multi_index import mimc
 from mlmc_lab.estimators.rates import Rate, finer_half, fit_rate, fit_scattered
-from mlmc_lab.estimators.run import Run
-from mlmc_lab.estimators.studies import CostStudy, cost_study
+from mlmc_lab.estimators.run.goal import Goal
+from mlmc_lab.estimators.run.loop import run_until_done
+from mlmc_lab.estimators.run.state import Run
+from mlmc_lab.estimators.studies.convergence import Survey, convergence_test
+from mlmc_lab.estimators.studies.cost import CostStudy, cost_study
 from mlmc_lab.papers.claims import Claim, Claims, own
 from mlmc_lab.papers.experiments import Outcome, experiment
-from mlmc_lab.sampling.corners import Corners, Index, mixed_difference
 from mlmc_lab.sampling.moments import Moments
-from mlmc_lab.sampling.workers import Options
+from mlmc_lab.sampling.multi_index_levels import Index, MultiIndexLevels, mixed_difference
+from mlmc_lab.sampling.workers import ExecutionOptions
 
 CHAPTER = 25
 _POOL, _COSINE = Pool(), ParametricIntegral()
@@ -36,9 +36,9 @@ _DRAWS = 400
 
 def survey(sampler: Any, indices: list[Index], samples: int, seed: int) -> dict[Index, Moments]:
     """The moments of the mixed difference at each index."""
-    counts, corners = [samples] * len(indices), Corners(sampler, indices=tuple(indices))
+    counts, corners = [samples] * len(indices), MultiIndexLevels(sampler, indices=tuple(indices))
     run = Run(Survey(corners, Goal(None, None, math.inf), counts), seed, then=lambda run, _: run)
-    refine(run, Options())
+    run_until_done(run, ExecutionOptions())
     return {index: tally.correction for index, tally in zip(indices, run.tallies, strict=True)}
 
 

@@ -13,18 +13,18 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab.display.figures import COLOURS, MARKERS, panels, reference_slope
-from mlmc_lab.estimators.goal import BIAS_SHARE
 from mlmc_lab.estimators.multilevel import mlmc
 from mlmc_lab.estimators.quasi.driver import mlqmc
 from mlmc_lab.estimators.quasi.points import FAMILIES
 from mlmc_lab.estimators.rates import Rate, fit_rate, fit_scattered
-from mlmc_lab.estimators.studies import cost_study
+from mlmc_lab.estimators.run.goal import BIAS_SHARE
+from mlmc_lab.estimators.studies.cost import cost_study
 from mlmc_lab.papers.claims import Claim, Claims, other, own, source
 from mlmc_lab.papers.experiments import Outcome, experiment
 from mlmc_lab.sampling.streams import child_seed
 from mlmc_lab.sde.constructions import CONSTRUCTIONS
 from mlmc_lab.sde.models import GBM, Model
-from mlmc_lab.sde.payoffs import Asian, Call, Digital, DownAndOut, Lookback, Payoff
+from mlmc_lab.sde.payoffs.named import Asian, Call, Digital, DownAndOut, Lookback, Payoff
 from mlmc_lab.sde.problem import Problem
 
 CHAPTER = 19

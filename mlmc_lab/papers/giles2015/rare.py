@@ -11,10 +11,10 @@ import numpy as np
 
 from mlmc_lab.applications.rare import RareOption
 from mlmc_lab.display.figures import COLOURS, MARKERS, panels, reference_slope, ticks_at
-from mlmc_lab.estimators.convergence import Report, convergence_test
-from mlmc_lab.estimators.goal import BIAS_SHARE
-from mlmc_lab.estimators.multilevel import least_work
-from mlmc_lab.estimators.studies import CostStudy, cost_study
+from mlmc_lab.estimators.allocation import least_work
+from mlmc_lab.estimators.run.goal import BIAS_SHARE
+from mlmc_lab.estimators.studies.convergence import Report, convergence_test
+from mlmc_lab.estimators.studies.cost import CostStudy, cost_study
 from mlmc_lab.papers.claims import Claim, Claims, own
 from mlmc_lab.papers.experiments import Outcome, experiment
 from mlmc_lab.sde.problem import Problem

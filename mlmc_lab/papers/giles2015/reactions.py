@@ -11,11 +11,12 @@ import numpy as np
 
 from mlmc_lab.applications.reactions import ReactionNetwork
 from mlmc_lab.display.figures import MARKERS, panels, reference_slope, ticks_at
-from mlmc_lab.estimators.convergence import convergence_test
-from mlmc_lab.estimators.goal import BIAS_SHARE
-from mlmc_lab.estimators.multilevel import mlmc, optimal_samples
+from mlmc_lab.estimators.allocation import optimal_samples
+from mlmc_lab.estimators.multilevel import mlmc
 from mlmc_lab.estimators.rates import fit_rate, fit_scattered
-from mlmc_lab.estimators.studies import cost_study
+from mlmc_lab.estimators.run.goal import BIAS_SHARE
+from mlmc_lab.estimators.studies.convergence import convergence_test
+from mlmc_lab.estimators.studies.cost import cost_study
 from mlmc_lab.papers.claims import Claim, Claims, other, own
 from mlmc_lab.papers.experiments import Outcome, experiment
 from mlmc_lab.sampling.streams import child_seed

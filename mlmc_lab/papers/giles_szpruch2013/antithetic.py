@@ -9,7 +9,7 @@ import numpy as np
 from mlmc_lab.papers.claims import Claim, Claims
 from mlmc_lab.papers.experiments import Outcome, experiment
 from mlmc_lab.sde.arithmetic import Value
-from mlmc_lab.sde.payoffs import Asian, Call
+from mlmc_lab.sde.payoffs.named import Asian, Call
 from mlmc_lab.sde.problem import Problem
 
 from . import setting

@@ -8,7 +8,7 @@ import numpy as np
 from mlmc_lab.estimators.rates import Rate, finer_half, fit_rate
 from mlmc_lab.papers.claims import Claim, Claims
 from mlmc_lab.papers.experiments import Outcome, experiment
-from mlmc_lab.sde.noise import Increment, join
+from mlmc_lab.sde.dynamics.noise import Increment, join
 
 from .setting import FINEST, _paper, clark_cameron, second_component
 from .sketches import draw_coarse_step

@@ -10,7 +10,7 @@ from mlmc_lab.display.figures import MARKERS, panels, reference_slope
 from mlmc_lab.papers.claims import Claim, Claims, own
 from mlmc_lab.papers.experiments import Outcome, experiment
 from mlmc_lab.sde.models import ClarkCameron
-from mlmc_lab.sde.paths import simulate
+from mlmc_lab.sde.simulation import simulate
 
 from .setting import _MODEL
 

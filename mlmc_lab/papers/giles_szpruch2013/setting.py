@@ -9,14 +9,14 @@ import numpy as np
 
 from mlmc_lab.display.figures import COLOURS, reference_slope
 from mlmc_lab.display.plots import plot
-from mlmc_lab.estimators.baseline import charge_known
-from mlmc_lab.estimators.convergence import Report, convergence_test
 from mlmc_lab.estimators.rates import Rate, finer_half, fit_scattered
-from mlmc_lab.estimators.studies import CostStudy, against, cost_study
+from mlmc_lab.estimators.studies.baseline import baseline_cost_from_exact
+from mlmc_lab.estimators.studies.convergence import Report, convergence_test
+from mlmc_lab.estimators.studies.cost import CostStudy, against, cost_study
 from mlmc_lab.papers.claims import Claim, Kind, Origin, source
 from mlmc_lab.sde.arithmetic import Value
 from mlmc_lab.sde.models import ClarkCameron
-from mlmc_lab.sde.payoffs import Payoff
+from mlmc_lab.sde.payoffs.named import Payoff
 from mlmc_lab.sde.problem import Problem
 
 TOLERANCES = (1e-4, 2e-4, 4e-4, 8e-4, 16e-4)
@@ -86,7 +86,9 @@ def _charged(study: CostStudy, plain: Problem, report: Report) -> CostStudy:
     means are mostly noise, which can charge a level too many, and the run is as long as the study.
     """
     c, variance = abs(report.means[-1]) * 2.0 ** report.levels[-1], report.fine_variances[-1]
-    charges = [charge_known(plain, eps, lambda l: (c / 2**l, variance)) for eps in study.eps]
+    charges = [
+        baseline_cost_from_exact(plain, eps, lambda l: (c / 2**l, variance)) for eps in study.eps
+    ]
     return against("standard Milstein", charges, study.eps, study.results)
 
 
@@ -98,7 +100,7 @@ def _figure_data(
         raise ValueError(f"a cost exponent needs at least three tolerances, got {tolerances!r}")
     study = study_costs(problem, full, tolerances, seed + 1, baseline=problem)
     if problem.areas == "subsampled":
-        plain = problem._baseline(None)  # its steps are cheap, and its means need more samples
+        plain = problem.as_baseline(None)  # its steps are cheap, and its means need more samples
         study = _charged(study, plain, _survey(plain, full, levels, 4 * samples, seed))
     paths = measure_paths(problem, full, levels=levels, samples=samples, seed=seed)
     return _survey(problem, full, levels, samples, seed), study, paths

@@ -6,7 +6,7 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab.display.figures import COLOURS, panels
-from mlmc_lab.sde.couplings import subsamples
+from mlmc_lab.sde.stepping.couplings import subsamples
 
 _POINTS = 512  # of the Brownian path in the background
 _FINEST = 12

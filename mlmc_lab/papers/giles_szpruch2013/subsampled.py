@@ -15,12 +15,12 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.estimators.convergence import Report
-from mlmc_lab.estimators.studies import CostStudy
+from mlmc_lab.estimators.studies.convergence import Report
+from mlmc_lab.estimators.studies.cost import CostStudy
 from mlmc_lab.papers.claims import Claim, Claims, Origin, own
 from mlmc_lab.papers.experiments import Outcome, experiment
 from mlmc_lab.sde.models import ClarkCameron, Model
-from mlmc_lab.sde.payoffs import Digital, DownAndOut, Lookback, Payoff
+from mlmc_lab.sde.payoffs.named import Digital, DownAndOut, Lookback, Payoff
 from mlmc_lab.sde.problem import Problem
 
 from . import setting

@@ -10,7 +10,7 @@ from mlmc_lab.estimators.multilevel import mlmc
 from mlmc_lab.papers.claims import Claim, Claims, own
 from mlmc_lab.papers.experiments import Outcome, experiment
 from mlmc_lab.sde.models import Model
-from mlmc_lab.sde.payoffs import Payoff
+from mlmc_lab.sde.payoffs.named import Payoff
 from mlmc_lab.sde.problem import Problem
 
 from .setting import _MODEL, FINEST, TOLERANCES, _paper, _survey
@@ -41,7 +41,7 @@ def midpoint_gap(
     if problem.estimator != "midpoint":  # the others choose their areas by where they cut
         raise ValueError(f"the gap is measured for estimator='midpoint', not {problem.estimator!r}")
     whole, moments = replace(problem), []
-    for watcher in whole._stepper.rules[0].watchers:
+    for watcher in whole.stepper.rules[0].watchers:
         watcher.interpolates = False
     for k in range(batches):
         cut, uncut = (p(level, size, np.random.default_rng([seed, k]))[1] for p in (problem, whole))

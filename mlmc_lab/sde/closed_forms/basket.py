@@ -110,8 +110,8 @@ def _sinc_matrices(n: int, spacing: float) -> tuple[Array, Array, Array]:
     first = (-1.0) ** gap * inverse * np.exp(-damping * gap**2 / 2)
     second = -2 * first * (inverse + damping * gap) - (np.pi**2 / 3 + damping) * np.eye(n + 1)
     fine_gap = np.subtract.outer(np.arange(n + 1), np.linspace(0, n, REFINEMENT * n + 1))
-    refine = np.sinc(fine_gap) * np.exp(-damping * fine_gap**2 / 2)
-    return first / spacing, second / spacing**2, refine / REFINEMENT
+    run_until_done = np.sinc(fine_gap) * np.exp(-damping * fine_gap**2 / 2)
+    return first / spacing, second / spacing**2, run_until_done / REFINEMENT
 
 
 def _expm(matrix: NDArray[np.complex128]) -> NDArray[np.complex128]:
@@ -139,14 +139,18 @@ def _moments(start: float, vol: Array, offset: Array, slope: Array, sign: int, n
     y, spacing = np.linspace(-reach, reach, n + 1, retstep=True)
     noise = offset + slope * _ratio(y, start, offset, slope)[:, None]
     e = noise / np.maximum(np.hypot(*noise.T), 1e-300)[:, None]
-    first, second, refine = _sinc_matrices(n, float(spacing))
+    first, second, run_until_done = _sinc_matrices(n, float(spacing))
     identity = np.eye(n + 1)
 
     # The law is smooth but the payoff has a kink, so their product is summed on a finer grid.
     fine = np.linspace(-reach, reach, REFINEMENT * n + 1)
     sums = sign * (1 + _ratio(fine, start, offset, slope)) / (1 + start)
     positive = sums > 0
-    fine, refine, log_sums = fine[positive], refine[:, positive], np.log(sums[positive])
+    fine, run_until_done, log_sums = (
+        fine[positive],
+        run_until_done[:, positive],
+        np.log(sums[positive]),
+    )
 
     def moment(z: complex) -> complex:
         # The weight makes the law oscillate like exp(wave y). Factoring that out saves points.
@@ -155,7 +159,7 @@ def _moments(start: float, vol: Array, offset: Array, slope: Array, sign: int, n
         drift = e @ ((z - 1) * vol - slope / 2)
         generator = D2 / 2 + drift[:, None] * D + z * (z - 1) * (vol @ vol) / 2 * identity
         law = _expm(generator)[n // 2]
-        fine_law = law.real @ refine + 1j * (law.imag @ refine)
+        fine_law = law.real @ run_until_done + 1j * (law.imag @ run_until_done)
         return complex(fine_law @ np.exp(z * log_sums + wave * fine))
 
     return moment

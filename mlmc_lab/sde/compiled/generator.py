@@ -20,7 +20,7 @@ from mlmc_lab.sde.compiled.elementary import (
     normal_log,
     small_sin_cos,
 )
-from mlmc_lab.sde.engine import NEGLIGIBLE, fair_binomial
+from mlmc_lab.sde.dynamics.engine import NEGLIGIBLE, fair_binomial
 
 LANES = 256  # paths in a block: enough to fill the vector units, few enough to stay in cache
 GENERATORS = LANES // 2

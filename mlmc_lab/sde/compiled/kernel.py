@@ -10,8 +10,8 @@ import numpy as np
 from mlmc_lab.sampling.moments import Moments, Tally
 from mlmc_lab.sde.arithmetic import Value
 from mlmc_lab.sde.compiled.collect import COARSE, CORRECTION, FINE, RESULT_ROWS, SUMS
+from mlmc_lab.sde.compiled.disk_cache import machine_code
 from mlmc_lab.sde.compiled.generator import LANES, seed_lanes
-from mlmc_lab.sde.compiled.store import machine_code
 from mlmc_lab.sde.compiled.tracer import Tracer
 
 _TEMPLATE = """\
@@ -30,7 +30,7 @@ _CALLED = {
     "generator": "LANES fill_exponential fill_from_rows fill_from_table fill_normal",
     "lanes": "on_lanes",
     "lookup": "look_up",
-    "points": "fill_increment fill_other",
+    "qmc_points": "fill_increment fill_other",
     "special": "fill_erf",
 }
 _IMPORTS = "\n".join(

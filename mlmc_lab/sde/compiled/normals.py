@@ -3,10 +3,10 @@
 import numba
 import numpy as np
 
+from mlmc_lab.sde.compiled.disk_cache import machine_code
 from mlmc_lab.sde.compiled.generator import LANES, seed_lanes
 from mlmc_lab.sde.compiled.kernel import aligned
-from mlmc_lab.sde.compiled.store import machine_code
-from mlmc_lab.sde.engine import NumpyEngine
+from mlmc_lab.sde.dynamics.engine import NumpyEngine
 
 _SOURCE = f"""\
 from {__package__}.generator import LANES, fill_normal

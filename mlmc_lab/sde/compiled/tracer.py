@@ -16,8 +16,8 @@ from mlmc_lab.sde.arithmetic import State, Value, is_zero
 from mlmc_lab.sde.compiled.generator import LANES, STATE, binomial_table
 from mlmc_lab.sde.compiled.lanes import CHOICES, OPERATIONS
 from mlmc_lab.sde.compiled.lookup import lookup_table
-from mlmc_lab.sde.engine import Carry
-from mlmc_lab.sde.operands import NotPlainArithmetic, Operand
+from mlmc_lab.sde.dynamics.engine import Carry
+from mlmc_lab.sde.user_functions.operands import NotPlainArithmetic, Operand
 
 
 @dataclass
@@ -47,17 +47,17 @@ class Symbol(Operand):
         self.tracer, self.home, self.row = tracer, home, row
         self.name = tracer.new_name()
 
-    def _apply(self, function: Any, *operands: Value) -> "Symbol":
+    def apply_operation(self, function: Any, *operands: Value) -> "Symbol":
         if function.__name__ == "erf":
             y, slope = self.tracer.by_rows("fill_erf", self)
             y.slope = slope
             return y
         return self.tracer.apply(function.__name__, operands)
 
-    def _look_up(self, knots: np.ndarray, columns: np.ndarray) -> State:
+    def look_up(self, knots: np.ndarray, columns: np.ndarray) -> State:
         return self.tracer.by_rows("look_up", self, lookup_table(knots, columns))
 
-    def _repeat_while_positive(self, most: int, body: Callable[..., Any], carry: Any) -> Any:
+    def repeat_while_positive(self, most: int, body: Callable[..., Any], carry: Any) -> Any:
         return self.tracer.repeat_while_positive(most, body, carry)
 
 

@@ -1,0 +1,262 @@
+"""What the tallies show to be wrong: for `convergence_test`, and at the end of every run."""
+
+import math
+import sys
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from mlmc_lab.estimators.rates import Rate
+from mlmc_lab.sampling import Moments, Tally
+from mlmc_lab.sampling.errors import Finding, SamplerError, non_finite_error
+
+MOST_SAMPLES = 4_000_000  # on a level, in search of rare ones
+LARGEST_GAP = 4.0  # standard errors: a sound level exceeds this less than once in 15,000 tests
+_LARGEST_KURTOSIS = 100.0
+# How many samples a variance should rest on, and how many it must. Runs tend to stop just when
+# they have missed the largest ones, so a heavy tail can pass for a dozen.
+_ENOUGH_CARRIERS, _FEWEST_CARRIERS = 40, 20
+_PAST_THE_PEAK = 0.6  # of the largest variance: below this they are taken to be falling
+_LONGEST_RISE = 10  # levels
+_LEAST_BETA = 0.15
+_SMALLER_STEP = "Start from a smaller step, as with Problem(..., steps=64)."
+
+
+def serious(findings: Sequence[Finding]) -> list[Finding]:
+    return [finding for finding in findings if finding.serious]
+
+
+def diagnose(
+    tallies: Sequence[Tally], M: int, tolerance: float = 0.0, first: int = 0
+) -> list[Finding]:
+    """The reasons why the sum of these level means could be wrong by more than its error says.
+
+    Here and below, `first` is the number by which the user knows the first of the levels.
+    """
+    return across_levels(tallies, M, tolerance, first) + of_samples(tallies)
+
+
+def across_levels(
+    tallies: Sequence[Tally], M: int, tolerance: float, first: int = 0
+) -> list[Finding]:
+    return gap(tallies, M, first) + _growth(tallies, M, tolerance, first)
+
+
+def of_samples(tallies: Sequence[Tally]) -> list[Finding]:
+    """Those that do not depend on the order of the tallies."""
+    if any(tally.repeats for tally in tallies):
+        return [
+            Finding(
+                "batches-repeat",
+                "The batches repeat one another, so more samples add nothing and the error is "
+                "unknown. The sampler seeds a generator of its own, or each worker has a copy of "
+                "one.",
+                "Draw from the rng argument, or from numpy.random without seeding it.",
+            )
+        ]
+    if all(_size(tally.correction) == 0 for tally in tallies):
+        return [
+            Finding(
+                "all-zero",
+                f"All {sum(tally.n for tally in tallies):,} samples were exactly zero. Either the "
+                "answer is zero, or the payoff is too rare to have been seen, and the error is "
+                "unknown.",
+                "A rare event needs importance sampling, or more samples.",
+            )
+        ]
+    return _heavy_tail_finding(tallies)
+
+
+def telescoping(tallies: Sequence[Tally], M: int) -> np.ndarray:
+    """E[coarse on level l] - E[fine on level l - 1], in standard errors; a curve's largest."""
+    gaps = [0.0]
+    for level, (below, here) in enumerate(pairwise(tallies), start=1):
+        (Y, P), P_below = here.signed, below.signed[level > 1]  # on level 0, Y is the payoff
+        # The coarse payoff's variance is not tallied. The triangle inequality bounds it, and
+        # the level below knows it too, where few samples have missed a rare event.
+        V = np.maximum((P.variance**0.5 + Y.variance**0.5) ** 2, P_below.variance)
+        error = np.sqrt(V / Y.n + (0 if below.exact else P_below.variance / below.n))
+        error += (
+            rounding_error(here, level, M) + rounding_error(below, level, M) + sys.float_info.min
+        )
+        with np.errstate(over="ignore"):
+            z = np.atleast_1d((P.mean - Y.mean - P_below.mean) / error)
+        gaps.append(z[np.abs(z).argmax()] if P.n else 0.0)
+    return np.array(gaps)
+
+
+def gap(tallies: Sequence[Tally], M: int, first: int = 0) -> list[Finding]:
+    gaps = np.abs(telescoping(tallies, M))
+    level = int(gaps.argmax())
+    if gaps[level] <= LARGEST_GAP or _returns_corrections(tallies):
+        return []
+    message = (
+        f"The sum does not telescope: the coarse payoff on level {first + level} and the fine "
+        f"payoff on level {first + level - 1} have means {gaps[level]:.0f} standard errors apart. "
+        "They must have the same expectation, or the estimate is biased however small eps is."
+    )
+    # With more samples a true gap grows, and one that is chance goes away.
+    rougher = level - (tallies[level - 1].n < tallies[level].n and not tallies[level - 1].exact)
+    more_on = rougher if gaps[level] < 2 * LARGEST_GAP else None
+    return [Finding("not-telescoping", message, more_on=more_on)]
+
+
+def _returns_corrections(tallies: Sequence[Tally]) -> bool:
+    """Whether the sampler gives (Y, 0) for (fine, coarse), which leaves nothing to compare."""
+    sizes = [(_size(tally.fine), _size(tally.correction)) for tally in tallies]
+    return all(math.isclose(*pair) for pair in sizes) and sizes[-1][0] < 0.8 * max(sizes)[0]
+
+
+def _growth(tallies: Sequence[Tally], M: int, tolerance: float, first: int) -> list[Finding]:
+    """Until the corrections shrink, nothing says that their means will: (5.7) does not apply."""
+    Y = [tally.correction for tally in tallies[1:]]
+    if len(Y) < 2 or _size(Y[-1]) <= max(tolerance / 2, rounding_error(tallies[-1], len(Y), M)):
+        return []
+    V, errors = np.array([y.variance for y in Y]), np.array([y.variance_error for y in Y])
+    peak = int(np.argmax(V - 2 * errors))
+    foot = int(np.argmin((V + 2 * errors)[: peak + 1]))
+    rises = V[peak] - 2 * errors[peak] > 1.3 * (V[foot] + 2 * errors[foot])
+    if not rises or V[-1] < _PAST_THE_PEAK * V[peak] or is_uncoupled(*tallies[:2]):
+        return []
+    message = (
+        f"The variances of the corrections grow, from {V[foot]:.2g} on level {first + foot + 1} "
+        f"to {V[peak]:.2g} on level {first + peak + 1}, and have not begun to fall, so the means "
+        "say nothing of the bias. The steps may be too long for the model."
+    )
+    return [
+        Finding("variance-grows", message, _SMALLER_STEP, deeper=len(Y) - foot <= _LONGEST_RISE)
+    ]
+
+
+def is_uncoupled(below: Tally, here: Tally) -> bool:
+    """The variance of such a correction is twice the payoff's, which may well grow."""
+    fine, coarse = here.fine.variance, below.fine.variance
+    return abs(fine + coarse - here.correction.variance) < 0.4 * math.sqrt(fine * coarse)
+
+
+def _heavy_tail_finding(tallies: Sequence[Tally]) -> list[Finding]:
+    """The estimate's variance is a sum over all the samples. How many of them carry it?"""
+    Y = [tally.correction for tally in tallies]
+    shares = np.array([y.variance / y.n for y in Y])
+    heavy = np.array([y.kurtosis / y.n if y.kurtosis > 10 else 0.0 for y in Y])
+    weights = (shares / (shares.sum() or 1.0)) ** 2 * heavy
+    if weights.sum() * _ENOUGH_CARRIERS <= 1:
+        return []
+    level = int(weights.argmax())
+    message = (
+        f"The variance is carried by a few samples: about {1 / heavy[level]:.0f} of the "
+        f"{Y[level].n:,} on the level that matters most. The payoff has a heavy tail or is a rare "
+        "event, so the estimate and its error may both be far too small."
+    )
+    remedy = "Use importance sampling, or a bounded payoff, such as the put in place of a call."
+    # Looking on must not cost far more than the run itself.
+    cost, unit = tallies[level].cost, tallies[0].cost / tallies[0].n
+    cheap = cost < max(sum(tally.cost for tally in tallies) / 2, MOST_SAMPLES * unit)
+    # A moderate kurtosis, seen in a small run, is no sign of a heavy tail.
+    is_serious = bool(weights.sum() * min(_FEWEST_CARRIERS, Y[level].kurtosis / 50) > 1)
+    finding = Finding("heavy-tail", message, remedy, level if cheap else None, serious=is_serious)
+    return [finding] if cheap or is_serious else []
+
+
+def inefficiencies(tallies: Sequence[Tally], M: int, beta: Rate) -> list[Finding]:
+    """What makes a run slow, though not wrong."""
+    Y, P = tallies[-1].correction, tallies[-1].fine
+    noise, found = is_rounding_noise(tallies, M), []
+    # The rarest corrections may not show at all on the finest levels.
+    seen = max((level for level in range(1, len(tallies)) if not noise[level]), default=0)
+    if not seen:
+        return []
+    if beta.value < _LEAST_BETA and not noise[-1]:
+        cause = (
+            "The fine and coarse paths look uncoupled: drive both with the same random numbers."
+            if Y.variance > 0.5 * P.variance
+            else "Part of the randomness may be uncoupled, or the levels are still too coarse."
+        )
+        message = (
+            f"The variance of the corrections does not decay (beta = {beta}), so multilevel "
+            "Monte Carlo saves nothing."
+        )
+        found.append(Finding("no-decay", message, cause))
+    if (kurtosis := tallies[seen].correction.kurtosis) > _LARGEST_KURTOSIS:
+        message = (
+            f"The kurtosis on level {seen} is {kurtosis:.0f}: the variance comes "
+            f"from about one sample in {kurtosis:.0f}, so small runs will misjudge it."
+        )
+        remedy = "The usual cause is a discontinuous payoff, which can be smoothed."
+        found.append(Finding("high-kurtosis", message, remedy))
+    return found if noise[-1] else found + instability(tallies)
+
+
+def instability(
+    tallies: Sequence[Tally], known: Finding | None = None, first: int = 0
+) -> list[Finding]:
+    """Finds payoffs far larger than the finest level's. A `known` cause is reported instead."""
+    sizes = np.array([_size(tally.fine) for tally in tallies])
+    if not sizes.max() > 10 * sizes[-1] > 0 or _returns_corrections(tallies):
+        return []
+    message = (
+        f"The coarse levels are unstable: the payoff on level {first + sizes.argmax()} is "
+        f"{sizes.max() / sizes[-1]:.2g} times as large as on level {first + len(sizes) - 1}. "
+        "Cancelling that takes nearly all the work."
+    )
+    return [known or Finding("unstable-levels", message, _SMALLER_STEP)]
+
+
+def why_costly(
+    tallies: Sequence[Tally], findings: Sequence[Finding], known: Finding | None, first: int
+) -> list[str]:
+    """The likely reasons why a run would cost too much."""
+    V, causes = [tally.correction.variance for tally in tallies], list(map(str, serious(findings)))
+    if first:
+        causes.append(f"It starts from level {first}, as the coarser steps are too long.")
+    if len(V) < 3 or any(finding.deeper for finding in findings):
+        return causes
+    if unstable := instability(tallies, known, first):
+        causes.append(str(unstable[0]))
+    elif V[-1] > V[0] / 4 > 0:
+        causes.append(
+            f"The corrections on level {first + len(V) - 1} still vary about as much as the "
+            "payoff, so the levels save little. Drive both paths with the same random numbers, or "
+            "start from a smaller step, as with Problem(..., steps=64)."
+        )
+    return causes
+
+
+def why_wasted(
+    tallies: Sequence[Tally], M: int, known: Finding | None, first: int
+) -> list[Finding]:
+    """The faults that are certain already, and that no amount of work will remove."""
+    certain = [finding for finding in gap(tallies, M, first) if finding.more_on is None]
+    return certain + instability(tallies, known, first)
+
+
+def explosion(tallies: Sequence[Tally]) -> int:
+    """The first level whose corrections dwarf the payoff before it, as before an overflow; or 0."""
+    for level, (below, here) in enumerate(pairwise(tallies), start=1):
+        size_below = math.hypot(_size(below.fine), _size(below.correction))
+        if _size(here.correction) > 100 * size_below > 0:
+            return level
+    return 0
+
+
+def check_explosion(tallies: Sequence[Tally], known: Finding | None = None, first: int = 0) -> None:
+    if level := explosion(tallies):
+        mean = tallies[level].correction.mean
+        symptom = f"is diverging towards infinite samples: its mean is {mean:.1e}"
+        if known:
+            raise SamplerError(f"Level {first + level} {symptom}. {known}")
+        raise SamplerError(str(non_finite_error(first + level, symptom)))
+
+
+def is_rounding_noise(tallies: Sequence[Tally], M: int) -> np.ndarray:
+    return np.array([_size(t.correction) <= rounding_error(t, l, M) for l, t in enumerate(tallies)])
+
+
+def _size(moments: Moments) -> float:
+    return math.hypot(moments.mean, math.sqrt(moments.variance))
+
+
+def rounding_error(tally: Tally, level: int, M: int) -> float:
+    """The rounding error of a payoff, which grows like the root of the number of steps."""
+    return 32 * sys.float_info.epsilon * M ** (level / 2) * _size(tally.fine)

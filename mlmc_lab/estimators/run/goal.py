@@ -1,0 +1,92 @@
+"""What a run is asked to reach, and the limits within which it must."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+from mlmc_lab import _checks
+from mlmc_lab.estimators.run.results import Result
+from mlmc_lab.sampling.errors import check_cost
+
+BIAS_SHARE = 0.25  # of the mean square error; the variance gets the rest
+LARGEST_BIAS_SHARE = 0.4  # more would lean too hard on an extrapolated number
+FEWEST = 100  # samples on a new level
+_SMALLEST_PILOT = 250
+_CLEAR = 4  # times its RMSE: an estimate this far from zero can set a relative tolerance
+_NEGLIGIBLE = 3e-4  # of the size of a sample: the search for a value near zero stops at this RMSE
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The arguments of `mlmc`, in their clean forms."""
+
+    eps: float | None
+    budget: float | None
+    max_cost: float
+    alpha: float | None = None
+    pilot: int = 1000
+    min_level: int = 2
+    max_level: int = 1000
+    rtol: float | None = None  # with it, `eps` follows the estimate
+    atol: float | None = None  # and the `eps` that the user gave is kept here
+    finest: int | None = None
+    keeps_levels: bool = False  # whether the user has said which level is the first
+
+    @classmethod
+    def of(cls, eps: Any, budget: Any, rtol: Any, *limits: Any, **more: Any) -> "Goal":
+        return cls(None, None, *limits, **more).aimed_at(eps, budget, rtol)
+
+    def aimed_at(self, eps: Any, budget: Any, rtol: Any) -> "Goal":
+        if (eps is None and rtol is None) == (budget is None):
+            raise TypeError(
+                "give either eps or rtol, an error to reach, or budget, a cost to spend"
+            )
+        goal = replace(self, eps=eps, budget=budget, rtol=rtol, atol=None)
+        return goal if rtol is None else replace(goal, atol=goal.eps)
+
+    def started_later(self, levels: int, refinement: int) -> "Goal":
+        """With the levels numbered from a later one. Its samples cost more, so fewer are tried."""
+        if not levels:
+            return self
+        max_level = self.max_level - levels
+        min_level = min(max(self.min_level - levels, min(self.min_level, 3)), max(max_level, 2))
+        pilot = min(self.pilot, max(self.pilot * 16 // refinement**levels, _SMALLEST_PILOT))
+        return replace(self, min_level=min_level, max_level=max_level, pilot=pilot)
+
+    @property
+    def aim(self) -> tuple[float | None, float | None, float | None]:
+        return self.eps if self.rtol is None else self.atol, self.budget, self.rtol
+
+    def with_eps_from_rtol(self, result: Result) -> "Goal":
+        """With the `eps` that `rtol` calls for. Near zero, the first job is to find the sign."""
+        if self.rtol is None or not math.isfinite(result.rmse):
+            return self
+        if abs(result.estimate) > _CLEAR * result.rmse:
+            return replace(self, eps=max(self.rtol * abs(result.estimate), self.atol or 0.0))
+        Y = [tally.correction for tally in result.tallies]
+        floor = _NEGLIGIBLE * max(math.hypot(y.mean, y.variance**0.5) for y in Y)
+        return replace(self, eps=max(result.rmse / 3, self.atol or floor or 1e-100))
+
+    def is_lost_near_zero(self, result: Result) -> bool:
+        unclear = 0 < _CLEAR * result.rmse >= abs(result.estimate)
+        return unclear and self.rtol is not None and self.atol is None
+
+    def __post_init__(self) -> None:
+        for name in ("eps", "budget", "alpha"):
+            if getattr(self, name) is not None:
+                _checks.store(self, **{name: _checks.positive(name, getattr(self, name))})
+        if self.rtol is not None:
+            expected = "a fraction between 0 and 1, such as 0.01"
+            _checks.store(self, rtol=_checks.between("rtol", self.rtol, 1e-15, 1 - 1e-9, expected))
+        if self.finest is not None:
+            _checks.store(self, finest=_checks.integer("finest", self.finest))
+        _checks.store(
+            self,
+            pilot=_checks.integer("pilot", self.pilot, 2),
+            min_level=_checks.integer("min_level", self.min_level, 2),
+            max_level=_checks.integer("max_level", self.max_level, 1),
+            max_cost=_checks.limit("max_cost", self.max_cost),
+        )
+        if self.min_level > max(self.max_level, 2):
+            raise ValueError(f"min_level={self.min_level} is above max_level={self.max_level}")
+        check_cost(self.budget or 0.0, self.max_cost, "Lower the budget")

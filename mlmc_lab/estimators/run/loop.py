@@ -1,0 +1,145 @@
+"""The one loop that every estimator runs on: plan, draw, and plan again.
+
+A `Method` holds the mathematics, and never draws a sample. Start with the one in `multilevel.py`.
+"""
+
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from mlmc_lab import _checks
+from mlmc_lab.estimators.run import diagnosis, findings, steering
+from mlmc_lab.estimators.run.look import Look
+from mlmc_lab.estimators.run.method import Plan
+from mlmc_lab.estimators.run.results import Result
+from mlmc_lab.estimators.run.state import Run
+from mlmc_lab.sampling import ExecutionOptions, Progress, Workers, errors
+
+
+def run_until_done(run: Run, options: ExecutionOptions) -> Any:
+    """Draw what the method asks for, until it asks for nothing."""
+    workers, bar = Workers(options.workers, options.executor), Progress(options.progress)
+    with closing(workers), closing(bar), attach_partial_result(run):
+        while plan := run.unfinished or next_plan(run):
+            try:
+                _carry_out(run, plan, workers, bar)
+            except errors.NonFiniteSamples as error:
+                if not (fresh_start := steering.restart_after_non_finite(run, error)):
+                    raise
+                _adopt(run, fresh_start)
+        if run.then is None:
+            return _conclude(run)
+    return run.then(run, options)
+
+
+def next_plan(run: Run) -> Plan | None:
+    """The method's own plan. Once it has none, whatever might settle a doubt about its answer."""
+    plan = run.plan()  # that is method.plan(tallies), joined over the outputs if there are several
+    if detour := steering.detour(run, plan):  # a look at finer levels, or a start on them
+        return detour
+    if plan is None:
+        return findings.extra_work(run, findings.final_findings(run))
+    # A level that the diagnosis asks for comes before any large order, which it would change.
+    needs_a_level = [f for f in findings.findings_so_far(run, plan) if f.deeper]
+    return findings.extra_work(run, needs_a_level) or plan
+
+
+@contextmanager
+def attach_partial_result(run: Run) -> Iterator[None]:
+    """Give any exception from the run a `result` that can be resumed."""
+    run.started = time.perf_counter() - run.seconds
+    try:
+        yield
+    except BaseException as error:
+        ctrl_c = type(error) is KeyboardInterrupt
+        stop = errors.Interrupted("The run was interrupted.") if ctrl_c else error
+        with suppress(Exception):  # the summary may fail for the same reason as the run
+            errors.attach(stop, _result(run, finished=False))
+        if ctrl_c:
+            raise stop from None
+        raise
+
+
+def _carry_out(run: Run, plan: Plan, workers: Workers, bar: Progress) -> None:
+    if plan.look:
+        steering.look_at(run, *plan.look, workers)
+    else:
+        _adopt(run, plan)
+        run.draw(workers, bar)
+
+
+def _adopt(run: Run, plan: Plan) -> None:
+    if plan.cost:
+        findings.check_forecast(run, plan)  # raises if it costs more than max_cost
+    run.adopt(plan)
+
+
+def _conclude(run: Run) -> Result:
+    """The result, with a warning for each reason to distrust it."""
+    faults = diagnosis.serious(findings.final_findings(run))
+    found = faults + run.method.hierarchy.remarks(run.tallies, bool(faults)) + steering.remarks(run)
+    for finding in found:
+        errors.warn_of(finding)
+    found = findings.early_warnings(run) + found
+    return replace(
+        _result(run, finished=True),
+        converged=not faults,
+        warnings=list(map(str, found)),
+        warning_codes=[finding.code for finding in found],
+    )
+
+
+def _result(run: Run, finished: bool) -> Result:
+    checkpoint = None if finished and not run.method.open_ended else Checkpoint(run)
+    identity = run.sample_log.origin(run.method.hierarchy)
+    return replace(
+        run.summary(), history=run.history, checkpoint=checkpoint, sampler_identity=identity
+    )
+
+
+class Checkpoint(NamedTuple):
+    """A run that has stopped, and that `Result.resume` can continue."""
+
+    run: Run
+
+    def resume(
+        self,
+        eps: float | None,
+        budget: float | None,
+        *,
+        rtol: float | None = None,
+        max_level: int | None = None,
+        max_cost: float | None = None,
+        workers: int | None = None,
+        executor: Any = None,
+        progress: bool | None = None,
+    ) -> Any:
+        """Go on with a copy of this run."""
+        old = self.run
+        if old.method.hierarchy.sampler is None:
+            raise ValueError("To resume a saved run, give its sampler: load(path, sampler).")
+        if max_level is not None:
+            max_level = _checks.integer("max_level", max_level) - old.method.hierarchy.coarsest
+        limits: Any = {"max_level": max_level, "max_cost": max_cost}
+        goal = replace(old.method.goal, **{k: v for k, v in limits.items() if v is not None})
+        unfinished = old.unfinished or Plan([])
+        if new_goal := (eps, budget, rtol) not in [(None, None, None), goal.aim]:
+            if not old.method.open_ended:
+                raise ValueError("This run can be resumed only to its old goal: call resume().")
+            goal = goal.aimed_at(eps, budget, rtol)
+            if goal.budget and goal.budget > old.overhead:
+                goal = replace(goal, budget=goal.budget - old.overhead)
+            if all(tally.n for tally in old.tallies):  # the old goal's plan no longer applies
+                unfinished = Plan([])
+        method = replace(old.method, goal=goal, hierarchy=old.method.hierarchy.read_afresh())
+        run = replace(old, method=method, sample_log=old.sample_log.copy(), unfinished=unfinished)
+        if len(unfinished.samples) or next_plan(run):
+            with closing(Workers(workers, executor)) as pool:
+                cost = run.sample_log.check_unchanged(method.hierarchy, pool)
+            # A run that was only cut short reports what an undisturbed one would have.
+            run.overhead += cost if new_goal and not budget else 0.0
+            if new_goal:  # no old batch shows whether the finer levels have been edited
+                run.look = Look(saw_instability=run.look.saw_instability)
+        return run_until_done(run, ExecutionOptions(workers, executor, progress))

@@ -1,0 +1,59 @@
+"""The first samples of a run, drawn before anything is known of the levels."""
+
+from collections.abc import Sequence
+
+from mlmc_lab.estimators.run.diagnosis import MOST_SAMPLES
+from mlmc_lab.estimators.run.method import Method, Plan
+from mlmc_lab.sampling import Tally
+
+_FIRST_ON_A_BUDGET = 10  # samples on a level
+
+
+def plan(method: Method, tallies: Sequence[Tally]) -> Plan | None:
+    """The next round of the pilot, or None once it is complete."""
+    goal = method.goal
+    if not tallies:
+        return first(method, min(goal.min_level, goal.max_level) + 1)
+    if goal.budget and max(tally.n for tally in tallies) <= _FIRST_ON_A_BUDGET:
+        cost_of_one = sum(tally.cost / tally.n for tally in tallies)
+        _check_budget(goal.budget, min(goal.pilot, _FIRST_ON_A_BUDGET), len(tallies), cost_of_one)
+        if (n := min(goal.pilot, int(goal.budget / 10 / cost_of_one))) > _FIRST_ON_A_BUDGET:
+            return Plan([n] * len(tallies))
+    return search(tallies, goal.eps, goal.budget or goal.max_cost)
+
+
+def first(method: Method, levels: int) -> Plan:
+    """On a budget the first counts are small, until the true costs have been seen."""
+    n, budget, hierarchy = method.goal.pilot, method.goal.budget, method.hierarchy
+    cost_of_one = sum(map(hierarchy.cost, range(levels)))
+    if budget is None:
+        return Plan([n] * levels, n * cost_of_one, "Choose a smaller pilot or min_level")
+    n = min(n, _FIRST_ON_A_BUDGET)
+    if hierarchy.given_cost or hasattr(hierarchy.sampler, "cost") or n * cost_of_one > 1e6:
+        _check_budget(budget, n, levels, cost_of_one)  # else the sampler may report its own unit
+    return Plan([n] * levels)
+
+
+def _check_budget(budget: float, n: int, levels: int, cost_of_one: float) -> None:
+    if budget < n * cost_of_one:
+        raise ValueError(
+            f"budget must be at least {n * cost_of_one:g}, the cost of {n} samples on each of the "
+            f"first {levels} levels; got {budget:g}"
+        )
+
+
+def search(tallies: Sequence[Tally], eps: float | None, cost_limit: float) -> Plan | None:
+    """Larger counts while no sample has varied, in case the payoff is a rare event.
+
+    Ten times 1 / eps samples would show an event that moves a payoff of size 1 by about eps.
+    """
+    if any(tally.correction.m2 > 0 or tally.n < tallies[0].n for tally in tallies):
+        return None
+    size = abs(sum(tally.correction.mean for tally in tallies))
+    enough = min(10 * size / eps, MOST_SAMPLES) if eps and size else MOST_SAMPLES
+    # A second batch is always drawn, to show whether the constant is the same each time.
+    done = tallies[0].n >= enough and tallies[0].batches > 1
+    # Half of the limit is kept back, or a constant payoff could use it up and then be refused.
+    if done or 8 * sum(tally.cost for tally in tallies) > cost_limit / 2:
+        return None
+    return Plan([8 * tally.n for tally in tallies])

@@ -1,0 +1,1 @@
+"""Experiments on a sampler or an estimator: convergence rates, costs and true errors."""

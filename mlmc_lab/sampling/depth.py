@@ -1,0 +1,42 @@
+"""Samplers for which the distribution on every level depends on the finest level L (chapter 12)."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import Any
+
+from mlmc_lab.sampling.hierarchy import IndependentLevels
+
+
+class RandomWalk(ABC):
+    """What a sampler in the package knows when a walk on the finest grid drives all its levels."""
+
+    depth: int | None  # L, if it has been set
+    enumerated: bool  # whether level 0 is to be summed over all its outcomes
+
+    @abstractmethod
+    def exact_level_zero(self) -> tuple[float, int]:
+        """The exact mean of level 0, and the number of its outcomes."""
+
+    @abstractmethod
+    def lattice_bias(self) -> tuple[float, int]:
+        """The part of the bias that no level mean shows, and the cost of finding it."""
+
+
+def depends_on_depth(sampler: Any) -> bool:
+    return hasattr(sampler, "at_depth") and sampler.at_depth(2) is not sampler
+
+
+def refuse(sampler: Any, estimator: str, reason: str) -> None:
+    if depends_on_depth(sampler):
+        raise ValueError(
+            f"{estimator} cannot be used when the levels depend on L, as with binomial noise: "
+            f"{reason}. Use mlmc."
+        )
+
+
+def deep_enough(hierarchy: Any, L: int) -> IndependentLevels:
+    """Levels that reach L. Each L has its own streams: a restart must meet none of its past."""
+    if not depends_on_depth(sampler := hierarchy.sampler):
+        return hierarchy
+    L = max(L, sampler.depth or 0) if isinstance(sampler, RandomWalk) else L
+    return replace(hierarchy, sampler=sampler.at_depth(L), stream_offset=L)

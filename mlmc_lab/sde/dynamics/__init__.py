@@ -1,0 +1,1 @@
+"""What a scheme works with: a model in standard form, its noise, the time grid and the engine."""

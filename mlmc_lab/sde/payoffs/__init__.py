@@ -1,0 +1,1 @@
+"""Payoffs, and the rules that compute a payoff from a discrete path."""

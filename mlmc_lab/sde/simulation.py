@@ -1,0 +1,63 @@
+"""Whole paths from increments that you supply, for pictures and for strong errors."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mlmc_lab.sde.dynamics.grid import instant
+from mlmc_lab.sde.dynamics.noise import Increment
+from mlmc_lab.sde.dynamics.system import System, system_of
+from mlmc_lab.sde.models import Model
+from mlmc_lab.sde.schemes import SCHEMES, find_scheme
+from mlmc_lab.sde.user_functions.sampler import misread
+
+
+def simulate(
+    model: Model, dW: ArrayLike, scheme: str = "euler", *, areas: ArrayLike | None = None
+) -> np.ndarray:
+    """Step a model across [0, T] with the given Brownian increments, and keep every state.
+
+    Args:
+        dW: the increments, of shape (steps, paths) for one Brownian motion or (steps, m, paths)
+            for m of them. They must already have the model's correlation. For a single path the
+            last axis may be left out.
+        scheme: as for a `Problem`.
+        areas: for Milstein, the Lévy areas A_jk with j < k in the order (0, 1), (0, 2), ..., of
+            shape (steps, pairs, paths). By default they are zero.
+
+    Returns:
+        The states, of shape (steps + 1, paths) for a scalar model or (steps + 1, d, paths).
+    """
+    system = system_of(model)
+    functions = [f for f in (system.drift, system.diffusion) if f.is_user_code]
+    for f in functions:
+        f.calls = []
+    states = walk(system, dW, scheme, areas)
+    return walk(system, dW, scheme, areas) if misread(functions) else states
+
+
+def walk(system: System, dW: ArrayLike, scheme: str, areas: ArrayLike | None = None) -> np.ndarray:
+    """`simulate`, for a model that has been checked already."""
+    model = system.model
+    step = SCHEMES[find_scheme(scheme, model)].step
+    increments = np.asarray(dW, dtype=float)
+    if system.m == 1 and increments.ndim in (1, 2):
+        increments = increments[:, np.newaxis]
+    if increments.ndim not in (2, 3) or increments.shape[1] != system.m or not increments.size:
+        expected = "(steps, paths)" if system.m == 1 else f"(steps, {system.m}, paths)"
+        raise ValueError(f"dW must have the shape {expected}, got {np.shape(dW)}")
+    steps, _, *paths = increments.shape
+    shape = (steps, system.m * (system.m - 1) // 2, *paths)
+    if areas is not None and np.shape(areas) != shape:
+        raise ValueError(f"areas must have the shape {shape}, got {np.shape(areas)}")
+    h, x = model.T / steps, system.x0
+    states = np.empty((steps + 1, system.d, *(paths or [1])))
+    states[0] = np.array(x)[:, np.newaxis]
+    with np.errstate(all="ignore"):  # a path that blows up is there to be seen
+        for n in range(steps):
+            area = () if areas is None else tuple(np.asarray(areas)[n])
+            t = instant(n, steps, model.T)
+            x = step(system, x, t, system.b(x, t), h, Increment(tuple(increments[n]), area))
+            for i, component in enumerate(x):
+                states[n + 1, i] = component
+    states = states if paths else states[..., 0]
+    return states[:, 0] if system.is_scalar else states
