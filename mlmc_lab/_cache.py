@@ -3,8 +3,10 @@
 The cache only saves time. Whatever cannot be read from it or written to it is computed instead.
 """
 
+import hashlib
 import os
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
@@ -21,9 +23,20 @@ def cache_folder() -> Path:
     return Path(os.path.expanduser(folder)).absolute()
 
 
+def source_digest(folder: Path, include: Callable[[Path], bool] = lambda path: True) -> str:
+    """Return a cache key that changes when the source in `folder`, Python or a library changes.
+
+    The source is each Python or JSON file for whose path, relative to `folder`, `include` is true.
+    """
+    digest = hashlib.sha256(_library_versions())
+    for path in sorted([*folder.rglob("*.py"), *folder.rglob("*.json")]):
+        if include(relative := path.relative_to(folder)):
+            digest.update(relative.as_posix().encode() + b"\0" + path.read_bytes())
+    return digest.hexdigest()
+
+
 @cache
-def libraries() -> bytes:
-    """The part of every key that is not our own code."""
+def _library_versions() -> bytes:
     words = [sys.version, os.environ.get("NUMBA_DISABLE_JIT", "")]
     for name in ("numpy", "scipy", "numba"):
         with suppress(PackageNotFoundError):

@@ -76,7 +76,7 @@ def test_nor_does_it_lose_an_experiment(fault, tmp_path, monkeypatch):
 def test_the_key_of_the_cache_covers_the_libraries(library, monkeypatch):
     before, version = experiments._version([]), _cache.version
     monkeypatch.setattr(_cache, "version", lambda name: "0" if name == library else version(name))
-    monkeypatch.setattr(experiments, "libraries", _cache.libraries.__wrapped__)
+    monkeypatch.setattr(_cache, "_library_versions", _cache._library_versions.__wrapped__)
     assert experiments._version([]) != before
 
 

@@ -1,6 +1,5 @@
 """Fill the cache of executed chapters, before Sphinx would run them one at a time."""
 
-import hashlib
 import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -16,6 +15,7 @@ from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 from sphinx.util import logging
 
+from mlmc_lab._cache import source_digest
 from mlmc_lab.sampling.workers import cores
 
 from . import _markup
@@ -26,12 +26,7 @@ _MOST_KERNELS = 4  # each has threads of its own, and up to a gigabyte of sample
 
 def cache_in(build: Path) -> Path:
     """The notebook cache looks only at a chapter's own cells, so each package gets a new one."""
-    digest = hashlib.sha256()
-    for path in sorted(_PACKAGE.rglob("*")):
-        if path.suffix in {".py", ".json"}:
-            name = path.relative_to(_PACKAGE).as_posix()
-            digest.update(name.encode() + b"\0" + path.read_bytes())
-    return build / "executed" / digest.hexdigest()[:16]
+    return build / "executed" / source_digest(_PACKAGE)[:16]
 
 
 def keep(path: Path, outputs: Sequence[Any], build: Path) -> None:

@@ -1,7 +1,6 @@
 """An experiment of a paper: a function that returns its data, its claims and its figures."""
 
 import functools
-import hashlib
 import pickle
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,7 +10,7 @@ from typing import Any
 
 import cloudpickle
 
-from mlmc_lab._cache import cache_folder, keep, libraries
+from mlmc_lab._cache import cache_folder, keep, source_digest
 from mlmc_lab.papers.claims import Claims
 
 _NO_EFFECT = ("cli", "course", "display")  # the parts of the package that no experiment runs
@@ -91,14 +90,13 @@ def _same(a: Any, b: Any) -> bool:
 
 def _version(paper: list[str]) -> bytes:
     """A digest of all that an outcome can depend on: everything but the other papers."""
-    root = Path(__file__).parents[1]
     own = {"claims", "experiments", "published_tables", *paper}
-    digest = hashlib.sha256(libraries())
-    for path in sorted([*root.rglob("*.py"), *root.rglob("*.json")]):
-        room, *rest = path.relative_to(root).with_suffix("").parts
-        if rest[0] in own if room == "papers" else room not in _NO_EFFECT:
-            digest.update(path.read_bytes())
-    return digest.digest()
+
+    def has_effect(path: Path) -> bool:
+        folder, *rest = path.with_suffix("").parts
+        return rest[0] in own if folder == "papers" else folder not in _NO_EFFECT
+
+    return source_digest(Path(__file__).parents[1], has_effect).encode()
 
 
 def experiment(seconds: float, full_seconds: float) -> Callable[[Any], Experiment]:

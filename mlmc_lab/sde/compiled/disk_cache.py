@@ -10,7 +10,7 @@ from typing import Any
 
 import numba
 
-from mlmc_lab._cache import cache_folder, keep, libraries
+from mlmc_lab._cache import cache_folder, keep, source_digest
 from mlmc_lab.sde.compiled.elementary import REORDERING
 
 _LOADING = threading.Lock()
@@ -27,9 +27,8 @@ def machine_code(source: str, arguments: tuple[Any, ...]) -> Any:
 
 def _load(source: str, types: tuple[Any, ...]) -> Any:
     # Numba would not notice that a function called by a cached kernel has changed.
-    called = sorted(Path(__file__).parent.glob("*.py"))
-    key = libraries() + b"".join(path.read_bytes() for path in called)
-    name = "mlmc_lab_kernel_" + hashlib.sha256(key + source.encode()).hexdigest()[:24]
+    key = source_digest(Path(__file__).parent) + source
+    name = "mlmc_lab_kernel_" + hashlib.sha256(key.encode()).hexdigest()[:24]
     path = cache_folder() / f"{name}.py"  # it caches only functions that live in a file
     module = sys.modules[name] = ModuleType(name)
     exec(compile(source, path, "exec"), vars(module))
