@@ -1,11 +1,12 @@
 """What the techniques that take any model have in common."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from mlmc_lab._nested_tuples import map_leaves
 from mlmc_lab.sampling.contract import TallyFunction, TimeScales
 from mlmc_lab.sde.dynamics.engine import NumpyEngine
 from mlmc_lab.sde.problem import Problem
@@ -71,13 +72,5 @@ class OnEitherEngine(OnModel):
         )
 
 
-def each_array(change: Callable[..., Any], *trees: Any) -> Any:
-    """Apply `change` to the corresponding values of some paths, or other nested tuples."""
-    if not isinstance(trees[0], tuple):
-        return change(*trees)
-    branches = [each_array(change, *parts) for parts in zip(*trees, strict=True)]
-    return type(trees[0])(*branches) if hasattr(trees[0], "_fields") else tuple(branches)
-
-
 def copies_of(tree: Any, n: int) -> Any:
-    return each_array(lambda value: np.full(n, value, dtype=float), tree)
+    return map_leaves(lambda value: np.full(n, value, dtype=float), tree)

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab import _checks
+from mlmc_lab._nested_tuples import map_leaves
 from mlmc_lab._special import poisson_weights
-from mlmc_lab.applications._on_model import OnModel, copies_of, each_array
+from mlmc_lab.applications._on_model import OnModel, copies_of
 from mlmc_lab.sampling.contract import DefaultSteps
 from mlmc_lab.sde.arithmetic import State, Value
 from mlmc_lab.sde.closed_forms.exact_value import exact_value
@@ -246,10 +247,10 @@ class _Paths:
         return rows(self.stepper.ended(self.path, 0.0, self.dates), len(self.t)) * self.weight
 
     def _take(self, i: Any) -> PathState:
-        return each_array(lambda values: values[i], self.path)
+        return map_leaves(lambda values: values[i], self.path)
 
     def _put(self, i: Any, path: PathState) -> None:
-        each_array(lambda values, new: values.__setitem__(i, new), self.path, path)
+        map_leaves(lambda values, new: values.__setitem__(i, new), self.path, path)
 
 
 def nervous_rate(s: np.ndarray) -> np.ndarray:

@@ -6,12 +6,13 @@ sampler uses becomes an argument, so changing a parameter leaves the source as i
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from mlmc_lab._nested_tuples import map_leaves
 from mlmc_lab.sde.arithmetic import State, Value, is_zero
 from mlmc_lab.sde.compiled.generator import LANES, STATE, binomial_table
 from mlmc_lab.sde.compiled.lanes import CHOICES, OPERATIONS
@@ -107,22 +108,18 @@ class Tracer:
         return tuple(Symbol(self, None, row) for row in rows)
 
     def repeat(self, count: int, body: Callable[[Carry, Value], Carry], carry: Carry) -> Carry:
-        rows = [self._new_row() for _ in _leaves(carry)]
+        rows = map_leaves(lambda _: self._new_row(), carry)
 
-        def keep(values: Carry) -> None:
-            for row, value in zip(rows, _leaves(values), strict=True):
-                self.store(row, value)
+        def load_carry() -> Carry:
+            return map_leaves(lambda row: Symbol(self, None, row), rows)
 
-        def kept() -> Carry:
-            return _rebuilt(carry, (Symbol(self, None, row) for row in rows))
-
-        keep(carry)
+        map_leaves(self.store, rows, carry)
         loops, index = self._pass.loops, self.new_name()
         self._program.append("    " * len(loops) + f"for {index} in range({self._count(count)}):")
         self._begin_pass((*loops, index))
-        keep(body(kept(), self._assign("turn")))
+        map_leaves(self.store, rows, body(load_carry(), self._assign("turn")))
         self._begin_pass(loops)
-        return kept()
+        return load_carry()
 
     def repeat_while_positive(self, most: int, body: Callable[..., Any], carry: Carry) -> Carry:
         flag = self._new_row()
@@ -231,17 +228,3 @@ class Tracer:
 
 def _slice(row: int) -> str:
     return f"work[{row * LANES}:]"
-
-
-def _leaves(tree: Any) -> list[Value]:
-    if isinstance(tree, tuple):
-        return [leaf for branch in tree for leaf in _leaves(branch)]
-    return [tree]
-
-
-def _rebuilt(tree: Any, leaves: Iterator[Value]) -> Any:
-    """Nested tuples of the same shape and types as `tree`, holding `leaves`."""
-    if not isinstance(tree, tuple):
-        return next(leaves)
-    branches = [_rebuilt(branch, leaves) for branch in tree]
-    return type(tree)(*branches) if hasattr(tree, "_fields") else tuple(branches)
