@@ -1,12 +1,12 @@
 """Multilevel Monte Carlo for SDEs. The names here are the package's public interface."""
 
+import sys as _sys
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
+from mlmc_lab import _mode
 from mlmc_lab.catalogue import catalogue
-from mlmc_lab.course.cells import register as _register_cells
-from mlmc_lab.course.marking import check
 from mlmc_lab.estimators.allocation import optimal_samples
 from mlmc_lab.estimators.curves import CurveResult, mlmc_curve
 from mlmc_lab.estimators.extrapolation import ml2r
@@ -46,6 +46,7 @@ from mlmc_lab.sde.problem import Problem
 from mlmc_lab.sde.simulation import simulate
 
 if _TYPE_CHECKING:
+    from mlmc_lab.course.marking import check
     from mlmc_lab.display._controls import Control
     from mlmc_lab.display.explorer import explore
     from mlmc_lab.display.figures import COLOURS, MARKERS, panels, reference_slope, show, ticks_at
@@ -54,16 +55,15 @@ if _TYPE_CHECKING:
 
 __version__ = "0.1.0"
 
-_register_cells()
-
-# These load on first use, so that a script or a cluster worker never imports matplotlib.
-_DISPLAY = {
-    **dict.fromkeys(["Control", "explore"], "explorer"),
+# These are imported on first use, so that a script or a cluster worker never loads matplotlib.
+_LAZY_MODULES = {
+    "check": "course.marking",
+    **dict.fromkeys(["Control", "explore"], "display.explorer"),
     **dict.fromkeys(
-        ["COLOURS", "MARKERS", "panels", "reference_slope", "show", "ticks_at"], "figures"
+        ["COLOURS", "MARKERS", "panels", "reference_slope", "show", "ticks_at"], "display.figures"
     ),
-    "plot": "plots",
-    "show_source": "source",
+    "plot": "display.plots",
+    "show_source": "display.source",
 }
 
 __all__ = [
@@ -126,10 +126,33 @@ __all__ = [
 
 
 def __getattr__(name: str) -> _Any:
-    if name not in _DISPLAY:
+    if name not in _LAZY_MODULES:
         raise AttributeError(f"module 'mlmc_lab' has no attribute {name!r}")
-    return getattr(_import_module(f"mlmc_lab.display.{_DISPLAY[name]}"), name)
+    return getattr(_import_module(f"mlmc_lab.{_LAZY_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:
     return __all__
+
+
+def _register_cell_magics() -> None:
+    """Define `%%check` and `%%solution` if IPython is running. Their code loads on first use."""
+    shell = _sys.modules["IPython"].get_ipython() if "IPython" in _sys.modules else None
+    if shell is None:
+        return
+
+    def check(_title: str, cell: str) -> None:
+        """Run assertions about a chapter's text, and list in a note those that fail."""
+        _import_module("mlmc_lab.course.cells").run_check_cell(cell)
+
+    def solution(_title: str, cell: str) -> None:
+        """Display a button that shows this cell's code and runs it."""
+        _import_module("mlmc_lab.course.cells").run_solution_cell(cell)
+
+    shell.register_magic_function(check, "cell")
+    shell.register_magic_function(solution, "cell")
+    if _mode.strict():
+        _mode.collect_seldom()
+
+
+_register_cell_magics()

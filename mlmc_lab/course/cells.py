@@ -1,6 +1,7 @@
-"""Two kinds of cell in a chapter: `%%check`, and `%%solution`.
+"""The cell magics `%%check` and `%%solution`, which `import mlmc_lab` registers in a notebook.
 
-Each runs in a copy of the notebook's names, so it reads the student's and changes none of them.
+Each runs in a copy of the notebook's namespace, so it can read the student's variables but does
+not assign to them.
 """
 
 import ast
@@ -12,27 +13,18 @@ from typing import Any
 from mlmc_lab import _mode
 
 
-def register() -> None:
-    """Teach a running IPython the two cells. Outside one, do not even import it."""
-    if shell := _shell():
-        shell.register_magic_function(check, "cell")
-        shell.register_magic_function(solution, "cell")
-        if _mode.strict():
-            _mode.collect_seldom()
+def run_check_cell(cell: str) -> None:
+    """Run assertions of what the chapter's text says. Each has that statement as its message.
 
-
-def check(_title: str, cell: str) -> None:
-    """Assertions of what the text says, each with that statement as its message.
-
-    Once a reader changes the settings, some will fail. That earns a note, and not an error.
+    Some will fail once a reader changes the settings, so a failure gives a note and not an error.
     """
-    _check(_parse(cell), dict(_shell().user_ns))
+    _run_checks(cell, dict(_shell().user_ns))
 
 
-def solution(_title: str, cell: str) -> None:
-    """A solution, which is shown and run when its button is pressed."""
+def run_solution_cell(cell: str) -> None:
+    """Display a button that shows and runs the solution. In the tests, run it at once."""
     if _mode.strict():
-        _solve(cell)
+        _run_solution(cell)
         return
     import ipywidgets as widgets
 
@@ -48,27 +40,27 @@ def solution(_title: str, cell: str) -> None:
         output.clear_output()
         with live, output:
             show_code(cell.partition(_mode.CHECKS_FOLLOW)[0].strip())
-            _solve(cell)
+            _run_solution(cell)
 
     button.on_click(run)
     live.show("Run the notebook to get the button for this solution.")
 
 
-def text_has_lapsed() -> bool:
-    """Whether a check of the text has failed in this notebook, when it last ran."""
-    return any(_lapses().values())
+def any_check_has_failed() -> bool:
+    """Return whether any check of the text in this notebook failed when it last ran."""
+    return any(_failed_by_cell().values())
 
 
 def _shell() -> Any:
     return sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
 
 
-def _lapses() -> dict[str, bool]:
+def _failed_by_cell() -> dict[str, bool]:
     return _shell().meta.setdefault("mlmc_lab", {}) if _shell() else {}
 
 
 def _parse(cell: str) -> tuple[str, list[ast.stmt]]:
-    """A file name under which tracebacks find the cell's text, and its statements."""
+    """Return the file name that tracebacks will give this cell, and the cell's statements."""
     source = "\n" + cell  # so that lines count as in the editor, which shows the %% line too
     return _shell().compile.cache(source), ast.parse(source).body
 
@@ -77,33 +69,36 @@ def _run(file: str, statement: ast.stmt, names: dict[str, Any]) -> None:
     exec(compile(ast.Module([statement], []), file, "exec", optimize=0), names)
 
 
-def _solve(cell: str) -> None:
+def _run_solution(cell: str) -> None:
     names = dict(_shell().user_ns)
     code, _, checks = cell.partition(_mode.CHECKS_FOLLOW)
     file, statements = _parse(code)
     for statement in statements:
         _run(file, statement, names)
-    _check(_parse(checks), names)
+    _run_checks(checks, names)
 
 
-def _check(parsed: tuple[str, list[ast.stmt]], names: dict[str, Any]) -> None:
-    file, statements = parsed
-    lapsed: list[str] = []
+def _run_checks(cell: str, names: dict[str, Any]) -> None:
+    file, statements = _parse(cell)
+    failed: list[str] = []
     for statement in statements:
         if _mode.strict():
             _run(file, statement, names)
         else:
-            lapsed += _attempt(file, statement, names)
-    _lapses()[file] = bool(lapsed)
-    if lapsed:
-        said = "; or that ".join(dict.fromkeys(lapsed))
-        note = f"Note: with your settings, the text may no longer be right that {said}."
+            failed += _failed_claims(file, statement, names)
+    _failed_by_cell()[file] = bool(failed)
+    if failed:
+        claims = "; or that ".join(dict.fromkeys(failed))
+        note = f"Note: with your settings, the text may no longer be right that {claims}."
         markup = f'<p style="opacity: 0.75; padding: 0.3em 0"><em>{escape(note)}</em></p>'
         _shell().display_pub.publish({"text/html": markup, "text/plain": note})
 
 
-def _attempt(file: str, statement: ast.stmt, names: dict[str, Any]) -> list[str]:
-    """What this statement fails to confirm. A level or a key that it looks for may be gone."""
+def _failed_claims(file: str, statement: ast.stmt, names: dict[str, Any]) -> list[str]:
+    """Run one statement, and return the messages of the assertions that it could not confirm.
+
+    Any error counts as a failure: with other settings, a level or a key may no longer exist.
+    """
     try:
         with warnings.catch_warnings(action="ignore"):
             _run(file, statement, names)

@@ -93,7 +93,7 @@ def _explain(
     if isinstance(error, WrongForm):
         suspects = [k for k, part in enumerate(answer) if part is error.value] or suspects
     elif isinstance(error, Hint):
-        return f"not yet. {error}" + f" ({_OTHER_SETTINGS})" * cells.text_has_lapsed(), ""
+        return f"not yet. {error}" + f" ({_OTHER_SETTINGS})" * cells.any_check_has_failed(), ""
     place = code.part(suspects[0]) if suspects else code.part(0) * (len(answer) == 1)
     if isinstance(error, WrongForm | SamplerError):
         return f"not yet. {error}", place

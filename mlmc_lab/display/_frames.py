@@ -14,8 +14,6 @@ from PIL import Image
 
 from mlmc_lab import _mode
 
-from ._canvas import Canvas
-
 _DPI = 150
 _SCREEN_DPI = 100
 _PHONE = "(max-width: 576px)"
@@ -104,11 +102,10 @@ def _rasterise(figure: Figure) -> Image.Image:
         return Image.open(buffer)
     # savefig would draw a figure with a layout engine twice.
     dpi = figure.dpi
-    canvas = Canvas(figure)
+    canvas = FigureCanvasAgg(figure)
     try:
         figure.set_dpi(_DPI)
         canvas.draw()
         return Image.fromarray(np.array(canvas.buffer_rgba()))
     finally:
         figure.set_dpi(dpi)
-        FigureCanvasAgg(figure)  # one that shares nothing, for whatever its owner does next

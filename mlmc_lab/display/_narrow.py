@@ -5,10 +5,9 @@ from typing import Any
 
 import cloudpickle
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
-
-from ._canvas import Canvas
 
 WIDTH = 3.8  # inches, which a screen of 390 pixels shows at nearly full size
 _PANEL_HEIGHT = 2.7
@@ -18,7 +17,7 @@ _MARGIN = 0.8  # what the y axis takes of the width
 def duplicate(original: Figure) -> Figure:
     """After `copy.deepcopy`, a legend would still remove itself from the original."""
     figure = pickle.loads(cloudpickle.dumps(original))
-    Canvas(figure)
+    FigureCanvasAgg(figure)
     return figure
 
 

@@ -6,7 +6,6 @@ from traitlets.config import Config
 
 import mlmc_lab as ml
 from mlmc_lab import _mode
-from mlmc_lab.course import cells
 
 
 @pytest.fixture
@@ -27,7 +26,7 @@ def shell(monkeypatch):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])  # IPython replaces it
     shell = InteractiveShell.instance(config=Config({"HistoryManager": {"enabled": False}}))
-    cells.register()
+    ml._register_cell_magics()
     shell.run_cell("import numpy as np\nimport mlmc_lab as ml")
     yield shell
     InteractiveShell.clear_instance()

@@ -1,5 +1,8 @@
 """`%%check` and `%%solution`, for a reader and for the tests."""
 
+import subprocess
+import sys
+
 import pytest
 
 from mlmc_lab import _mode
@@ -29,6 +32,20 @@ def shown(monkeypatch):
     for module in (_live, source):
         monkeypatch.setattr(module, "display", lambda item, **_: items.append(item))
     return items
+
+
+def test_importing_the_package_defines_the_magics_without_loading_them():
+    script = """
+import sys
+from IPython.core.interactiveshell import InteractiveShell
+shell = InteractiveShell.instance()
+shell.run_cell("import mlmc_lab as ml")
+assert shell.find_cell_magic("solution") and "mlmc_lab.course" not in sys.modules
+shell.run_cell("%%check\\nassert False, 'it ran'")
+shell.run_cell("ml.check?")
+"""
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert "right that it ran" in printed and "coding exercise" in printed
 
 
 def test_checks_that_hold_say_nothing_and_bind_nothing(shell, capsys):
@@ -65,7 +82,7 @@ def test_a_solution_waits_for_its_button_and_leaves_the_answer_alone(shell, show
     assert shell.user_ns["answer"] == "mine"
 
 
-def test_a_refusal_mentions_changed_parameters_only_while_the_text_has_lapsed(shell, capsys):
+def test_a_refusal_mentions_changed_parameters_only_while_a_check_of_the_text_fails(shell, capsys):
     for sigma in (0.3, 0.2):
         shell.run_cell(f"sigma, table = {sigma}, {{1: 1, 2: 1}}")
         shell.run_cell(CHECKS)

@@ -10,7 +10,6 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 import mlmc_lab as ml
-from mlmc_lab.display._canvas import Canvas
 from mlmc_lab.display._frames import render
 from mlmc_lab.display.figures import COLOURS, panels, reference_slope, show
 from mlmc_lab.display.source import show_source
@@ -148,20 +147,6 @@ def test_ticks_stand_at_the_given_values_and_nowhere_else():
     ax.loglog([2e-4, 1e-3], [1, 2])
     ml.ticks_at(ax, np.array([2e-4, 1e-3]))
     assert [label.get_text() for label in ax.get_xticklabels(which="both")] == ["2e-4", "1e-3"]
-
-
-def test_the_canvas_that_remembers_draws_the_pixels_of_matplotlibs_own():
-    def pixels(canvas, top):
-        figure, (left, right) = ml.panels(2)
-        left.loglog([1, 30], [1, top], label="$h^2$")
-        left.legend()
-        right.twinx().plot([0, top], [0, 1 / top])
-        right.set(xlabel=r"$\varepsilon$", title=f"up to {top}", aspect=top / 2)
-        canvas(figure).draw()
-        return np.array(figure.canvas.buffer_rgba())
-
-    for top in (2, 3e7):
-        assert np.array_equal(pixels(Canvas, top), pixels(FigureCanvasAgg, top))
 
 
 @pytest.mark.parametrize("refinement", [2, 4])
