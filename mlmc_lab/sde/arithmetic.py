@@ -1,4 +1,4 @@
-"""Sums and products of values and states, which skip whatever is known to be zero."""
+"""Sums and products of values and states. They skip the terms that are known to be zero."""
 
 from collections.abc import Callable
 from functools import reduce
@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 Value = Any  # one number for each path: a float, an array over the paths, or an Operand
-State = tuple[Value, ...]  # or, if it is long, a stack: an array with a row for each value
+# A state has a value for each component. On NumPy, a state with many components is a "stack"
+# instead: one array, with a row for each component and a column for each path.
+State = tuple[Value, ...]
 
 
 def is_zero(value: Value) -> bool:
-    """The integer 0 marks a term that is absent, which saves computing it."""
+    """Whether `value` is the integer 0, which marks a term that need not be computed."""
     return type(value) is int and value == 0
 
 
@@ -20,6 +22,7 @@ def is_stack(values: Any) -> bool:
 
 
 def stack(values: Any) -> Any:
+    """The values as one array, with a row for each value and a column for each path."""
     if is_stack(values):
         return values
     if any(isinstance(value, np.ndarray) for value in values):
@@ -27,8 +30,8 @@ def stack(values: Any) -> Any:
     return np.array(values, dtype=float)[:, np.newaxis]
 
 
-def each(f: Callable[..., Value], *states: Any) -> State:
-    """f of each component, which for stacks is a single call."""
+def per_component(f: Callable[..., Value], *states: Any) -> State:
+    """Apply f to each component of the states. For stacks, f is called only once."""
     if any(map(is_stack, states)):
         return f(*map(stack, states))
     return tuple(f(*components) for components in zip(*states, strict=True))

@@ -9,16 +9,16 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab._checks import non_negative, number, positive
-from mlmc_lab.sde.arithmetic import State, Value, dot, each, plus, times
+from mlmc_lab.sde.arithmetic import State, Value, dot, per_component, plus, times
 
 
 class Model:
-    """What every model has. Its formulas are plain arithmetic on the state of one path."""
+    """The base class of the models. The drift and the diffusion are written for one path."""
 
     x0: Any
     T: float
     r: float = 0.0  # payoffs are discounted at this rate
-    correlation: Any = None  # of the components of W
+    correlation: Any = None  # the correlation matrix of the components of W
     drift: Callable[[Value, Value], Value]
     diffusion: Callable[[Value, Value], Value]
     initial_parameters: tuple[str, ...] = ("x0",)  # the parameters that make up x0
@@ -28,12 +28,12 @@ class Model:
         return math.exp(-self.r * self.T)
 
     def underlying_of(self, x: Any) -> Value:
-        """The linear function of the state that options are written on."""
+        """The underlying: the linear function of the state on which the built-in payoffs depend."""
         return x[0]
 
     def add_drift(self, x: State, a: Sequence[Value], h: float) -> State:
-        """Complete a step of length h, given the state with the noise already added."""
-        return each(lambda xi, ai: plus(xi, times(ai, h)), x, a)
+        """Return x + a h, where x already includes the noise. A model may use a stabler formula."""
+        return per_component(lambda xi, ai: plus(xi, times(ai, h)), x, a)
 
     def _check(self, **checks: Callable[[str, Any], float]) -> None:
         clean = {name: check(name, getattr(self, name)) for name, check in checks.items()}
@@ -41,19 +41,35 @@ class Model:
 
 
 def is_inherited(model: Model, formula: str, *coefficients: str) -> bool:
-    """Whether a `formula` was written for these coefficients, and no subclass has replaced them."""
-    home = next(kind for kind in type(model).__mro__ if formula in vars(kind))
-    return all(getattr(type(model), c, None) is getattr(home, c, None) for c in coefficients)
+    """Whether the method `formula` still applies: no subclass has replaced its `coefficients`."""
+    owner = next(cls for cls in type(model).__mro__ if formula in vars(cls))
+    return all(getattr(type(model), c, None) is getattr(owner, c, None) for c in coefficients)
 
 
-def _root(v: Value) -> Value:
-    """A discrete step can take a variance below zero, where the SDE itself never goes."""
+def _safe_sqrt(v: Value) -> Value:
+    """sqrt(max(v, 0)). A discrete step can make a variance negative, although the SDE cannot."""
     return np.sqrt(np.maximum(v, 0))
 
 
 @dataclass(frozen=True)
 class GBM(Model):
-    """Geometric Brownian motion, dS = (r - q) S dt + sigma S dW, with the dividend yield q."""
+    """Geometric Brownian motion, dS = (r - q) S dt + sigma S dW.
+
+    Args:
+        s0: the initial price, which must be positive.
+        r: the interest rate, at which payoffs are discounted.
+        sigma: the volatility.
+        T: the final time.
+        q: the dividend yield.
+
+    Example:
+        >>> model = ml.GBM(s0=100, r=0.05, sigma=0.2)
+        >>> print(f"{ml.Problem(model, ml.Call(100)).exact:.4f}")  # the Black-Scholes price
+        10.4506
+
+    References:
+        Chapter 2. The defaults are those of Giles (2008).
+    """
 
     s0: float = 1.0
     r: float = 0.05
@@ -79,7 +95,17 @@ class GBM(Model):
 
 @dataclass(frozen=True)
 class CIR(Model):
-    """The Cox-Ingersoll-Ross process, dX = kappa (theta - X) dt + xi sqrt(X) dW. No discounting."""
+    """The Cox-Ingersoll-Ross process, dX = kappa (theta - X) dt + xi sqrt(X) dW.
+
+    Payoffs are not discounted. If a step makes X negative, the square root is taken to be zero.
+
+    Args:
+        x0: the initial value.
+        kappa: the rate of mean reversion.
+        theta: the long-run mean.
+        xi: the volatility.
+        T: the final time.
+    """
 
     x0: float = 0.04
     kappa: float = 5.0
@@ -94,16 +120,34 @@ class CIR(Model):
         return self.kappa * (self.theta - x)
 
     def diffusion(self, x: Value, t: Value) -> Value:
-        return self.xi * _root(x)
+        return self.xi * _safe_sqrt(x)
 
 
 @dataclass(frozen=True)
 class Heston(Model):
-    """dS = r S dt + sqrt(V) S dW1 and dV = kappa (theta - V) dt + xi sqrt(V) dW2.
+    """Heston's model of a price S with a stochastic variance V.
 
-    W1 and W2 have correlation rho. The state is (S, V), and options are written on S. Schemes are
-    applied to exp(kappa t) (V - theta), as in Giles (2008), so the mean reversion is exact and a
-    long step stays stable.
+    The equations are dS = r S dt + sqrt(V) S dW1 and dV = kappa (theta - V) dt + xi sqrt(V) dW2.
+    The state is (S, V), and the underlying is S. The explicit schemes are applied to exp(kappa t)
+    (V - theta), so the mean reversion is exact and a long step stays stable.
+
+    Args:
+        s0: the initial price.
+        r: the interest rate, at which payoffs are discounted.
+        v0: the initial variance.
+        kappa: the rate at which the variance reverts to its mean.
+        theta: the long-run mean of the variance.
+        xi: the volatility of the variance.
+        rho: the correlation of W1 and W2.
+        T: the final time.
+
+    Example:
+        >>> problem = ml.Problem(ml.Heston(s0=100, rho=-0.5), ml.Call(100))
+        >>> print(f"{problem.exact:.2f}")
+        10.46
+
+    References:
+        Chapter 6. The defaults and the treatment of V are those of Giles (2008).
     """
 
     s0: float = 1.0
@@ -128,7 +172,7 @@ class Heston(Model):
 
     def diffusion(self, x: Value, t: Value) -> Value:
         s, v = x
-        volatility = _root(v)
+        volatility = _safe_sqrt(v)
         return [volatility * s, self.xi * volatility]
 
     def add_drift(self, x: State, a: Sequence[Value], h: float) -> State:
@@ -138,7 +182,27 @@ class Heston(Model):
 
 @dataclass(frozen=True)
 class ClarkCameron(Model):
-    """dX1 = dW1 and dX2 = X1 dW2, from (x1, x2). Options are written on X2, undiscounted."""
+    """The Clark-Cameron model, dX1 = dW1 and dX2 = X1 dW2, with independent W1 and W2.
+
+    It is the simplest SDE whose Milstein scheme needs Lévy areas. The underlying is X2, and payoffs
+    are not discounted.
+
+    Args:
+        x1, x2: the initial values of X1 and X2.
+        T: the final time.
+
+    Example:
+        >>> model = ml.ClarkCameron()
+        >>> ml.is_commutative(model)
+        False
+        >>> ml.simulate(model, [[0.5, 0.0], [0.0, 2.0]])[-1]  # W1 moves, and then W2
+        array([1.5, 4. ])
+        >>> ml.simulate(model, [[0.0, 2.0], [0.5, 0.0]])[-1]  # the order matters
+        array([1.5, 3. ])
+
+    References:
+        Chapters 9 to 11. Clark and Cameron (1980); Giles and Szpruch (2013).
+    """
 
     x1: float = 1.0
     x2: float = 1.0
@@ -161,10 +225,16 @@ class ClarkCameron(Model):
 
 @dataclass(frozen=True)
 class Basket(Model):
-    """The two assets of Debrabant, Ghasemifard and Mattsson. Options are written on X1 + X2.
+    """The two assets of Debrabant, Ghasemifard and Mattsson (2019). The underlying is X1 + X2.
 
-    dX1 = r X1 dt + sigma1 X1 dW1 + sigma2 (X1 + X2) dW2, and
-    dX2 = r X2 dt + sigma3 X2 dW1 + sigma4 X2 dW2.
+    The equations are dX1 = r X1 dt + sigma1 X1 dW1 + sigma2 (X1 + X2) dW2 and dX2 = r X2 dt +
+    sigma3 X2 dW1 + sigma4 X2 dW2, with independent W1 and W2.
+
+    Args:
+        x1, x2: the initial prices.
+        r: the interest rate, at which payoffs are discounted.
+        sigma1, sigma2, sigma3, sigma4: the volatilities in the equations above.
+        T: the final time.
     """
 
     x1: float = 1.0
@@ -198,20 +268,30 @@ class SDE(Model):
     """Your own model, dX = drift(X, t) dt + diffusion(X, t) dW.
 
     Write both functions for one path. Operators, `if`, `max`, `np.interp` and the elementary
-    functions of NumPy and `math` are compiled. Anything else runs on the NumPy engine. Milstein's
-    derivatives are found automatically. For many correlated assets, give d numbers and a
-    `correlation`, which is far quicker than a matrix.
+    functions of NumPy and `math` are compiled. Anything else runs on the NumPy engine. The
+    derivatives for Milstein's scheme are found automatically. For many correlated assets, let
+    `diffusion` return d numbers and give a `correlation`. That is much faster than a matrix.
 
     Args:
-        drift: `drift(x, t)`, with the shape of x.
-        diffusion: `diffusion(x, t)`. For d components, either a d-by-m matrix, or d numbers, in
-            which case each component has its own Brownian motion.
+        drift: the function `drift(x, t)`, whose result has the shape of x.
+        diffusion: the function `diffusion(x, t)`. For d components and m Brownian motions, it
+            returns a d-by-m matrix. If each component has its own Brownian motion, it may return d
+            numbers instead.
         x0: the initial state, a number or a sequence of d numbers.
         T: the final time.
         correlation: the m-by-m correlation matrix of W; by default the identity.
         r: the rate at which payoffs are discounted.
-        underlying: what `Call` and the other built-in payoffs are written on: the index of a
-            component, or d weights for a sum of them.
+        underlying: the quantity on which `Call` and the other built-in payoffs depend. It is the
+            index of a component, or d weights for a weighted sum of the components.
+
+    Example:
+        >>> model = ml.SDE(lambda x, t: -x, lambda x, t: 0.5, x0=2.0)  # Ornstein-Uhlenbeck
+        >>> problem = ml.Problem(model, lambda x: x, engine="numpy")
+        >>> print(f"{ml.mlmc(problem, 0.003, seed=1).estimate:.1f}")  # the mean is 2 / e = 0.736
+        0.7
+
+    References:
+        Chapters 2 and 26.
     """
 
     drift: Callable[[Value, Value], Value]

@@ -14,18 +14,30 @@ from mlmc_lab.sde.user_functions.sampler import misread
 def simulate(
     model: Model, dW: ArrayLike, scheme: str = "euler", *, areas: ArrayLike | None = None
 ) -> np.ndarray:
-    """Step a model across [0, T] with the given Brownian increments, and keep every state.
+    """Simulate paths over [0, T] from the given Brownian increments, and keep every state.
 
     Args:
-        dW: the increments, of shape (steps, paths) for one Brownian motion or (steps, m, paths)
-            for m of them. They must already have the model's correlation. For a single path the
-            last axis may be left out.
-        scheme: as for a `Problem`.
-        areas: for Milstein, the Lévy areas A_jk with j < k in the order (0, 1), (0, 2), ..., of
-            shape (steps, pairs, paths). By default they are zero.
+        model: `GBM`, `CIR`, `Heston`, `ClarkCameron`, `Basket` or your own `SDE`.
+        dW: the increments, of shape (steps, paths) for one Brownian motion or (steps, m, paths) for
+            m of them. They must already have the model's correlation. For a single path the last
+            axis may be left out.
+        scheme: the name of a scheme, as for a `Problem`.
+        areas: for Milstein's scheme, the Lévy areas A_jk with j < k in the order (0, 1), (0, 2),
+            ..., of shape (steps, pairs, paths). By default they are zero.
 
     Returns:
         The states, of shape (steps + 1, paths) for a scalar model or (steps + 1, d, paths).
+
+    Example:
+        >>> model = ml.GBM(s0=100, r=0.0, sigma=0.2)
+        >>> ml.simulate(model, [0.5, -0.5])  # two Euler steps, of +10% and -10%
+        array([100., 110.,  99.])
+        >>> dW = np.random.default_rng(1).normal(0, np.sqrt(1 / 64), (64, 1000))
+        >>> ml.simulate(model, dW, "milstein").shape
+        (65, 1000)
+
+    References:
+        Chapter 2 for Euler's scheme, and chapter 7 for Milstein's. Kloeden and Platen (1992).
     """
     system = system_of(model)
     functions = [f for f in (system.drift, system.diffusion) if f.is_user_code]
@@ -36,7 +48,7 @@ def simulate(
 
 
 def walk(system: System, dW: ArrayLike, scheme: str, areas: ArrayLike | None = None) -> np.ndarray:
-    """`simulate`, for a model that has been checked already."""
+    """Do the work of `simulate`, for a model whose functions have been checked already."""
     model = system.model
     step = SCHEMES[find_scheme(scheme, model)].step
     increments = np.asarray(dW, dtype=float)
@@ -52,7 +64,7 @@ def walk(system: System, dW: ArrayLike, scheme: str, areas: ArrayLike | None = N
     h, x = model.T / steps, system.x0
     states = np.empty((steps + 1, system.d, *(paths or [1])))
     states[0] = np.array(x)[:, np.newaxis]
-    with np.errstate(all="ignore"):  # a path that blows up is there to be seen
+    with np.errstate(all="ignore"):  # a path that overflows is returned as it is
         for n in range(steps):
             area = () if areas is None else tuple(np.asarray(areas)[n])
             t = instant(n, steps, model.T)

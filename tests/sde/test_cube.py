@@ -17,7 +17,9 @@ PROBLEMS = {
     if isinstance(problem, ml.Problem) and problem.noise == "normal"
 } | {
     "three-steps": ml.Problem(ml.GBM(), ml.Digital(1), "milstein", refinement=3, steps=3),
-    "twin-digital": ml.Problem(ml.ClarkCameron(), ml.Digital(1), "milstein", coupling="antithetic"),
+    "antithetic-digital": ml.Problem(
+        ml.ClarkCameron(), ml.Digital(1), "milstein", coupling="antithetic"
+    ),
     "uncoupled": ml.Problem(ml.GBM(), ml.Asian(1), "milstein", coupling="independent"),
     "own": ml.Problem(ml.SDE(lambda x, t: t - x, lambda x, t: np.cos(x), 0.5), np.square),
 }

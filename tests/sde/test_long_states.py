@@ -100,7 +100,7 @@ def test_stacks_change_no_sample(diffusion, options, monkeypatch):
         return [problem(level, 20, np.random.default_rng(1)) for level in (0, 1)]
 
     stacked = samples()
-    monkeypatch.setattr(system, "_LONG", 99)
+    monkeypatch.setattr(system, "_HIGH_DIMENSION", 99)
     np.testing.assert_allclose(stacked, samples(), rtol=1e-9, atol=1e-12)
 
 

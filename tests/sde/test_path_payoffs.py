@@ -82,7 +82,7 @@ def test_the_sum_telescopes(name):
 
 
 def test_the_sum_telescopes_when_several_things_are_read_inside_one_step():
-    """Each fails by 8 to 55 standard errors if every reading has a bridge of its own."""
+    """Each fails by 8 to 55 standard errors if every feature has a bridge of its own."""
     functions = [
         lambda path: path.stays_between(-0.7, 0.7),
         lambda path: (path.max - path.min) ** 2,
@@ -229,7 +229,7 @@ def test_a_barrier_that_is_changed_afterwards_is_read_afresh():
         assert result.estimate == pytest.approx(2 * norm.sf(terms["barrier"]), abs=8e-3)
 
 
-def test_quasi_random_points_serve_watchers_of_both_kinds_and_dates():
+def test_quasi_random_points_serve_accumulators_of_both_kinds_and_dates():
     functions = [theirs.LOOKBACKS["fixed put"][0], lambda p: p.mean, theirs.ASIANS["discrete"][0]]
     problem = ml.Problem(MODEL, list(map(ml.PathPayoff, functions)), "milstein", engine="numpy")
     mean = 100 * math.expm1(0.03 * MODEL.T) / (0.03 * MODEL.T) * math.exp(-0.05 * MODEL.T)

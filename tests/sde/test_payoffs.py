@@ -93,15 +93,18 @@ def test_with_subsampled_areas_a_level_has_the_same_mean_as_coarse_and_as_fine(p
     for name in ("best", "midpoint"):
         stepper, n = replace(problem, estimator=name).stepper, 2 * 10**6
         noise = stepper.noise(NumpyEngine(n, np.random.default_rng(1)))
-        cut = whole = stepper.start
+        subdivided = whole = stepper.start
         with np.errstate(all="ignore"):
             for k in range(2):
-                (step,), _ = stepper._itinerary((cut, cut), 2 * k, stepper.even_grid(2), 2, noise)
-                uncut = step._replace(parts=[step.increment], drawn=step.drawn[:1])
-                cut, whole = (
-                    stepper.advance(p, k / 2, 0.5, s) for p, s in [(cut, step), (whole, uncut)]
+                (step,), _ = stepper._draw_steps(
+                    (subdivided, subdivided), 2 * k, stepper.even_grid(2), 2, noise
                 )
-            gap = np.subtract(*(stepper.ended(path, 0.5, {})[0] for path in (cut, whole)))
+                uncut = step._replace(parts=[step.increment], draws=step.draws[:1])
+                subdivided, whole = (
+                    stepper.advance(p, k / 2, 0.5, s)
+                    for p, s in [(subdivided, step), (whole, uncut)]
+                )
+            gap = np.subtract(*(stepper.ended(path, 0.5, {})[0] for path in (subdivided, whole)))
         gaps[name] = gap.mean() / gap.std() * np.sqrt(n)
     assert abs(gaps["best"]) < 4
     assert gaps["midpoint"] > 4 or payoff == ml.Lookback()  # whose gap is seven times smaller
@@ -116,7 +119,7 @@ def test_with_subsampled_areas_a_level_has_the_same_mean_as_coarse_and_as_fine(p
         ("barrier", {}, 1.35, 1.65),
     ],
 )
-def test_the_rate_with_a_twin(name, options, least, most):
+def test_the_rate_with_an_antithetic_path(name, options, least, most):
     problem = replace(ml.catalogue[f"clark-cameron-{name}"], **options)
     report = ml.convergence_test(problem, 8, [10**6] * 3 + [50_000] * 6, seed=1, warn=False)
     assert least < report.refit(2, 8).beta < most and abs(report.telescoping).max() < 4

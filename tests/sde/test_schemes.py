@@ -39,7 +39,7 @@ def test_dual_numbers_differentiate(x):
     assert f(Dual(x, 1.0)).tangent == pytest.approx((f(x + 1e-6) - f(x - 1e-6)) / 2e-6, abs=1e-6)
 
 
-@pytest.mark.parametrize("scheme", ["euler", "milstein", "tamed"])
+@pytest.mark.parametrize("scheme", [name for name in SCHEMES if not SCHEMES[name].is_exact])
 def test_the_strong_order_against_the_exact_solution(scheme):
     model, steps, rng = ml.GBM(sigma=0.4), 2 ** np.arange(3, 8), np.random.default_rng(1)
     squares = []
@@ -60,7 +60,7 @@ def test_the_weak_error_of_the_second_moment_is_the_known_one_and_has_its_order(
     factor = (1 + 0.3 * h) ** 2 + 0.16 * h + (scheme == "milstein") * 0.16**2 * h**2 / 2
     means = np.diff(np.exp(-0.3) * factor ** (1 / h), prepend=0)
     assert np.all(np.abs(report.means - means) < 4 * report.mean_errors)
-    assert_rate(report.rates["alpha"], SCHEMES[scheme].weak_order)
+    assert_rate(report.rates["alpha"], 1)
 
 
 TWO_GBMS = ml.SDE(lambda x, t: 0, lambda x, t: 0.4 * x, [1, 1], 1, [[1, 0.6], [0.6, 1]])
@@ -105,8 +105,8 @@ def test_the_limit_with_correlated_noise(scheme):
 
 
 def test_perfectly_correlated_noise_moves_two_copies_together():
-    twins = ml.SDE(lambda x, t: 0, lambda x, t: x, [1, 1], 1, np.ones((2, 2)))
-    problem = ml.Problem(twins, lambda x: x[0] - x[1], engine="numpy")
+    identical = ml.SDE(lambda x, t: 0, lambda x, t: x, [1, 1], 1, np.ones((2, 2)))
+    problem = ml.Problem(identical, lambda x: x[0] - x[1], engine="numpy")
     assert problem(3, 100, np.random.default_rng(1))[0] == pytest.approx(0, abs=1e-6)
 
 
@@ -199,7 +199,7 @@ def test_the_chosen_level_is_stable_and_costs_little_more_than_the_best():
         ml.Problem(ml.GBM(), ml.Call(1), steps="many")
 
 
-def test_a_scheme_is_added_in_one_place_and_its_estimators_follow_from_its_orders(monkeypatch):
+def test_a_scheme_is_added_in_one_place_and_its_estimators_follow_from_its_order(monkeypatch):
     for like in ("euler", "milstein"):
         monkeypatch.setitem(SCHEMES, "new", SCHEMES[like])
         payoffs = [ml.Digital(1), ml.Asian(1), ml.Lookback(), ml.DownAndOut(1, 0.9)]

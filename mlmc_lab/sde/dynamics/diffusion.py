@@ -1,4 +1,4 @@
-"""The diffusion b at one state: a matrix, or a diagonal that is never spelt out as one."""
+"""The diffusion b at one state. It is a matrix, or only the diagonal of a diagonal matrix."""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.sde.arithmetic import State, Value, dot, each, is_stack, plus, times
+from mlmc_lab.sde.arithmetic import State, Value, dot, is_stack, per_component, plus, times
 from mlmc_lab.sde.user_functions.path_function import Entries
 
-Integrals = Callable[[int | None], State]  # for k, those of W_k dW_j; for None, of W_j dW_j
+# Given k, the integral of W_k dW_j for each j. Given None, the integral of W_j dW_j.
+Integrals = Callable[[int | None], State]
 
 
 class Diffusion:
-    """d rows of m values. `System.b` makes it, and it is evaluated when first needed."""
+    """The d-by-m matrix b(x, t). `System.b` makes it, and it is evaluated when first needed."""
 
     def __init__(self, system: Any, x: State, t: Value) -> None:
         self._system, self._x, self._t = system, x, t
@@ -35,22 +36,22 @@ class Diffusion:
     def rows(self) -> list[State]:
         return list(zip(*map(self.column, range(self._system.m)), strict=True))
 
-    def slope(self, k: int) -> "Diffusion":
-        """The derivative of b along its own column k."""
-        slope = type(self)(self._system, self._x, self._t)
-        slope._entries = self._system.diffusion.derivative(self._x, self._t, self.column(k))
-        return slope
+    def derivative(self, k: int) -> "Diffusion":
+        """The directional derivative of b in the direction of its own column k."""
+        derivative = type(self)(self._system, self._x, self._t)
+        derivative._entries = self._system.diffusion.derivative(self._x, self._t, self.column(k))
+        return derivative
 
     def milstein(self, dW: State, integrals: Integrals) -> State:
-        """b ΔW, plus the sum over k of slope(k) times integrals(k). One term is held at a time."""
-        kick = self.times(dW)
+        """Milstein's noise term: b ΔW plus the sum over k of derivative(k) integrals(k)."""
+        noise_term = self.times(dW)
         for k in range(self._system.m):
-            kick = each(plus, kick, self.slope(k).times(integrals(k)))
-        return kick
+            noise_term = per_component(plus, noise_term, self.derivative(k).times(integrals(k)))
+        return noise_term
 
     @cached_property
     def loading(self) -> Sequence[Value]:
-        """The diffusion of the underlying: m values."""
+        """The diffusion of the underlying, with a value for each of the m Brownian motions."""
         underlying, m = self._system.model.underlying_of, self._system.m
         if is_stack(self.entries):
             return underlying(np.reshape(self.entries, (self._system.d, m, -1)))
@@ -63,24 +64,24 @@ class Diffusion:
         b = np.reshape(entries, (d, m, -1))
         if b.shape[-1] == 1:
             return b[..., 0] @ dW  # type: ignore[return-value]
-        self._system.say_if_wasteful(b)
+        self._system.warn_if_scaled_rows(b)
         return np.einsum("ijn,jn->in", b, dW)
 
 
-class Diagonal(Diffusion):
-    """Each component has a Brownian motion of its own. One entry may serve for all."""
+class DiagonalDiffusion(Diffusion):
+    """Each component has its own Brownian motion. A single entry stands for d equal entries."""
 
     def column(self, k: int) -> State:
-        entry = self._each(self.entries)[k]
+        entry = self._diagonal(self.entries)[k]
         return tuple(entry if i == k else 0 for i in range(self._system.d))
 
     def milstein(self, dW: State, integrals: Integrals) -> State:
-        """If each entry depends on its own component alone, that is b (ΔW + b' I)."""
+        """If entry j depends only on component j, the term is b_j (ΔW_j + b_j' I_jj)."""
         system = self._system
         if not system.is_componentwise:
             return super().milstein(dW, integrals)
         self._entries, slopes = system.diffusion.with_slopes(self._x, self._t)
-        return self.times(each(plus, dW, self._product(slopes, integrals(None))))
+        return self.times(per_component(plus, dW, self._product(slopes, integrals(None))))
 
     @cached_property
     def loading(self) -> Sequence[Value]:
@@ -90,7 +91,7 @@ class Diagonal(Diffusion):
         return [underlying(self.column(k)) for k in range(self._system.d)]
 
     def _product(self, entries: Entries, dW: State) -> State:
-        return each(times, self._each(entries), dW)
+        return per_component(times, self._diagonal(entries), dW)
 
-    def _each(self, entries: Entries) -> State:
+    def _diagonal(self, entries: Entries) -> State:
         return self._system.for_each_component(entries)

@@ -9,11 +9,11 @@ from mlmc_lab.sde.arithmetic import State, Value, stack
 
 Carry = TypeVar("Carry")
 
-NEGLIGIBLE = 2.0**-60  # a probability that is lost in the rounding error of any sum
+NEGLIGIBLE = 2.0**-60  # a probability this small is below the rounding error of any sum
 
 
 def fair_binomial(trials: int) -> np.ndarray:
-    """The probabilities of 0, 1, ..., `trials` heads, built outwards from the likeliest."""
+    """The probabilities of 0, 1, ..., `trials` heads. Starting at the mode avoids overflow."""
     k = np.arange((trials + 1) // 2, trials)
     upper = np.cumprod(np.append(1.0, (trials - k) / (k + 1)))
     weights = np.append(upper[::-1], upper[1 - trials % 2 :])
@@ -21,7 +21,7 @@ def fair_binomial(trials: int) -> np.ndarray:
 
 
 class Engine(Protocol):
-    """Random numbers, one for each path, and a loop. The rest is plain arithmetic."""
+    """An engine supplies random numbers, one for each path, and loops. The rest is arithmetic."""
 
     def normal(self) -> Value: ...
 
@@ -39,7 +39,7 @@ class Engine(Protocol):
         body: Callable[[Carry, State], tuple[Carry, State]],
         carry: Carry,
     ) -> tuple[Carry, list[State]]:
-        """`for row in table: carry, kept = body(carry, row)`, with a list of all that was kept."""
+        """`for row in table: carry, output = body(carry, row)`. Also returns all the outputs."""
 
 
 class NumpyEngine:
@@ -52,15 +52,15 @@ class NumpyEngine:
         return self.rng.standard_normal(self.n)
 
     def normals(self, m: int) -> np.ndarray:
-        """The next m, as a stack."""
+        """The next m normal numbers of each path, as an array with m rows."""
         return self.rng.standard_normal((m, *np.atleast_1d(self.n)))
 
-    def replay(self, walks: Sequence[Callable[[Any], Carry]]) -> list[Carry]:
-        """Run each of the `walks` on the same random numbers."""
+    def replay(self, simulations: Sequence[Callable[[Any], Carry]]) -> list[Carry]:
+        """Run each of the `simulations` on the same random numbers."""
         start, results = self.rng.bit_generator.state, []
-        for walk in walks:
+        for simulate in simulations:
             self.rng.bit_generator.state = start
-            results.append(walk(self))
+            results.append(simulate(self))
         return results
 
     def exponential(self) -> Value:
@@ -80,15 +80,15 @@ class NumpyEngine:
         body: Callable[[Carry, State], tuple[Carry, State]],
         carry: Carry,
     ) -> tuple[Carry, list[State]]:
-        history = []
+        outputs = []
         for row in table:
-            carry, kept = body(carry, row)
-            history.append(kept)
-        return carry, history
+            carry, output = body(carry, row)
+            outputs.append(output)
+        return carry, outputs
 
 
 class Given(NumpyEngine):
-    """An engine that hands out the given values, one for each draw."""
+    """An engine that returns the given values in order, in place of random numbers."""
 
     def __init__(self, draws: Iterable[Value]) -> None:
         self._draws = iter(draws)

@@ -12,15 +12,17 @@ from mlmc_lab.sde.user_functions.operands import Operand
 
 
 def instant(n: Value, steps: int, T: Value) -> Value:
-    """The time after n steps. Equal fractions round alike, so every level finds the same float.
+    """The time after n of `steps` steps: n / steps * T, computed in that order.
 
-    Otherwise a fine and a coarse path could fall on opposite sides of a date in the model.
+    Equal fractions round to the same float, so every level gets exactly the same time. Otherwise a
+    fine and a coarse path could fall on opposite sides of a date at which the model changes. The
+    compiled engine finds its own version of this function by name.
     """
     return n.apply_operation(instant, n, steps, T) if isinstance(n, Operand) else n / steps * T
 
 
 class Grid(NamedTuple):
-    """An interval of time, in equal fine steps."""
+    """An interval of time, divided into equal fine steps."""
 
     start: Value
     length: Value
@@ -34,19 +36,16 @@ class Grid(NamedTuple):
         return total([self.start, instant(n, self.steps, self.length)])
 
 
-def through(dates: Iterable[float], steps: int, T: float) -> tuple[float, ...]:
+def times_with_dates(dates: Iterable[float], steps: int, T: float) -> tuple[float, ...]:
     """Times from 0 to T that include the dates, and are no more than T / steps apart."""
+    distinct = sorted({fraction(t, T): t for t in dates}.values())
     times = [0.0]
-    for start, end in pairwise([0.0, *distinct(dates, T), T]):
+    for start, end in pairwise([0.0, *distinct, T]):
         count = max(1, math.ceil(steps * (end - start) / T * (1 - 1e-5)))
         times += np.linspace(start, end, count + 1)[1:].tolist()
     return tuple(times)
 
 
-def distinct(dates: Iterable[float], T: float) -> list[float]:
-    """In order, and once each: 0.1 * 3 and 0.3 are the same date."""
-    return sorted({fraction(t, T): t for t in dates}.values())
-
-
 def fraction(t: float, T: float) -> float:
+    """t / T, rounded so that 0.1 * 3 and 0.3 count as the same date."""
     return round(t / T, 12)

@@ -5,61 +5,77 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.sde.arithmetic import State, Value, each, is_stack, is_zero, plus, stack, times, total
+from mlmc_lab.sde.arithmetic import (
+    State,
+    Value,
+    is_stack,
+    is_zero,
+    per_component,
+    plus,
+    stack,
+    times,
+    total,
+)
 from mlmc_lab.sde.dynamics.system import System
 from mlmc_lab.sde.user_functions.operands import Operand
 
-_MOST_ITERATIONS = 60  # reached only where the equation has no root, as when the drift jumps
-_TOLERANCE = 1e-8  # of the last change, against the whole move: Newton's method then squares it
+_MAX_ITERATIONS = 60  # reached only if there is no solution, as when the drift jumps
+# The iteration stops when the next change is this small relative to y - start. Newton's method
+# converges quadratically, so the error after that change is about the square of this.
+_TOLERANCE = 1e-8
 
 
-def solve_for_the_end(system: System, start: State, t: Value, h: Value) -> State:
-    """A change that does not reduce the residual has overshot, and is halved."""
+def solve_implicit_step(system: System, start: State, t: Value, h: Value) -> State:
+    """Solve for y by damped Newton steps: a change that does not reduce the residual is halved."""
 
     def newton(y: State) -> tuple[State, State, State]:
-        residual = each(lambda s, a, y: plus(s, times(a, h)) - y, start, system.a(y, t), y)
+        residual = per_component(lambda s, a, y: plus(s, times(a, h)) - y, start, system.a(y, t), y)
         return y, residual, _newton_change(system, y, residual, t, h)
 
     def improve(carry: Any) -> tuple[Any, Value]:
         (y, residual, change), fraction = carry
-        tried = newton(each(lambda y, c: y + fraction * c, y, change))
-        sizes = each(lambda y, c: abs(y) + abs(c), y, change)  # to compare across units
-        is_better = _length(tried[1], sizes) < _length(residual, sizes)
+        tried = newton(per_component(lambda y, c: y + fraction * c, y, change))
+        sizes = per_component(lambda y, c: abs(y) + abs(c), y, change)  # to remove the units
+        is_better = _relative_norm(tried[1], sizes) < _relative_norm(residual, sizes)
         y, residual, change = (
-            each(lambda new, old: np.where(is_better, new, old), *parts)
+            per_component(lambda new, old: np.where(is_better, new, old), *parts)
             for parts in zip(tried, carry[0], strict=True)
         )
         fraction = np.where(is_better, 1.0, fraction / 2)
-        excess = each(
+        unconverged = per_component(
             lambda y, c, s: 1.0 * (abs(fraction * c) > _TOLERANCE * (abs(y - s) + 1e-6 * abs(y))),
             *(y, change, start),
         )
-        return ((y, residual, change), fraction), total(excess)
+        return ((y, residual, change), fraction), total(unconverged)
 
     (y, _, change), fraction = _repeat_while_positive(improve, (newton(start), 1.0), (*start, t))
-    return each(lambda y, c: y + fraction * c, y, change)
+    return per_component(lambda y, c: y + fraction * c, y, change)
 
 
 def _newton_change(system: System, y: State, residual: State, t: Value, h: Value) -> State:
     """The solution of (I - h a') change = residual."""
-    # A difference quotient needs a step in the component's own unit. An exact derivative does not.
-    units = each(lambda y, r: np.where(abs(y) + abs(r) > 0, abs(y) + abs(r), 1.0), y, residual)
+    # A finite difference needs a step on the scale of the component. An exact derivative does not.
+    units = per_component(
+        lambda y, r: np.where(abs(y) + abs(r) > 0, abs(y) + abs(r), 1.0), y, residual
+    )
     columns = []
     for k, unit in enumerate([1.0] * system.d if system.drift.is_plain else units):
         direction = tuple(unit if i == k else 0 for i in range(system.d))
         slopes = system.for_each_component(system.drift.derivative(y, t, direction))
         columns.append(
-            each(lambda e, s, u=unit: plus(e, times(s, -h / u)), _unit(system, k), slopes)
+            per_component(
+                lambda e, s, u=unit: plus(e, times(s, -h / u)), _unit_vector(system, k), slopes
+            )
         )
-    return _solve_stacked(columns, residual) if is_stack(y) else _eliminate(columns, residual)
+    return _solve_stacked(columns, residual) if is_stack(y) else _gauss_jordan(columns, residual)
 
 
-def _unit(system: System, k: int) -> State:
+def _unit_vector(system: System, k: int) -> State:
     return tuple(1.0 if i == k else 0 for i in range(system.d))
 
 
-def _eliminate(columns: Sequence[State], right: State) -> State:
-    """Gaussian elimination in plain arithmetic, which compiles. It skips the known zeros."""
+def _gauss_jordan(columns: Sequence[State], right: State) -> State:
+    """Solve a linear system in plain arithmetic, which can be compiled. Known zeros are skipped."""
     rows = [[*row, value] for row, value in zip(zip(*columns, strict=True), right, strict=True)]
     for k in range(len(rows)):
         pivot = np.divide(1.0, rows[k][k])
@@ -80,16 +96,22 @@ def _solve_stacked(columns: Sequence[Any], right: Any) -> Any:
         return np.full_like(right, np.nan)
 
 
-def _length(change: State, sizes: State) -> Value:
-    return total(each(lambda c, size: np.where(size > 0, abs(c) / size, 0), change, sizes))
+def _relative_norm(change: State, sizes: State) -> Value:
+    return total(per_component(lambda c, size: np.where(size > 0, abs(c) / size, 0), change, sizes))
 
 
-def _repeat_while_positive(body: Callable[[Any], tuple[Any, Value]], carry: Any, of: State) -> Any:
-    """`body` gives the next carry, and a value that is positive on each unfinished path."""
-    for value in of:
+def _repeat_while_positive(
+    body: Callable[[Any], tuple[Any, Value]], carry: Any, inputs: State
+) -> Any:
+    """Repeat `body` until every path is done.
+
+    `body` returns the next carry, and a value that is positive on each unfinished path. If one of
+    the `inputs` is a symbol, the loop is recorded for the compiler.
+    """
+    for value in inputs:
         if isinstance(value, Operand):
-            return value.repeat_while_positive(_MOST_ITERATIONS, body, carry)
-    for _ in range(_MOST_ITERATIONS):
+            return value.repeat_while_positive(_MAX_ITERATIONS, body, carry)
+    for _ in range(_MAX_ITERATIONS):
         carry, unfinished = body(carry)
         if not np.any(unfinished):
             break

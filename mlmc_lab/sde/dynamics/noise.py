@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mlmc_lab.sde.arithmetic import State, Value, dot, each, is_zero, stack, total
+from mlmc_lab.sde.arithmetic import State, Value, dot, is_zero, per_component, stack, total
 from mlmc_lab.sde.dynamics.engine import Engine
 from mlmc_lab.sde.dynamics.system import System
 
 
 class Increment(NamedTuple):
-    """What a scheme knows of the noise over one interval.
+    """The change in the Brownian motions over one interval.
 
-    `area` holds the Lévy areas A_jk for j < k. It is empty when the path is taken to be a
-    straight line, whose areas are zero.
+    `area` holds the Lévy areas A_jk for j < k. It is empty when the path is taken to be a straight
+    line, whose areas are zero.
     """
 
     dW: State
@@ -25,12 +25,15 @@ class Increment(NamedTuple):
 
 
 def add(*parts: Increment) -> Increment:
-    """The straight line across consecutive intervals."""
-    return Increment(each(lambda *dW: total(dW), *(part.dW for part in parts)))
+    """The total increment over consecutive intervals, without Lévy areas."""
+    return Increment(per_component(lambda *dW: total(dW), *(part.dW for part in parts)))
 
 
 def join(first: Increment, second: Increment) -> Increment:
-    """One interval after the other, with the area that the corner between them encloses."""
+    """The total increment over two consecutive intervals, with its Lévy areas.
+
+    For the increments u and v, A_jk is the sum of their own areas plus u_j v_k - u_k v_j.
+    """
     u, v = first.dW, second.dW
     corner = [u[j] * v[k] - u[k] * v[j] for j, k in combinations(range(len(u)), 2)]
     areas = zip(corner, *(part.area for part in (first, second) if part.area), strict=True)
@@ -38,28 +41,28 @@ def join(first: Increment, second: Increment) -> Increment:
 
 
 def reverse(increment: Increment) -> Increment:
-    """The same pieces in the opposite order: the same increment, and the opposite area."""
+    """The time-reversed path, which has the same increment and the opposite area."""
     return Increment(increment.dW, tuple(-area for area in increment.area))
 
 
-def standstill(m: int) -> Increment:
-    """No movement of m Brownian motions, to `join` others to."""
+def zero_increment(m: int) -> Increment:
+    """The increment of m Brownian motions over no time, from which a chain of `join` starts."""
     return Increment((0.0,) * m, (0.0,) * math.comb(m, 2))
 
 
 @dataclass(frozen=True)
 class Noise:
-    """Draws increments with covariance h times the correlation matrix.
+    """Draws increments whose covariance is h times the correlation matrix.
 
-    With `finest_step`, they are those of a random walk that moves by ±sqrt(finest_step) in each
-    such step, so a longer increment is binomial. Without it they are normal.
+    They are normal, unless `finest_step` is given. Then they are the increments of a random walk
+    that moves by ±sqrt(finest_step) in each step of that length, so a longer increment is binomial.
     """
 
     engine: Engine
     system: System
     finest_step: float | None = None
-    rule_engine: Engine | None = None  # for draws that are no part of the path, if not `engine`
-    stacked: bool = False  # whether an increment is one array
+    rule_engine: Engine | None = None  # a separate engine for the payoff rules, if any
+    stacked: bool = False  # whether the m values of an increment are the rows of one array
 
     @cached_property
     def auxiliary(self) -> "Noise":
@@ -79,6 +82,6 @@ class Noise:
             scale = 2 * math.sqrt(self.finest_step)
             z = [engine.binomial(tosses) - tosses / 2 for _ in range(m)]
         if self.stacked:
-            return Increment(scale * self.system.mixed(stack(z)))
+            return Increment(scale * self.system.correlate(stack(z)))
         scaled = ([0 if is_zero(w) else w * scale for w in row] for row in self.system.mixing)
         return Increment(tuple(dot(row, z) for row in scaled))

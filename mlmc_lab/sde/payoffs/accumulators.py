@@ -1,7 +1,7 @@
-"""Watchers: each follows one feature of a path in a running memory, so that no path is stored.
+"""Accumulators. Each keeps a running value for one feature of a path, so that no path is stored.
 
-The `Bridge` watchers treat the path between two points as a Brownian bridge whose diffusion is
-frozen at the start of the step (chapter 7).
+The `Grid` accumulators use only the grid points. The `Bridge` accumulators treat the path within a
+step as a Brownian bridge, whose diffusion is frozen at the start of the step (chapter 7).
 """
 
 import math
@@ -15,20 +15,20 @@ from mlmc_lab.sde.arithmetic import State, Value, dot
 from mlmc_lab.sde.dynamics.noise import Noise
 from mlmc_lab.sde.user_functions.path_function import PathFunction
 
-_ZETA_OF_A_HALF = -1.4603545088095866  # Riemann's function
-# How far the minimum of Brownian motion lies below that on a fine grid, in units of sqrt(h).
+_ZETA_OF_A_HALF = -1.4603545088095866  # Riemann's zeta function at 1/2
+# The mean distance from the minimum of Brownian motion to its minimum on a fine grid, over sqrt(h).
 GRID_SHIFT = -_ZETA_OF_A_HALF / math.sqrt(2 * math.pi)
-_FAR = 1e100
-LOW, HIGH = 1.0, -1.0  # the sides of a path
+_HUGE = 1e100
+LOW, HIGH = 1.0, -1.0  # the side of a minimum or lower barrier, and of a maximum or upper one
 
 
 class Piece(NamedTuple):
-    """The underlying over one interval of length h."""
+    """The underlying over one interval of length h, in which it goes from `left` to `right`."""
 
     left: Value
     right: Value
     h: Value
-    loading: Sequence[Value]  # its diffusion b, with an entry for each Brownian motion
+    b_row: Sequence[Value]  # its diffusion b, with an entry for each Brownian motion
     variance: Value  # b² h, the variance of its noise over the interval
 
 
@@ -40,45 +40,53 @@ class Stride(NamedTuple):
     before: State
     after: State
     whole: Piece
-    pieces: Sequence[Piece] = ()  # of a coarse step that is cut at the fine times
-    along: Callable[[PathFunction], Any] | None = None  # the same step, as g(x, t) takes it
+    subsegments: Sequence[Piece] = ()  # if it is a coarse step, subdivided at the fine times
+    for_function: Callable[[PathFunction], Any] | None = None  # gives this step for g(x, t)
 
 
 class PathAccumulator:
-    side = 0.0  # LOW or HIGH, if it looks to one side
-    interpolates = False  # whether it looks between the grid points
+    """The base class. The loop holds the running value, `memory`, and passes it to each method."""
+
+    side = 0.0  # LOW or HIGH, for an extreme or a barrier
+    interpolates = False  # whether it uses the path between the grid points
 
     def start(self, s0: float) -> Value:
         return 0.0
 
     def draw(self, noise: Noise, h: Value) -> Value:
-        """Its random numbers for one fine step. Every path gets the same."""
+        """Draw the random numbers for one fine step. The coupled paths all use the same ones."""
         return None
 
-    def sees(self, stride: Stride) -> Stride:
-        return stride
+    def view_of(self, step: Stride) -> Stride:
+        """The step of the quantity that is accumulated. By default that is the underlying."""
+        return step
 
-    def observe(self, memory: Value, piece: Piece, drawn: Value) -> Value:
+    def add_segment(self, memory: Value, segment: Piece, draws: Value) -> Value:
         raise NotImplementedError
 
-    def room(self, memory: Value, piece: Piece) -> Value:
-        """The product of the two ends' distances from the height that would matter."""
+    def distance_product(self, memory: Value, segment: Piece) -> Value:
+        """(left - B) (right - B), where B is the barrier or the extreme so far.
+
+        If this product p is positive, a bridge touches B with probability exp(-2 p / variance).
+        """
         raise NotImplementedError
 
-    def read(self, memory: Value, end: Piece) -> Value:
-        """What it has found, given a step of no length at the end of the path."""
+    def result(self, memory: Value, end: Piece) -> Value:
+        """The final value of the feature. `end` is a segment of zero length at time T."""
         return memory
 
-    def follow(self, memory: Value, stride: Stride, drawn: Sequence[Value], cut: Value) -> Value:
-        """Observe a step in pieces on the paths where `cut` holds, and whole on the others."""
-        if not (self.interpolates and stride.pieces):
-            return self.observe(memory, stride.whole, drawn[0])
-        pieced = memory
-        for piece, numbers in zip(stride.pieces, drawn, strict=True):
-            pieced = self.observe(pieced, piece, numbers)
-        if cut is True:
-            return pieced
-        return np.where(cut, pieced, self.observe(memory, stride.whole, drawn[0]))
+    def update(
+        self, memory: Value, step: Stride, draws: Sequence[Value], subdivide: Value
+    ) -> Value:
+        """Add a step: as its subsegments on the paths where `subdivide` holds, or else whole."""
+        if not (self.interpolates and step.subsegments):
+            return self.add_segment(memory, step.whole, draws[0])
+        subdivided = memory
+        for segment, numbers in zip(step.subsegments, draws, strict=True):
+            subdivided = self.add_segment(subdivided, segment, numbers)
+        if subdivide is True:
+            return subdivided
+        return np.where(subdivide, subdivided, self.add_segment(memory, step.whole, draws[0]))
 
 
 def _trapezoid(left: Value, right: Value, h: Value) -> Value:
@@ -91,64 +99,66 @@ class GridMean(PathAccumulator):
 
     T: float
 
-    def observe(self, integral: Value, piece: Piece, drawn: Value) -> Value:
-        return integral + _trapezoid(piece.left, piece.right, piece.h)
+    def add_segment(self, integral: Value, segment: Piece, draws: Value) -> Value:
+        return integral + _trapezoid(segment.left, segment.right, segment.h)
 
-    def read(self, integral: Value, end: Piece) -> Value:
+    def result(self, integral: Value, end: Piece) -> Value:
         return integral * (1 / self.T)
 
 
 class BridgeMean(GridMean):
-    """Adds the area between the bridge and its chord, which is normal with variance h³/12."""
+    """Also adds the area between each bridge and its chord: a normal with variance b² h³ / 12."""
 
     interpolates = True
 
     def draw(self, noise: Noise, h: Value) -> Value:
         return noise.increment(h**3 / 12).dW
 
-    def observe(self, integral: Value, piece: Piece, drawn: Value) -> Value:
-        return super().observe(integral, piece, drawn) + dot(piece.loading, drawn)
+    def add_segment(self, integral: Value, segment: Piece, draws: Value) -> Value:
+        return super().add_segment(integral, segment, draws) + dot(segment.b_row, draws)
 
 
 @dataclass
 class Integral(PathAccumulator):
-    """That of g(x, t), by the trapezoidal rule. Its error is O(h), as small as Milstein's own."""
+    """The integral of g(x, t) by the trapezoidal rule, whose O(h) error matches Milstein's."""
 
     g: PathFunction
 
-    def follow(self, integral: Value, stride: Stride, drawn: Sequence[Value], cut: Value) -> Value:
-        (left,), (right,) = self.g(stride.before, stride.t), self.g(stride.after, stride.end)
-        return integral + _trapezoid(1.0 * left, right, stride.whole.h)
+    def update(
+        self, integral: Value, step: Stride, draws: Sequence[Value], subdivide: Value
+    ) -> Value:
+        (left,), (right,) = self.g(step.before, step.t), self.g(step.after, step.end)
+        return integral + _trapezoid(1.0 * left, right, step.whole.h)
 
 
 @dataclass
 class GridExtreme(PathAccumulator):
-    """The least value on the grid, or on the HIGH side the greatest."""
+    """The minimum over the grid points, or the maximum if the side is HIGH."""
 
     side: float = LOW
 
     def start(self, s0: float) -> Value:
         return s0
 
-    def observe(self, record: Value, piece: Piece, drawn: Value) -> Value:
-        further = np.minimum if self.side == LOW else np.maximum
-        return further(record, self._candidate(piece, drawn))
+    def add_segment(self, extreme: Value, segment: Piece, draws: Value) -> Value:
+        more_extreme = np.minimum if self.side == LOW else np.maximum
+        return more_extreme(extreme, self._candidate(segment, draws))
 
-    def room(self, record: Value, piece: Piece) -> Value:
-        return (piece.left - record) * (piece.right - record)
+    def distance_product(self, extreme: Value, segment: Piece) -> Value:
+        return (segment.left - extreme) * (segment.right - extreme)
 
-    def _candidate(self, piece: Piece, drawn: Value) -> Value:
-        return piece.right
+    def _candidate(self, segment: Piece, draws: Value) -> Value:
+        return segment.right
 
 
 class ShiftedExtreme(GridExtreme):
     """Moves each grid point outwards by 0.5826 b sqrt(h), which restores weak order 1."""
 
-    def _candidate(self, piece: Piece, drawn: Value) -> Value:
-        return piece.left - self.side * GRID_SHIFT * np.sqrt(piece.variance)
+    def _candidate(self, segment: Piece, draws: Value) -> Value:
+        return segment.left - self.side * GRID_SHIFT * np.sqrt(segment.variance)
 
-    def read(self, record: Value, end: Piece) -> Value:
-        return self.observe(record, end, None)
+    def result(self, extreme: Value, end: Piece) -> Value:
+        return self.add_segment(extreme, end, None)
 
 
 class BridgeExtreme(GridExtreme):
@@ -159,13 +169,13 @@ class BridgeExtreme(GridExtreme):
     def draw(self, noise: Noise, h: Value) -> Value:
         return 2.0 * noise.engine.exponential()  # -2 log U
 
-    def _candidate(self, piece: Piece, drawn: Value) -> Value:
-        reach = np.sqrt((piece.right - piece.left) ** 2 + piece.variance * drawn)
-        ends = piece.left + piece.right
+    def _candidate(self, segment: Piece, draws: Value) -> Value:
+        reach = np.sqrt((segment.right - segment.left) ** 2 + segment.variance * draws)
+        ends = segment.left + segment.right
         return 0.5 * (ends - reach if self.side == LOW else ends + reach)
 
 
-def clears(s: Value, barrier: float, side: float) -> Value:
+def is_inside(s: Value, barrier: float, side: float) -> Value:
     """Whether s is above a LOW barrier, or below a HIGH one."""
     return s > barrier if side == LOW else s < barrier
 
@@ -178,28 +188,30 @@ class GridSurvival(PathAccumulator):
     side: float = LOW
 
     def start(self, s0: float) -> Value:
-        return float(clears(s0, self.barrier, self.side))
+        return float(is_inside(s0, self.barrier, self.side))
 
-    def observe(self, alive: Value, piece: Piece, drawn: Value) -> Value:
-        return np.where(clears(piece.right, self.barrier, self.side), alive, 0)
+    def add_segment(self, alive: Value, segment: Piece, draws: Value) -> Value:
+        return np.where(is_inside(segment.right, self.barrier, self.side), alive, 0)
 
-    def room(self, alive: Value, piece: Piece) -> Value:
-        return (piece.left - self.barrier) * (piece.right - self.barrier)
+    def distance_product(self, alive: Value, segment: Piece) -> Value:
+        return (segment.left - self.barrier) * (segment.right - self.barrier)
 
 
 class BridgeSurvival(GridSurvival):
-    """Multiplies the probabilities that each bridge stays clear of the barrier."""
+    """The probability that no bridge touches the barrier, which is a product over the steps."""
 
     interpolates = True
 
-    def observe(self, alive: Value, piece: Piece, drawn: Value) -> Value:
-        room = self.room(alive, piece)  # if the left end is beyond the barrier, `alive` is zero
-        return np.where(room > 0, alive * (1.0 - np.exp(np.divide(-2.0 * room, piece.variance))), 0)
+    def add_segment(self, alive: Value, segment: Piece, draws: Value) -> Value:
+        # If the left end is beyond the barrier, `alive` is zero already.
+        product = self.distance_product(alive, segment)
+        touches = np.exp(np.divide(-2.0 * product, segment.variance))
+        return np.where(product > 0, alive * (1.0 - touches), 0)
 
 
 @dataclass
-class Positive(PathAccumulator):
-    """Survival above zero, with g(x, t) in place of the underlying."""
+class FunctionSurvival(PathAccumulator):
+    """The survival of g(x, t) above a barrier at zero, for `path.stays_positive(g)`."""
 
     g: PathFunction
     survival: GridSurvival
@@ -209,20 +221,20 @@ class Positive(PathAccumulator):
     def start(self, s0: float) -> Value:
         return 1.0
 
-    def sees(self, stride: Stride) -> Stride:
-        return stride.along(self.g) if stride.along else stride_of(self.g, stride)
+    def view_of(self, step: Stride) -> Stride:
+        return step.for_function(self.g) if step.for_function else function_at_ends(self.g, step)
 
-    def observe(self, alive: Value, piece: Piece, drawn: Value) -> Value:
-        alive = np.where(piece.left > 0, alive, 0)
-        return self.survival.observe(alive, piece, drawn) + 0.0 * piece.right  # which keeps a NaN
+    def add_segment(self, alive: Value, segment: Piece, draws: Value) -> Value:
+        alive = np.where(segment.left > 0, alive, 0)
+        return self.survival.add_segment(alive, segment, draws) + 0.0 * segment.right  # keeps a NaN
 
-    def room(self, alive: Value, piece: Piece) -> Value:
-        return self.survival.room(alive, piece)
+    def distance_product(self, alive: Value, segment: Piece) -> Value:
+        return self.survival.distance_product(alive, segment)
 
 
-def stride_of(g: PathFunction, stride: Stride) -> Stride:
-    """The values of g at the ends of a step, with no noise between them."""
-    ends = g(stride.before, stride.t), g(stride.after, stride.end)
-    # A barrier that is switched off for a time may well be written as an infinite distance.
-    left, right = (np.minimum(np.maximum(value, -_FAR), _FAR) for (value,) in ends)
-    return stride._replace(whole=Piece(left, right, stride.whole.h, (), 0.0), pieces=())
+def function_at_ends(g: PathFunction, step: Stride) -> Stride:
+    """The step with g(x, t) in place of the underlying, and with zero variance."""
+    ends = g(step.before, step.t), g(step.after, step.end)
+    # A user may switch a barrier off for a time by returning an infinite distance.
+    left, right = (np.minimum(np.maximum(value, -_HUGE), _HUGE) for (value,) in ends)
+    return step._replace(whole=Piece(left, right, step.whole.h, (), 0.0), subsegments=())

@@ -1,4 +1,4 @@
-"""Payoffs. Each names the rules by which it can be estimated from a discrete path."""
+"""The payoffs. Each lists its estimators, and makes the rule that carries out one of them."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,16 +11,16 @@ from mlmc_lab import _checks
 from mlmc_lab.sde.arithmetic import Value
 from mlmc_lab.sde.dynamics.system import System
 from mlmc_lab.sde.payoffs import rules
-from mlmc_lab.sde.payoffs.path_rule import OfPath
+from mlmc_lab.sde.payoffs.path_rule import PathRule
 from mlmc_lab.sde.payoffs.path_view import PathView
-from mlmc_lab.sde.payoffs.rules import Final, Rule
+from mlmc_lab.sde.payoffs.rules import Final, PayoffRule
 from mlmc_lab.sde.schemes import Scheme
 from mlmc_lab.sde.user_functions.guarded_arrays import Misuse
 from mlmc_lab.sde.user_functions.path_function import PathFunction
 
 
 class Payoff:
-    """A functional of the path of the model's underlying, S."""
+    """A function of the path of the model's underlying, S."""
 
     estimators: tuple[str, ...] = ("naive",)
 
@@ -30,8 +30,12 @@ class Payoff:
     def best_estimator(self, scheme: Scheme) -> str:
         return "naive"
 
-    def make_rule(self, estimator: str, system: System, areas: bool) -> Rule:
-        """`areas` says that steps may take Lévy areas, and that the sum must telescope."""
+    def make_rule(self, estimator: str, system: System, areas: bool) -> PayoffRule:
+        """Make the rule for an estimator.
+
+        If `areas` is true, the steps may include Lévy areas, and the rule must keep the telescoping
+        sum exact in spite of them.
+        """
         raise NotImplementedError
 
 
@@ -43,53 +47,75 @@ class _Vanilla(Payoff):
     def _gain(self, s: Value) -> Value:
         raise NotImplementedError
 
-    def make_rule(self, estimator: str, system: System, areas: bool) -> Rule:
+    def make_rule(self, estimator: str, system: System, areas: bool) -> PayoffRule:
         if estimator == "conditional":
             return rules.SmoothedGain(self._gain)
         return Final(lambda end: np.maximum(self._gain(end.s), 0))
 
 
 class Call(_Vanilla):
-    """max(S(T) - strike, 0). Estimators: "naive" (the best), and "conditional" on the last step."""
+    """A European call option, which pays max(S(T) - strike, 0). S is the model's underlying.
+
+    Its estimators are "naive", which is the best, and "conditional", which takes the conditional
+    expectation over the last step.
+
+    Args:
+        strike: the strike price.
+
+    Example:
+        >>> problem = ml.Problem(ml.GBM(s0=100), [ml.Call(90), ml.Call(100), ml.Call(110)])
+        >>> problem.exact.round(2)
+        array([16.7 , 10.45,  6.04])
+
+    References:
+        Chapters 1 and 6. Giles (2008).
+    """
 
     def _gain(self, s: Value) -> Value:
         return s - self.strike
 
 
 class Put(_Vanilla):
-    """max(strike - S(T), 0). Its estimators are those of `Call`."""
+    """A European put option, which pays max(strike - S(T), 0). It has the estimators of `Call`.
+
+    Args:
+        strike: the strike price.
+    """
 
     def _gain(self, s: Value) -> Value:
         return self.strike - s
 
 
 class _Staircase(Payoff):
-    _jumps: Any  # where, and how high
+    jumps: Any  # pairs of a position and a height
     estimators = "naive", "conditional"
 
     def _height(self, s: Value) -> Value:
-        return sum(height * (s > strike) for strike, height in self._jumps)
+        return sum(height * (s > strike) for strike, height in self.jumps)
 
     def best_estimator(self, scheme: Scheme) -> str:
-        """Smoothing needs paths closer than sqrt(h), and would give an exact scheme a bias."""
+        """Smoothing helps only if the strong order is above 1/2. It would bias an exact scheme."""
         return "conditional" if scheme.strong_order > 0.5 and not scheme.is_exact else "naive"
 
-    def make_rule(self, estimator: str, system: System, areas: bool) -> Rule:
+    def make_rule(self, estimator: str, system: System, areas: bool) -> PayoffRule:
         if estimator == "conditional":
-            return rules.SmoothedSteps(self._jumps)
+            return rules.SmoothedSteps(self.jumps)
         return Final(lambda end: self._height(end.s))
 
 
 @dataclass(frozen=True, init=False)
 class Steps(_Staircase):
-    """A staircase in S(T), the basic payoff of bounded variation.
+    """A step function of S(T), which is the simplest payoff of bounded variation.
 
-    `Steps({0.9: 1, 1.1: -1})` jumps up by 1 at 0.9 and back down at 1.1. It is zero to the left
-    of the first jump. Estimators: "naive", and "conditional" on the last step (Milstein's best).
+    It is zero to the left of the first jump, and it can be called with a value of S(T). Its
+    estimators are those of `Digital`.
+
+    Args:
+        jumps: a dict, or a list of pairs, that gives the height of the jump at each position.
+            `Steps({0.9: 1, 1.1: -1})` jumps up by 1 at 0.9 and back down at 1.1.
     """
 
     jumps: tuple[tuple[float, float], ...]
-    _jumps = property(lambda self: self.jumps)
 
     def __init__(self, jumps: Any) -> None:
         try:
@@ -106,14 +132,22 @@ class Steps(_Staircase):
 
     @classmethod
     def approximating(cls, g: Callable[[float], float], grid: Any) -> "Steps":
-        """The staircase that follows `g(s) - g(grid[0])`, jumping midway between grid points."""
+        """Approximate a function by a step function.
+
+        Args:
+            g: a function of one number.
+            grid: the points at which g is evaluated. The jumps are midway between them.
+
+        Returns:
+            The `Steps` that equals `g(s) - g(min(grid))` at each point s of the grid.
+        """
         points = np.unique([_checks.number("each point of grid", s) for s in np.ravel(grid)])
         heights = np.diff([float(g(s)) for s in points])
         return cls(zip((points[1:] + points[:-1]) / 2, heights, strict=True))
 
     @property
     def variation(self) -> float:
-        """V(g): the sum of the sizes of the jumps."""
+        """The total variation, which is the sum of the absolute heights of the jumps."""
         return sum(abs(height) for _, height in self.jumps)
 
     def __call__(self, s: Value) -> Value:
@@ -123,48 +157,77 @@ class Steps(_Staircase):
 
 @dataclass(frozen=True)
 class Digital(_Staircase):
-    """1 if S(T) > strike, and otherwise 0. Its estimators are those of `Steps`."""
+    """A digital option, which pays 1 if S(T) > strike, and otherwise 0.
+
+    Its estimators are "naive", and "conditional", which takes the conditional expectation over the
+    last step. That smooths the jump, and is the best with Milstein's scheme.
+
+    Args:
+        strike: the value above which the option pays.
+
+    Example:
+        >>> problem = ml.Problem(ml.GBM(), ml.Digital(1), "milstein")
+        >>> print(f"{problem.exact:.4f}")  # the discounted probability that S(T) > 1
+        0.5323
+
+    References:
+        Chapters 8 and 13. Giles (2008); Avikainen (2009).
+    """
 
     strike: float
-    _jumps = property(lambda self: [(self.strike, 1.0)])
+    jumps = property(lambda self: [(self.strike, 1.0)])
 
 
-class _OfPath(Payoff):
+class _PathDependent(Payoff):
     estimators: tuple[str, ...] = "naive", "bridge"
 
     def _f(self, path: PathView) -> Value:
         raise NotImplementedError
 
     def best_estimator(self, scheme: Scheme) -> str:
-        """To sample between the grid points pays only if the paths are closer than sqrt(h)."""
+        """Sampling between the grid points helps only if the strong order is above 1/2."""
         return "bridge" if scheme.strong_order > 0.5 else "shifted"
 
-    def make_rule(self, estimator: str, system: System, areas: bool) -> Rule:
-        return OfPath(self._f, system, estimator, areas, is_user_code=False)
+    def make_rule(self, estimator: str, system: System, areas: bool) -> PayoffRule:
+        return PathRule(self._f, system, estimator, areas, is_user_code=False)
 
 
 @dataclass(frozen=True)
-class PathPayoff(_OfPath):
-    """Your own payoff of the whole path: `f(path)`, written for one path.
+class PathPayoff(_PathDependent):
+    """Your own payoff of the whole path: a function `f(path)`, written for one path.
 
-        PathPayoff(lambda path: np.maximum(path.final - 100, 0) * path.stays_below(130))
+    The argument `path` has these members. The first three groups refer to the model's underlying,
+    in continuous time. Dates and barriers must be fixed numbers.
 
-    Of the model's underlying, watched continuously, `path` offers `final`, `min`, `max`, `mean`,
-    and `at(t)` for a date or a list of dates. `stays_above(a)`, `stays_below(b)` and
-    `stays_between(a, b)` are 0 or 1, and f need not be linear in them. These dates and barriers
-    are fixed numbers. The dates join the grid of level 0.
+    - `final`, `min`, `max` and `mean`.
+    - `at(t)`, for a date or a list of dates. The dates are added to the grid of level 0.
+    - `stays_above(a)`, `stays_below(b)` and `stays_between(a, b)`, which are 0 or 1. The payoff
+      need not be linear in them.
+    - `state` and `state_at(t)`: the whole state x, at T or at a date.
+    - `integral(g)`: the integral of `g(x, t)` over [0, T].
+    - `stays_positive(g)`: 1 if `g(x, t) > 0` at all times, and otherwise 0. Use it for a barrier
+      that moves, or for one on the worst of several assets, as in `path.stays_positive(lambda x, t:
+      np.min(x) - 70)`.
 
-    Of the whole state x, it offers `state` at T and `state_at(t)` at a date. `integral(g)` is the
-    integral of `g(x, t)` over [0, T]. `stays_positive(g)` is 1 if `g(x, t) > 0` at all times, and
-    otherwise 0. It serves for a barrier on the worst of several assets, or for one that moves:
+    A discontinuity that you write yourself, like `path.min > 90` or `path.final > 100`, gives the
+    right answer. But it is not smoothed, so beta is at most 1. The same holds for a lower barrier
+    if f also reads `path.min`, and for an upper barrier if f also reads `path.max`.
 
-        path.stays_positive(lambda x, t: np.min(x) - 70)
+    The estimators are "naive", which uses only the grid points; "bridge", which treats each step as
+    a Brownian bridge and is the best with Milstein's scheme; and "shifted", which is the cheapest
+    with weak order 1 and is the best with Euler's scheme.
 
-    A jump that you write yourself, like `path.min > 90` or `path.final > 100`, is right but is not
-    smoothed, so beta is at most 1. So is a barrier on the side of an extreme that f also reads.
+    Args:
+        f: the function `f(path)`, which returns one number.
 
-    Estimators: "naive", which looks at the grid points alone; "bridge" (Milstein's best); and
-    "shifted" (Euler's best), which is the cheapest with weak order 1.
+    Example:
+        >>> up_and_out = ml.PathPayoff(lambda path: max(path.final - 1, 0) * path.stays_below(1.3))
+        >>> problem = ml.Problem(ml.GBM(), up_and_out, "milstein", engine="numpy")
+        >>> print(f"{ml.mlmc(problem, 3e-4, seed=1).estimate:.2f}")  # the plain call is worth 0.10
+        0.03
+
+    References:
+        Chapters 7 and 26.
     """
 
     f: Callable[[PathView], Value]
@@ -174,15 +237,19 @@ class PathPayoff(_OfPath):
         if not callable(self.f):
             raise TypeError(f"f must be a function of the path, got {self.f!r}")
 
-    def make_rule(self, estimator: str, system: System, areas: bool) -> Rule:
-        return OfPath(self.f, system, estimator, areas, is_user_code=True)
+    def make_rule(self, estimator: str, system: System, areas: bool) -> PayoffRule:
+        return PathRule(self.f, system, estimator, areas, is_user_code=True)
 
 
 @dataclass(frozen=True)
-class Asian(_OfPath):
-    """A call on the continuous arithmetic mean of S.
+class Asian(_PathDependent):
+    """An Asian call, which pays max(A - strike, 0), where A is the mean of S over [0, T].
 
-    Estimators: "naive", the trapezoidal rule (Euler's best), and "bridge".
+    Its estimators are "naive", the trapezoidal rule, which is the best with Euler's scheme; and
+    "bridge", which adds the integral of a Brownian bridge in each step.
+
+    Args:
+        strike: the strike price.
     """
 
     strike: float
@@ -192,10 +259,20 @@ class Asian(_OfPath):
 
 
 @dataclass(frozen=True)
-class Lookback(_OfPath):
-    """S(T) - min S.
+class Lookback(_PathDependent):
+    """A lookback call, which pays S(T) minus the minimum of S over [0, T].
 
-    Estimators: "naive", the minimum on the grid; "shifted" (Euler's best); and "bridge".
+    Its estimators are "naive", the minimum on the grid; "shifted", which corrects that minimum and
+    is the best with Euler's scheme; and "bridge", which samples the minimum within each step and is
+    the best with Milstein's scheme.
+
+    Example:
+        >>> problem = ml.Problem(ml.GBM(), ml.Lookback(), "milstein", engine="numpy")
+        >>> print(f"{ml.mlmc(problem, 5e-4, seed=1).estimate:.2f} {problem.exact:.4f}")
+        0.17 0.1722
+
+    References:
+        Chapters 6 and 7. Giles (2008).
     """
 
     estimators = PathPayoff.estimators
@@ -205,10 +282,15 @@ class Lookback(_OfPath):
 
 
 @dataclass(frozen=True)
-class DownAndOut(_OfPath):
-    """A call that pays only if S stays above the barrier.
+class DownAndOut(_PathDependent):
+    """A barrier option, which pays max(S(T) - strike, 0) if S stays above the barrier until T.
 
-    Estimators: "naive", which looks at the grid points alone, and "bridge" (the best).
+    Its estimators are "naive", which tests only the grid points, and "bridge", the best, which uses
+    the probability that a Brownian bridge crosses the barrier within each step.
+
+    Args:
+        strike: the strike price.
+        barrier: the value at or below which the option becomes worthless.
     """
 
     strike: float
@@ -232,12 +314,12 @@ class OfState(Payoff):
                 f"function of the final state, or a list of these; got {self.f!r}"
             )
 
-    def make_rule(self, estimator: str, system: System, areas: bool) -> Rule:
+    def make_rule(self, estimator: str, system: System, areas: bool) -> PayoffRule:
         remedy = "For a payoff of the path use PathPayoff(f), or Asian, Lookback or DownAndOut."
-        own = self.f  # held directly, where `for_operands` can find it
+        function = self.f  # a closure variable, so that `for_operands` can find it
         try:
             f = PathFunction.scalar(
-                "payoff(x)", lambda x, t: own(x), system.x0, system.is_scalar, 0.0
+                "payoff(x)", lambda x, t: function(x), system.x0, system.is_scalar, 0.0
             )
         except Misuse:
             raise
@@ -255,10 +337,12 @@ def as_payoffs(given: Sequence[Any]) -> list[Payoff]:
         raise ValueError("payoff is an empty list: there is nothing to estimate")
     payoffs = list(map(as_payoff, given))
     functions = {f for p in payoffs if isinstance(f := getattr(p, "f", None), FunctionType)}
-    bare = [f for f in functions if not (f.__defaults__ or f.__kwdefaults__)]
-    if len({(id(f.__code__), *map(id, f.__closure__ or ())) for f in bare}) < len(bare):
+    without_defaults = [f for f in functions if not (f.__defaults__ or f.__kwdefaults__)]
+    if len({(id(f.__code__), *map(id, f.__closure__ or ())) for f in without_defaults}) < len(
+        without_defaults
+    ):
         raise ValueError(
-            "These payoffs were made in a loop and share its variable, so all would use its last "
-            "value. Give each its own, as in [lambda s, K=K: s - K for K in strikes]."
+            "These payoffs were made in a loop, so they would all use the last value of the loop's "
+            "variable. Bind the value in each, as in [lambda s, K=K: s - K for K in strikes]."
         )
     return payoffs

@@ -13,146 +13,161 @@ from mlmc_lab.sde.arithmetic import State, Value, total
 from mlmc_lab.sde.dynamics.system import System
 from mlmc_lab.sde.payoffs import accumulators
 from mlmc_lab.sde.payoffs.accumulators import HIGH, LOW, PathAccumulator, Piece
-from mlmc_lab.sde.payoffs.discovery import Discovery
+from mlmc_lab.sde.payoffs.discovery import FeatureDiscovery
 from mlmc_lab.sde.payoffs.path_view import PathFeature, PathView
-from mlmc_lab.sde.payoffs.rules import End, Rule
+from mlmc_lab.sde.payoffs.rules import End, PayoffRule
 from mlmc_lab.sde.user_functions.fingerprint import fingerprint
 from mlmc_lab.sde.user_functions.guarded_arrays import Misuse
 from mlmc_lab.sde.user_functions.path_function import PathFunction
 from mlmc_lab.sde.user_functions.plain_function import check_argument_order
 
-_MOST_CASES = 121  # ways for the barriers to turn out: ten on each side have this many
-_MOST_BARRIERS = 1000
+_MAX_CASES = 121  # combinations of touched barriers; ten on each side give 11 * 11
+_MAX_BARRIERS = 1000
 
 
-class OfPath(Rule):
-    """A function f of a `PathView`, with a watcher for each thing that it reads.
+class PathRule(PayoffRule):
+    """The rule for a function f of a `PathView`, with accumulators for the features that f reads.
 
-    f never sees a probability. It is evaluated for every way in which the barriers could turn out,
-    and the results are weighted by their probabilities. So it need not be linear in them. Where
-    there would be too many ways, the path's extremes are sampled instead, and they decide.
+    For a barrier, an accumulator gives a probability of survival, but f is only ever given 0 or 1.
+    It is evaluated for each case, that is, each combination of touched barriers, and the results
+    are weighted by the probabilities of the cases. So f need not be linear in the indicators. If
+    there are too many cases, the path's extremes are sampled and compared with the barriers.
     """
 
     def __init__(
         self,
         f: Callable[[PathView], Value],
         system: System,
-        way: str,
+        estimator: str,
         areas: bool,
         is_user_code: bool,
     ) -> None:
-        self._f, self._system, self._found = f, system, Discovery(f, system)
-        readings: dict[PathFeature, Any] = {PathFeature("final"): None} | self._found.readings
-        self._ladders = _ladders(readings)
-        if _count_cases(self._ladders) > _MOST_CASES:
-            readings |= {
-                PathFeature("extreme", r.side): None for r in readings if r.kind == "barrier"
-            }
-            self._ladders = [ladder for ladder in self._ladders if ladder[0].kind != "barrier"]
-        _check_size(readings, _count_cases(self._ladders))
-        self._watched = _choose_watchers(readings, system, way, areas)
-        self.watchers = list(self._watched.values())
-        self.dates = [date for reading, date in readings.items() if reading.kind == "at"]
-        self.needs_states = any(r.kind == "at" and r.component is not None for r in readings)
-        self.needs_end_variance = any(type(w) is accumulators.ShiftedExtreme for w in self.watchers)
-        self._numbers = [reading for reading in readings if not reading.is_indicator]
-        self.functions = [w.g for w in self.watchers if hasattr(w, "g")]
-        touched = product(*(range(len(ladder) + 1) for ladder in self._ladders))
-        self._cases = {counts: self._function_given(counts, is_user_code) for counts in touched}
-        if is_user_code:  # a trace knows the readings only by their order
-            self.reads = fingerprint(*(part for r in readings for part in _plain_parts(r)))
+        self._f, self._system, self._discovery = f, system, FeatureDiscovery(f, system)
+        features: dict[PathFeature, Any] = {PathFeature("final"): None} | self._discovery.features
+        groups = _barrier_groups(features)
+        if _count_cases(groups) > _MAX_CASES:
+            features |= {each.extreme: None for each in features if each.kind == "barrier"}
+            groups = [group for group in groups if group[0].kind != "barrier"]
+        _check_size(features, _count_cases(groups))
+        self._barrier_groups = groups
+        self._accumulator_of = _choose_accumulators(features, system, estimator, areas)
+        self.watchers = list(self._accumulator_of.values())
+        self.dates = [date for feature, date in features.items() if feature.kind == "at"]
+        self.needs_states = any(
+            each.kind == "at" and each.component is not None for each in features
+        )
+        self.needs_end_variance = accumulators.ShiftedExtreme in map(type, self.watchers)
+        self._numeric = [feature for feature in features if not feature.is_indicator]
+        self.functions = [acc.g for acc in self.watchers if hasattr(acc, "g")]
+        touched = product(*(range(len(group) + 1) for group in groups))
+        self._cases = {counts: self._payoff_for_case(counts, is_user_code) for counts in touched}
+        if is_user_code:  # the trace of f identifies the features only by their order
+            parts = (part for feature in features for part in _fingerprint_parts(feature))
+            self.features_fingerprint = fingerprint(*parts)
 
     def value(self, memory: State, end: End) -> Value:
-        standstill = Piece(end.s, end.s, 0.0, (), end.variance)
-        seen = {PathFeature("final"): end.s}
-        seen |= {PathFeature("state", component=k): xk for k, xk in enumerate(end.x)}
+        at_end = Piece(end.s, end.s, 0.0, (), end.variance)
+        known = {PathFeature("final"): end.s}
+        known |= {PathFeature("state", component=k): xk for k, xk in enumerate(end.x)}
         for date, (s, *state) in end.dates.items():
-            seen |= {PathFeature("at", 0, date, k): xk for k, xk in [(None, s), *enumerate(state)]}
-        for (reading, watcher), kept in zip(self._watched.items(), memory, strict=True):
-            seen[reading] = watcher.read(kept, standstill)
-        x = tuple(seen[reading] for reading in self._numbers)
-        if not self._ladders:
+            known |= {PathFeature("at", 0, date, k): xk for k, xk in [(None, s), *enumerate(state)]}
+        for (feature, accumulator), entry in zip(self._accumulator_of.items(), memory, strict=True):
+            known[feature] = accumulator.result(entry, at_end)
+        x = tuple(known[feature] for feature in self._numeric)
+        if not self._barrier_groups:
             return self._cases[()](x)
-        chances = [_chances(ladder, seen) for ladder in self._ladders]
+        probabilities = [_touch_probabilities(group, known) for group in self._barrier_groups]
         return total(
-            _times(reduce(np.multiply, map(list.__getitem__, chances, counts)), f, x)
+            _weighted(reduce(np.multiply, map(list.__getitem__, probabilities, counts)), f, x)
             for counts, f in self._cases.items()
         )
 
     def is_up_to_date(self) -> bool:
-        now, then = Discovery(self._f, self._system), self._found
-        same = now.readings.keys() == then.readings.keys() and now.traces == then.traces
-        return same and all(now.traces.values())  # a g that is not traced may hold old values
+        now, then = FeatureDiscovery(self._f, self._system), self._discovery
+        same = now.features.keys() == then.features.keys() and now.traces == then.traces
+        return same and all(now.traces.values())  # an untraced g may have changed
 
-    def _function_given(self, touched: tuple[int, ...], is_user_code: bool) -> Callable[..., Value]:
-        """f as a function of the numbers that it reads, if so many barriers were touched."""
-        each = zip(self._ladders, touched, strict=True)
-        stays = {barrier: k >= count for ladder, count in each for k, barrier in enumerate(ladder)}
-        places = {reading: k for k, reading in enumerate(self._numbers)}
-        payoff = self._f  # held directly, where `for_operands` can find it
+    def _payoff_for_case(
+        self, touched: tuple[int, ...], is_user_code: bool
+    ) -> Callable[..., Value]:
+        """f as a function of its numeric features, if `touched[k]` barriers of group k are hit."""
+        zipped = zip(self._barrier_groups, touched, strict=True)
+        stays = {barrier: k >= count for group, count in zipped for k, barrier in enumerate(group)}
+        places = {feature: k for k, feature in enumerate(self._numeric)}
+        payoff = self._f  # a closure variable, so that `for_operands` can find it
 
         def f(x: Any, *_: Value) -> Value:
-            def read(reading: PathFeature, _: Any) -> Value:
-                if reading in stays:
-                    return stays[reading]
-                if reading in places:
-                    return x[places[reading]]
-                if reading.kind == "barrier" and reading in self._found.readings:
-                    extreme = x[places[PathFeature("extreme", reading.side)]]
-                    return accumulators.clears(extreme, reading.which, reading.side)
+            def read(feature: PathFeature, _: Any) -> Value:
+                if feature in stays:
+                    return stays[feature]
+                if feature in places:
+                    return x[places[feature]]
+                if feature.kind == "barrier" and feature in self._discovery.features:
+                    return _survives(feature, x[places[feature.extreme]])
                 raise ValueError(
-                    f"This payoff reads something of the path ({reading.kind}) only in a rare "
-                    "branch. Read all that it needs before any `if`."
+                    f"This payoff reads a feature of the path ({feature.kind}) only in a rare "
+                    "branch. Read every feature that it needs before any `if`."
                 )
 
-            identities: Any = ChainMap({}, self._found.identities)  # which must not grow
+            # A call must not add to the stored identities, or memory would grow with every path.
+            identities: Any = ChainMap({}, self._discovery.identities)
             return payoff(PathView(read, self._system, identities))
 
         if not is_user_code:
             return f
-        sizes = ((r.typical(self._system), r.side or -0.5) for r in self._numbers)
+        sizes = ((each.initial_value(self._system), each.side or -0.5) for each in self._numeric)
         near = tuple(size - 0.01 * (abs(size) or 1.0) * side for size, side in sizes)
         function = PathFunction.scalar("A PathPayoff's function", f, near, False, 0.0)
-        function.said_is_slow = any(touched)  # the first case speaks for all
-        function.paths_recorded = min(64, 512 // _count_cases(self._ladders))
+        function.said_is_slow = any(touched)  # only the first case warns that f is slow
+        function.paths_recorded = min(64, 512 // _count_cases(self._barrier_groups))
         self.functions = [*self.functions, function]
         return partial(_where_possible, function)
 
 
-def _ladders(readings: Mapping[PathFeature, Any]) -> list[list[PathFeature]]:
-    """The barriers of each side, in the order in which a path would meet them; and each g alone."""
-    barriers = sorted((r for r in readings if r.kind == "barrier"), key=lambda r: -r.side * r.which)
-    sides = [[r for r in barriers if r.side == side] for side in (LOW, HIGH)]
-    return [*filter(None, sides), *([r] for r in readings if r.kind == "positive")]
+def _barrier_groups(features: Mapping[PathFeature, Any]) -> list[list[PathFeature]]:
+    """The lower barriers and the upper barriers, nearest first, and a group for each g(x, t).
+
+    A path that touches a barrier has also touched the earlier ones in its group.
+    """
+    barriers = [feature for feature in features if feature.kind == "barrier"]
+    barriers.sort(key=lambda barrier: -barrier.side * barrier.key)
+    sides = [[barrier for barrier in barriers if barrier.side == side] for side in (LOW, HIGH)]
+    return [*filter(None, sides), *([each] for each in features if each.kind == "positive")]
 
 
-def _count_cases(ladders: Sequence[Sequence[PathFeature]]) -> int:
-    return math.prod(len(ladder) + 1 for ladder in ladders)
+def _count_cases(groups: Sequence[Sequence[PathFeature]]) -> int:
+    return math.prod(len(group) + 1 for group in groups)
 
 
-def _check_size(readings: Mapping[PathFeature, Any], cases: int) -> None:
-    if (count := sum(reading.kind == "barrier" for reading in readings)) > _MOST_BARRIERS:
+def _check_size(features: Mapping[PathFeature, Any], cases: int) -> None:
+    if (count := sum(feature.kind == "barrier" for feature in features)) > _MAX_BARRIERS:
         raise ValueError(
-            f"A PathPayoff may have at most {_MOST_BARRIERS:,} barriers, and this one has "
+            f"A PathPayoff may have at most {_MAX_BARRIERS:,} barriers, and this one has "
             f"{count:,}. Write it as a function of path.min and path.max."
         )
-    if cases > _MOST_CASES:
+    if cases > _MAX_CASES:
         raise ValueError(
-            f"A PathPayoff may use path.stays_positive with at most {int(math.log2(_MOST_CASES))} "
+            f"A PathPayoff may use path.stays_positive with at most {int(math.log2(_MAX_CASES))} "
             "different functions. If all of them must hold, join them in one function with min."
         )
 
 
-def _plain_parts(r: PathFeature) -> list[Any]:
-    return [r.kind, r.side, r.which if isinstance(r.which, float) else 0, str(r.component)]
+def _fingerprint_parts(feature: PathFeature) -> list[Any]:
+    key = feature.key if isinstance(feature.key, float) else 0
+    return [feature.kind, feature.side, key, str(feature.component)]
 
 
-def _times(p: Value, f: Callable[..., Value], x: State) -> Value:
-    """In a case that cannot happen, f may well be undefined."""
+def _survives(barrier: PathFeature, extreme: Value) -> Value:
+    return accumulators.is_inside(extreme, barrier.key, barrier.side)
+
+
+def _weighted(p: Value, f: Callable[..., Value], x: State) -> Value:
+    """p f(x), or 0 where the probability p is 0, because f may be undefined in such a case."""
     return np.where(p == 0, 0, p * f(x, p))
 
 
 def _where_possible(f: PathFunction, x: State, p: Value = 1.0) -> Value:
+    """f(x). If f is slow or is being checked, it is called only on the paths where p > 0."""
     if (f.is_plain and f.calls is None) or not np.ndim(p):
         return f(x, 0.0)[0]
     values, possible = np.zeros(len(p)), np.flatnonzero(p)
@@ -161,57 +176,54 @@ def _where_possible(f: PathFunction, x: State, p: Value = 1.0) -> Value:
     return values
 
 
-def _chances(barriers: Sequence[PathFeature], seen: Mapping[PathFeature, Value]) -> list[Value]:
-    """The probabilities that the path touched none of a ladder's barriers, one, two, and so on."""
-    survives = [
-        seen[r]
-        if r in seen
-        else 1.0 * accumulators.clears(seen[PathFeature("extreme", r.side)], r.which, r.side)
-        for r in barriers
-    ]
+def _touch_probabilities(
+    barriers: Sequence[PathFeature], known: Mapping[PathFeature, Value]
+) -> list[Value]:
+    """The probabilities that the path touched exactly 0, 1, 2, ... of a group's barriers."""
+    survives = [known[b] if b in known else 1.0 * _survives(b, known[b.extreme]) for b in barriers]
     survives.append(1.0)
     return [survives[0], *(further - nearer for nearer, further in pairwise(survives))]
 
 
-def _choose_watchers(
-    readings: Mapping[PathFeature, Any], system: System, way: str, areas: bool
+def _choose_accumulators(
+    features: Mapping[PathFeature, Any], system: System, estimator: str, areas: bool
 ) -> dict[PathFeature, PathAccumulator]:
-    """`way` is "naive", "bridge", or "shifted": the cheapest that keeps weak order 1."""
-    sampled = {r.side for r in readings if r.kind == "extreme"}
-    barred = {r.side for r in readings if r.is_indicator}
-    survival = accumulators.GridSurvival if way == "naive" else accumulators.BridgeSurvival
+    """`estimator` is "naive", "bridge", or "shifted", which is the cheapest with weak order 1."""
+    extreme_sides = {feature.side for feature in features if feature.kind == "extreme"}
+    barrier_sides = {feature.side for feature in features if feature.is_indicator}
+    survival = accumulators.GridSurvival if estimator == "naive" else accumulators.BridgeSurvival
     chosen: dict[PathFeature, PathAccumulator] = {}
-    for reading, detail in readings.items():
-        kind, side = reading.kind, reading.side
+    for feature, detail in features.items():
+        kind, side = feature.kind, feature.side
         if kind == "mean":
             # A bridge's area is not independent of its extremes, nor of the step's Lévy areas.
-            bridge = way == "bridge" and not (sampled or barred or areas)
-            chosen[reading] = (accumulators.BridgeMean if bridge else accumulators.GridMean)(
-                system.model.T
-            )
+            bridge = estimator == "bridge" and not (extreme_sides or barrier_sides or areas)
+            mean = accumulators.BridgeMean if bridge else accumulators.GridMean
+            chosen[feature] = mean(system.model.T)
         elif kind == "integral":
-            chosen[reading] = accumulators.Integral(_of_state("path.integral(g)", detail, system))
+            g = _state_function("path.integral(g)", detail, system)
+            chosen[feature] = accumulators.Integral(g)
         elif kind == "positive":
-            g = _of_state("path.stays_positive(g)", _least_entry(detail, system), system)
+            g = _state_function("path.stays_positive(g)", _smallest_entry(detail, system), system)
             own_side = 2.0 + len(chosen)  # neither LOW nor HIGH, nor that of another g
-            cuts = way != "naive" and not areas
-            chosen[reading] = accumulators.Positive(g, survival(0.0), own_side, cuts)
+            subdivides = estimator != "naive" and not areas
+            chosen[feature] = accumulators.FunctionSurvival(g, survival(0.0), own_side, subdivides)
         elif kind == "extreme":
-            shifts = way == "shifted" and side not in barred
+            shifts = estimator == "shifted" and side not in barrier_sides
             better = accumulators.ShiftedExtreme if shifts else accumulators.BridgeExtreme
-            chosen[reading] = (accumulators.GridExtreme if way == "naive" else better)(side)
-        elif kind == "barrier" and side not in sampled:  # or else the extreme decides
-            chosen[reading] = survival(reading.which, side)
+            chosen[feature] = (accumulators.GridExtreme if estimator == "naive" else better)(side)
+        elif kind == "barrier" and side not in extreme_sides:  # otherwise, use the extreme
+            chosen[feature] = survival(feature.key, side)
     return chosen
 
 
-def _of_state(usage: str, g: Callable[..., Value], system: System) -> PathFunction:
+def _state_function(usage: str, g: Callable[..., Value], system: System) -> PathFunction:
     check_argument_order(name := f"g(x, t) in {usage}", g)
     return PathFunction.scalar(name, g, system.x0, system.is_scalar, system.model.T)
 
 
-def _least_entry(g: Callable[..., Value], system: System) -> Callable[..., Value]:
-    """Several numbers are all positive if the least of them is."""
+def _smallest_entry(g: Callable[..., Value], system: System) -> Callable[..., Value]:
+    """Reduce g to one number. Several numbers are all positive if the smallest of them is."""
     check_argument_order(name := "g(x, t) in path.stays_positive(g)", g)
     function = PathFunction(name, g, system.x0, system.is_scalar, system.model.T)
     if function.gives_truths:

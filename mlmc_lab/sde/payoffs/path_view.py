@@ -1,4 +1,4 @@
-"""The `path` that a payoff is handed."""
+"""The argument `path` of a `PathPayoff`'s function."""
 
 import math
 from collections.abc import Callable
@@ -17,83 +17,118 @@ from mlmc_lab.sde.payoffs.accumulators import HIGH, LOW
 from mlmc_lab.sde.user_functions.guarded_arrays import Misuse, OneNumber
 from mlmc_lab.sde.user_functions.operands import NotPlainArithmetic, Operand, vector
 
-Identities = dict[int, tuple[Any, Any]]  # by `id`: an object, and what it was first known by
+Identities = dict[int, tuple[Any, Any]]  # maps id(x) to x and its first `_identity`
 
 
 class PathFeature(NamedTuple):
-    """One number that a payoff may ask of a path."""
+    """One number that a payoff can read from a path. Saved runs hold fingerprints of `kind`."""
 
     kind: str  # "final", "state", "mean", "extreme", "barrier", "at", "integral" or "positive"
     side: float = 0.0
-    which: Any = None  # the barrier, the date over T, or what tells functions apart
-    component: int | None = None  # of the state, if it is not the underlying that is read
+    key: Any = None  # the barrier, the date as a fraction of T, or the `_identity` of g
+    component: int | None = None  # the component of the state, or None for the underlying
 
     @property
     def is_indicator(self) -> bool:
         return self.kind in ("barrier", "positive")
 
-    def typical(self, system: System) -> float:
+    @property
+    def extreme(self) -> "PathFeature":
+        """The minimum for a lower barrier, or the maximum for an upper one."""
+        return PathFeature("extreme", self.side)
+
+    def initial_value(self, system: System) -> float:
         k = self.component
         return system.model.underlying_of(system.x0) if k is None else system.x0[k]
 
 
 class PathView:
-    """What a `PathPayoff` sees. `read` is given each reading, with its date or its function."""
+    """One path of the state X and of the underlying S, as a `PathPayoff`'s function sees it.
+
+    It holds no values. Each member calls `read` with a `PathFeature`, and with the feature's date
+    or function if it has one.
+    """
 
     def __init__(
         self, read: Callable[[PathFeature, Any], Value], system: System, identities: Identities
     ) -> None:
         self._read, self._system, self._identities = read, system, identities
 
-    final = property(lambda self: self._read(PathFeature("final"), None))
-    mean = property(lambda self: self._read(PathFeature("mean"), None))
-    min = property(lambda self: self._read(PathFeature("extreme", LOW), None))
-    max = property(lambda self: self._read(PathFeature("extreme", HIGH), None))
-    state = property(lambda self: self.state_at(self._system.model.T))
+    @property
+    def final(self) -> Value:
+        """S(T)."""
+        return self._read(PathFeature("final"), None)
+
+    @property
+    def mean(self) -> Value:
+        """The integral of S over [0, T], divided by T."""
+        return self._read(PathFeature("mean"), None)
+
+    @property
+    def min(self) -> Value:
+        """The minimum of S over [0, T]. It is a minimum over time, and not over components."""
+        return self._read(PathFeature("extreme", LOW), None)
+
+    @property
+    def max(self) -> Value:
+        """The maximum of S over [0, T]."""
+        return self._read(PathFeature("extreme", HIGH), None)
+
+    @property
+    def state(self) -> Value:
+        """X(T): a number for a scalar model, and otherwise an array of d numbers."""
+        return self.state_at(self._system.model.T)
 
     def at(self, t: Any) -> Value:
-        return _array([self.at(date) for date in t]) if np.ndim(t) else self._on(t, None)
+        """S(t), for 0 <= t <= T. A list of dates gives an array with an entry for each date."""
+        return _array([self.at(date) for date in t]) if np.ndim(t) else self._value_at(t, None)
 
     def state_at(self, t: Any) -> Value:
+        """X(t), with the shape of `state`. A list of dates adds a first axis for the dates."""
         if np.ndim(t):
             return _array([self.state_at(date) for date in t])
-        x = [self._on(t, k) for k in range(self._system.d)]
+        x = [self._value_at(t, k) for k in range(self._system.d)]
         return x[0] if self._system.is_scalar else _array(x)
 
     def integral(self, g: Callable[[Value, Value], Value]) -> Value:
+        """The integral of g(X(t), t) over [0, T]. The function g must not use `path` itself."""
         return self._of_function("integral", "path.integral(g)", g)
 
     def stays_positive(self, g: Callable[[Value, Value], Value]) -> Value:
+        """Whether g(X(t), t) > 0 for all t. If g gives several numbers, all must stay positive."""
         return _indicator(self._of_function("positive", "path.stays_positive(g)", g))
 
     def stays_above(self, a: float) -> Value:
-        return self._clears(_fixed("A barrier", a), LOW)
+        """Whether S(t) > a for all t. The result is 0 or 1, and also works with ~, & and |."""
+        return self._stays_inside(_fixed_number("A barrier", a), LOW)
 
     def stays_below(self, b: float) -> Value:
-        return self._clears(_fixed("A barrier", b), HIGH)
+        """Whether S(t) < b for all t."""
+        return self._stays_inside(_fixed_number("A barrier", b), HIGH)
 
     def stays_between(self, a: float, b: float) -> Value:
-        if _fixed("A barrier", a) >= _fixed("A barrier", b):
+        """Whether a < S(t) < b for all t. Either barrier may be infinite."""
+        if _fixed_number("A barrier", a) >= _fixed_number("A barrier", b):
             raise Misuse(f"path.stays_between(a, b) needs a < b, got {a:g} and {b:g}")
         return self.stays_above(a) & self.stays_below(b)
 
-    def _on(self, t: Any, component: int | None) -> Value:
+    def _value_at(self, t: Any, component: int | None) -> Value:
         T = self._system.model.T
-        if not 0 <= (part := fraction(t := _fixed("A date", t), T)) <= 1:
+        if not 0 <= (part := fraction(t := _fixed_number("A date", t), T)) <= 1:
             raise Misuse(f"The path has a value for a date from 0 to T = {T:g}, got {t:g}")
         if part == 1:
             return self._read(
                 PathFeature("final" if component is None else "state", 0, None, component), None
             )
-        reading = PathFeature("at", 0, part, component)
-        return self._read(reading, t) if part else np.float64(reading.typical(self._system))
+        feature = PathFeature("at", 0, part, component)
+        return self._read(feature, t) if part else np.float64(feature.initial_value(self._system))
 
     def _of_function(self, kind: str, usage: str, g: Any) -> Value:
         if not callable(g):
             raise Misuse(f"{usage} needs a function g(x, t), got {g!r}")
-        return self._read(PathFeature(kind, which=_identity(g, self._identities)), g)
+        return self._read(PathFeature(kind, key=_identity(g, self._identities)), g)
 
-    def _clears(self, barrier: float, side: float) -> Value:
+    def _stays_inside(self, barrier: float, side: float) -> Value:
         if math.isinf(barrier):
             return _Indicator(side * barrier < 0)
         return _indicator(self._read(PathFeature("barrier", side, barrier), None))
@@ -112,7 +147,7 @@ def _indicator(value: Value) -> Value:
 
 
 class _Indicator(float):
-    """0 or 1. It adds and subtracts as a number does, and takes ~, & and | as a truth does."""
+    """0 or 1. It acts as a number in arithmetic, and as a boolean with ~, & and |."""
 
     def __invert__(self) -> "_Indicator":
         return _Indicator(not self)
@@ -126,14 +161,14 @@ class _Indicator(float):
     __rand__, __ror__ = __and__, __or__
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
-        if method == "reduce":  # as in np.all(path.stays_above(70)), meant for several assets
+        if method == "reduce":  # as in np.all(path.stays_above(70)), which tests only one asset
             raise OneNumber
         plain = bool if ufunc.__name__.startswith(("bitwise", "invert")) else float
         operands = tuple(plain(x) if isinstance(x, _Indicator) else x for x in operands)
         return getattr(ufunc, method)(*operands, **options)
 
 
-def _fixed(name: str, value: Any) -> float:
+def _fixed_number(name: str, value: Any) -> float:
     if isinstance(value, float) and not math.isnan(value):
         return float(value)
     if isinstance(value, Operand):
@@ -148,10 +183,11 @@ def _fixed(name: str, value: Any) -> float:
 
 
 def _identity(x: Any, known: Identities, depth: int = 6) -> Any:
-    """What tells one g(x, t) from another. A lambda is a new object in every call of the payoff.
+    """A key that tells one function g(x, t) from another.
 
-    So a function is known by its code and the values of its variables. A list or any other object
-    that outlives a call, such as a cache, keeps the identity that it had when it was first seen.
+    `id` would not do, because a lambda is a new object in every call of the payoff. So the key of a
+    function is its code and the values of its variables. An object that outlives a call, such as a
+    list or a cache, keeps the key that it had when it was first seen.
     """
     if isinstance(x, Operand):
         raise NotPlainArithmetic("g(x, t) depends on the path")
@@ -163,7 +199,7 @@ def _identity(x: Any, known: Identities, depth: int = 6) -> Any:
         return known[id(x)][1]
     inner = partial(_identity, known=known, depth=depth - 1)
     if isinstance(x, FunctionType):
-        return x.__code__, *map(inner, [*variables(x), x.__defaults__, x.__kwdefaults__])
+        return x.__code__, *map(inner, [*closure_values(x), x.__defaults__, x.__kwdefaults__])
     if isinstance(x, np.ndarray):
         identity = x.item() if x.size == 1 else x.tobytes()
     elif isinstance(x, list | tuple | dict):
@@ -178,10 +214,10 @@ def _identity(x: Any, known: Identities, depth: int = 6) -> Any:
     return identity
 
 
-def variables(f: FunctionType) -> list[Any]:
-    """The values of the variables that f takes from the function around it."""
+def closure_values(f: FunctionType) -> list[Any]:
+    """The values of the variables that f takes from the function that encloses it."""
     values = []
     for cell in f.__closure__ or ():
-        with suppress(ValueError):  # one that is not yet set
+        with suppress(ValueError):  # the variable has no value yet
             values.append(cell.cell_contents)
     return values

@@ -1,4 +1,4 @@
-"""Rules: ways to turn a discrete path into a payoff."""
+"""Payoff rules. A rule turns a discrete path into a payoff, by one particular estimator."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -14,7 +14,7 @@ from mlmc_lab.sde.arithmetic import State, Value
 from mlmc_lab.sde.payoffs.accumulators import PathAccumulator, Piece, Stride
 from mlmc_lab.sde.user_functions.path_function import PathFunction
 
-#: At the fractions of T that a rule asked for: the underlying, and then the state if it is needed.
+# For each date, as a fraction of T: the underlying, followed by the state if a rule needs it.
 Dates = Mapping[float, State]
 
 
@@ -23,69 +23,83 @@ class End(NamedTuple):
 
     s: Value  # the underlying
     x: State
-    variance: Value  # of a step from here; for a smoothing rule, of the step that was left out
+    variance: Value  # of the underlying over one step; for a smoothing rule, the last one
     dates: Dates = MappingProxyType({})
 
 
-class Rule:
-    """Its memory has an entry for each of its watchers."""
+class PayoffRule:
+    """The base class of the rules.
+
+    The loop keeps a `memory` for each rule, with one entry for each of the rule's accumulators. It
+    calls `update` after every step, and `value` at the end of the path.
+    """
 
     watchers: Sequence[PathAccumulator] = ()
-    dates: Sequence[float] = ()  # which the grid must include
-    smooths = False  # whether the last fine step is to be averaged over, not taken
+    dates: Sequence[float] = ()  # the times that the grid must include
+    smooths = False  # whether it takes the expectation over the last fine step
     needs_end_variance = needs_states = False
-    functions: Sequence[PathFunction] = ()  # of the user's
-    reads = ""  # the fingerprint of the barriers and dates that those read
+    functions: Sequence[PathFunction] = ()  # the user's functions that it calls
+    features_fingerprint = ""  # of the barriers and dates that those functions read
 
     def value(self, memory: State, end: End) -> Value:
         raise NotImplementedError
 
     def is_up_to_date(self) -> bool:
-        """False if a user's function has come to read something else of the path."""
+        """False if a user's function now reads different features of the path."""
         return True
 
-    def follow(self, memory: State, stride: Stride, drawn: Sequence[State], cut: Value) -> State:
-        """Show a step to every watcher. `drawn` has their random numbers for each fine step."""
-        strides = [watcher.sees(stride) for watcher in self.watchers]
-        cuts = dict.fromkeys((watcher.side for watcher in self.watchers), cut)
-        if stride.pieces and self.is_two_sided:
-            # A whole step treats its sides as independent. A midpoint that two of them saw would
-            # link them, and the sum would not telescope. So only the nearest side sees it.
-            nearest = self._nearest_side(memory, strides)
-            cuts = {side: np.where(nearest == side, cut, 0) for side in cuts}
-        each = zip(self.watchers, memory, strides, zip(*drawn, strict=True), strict=True)
-        return tuple(w.follow(kept, seen, numbers, cuts[w.side]) for w, kept, seen, numbers in each)
+    def update(
+        self, memory: State, step: Stride, draws: Sequence[State], subdivide: Value
+    ) -> State:
+        """Return the memory after a step. `draws` has the random numbers for each fine step."""
+        views = [acc.view_of(step) for acc in self.watchers]
+        subdivides = dict.fromkeys((acc.side for acc in self.watchers), subdivide)
+        if step.subsegments and self.is_two_sided:
+            # An undivided step treats its minimum and its maximum as independent. If both used the
+            # same midpoint they would be dependent, and the sum would not telescope. So only the
+            # side that the path is nearest to uses the midpoint.
+            nearest = self._nearest_side(memory, views)
+            subdivides = {side: np.where(nearest == side, subdivide, 0) for side in subdivides}
+        zipped = zip(self.watchers, memory, views, zip(*draws, strict=True), strict=True)
+        return tuple(
+            acc.update(entry, view, numbers, subdivides[acc.side])
+            for acc, entry, view, numbers in zipped
+        )
 
-    def _nearest_side(self, memory: State, strides: Sequence[Stride]) -> Value:
-        each = sorted(zip(self.watchers, memory, strides, strict=True), key=lambda e: -e[0].side)
+    def _nearest_side(self, memory: State, views: Sequence[Stride]) -> Value:
+        zipped = sorted(zip(self.watchers, memory, views, strict=True), key=lambda e: -e[0].side)
         nearest: Value = 0.0
         least: Value = math.inf
-        for watcher, kept, stride in each:
-            if watcher.interpolates:
-                room = np.divide(watcher.room(kept, stride.whole), stride.whole.variance)
-                nearest = np.where(least < room, nearest, watcher.side)
-                least = np.minimum(least, room)
+        for acc, entry, step in zipped:
+            if acc.interpolates:
+                scaled = np.divide(acc.distance_product(entry, step.whole), step.whole.variance)
+                nearest = np.where(least < scaled, nearest, acc.side)
+                least = np.minimum(least, scaled)
         return nearest
 
-    def room(self, memory: State, piece: Piece) -> Value:
-        """The least of any watcher that interpolates."""
-        each = zip(self.watchers, memory, strict=True)
-        rooms = [w.room(kept, piece) for w, kept in each if w.interpolates and w.side]
-        return reduce(np.minimum, rooms) if rooms else math.inf
+    def distance_product(self, memory: State, segment: Piece) -> Value:
+        """The smallest `distance_product` of the accumulators that interpolate."""
+        zipped = zip(self.watchers, memory, strict=True)
+        products = [
+            acc.distance_product(entry, segment)
+            for acc, entry in zipped
+            if acc.interpolates and acc.side
+        ]
+        return reduce(np.minimum, products) if products else math.inf
 
     @property
     def is_two_sided(self) -> bool:
-        return len({watcher.side for watcher in self.watchers if watcher.interpolates}) > 1
+        return len({acc.side for acc in self.watchers if acc.interpolates}) > 1
 
     @property
     def needs_normal_noise(self) -> bool:
-        looks_between = any(watcher.interpolates for watcher in self.watchers)
+        looks_between = any(acc.interpolates for acc in self.watchers)
         return self.smooths or self.needs_end_variance or looks_between
 
 
 @dataclass
-class Final(Rule):
-    """A function of the end of the path alone."""
+class Final(PayoffRule):
+    """A rule that needs only the end of the path."""
 
     function: Callable[[End], Value]
     functions: Sequence[PathFunction] = ()
@@ -95,29 +109,29 @@ class Final(Rule):
 
 
 @dataclass
-class SmoothedSteps(Rule):
-    """A sum of steps, averaged over a last Euler step: each indicator becomes a probability."""
+class SmoothedSteps(PayoffRule):
+    """The expectation of a step function over a last Euler step: a sum of normal probabilities."""
 
-    steps: Sequence[tuple[float, float]]  # where, and how high
+    steps: Sequence[tuple[float, float]]  # the position and the height of each jump
     smooths = True
 
     def value(self, memory: State, end: End) -> Value:
-        spread = np.sqrt(end.variance)
+        deviation = np.sqrt(end.variance)
         return sum(
-            height * np.where(spread > 0, ndtr((end.s - strike) / spread), end.s > strike)
+            height * np.where(deviation > 0, ndtr((end.s - strike) / deviation), end.s > strike)
             for strike, height in self.steps
         )
 
 
 @dataclass
-class SmoothedGain(Rule):
-    """The positive part of `gain(s)`, whose slope is 1 or -1, averaged over a last Euler step."""
+class SmoothedGain(PayoffRule):
+    """The expectation of max(gain(s), 0) over a last Euler step. `gain` has slope 1 or -1."""
 
     gain: Callable[[Value], Value]
     smooths = True
 
     def value(self, memory: State, end: End) -> Value:
-        gain, spread = self.gain(end.s), np.sqrt(end.variance)
-        u = np.divide(gain, spread)
-        smooth = gain * ndtr(u) + spread * np.exp(-0.5 * u * u) / math.sqrt(2 * math.pi)
-        return np.where(spread > 0, smooth, np.maximum(gain, 0))
+        gain, deviation = self.gain(end.s), np.sqrt(end.variance)
+        u = np.divide(gain, deviation)
+        smooth = gain * ndtr(u) + deviation * np.exp(-0.5 * u * u) / math.sqrt(2 * math.pi)
+        return np.where(deviation > 0, smooth, np.maximum(gain, 0))

@@ -9,21 +9,22 @@ from mlmc_lab.sampling.errors import CostLimitError, non_finite_error
 from mlmc_lab.sde.dynamics.engine import NEGLIGIBLE, Given, fair_binomial
 from mlmc_lab.sde.stepping.stepper import Stepper
 
-_MOST_OUTCOMES = 1e10  # the paper's own limit
-_CHEAP = 5000  # outcomes
+_MAX_OUTCOMES = 1e10  # the limit in Debrabant et al. (2019)
+_CHEAP_OUTCOMES = 5000  # the most outcomes that `lattice_bias` enumerates at one depth
 _BLOCK = 2**13
 
 
 def enumerate_level_zero(stepper: Stepper) -> tuple[float, int]:
     """The exact mean of the one-step payoff, and the number of outcomes, (2**L + 1)**m.
 
-    All of them are charged for, as in Debrabant et al., though the negligible ones are skipped.
+    The cost counts every outcome, as in Debrabant et al. (2019), although the outcomes with a
+    negligible probability are skipped.
     """
     tosses, m = stepper.refinement ** (stepper.depth or 0), stepper.system.m
-    if m * math.log(tosses + 1) > math.log(_MOST_OUTCOMES):
+    if m * math.log(tosses + 1) > math.log(_MAX_OUTCOMES):
         raise CostLimitError(
             f"Enumerating level 0 at depth {stepper.depth} with {m} Brownian motion(s) would take "
-            f"{tosses + 1}**{m} paths, more than the limit of {_MOST_OUTCOMES:.0e}. Sample it "
+            f"{tosses + 1}**{m} paths, more than the limit of {_MAX_OUTCOMES:.0e}. Sample it "
             "instead, with enumerated=False, or choose a larger eps."
         )
     probabilities = fair_binomial(tosses)
@@ -41,25 +42,25 @@ def enumerate_level_zero(stepper: Stepper) -> tuple[float, int]:
 
 
 def lattice_bias(stepper: Stepper) -> tuple[float, int]:
-    """The likely size of the bias that comes from the lattice itself, and the cost of finding it.
+    """Estimate the bias from using a random walk for Brownian motion. Also returns the cost.
 
-    It is common to all levels, so their differences hide it. It shows in how the exact mean on
-    level 0 moves with the depth. That movement oscillates, so its envelope is extrapolated: like
-    h if the payoff is continuous, and like sqrt(h) if it jumps.
+    All levels have this same bias, so the corrections do not show it. It shows in how the exact
+    mean on level 0 changes with the depth. The changes oscillate, so their envelope is
+    extrapolated: in proportion to h if the payoff is continuous, and to sqrt(h) if it jumps.
     """
     M, m = stepper.refinement, stepper.system.m
-    depths = [depth for depth in range(12) if (M**depth + 1) ** m <= _CHEAP]
-    if len(depths) < 2:  # so many Brownian motions that their lattices blur one another
+    depths = [depth for depth in range(12) if (M**depth + 1) ** m <= _CHEAP_OUTCOMES]
+    if len(depths) < 2:  # with so many Brownian motions, their sum is already close to normal
         return 0.0, 0
     means, counts = zip(
         *(enumerate_level_zero(replace(stepper, steps=1, depth=d)) for d in depths), strict=True
     )
-    moves, h = np.abs(np.diff(means)), float(M) ** -np.array(depths[1:])
-    if not moves.any():
+    changes, h = np.abs(np.diff(means)), float(M) ** -np.array(depths[1:])
+    if not changes.any():
         return 0.0, sum(counts)
-    half = len(moves) // 2
-    jumps = half > 0 and np.max((moves / h**0.75)[half:]) > np.max((moves / h**0.75)[:half])
+    half = len(changes) // 2
+    jumps = half > 0 and np.max((changes / h**0.75)[half:]) > np.max((changes / h**0.75)[:half])
     order = 0.5 if jumps else 1.0
-    # A move is the difference of two biases, of which the earlier is the larger.
-    envelope = np.max((moves / h**order)[half:]) / M**order
+    # Each change is the difference of two biases, and the one at the smaller depth is the larger.
+    envelope = np.max((changes / h**order)[half:]) / M**order
     return float(envelope * (stepper.steps * M ** (stepper.depth or 0)) ** -order), sum(counts)

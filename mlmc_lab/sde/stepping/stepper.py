@@ -1,4 +1,4 @@
-"""The time-stepping loop, which serves every model, scheme, payoff, coupling and engine."""
+"""The time-stepping loop. There is only one, for every model, scheme, payoff and engine."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ import numpy as np
 
 from mlmc_lab.sde.arithmetic import State, Value, stack
 from mlmc_lab.sde.dynamics.engine import Engine, NumpyEngine
-from mlmc_lab.sde.dynamics.grid import Grid, fraction, through
+from mlmc_lab.sde.dynamics.grid import Grid, fraction, times_with_dates
 from mlmc_lab.sde.dynamics.noise import Noise
 from mlmc_lab.sde.payoffs.rules import Dates
 from mlmc_lab.sde.stepping import couplings
@@ -21,35 +21,47 @@ CoupledPaths = tuple[PathState, ...]
 
 @dataclass(frozen=True)
 class Stepper(OneStep):
+    """Simulates the coupled paths of a level. Start reading at `payoffs`.
+
+    The private methods work on one path alone, or on the first 2, 3 or 4 of these paths: the coarse
+    path, the fine path, the antithetic path, and a second coarse path that is subdivided at the
+    points of the antithetic path.
+    """
+
     refinement: int
     steps: int  # on level 0, before any dates are added
     coupling: str
     subsampled: bool
-    depth: int | None  # the level of the two-point increments, if the noise is binomial
+    depth: int | None  # with binomial noise, the level on which the increments are ±sqrt(h)
 
     def payoffs(
         self, level: int, engine: Engine, rule_engine: Engine | None = None
     ) -> tuple[Payoffs, Payoffs]:
-        """The fine and the coarse payoffs: the sampler contract, for one path.
+        """The fine and the coarse payoffs of one sample, with a value for each rule.
 
-        If there is a `rule_engine`, `engine` serves only the increments, in order of time.
+        If there is a `rule_engine`, the rules draw their random numbers from it. `engine` then
+        supplies only the Brownian increments, in order of time.
         """
-        stacked = self.system.is_long and isinstance(engine, NumpyEngine) and not self.subsampled
+        can_stack = isinstance(engine, NumpyEngine) and not self.subsampled
+        stacked = can_stack and self.system.is_high_dimensional
         noise = replace(self.noise(engine, rule_engine), stacked=stacked)
         if level == 0:
-            return self._walk(1, 0, noise)[0], [0.0] * len(self.rules)
+            return self._simulate(1, 0, noise)[0], [0.0] * len(self.rules)
         if self.coupling == "independent":
-            return self._walk(1, level, noise)[0], self._walk(1, level - 1, noise)[0]
+            return self._simulate(1, level, noise)[0], self._simulate(1, level - 1, noise)[0]
         if self.coupling == "standard":
-            coarse, fine = self._walk(2, level, noise)
+            coarse, fine = self._simulate(2, level, noise)
             return fine, coarse
-        # A coarse path that looks at the fine path's midpoints gets a double for the twin's.
-        twice = self._cuts_fairly or (self._smooths and not (self.subsampled or self.as_printed))
-        coarse, fine, twin, *second = self._walk(3 + twice, level, noise)
+        # If the coarse payoff uses the fine path's midpoints, a second coarse path uses the
+        # antithetic path's midpoints.
+        second_coarse = self._subdivides_without_bias or (
+            self._smooths and not (self.subsampled or self.uses_midpoint_estimator)
+        )
+        coarse, fine, twin, *second = self._simulate(3 + second_coarse, level, noise)
         return _average(fine, twin), reduce(_average, second, coarse)
 
     def samples(self, level: int, n: int, *engines: Engine) -> tuple[np.ndarray, np.ndarray]:
-        """`payoffs` on a NumPy engine, as arrays with a row for each rule."""
+        """Run `payoffs` on a NumPy engine, and return arrays with a row for each rule."""
         with np.errstate(all="ignore"):  # estimators report NaNs, with the level and a remedy
             fine, coarse = self.payoffs(level, *engines)
         return rows(fine, n), rows(coarse, n)
@@ -73,99 +85,107 @@ class Stepper(OneStep):
     @cached_property
     def times(self) -> tuple[float, ...]:
         """The grid of level 0. It includes the dates, so that every level has them exactly."""
-        return through(self.dates, self.steps, self.system.model.T)
+        return times_with_dates(self.dates, self.steps, self.system.model.T)
 
-    def _walk(self, paths: int, level: int, noise: Noise) -> list[Payoffs]:
-        """The payoffs of one path alone; or of the coarse path, the fine, and those of a twin."""
+    def _simulate(self, paths: int, level: int, noise: Noise) -> list[Payoffs]:
+        """Simulate this number of coupled paths up to T, and return the payoffs of each."""
         if self._smooths:
-            return [self._smoothed(last) for last in self.last_steps(paths, level, noise)]
-        now, grid = self._start(paths, noise), self.even_grid(level)
+            return [self._smoothed_payoffs(last) for last in self.last_steps(paths, level, noise)]
+        states, grid = self._start(paths, noise), self.even_grid(level)
         dates: list[Dates] = [{}] * paths
         if self.dates:
-            now, dates = self._march_through_dates(now, level, noise)
+            states, dates = self._advance_over_dates(states, level, noise)
             grid = Grid(0, self.times[-1] - self.times[-2], self.refinement**level)
         else:
-            now = self._march(now, grid, level, noise)
+            states = self._advance_over_grid(states, grid, level, noise)
         spans = [self.refinement, 1, 1, self.refinement][:paths] if paths > 1 else [1]
-        return [self.ended(p, n * grid.h, d) for p, n, d in zip(now, spans, dates, strict=True)]
+        return [self.ended(p, n * grid.h, d) for p, n, d in zip(states, spans, dates, strict=True)]
 
     def last_steps(self, paths: int, level: int, noise: Noise) -> list[LastStep]:
-        """The paths of `_walk`, stopped before the step that holds the last fine increment."""
-        grid = self.even_grid(level)
-        now = self._march(self._start(paths, noise), grid, level, noise, short_by=1)
+        """Simulate the coupled paths, but stop before the step that has the last fine increment."""
+        states, grid = self._start(paths, noise), self.even_grid(level)
+        states = self._advance_over_grid(states, grid, level, noise, skip_last=True)
         n = grid.steps - (1 if paths == 1 else self.refinement)
-        legs = zip(now, self._itinerary(now, n, grid, level, noise), strict=True)
+        zipped = zip(states, self._draw_steps(states, n, grid, level, noise), strict=True)
         return [
-            LastStep(self._follow(path, n, grid, steps), grid.time(n + len(steps)), grid.h, last)
-            for path, (*steps, last) in legs
+            LastStep(
+                self._take_steps(path, n, grid, steps), grid.time(n + len(steps)), grid.h, last
+            )
+            for path, (*steps, last) in zipped
         ]
 
     def _start(self, paths: int, noise: Noise) -> CoupledPaths:
         start = self.start
         return (start._replace(x=stack(start.x)) if noise.stacked else start,) * paths
 
-    def _march(
-        self, now: CoupledPaths, grid: Grid, level: int, noise: Noise, short_by: int = 0
+    def _advance_over_grid(
+        self, states: CoupledPaths, grid: Grid, level: int, noise: Noise, skip_last: bool = False
     ) -> CoupledPaths:
-        parts = 1 if len(now) == 1 else self.refinement  # fine steps in a coarse one
+        parts = 1 if len(states) == 1 else self.refinement  # fine steps in a coarse one
         count = grid.steps // parts
 
-        def cross(now: CoupledPaths, k: Value) -> CoupledPaths:
-            legs = zip(now, self._itinerary(now, k * parts, grid, level, noise), strict=True)
-            return tuple(self._follow(path, k * parts, grid, steps) for path, steps in legs)
+        def body(states: CoupledPaths, k: Value) -> CoupledPaths:
+            zipped = zip(
+                states, self._draw_steps(states, k * parts, grid, level, noise), strict=True
+            )
+            return tuple(self._take_steps(path, k * parts, grid, steps) for path, steps in zipped)
 
-        if level == 0 and count == 1:  # level 0 draws most of the samples: spare it a loop
-            return now if short_by else cross(now, 0)
-        return noise.engine.repeat(count - short_by, cross, now)
+        if level == 0 and count == 1:  # most samples are on level 0, so avoid a loop there
+            return states if skip_last else body(states, 0)
+        return noise.engine.repeat(count - skip_last, body, states)
 
-    def _march_through_dates(
-        self, now: CoupledPaths, level: int, noise: Noise
+    def _advance_over_dates(
+        self, states: CoupledPaths, level: int, noise: Noise
     ) -> tuple[CoupledPaths, list[Dates]]:
         model = self.system.model
 
-        def cross(now: CoupledPaths, interval: State) -> tuple[CoupledPaths, State]:
-            start, length = interval
-            now = self._march(now, Grid(start, length, self.refinement**level), level, noise)
-            return now, tuple(value for path in now for value in self.on_a_date(path.x))
+        def body(states: CoupledPaths, interval: State) -> tuple[CoupledPaths, State]:
+            grid = Grid(interval[0], interval[1], self.refinement**level)
+            states = self._advance_over_grid(states, grid, level, noise)
+            return states, tuple(value for path in states for value in self.on_a_date(path.x))
 
         intervals = [(start, end - start) for start, end in pairwise(self.times)]
-        now, seen = noise.engine.scan(intervals, cross, now)
+        states, at_dates = noise.engine.scan(intervals, body, states)
         ends = [fraction(t, model.T) for t in self.times[1:]]
-        width = len(seen[0]) // len(now)
-        each = ([row[k * width : (k + 1) * width] for row in seen] for k in range(len(now)))
-        return now, [dict(zip(ends, path, strict=True)) for path in each]
+        width = len(at_dates[0]) // len(states)
+        by_path = (
+            [row[k * width : (k + 1) * width] for row in at_dates] for k in range(len(states))
+        )
+        return states, [dict(zip(ends, path, strict=True)) for path in by_path]
 
     def on_a_date(self, x: State) -> State:
-        """What the rules need to have kept of the state."""
+        """The values to keep at a date: the underlying, and the state if a rule needs it."""
         whole = any(rule.needs_states for rule in self.rules)
         return self.system.model.underlying_of(x), *(x if whole else ())
 
-    def _itinerary(
-        self, now: CoupledPaths, n: Value, grid: Grid, level: int, noise: Noise
+    def _draw_steps(
+        self, states: CoupledPaths, n: Value, grid: Grid, level: int, noise: Noise
     ) -> list[list[Step]]:
-        """Draw the noise for the coarse step from point n, and return the steps of each path."""
-        paths, h = len(now), grid.h
+        """Draw the noise for the coarse step from grid point n, and return each path's steps."""
+        paths, h = len(states), grid.h
         if paths == 1:
             sides = couplings.subsamples(level) if self.subsampled else 1
             increment = couplings.polygon(noise, h, sides) if sides > 1 else noise.increment(h)
             return [[Step(increment, [increment], [self.draw(noise, h)])]]
         if self.subsampled:
-            drive = couplings.subsampled(noise, h, level)
+            increments = couplings.subsampled(noise, h, level)
             if paths == 4:
-                near, _ = self._without_areas(now[0], grid.time(n), 2 * h, drive.coarse)
-                drive = couplings.reversed_where(near, drive)
+                near, _ = self._step_without_areas(
+                    states[0], grid.time(n), 2 * h, increments.coarse
+                )
+                increments = couplings.reverse_whole_step_where(near, increments)
         else:
-            drive = couplings.shared(noise, h, self.refinement)
-        drawn = [self.draw(noise, h) for _ in drive.fine]
-        orders = drive.fine, drive.twin
-        coarse, second = ([Step(drive.coarse, parts, drawn)] for parts in orders)
+            increments = couplings.shared(noise, h, self.refinement)
+        draws = [self.draw(noise, h) for _ in increments.fine]
+        orders = increments.fine, increments.twin
+        coarse, second = ([Step(increments.coarse, parts, draws)] for parts in orders)
         fine, twin = (
-            [Step(part, [part], [numbers]) for part, numbers in zip(parts, drawn, strict=True)]
+            [Step(part, [part], [numbers]) for part, numbers in zip(parts, draws, strict=True)]
             for parts in orders
         )
         return [coarse, fine, twin, second][:paths]
 
-    def _follow(self, path: PathState, n: Value, grid: Grid, steps: list[Step]) -> PathState:
+    def _take_steps(self, path: PathState, n: Value, grid: Grid, steps: list[Step]) -> PathState:
         """Take `steps` from the n-th point of the fine grid."""
         for k, step in enumerate(steps):
             end = grid.time(n + k + len(step.parts)) if any(path.memory) else None
@@ -174,7 +194,7 @@ class Stepper(OneStep):
 
 
 def rows(values: Sequence[Value], n: int) -> np.ndarray:
-    """A row for each value, which may be one number for all n paths."""
+    """An array with a row for each value. A value may be one number for all n paths."""
     array = np.empty((len(values), n))
     for row, value in zip(array, values, strict=True):
         row[:] = value

@@ -1,4 +1,4 @@
-"""A level's payoffs as functions on the unit cube, which is how quasi-Monte Carlo sees them."""
+"""The payoffs of a level as functions on the unit cube, for quasi-Monte Carlo."""
 
 from collections.abc import Callable
 from functools import cached_property, partial
@@ -24,45 +24,53 @@ class UnitCubePayoff:
         with np.errstate(all="ignore"):
             stepper.payoffs(level, path, rule)
         self.dimension = path.draws + rule.draws
-        self._split = path.draws
-        # The watchers draw in the same order in every step.
-        self._exponential = np.resize(np.array(rule.exponentials, dtype=bool), rule.draws)
-        self._compiled, self._fused = compiled, dict[str, Any]()
-        # A rule that averages over the last step needs the path before it, not the path's end.
-        self._built = self._split // stepper.system.m - all(r.smooths for r in stepper.rules)
+        self._path_draws = path.draws
+        # The accumulators draw in the same order in every step, so the pattern repeats.
+        self._is_exponential = np.resize(np.array(rule.exponentials, dtype=bool), rule.draws)
+        self._compiled, self._fused_kernels = compiled, dict[str, Any]()
+        # Smoothing rules do not use the last increment, so the construction leaves it out.
+        self._constructed_steps = self._path_draws // stepper.system.m - all(
+            r.smooths for r in stepper.rules
+        )
 
-    def fused(self, construction: str) -> Any:
-        """A kernel that makes its own points, or None. PCA needs all of a path's at once."""
-        if not self._compiled or _clean(construction) == "pca":
+    def fused_kernel(self, construction: str) -> Any:
+        """A compiled kernel that also generates the points. None on NumPy, and None for PCA.
+
+        PCA needs all the coordinates of a point at once.
+        """
+        if not self._compiled or _clean_construction(construction) == "pca":
             return None
         from mlmc_lab.sde.compiled.qmc_kernels import FusedKernel
 
-        if construction not in self._fused:
-            stepper, bridged = self.stepper, self._built * (_clean(construction) == "bridge")
-            payoffs, m = partial(stepper.payoffs, self._level), stepper.system.m
-            self._fused[construction] = FusedKernel(
-                payoffs, len(stepper.rules), self._split, m, bridged
+        if construction not in self._fused_kernels:
+            stepper, bridged = (
+                self.stepper,
+                self._constructed_steps * (_clean_construction(construction) == "bridge"),
             )
-        return self._fused[construction]
+            payoffs, m = partial(stepper.payoffs, self._level), stepper.system.m
+            self._fused_kernels[construction] = FusedKernel(
+                payoffs, len(stepper.rules), self._path_draws, m, bridged
+            )
+        return self._fused_kernels[construction]
 
     def payoffs(
         self, points: np.ndarray, construction: str = "bridge"
     ) -> tuple[np.ndarray, np.ndarray]:
         """The fine and the coarse payoffs, with a row for each output."""
-        build = CONSTRUCTIONS[_clean(construction)]
-        u, split = self._coordinates(points), self._split
+        build = CONSTRUCTIONS[_clean_construction(construction)]
+        u, split = self._coordinates(points), self._path_draws
         draws = np.empty(u.shape)
-        draws[:split], rest, exponential = ndtri(u[:split]), u[split:], self._exponential
+        draws[:split], rest, exponential = ndtri(u[:split]), u[split:], self._is_exponential
         draws[split:][exponential] = -np.log(rest[exponential])
         draws[split:][~exponential] = ndtri(rest[~exponential])
         # Neighbouring coordinates go to different Brownian motions, so each gets some early ones.
         z = draws[:split].reshape(-1, self.stepper.system.m, len(points))
-        if self._built > 1:
-            z[: self._built] = build(z[: self._built])
-        return self._step(draws, split)
+        if self._constructed_steps > 1:
+            z[: self._constructed_steps] = build(z[: self._constructed_steps])
+        return self._payoffs_of_draws(draws, split)
 
     @cached_property
-    def _step(self) -> Callable[[np.ndarray, int], tuple[np.ndarray, np.ndarray]]:
+    def _payoffs_of_draws(self) -> Callable[[np.ndarray, int], tuple[np.ndarray, np.ndarray]]:
         if not self._compiled:
             return self._on_numpy
         from mlmc_lab.sde.compiled.qmc_kernels import GivenKernel
@@ -86,7 +94,7 @@ class UnitCubePayoff:
         return u.T
 
 
-def _clean(construction: str) -> str:
+def _clean_construction(construction: str) -> str:
     return _checks.choice("construction", construction, CONSTRUCTIONS)
 
 
@@ -95,7 +103,7 @@ class _DrawCounter(Given):
 
     def __init__(self, loops: "_DrawCounter | None" = None) -> None:
         self.draws, self.weight = 0, 1
-        self.exponentials: list[bool] = []  # for each draw that was made, whether it was one
+        self.exponentials: list[bool] = []  # for each draw, whether it was exponential
         self._loops = loops or self  # the engine that runs the loops around these draws
 
     def normal(self, exponential: bool = False) -> Value:
