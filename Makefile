@@ -4,7 +4,7 @@ PORT ?= 8000
 RUN := .venv/bin/python -m
 PYTEST := $(RUN) pytest --quiet --numprocesses 2
 CHAPTERS := $(sort $(wildcard book/*.ipynb))
-# A little of every room, with no long simulation and no browser.
+# A few tests of every folder, with no long simulation and no browser.
 QUICK := tests/test_layout.py tests/display tests/site/test_notebooks.py \
   $(addprefix tests/estimators/test_,formulas.py sums.py quasi_points.py) tests/sde/test_cube.py \
   $(addprefix tests/applications/test_,nested.py greeks.py) tests/papers/test_claims.py \
@@ -48,7 +48,7 @@ lint: .venv/.has-test .venv/.has-book
 	else echo "There is no npm, so the JavaScript was not linted."; fi
 
 eslint: .venv/eslint/eslint.config.mjs
-	.venv/eslint/node_modules/.bin/eslint --config $< mlmc_lab/display/static
+	.venv/eslint/node_modules/.bin/eslint --config $< book/_tools/site/static
 
 bench: .venv/.has-bench
 	$(RUN) benchmarks

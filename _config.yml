@@ -6,7 +6,7 @@ only_build_toc_files: false
 exclude_patterns: [".*", "_build", "book/_tools", "**.ipynb_checkpoints"]
 
 execute:
-  execute_notebooks: cache  # mlmc_lab.display.site keys the cache on the package's source
+  execute_notebooks: cache  # mlmc_site.execution keys the cache on the package's source
   timeout: 900
   stderr_output: error  # so a Python warning in a cell fails the build
 
@@ -19,8 +19,8 @@ sphinx:
     - sphinx.ext.autodoc
     - sphinx.ext.napoleon
     - sphinx-mathjax-offline
-    - mlmc_lab.display.site
-    - mlmc_lab.course._site
+  local_extensions:
+    mlmc_site.extension: book/_tools/site
   config:
     include_patterns: ["book/*.md", "book/*.ipynb"]
     nb_execution_show_tb: true

@@ -1,6 +1,6 @@
-"""Where compiled code and finished experiments are kept. The folder can be deleted at any time.
+"""The disk cache of compiled code and finished experiments. It can be deleted at any time.
 
-The cache only saves time. Whatever cannot be read from it or written to it is computed instead.
+The cache only saves time. If a result cannot be read from the cache, it is computed again.
 """
 
 import hashlib
@@ -45,7 +45,7 @@ def _library_versions() -> bytes:
 
 
 def keep(path: Path, content: bytes) -> None:
-    """Store a file in the cache, if that is possible."""
+    """Write a file in the cache. A full or read-only disk is not an error."""
     with suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
         write_whole(path, content)

@@ -1,19 +1,29 @@
-"""Who is running a chapter: a reader, the tests, or the build of the site.
+"""Whether a chapter is being run by a reader, by the tests, or by the build of the website.
 
-The kernels that run the chapters learn it from the environment.
+The tests and the build set environment variables, which the chapters' kernels inherit.
 """
 
 import gc
 import os
+from importlib import import_module
+from typing import Any
 
 SITE = "MLMC_LAB_STATIC"
 STRICT = "MLMC_LAB_STRICT"
-#: In a solution, the checks of its text follow this line. Readers are shown what comes before.
+#: In a solution cell, the code after this line checks the text, and is hidden from readers.
 CHECKS_FOLLOW = "# Checks of the text"
 
 
 def building_site() -> bool:
     return os.environ.get(SITE) == "1"
+
+
+def site_plugin() -> Any:
+    """Return the module that makes outputs for static pages, or None if no site is being built.
+
+    The module is not in the wheel. The build puts `book/_tools/site` on its kernels' path.
+    """
+    return import_module("mlmc_site.kernel") if building_site() else None
 
 
 def strict() -> bool:
@@ -22,6 +32,8 @@ def strict() -> bool:
 
 
 def collect_seldom() -> None:
-    """For the tests, the build and the browser. They make so many objects that Python would
-    spend a tenth of its time in looking for garbage among them."""
+    """Run the garbage collector less often.
+
+    It would otherwise take a tenth of the time of the tests, the build and the browser's labs.
+    """
     gc.set_threshold(100_000, 20, 20)

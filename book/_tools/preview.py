@@ -25,6 +25,7 @@ def stage(page: Path, folder: Path) -> None:
             (book / other.name).write_text(_outline(other), encoding="utf-8")
     for name in ("_config.yml", "_toc.yml", "book/references.bib", "book/bibliography.md"):
         shutil.copy(ROOT / name, folder / name)
+    shutil.copytree(ROOT / "book/_tools/site", book / "_tools/site")
     shutil.copy(page, book)
 
 

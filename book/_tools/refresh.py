@@ -16,7 +16,6 @@ from nbclient.exceptions import CellExecutionError
 from nbformat import NotebookNode
 
 from mlmc_lab import _mode
-from mlmc_lab.display._repository import INSTALL
 
 BOOK = Path(__file__).resolve().parents[1]
 METADATA = {
@@ -26,6 +25,8 @@ METADATA = {
 UNEXPORTED = {"setup", "check", "solution"}
 FIRST_LINES = {"check": "%%check that the text still holds", "solution": "%%solution"}
 _GAP = "<p></p>"  # or in JupyterLab the next paragraph would look like what was folded
+# In the site's downloads, mlmc_site/extension.py replaces this by the repository's address.
+INSTALL = "%pip install FOLDER    (FOLDER is a copy of the book's repository, or its wheel)"
 SETUP = f"""# Check that the book's package is installed.
 try:
     __import__("mlmc_lab")

@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mlmc_lab.display import _api
+from mlmc_lab.course import _api_reference
 
 _PACKAGE = Path(__file__).parents[1]
 _CHAPTERS = "[0-9][0-9]-*.ipynb"
@@ -51,7 +51,7 @@ def hand_out(folder: Path, *, solutions: bool = True) -> Handout:
 def _edition(source: Path, solutions: bool) -> bytes:
     content = source.read_bytes()
     if source.name == "api.md":
-        return _api.expand(content.decode(), _api.as_markdown).encode()
+        return _api_reference.expand(content.decode(), _api_reference.as_markdown).encode()
     if source.suffix != ".ipynb":
         return content
     if not solutions:

@@ -1,1 +1,1 @@
-"""Figures, explorers and source listings, for JupyterLab and for the static site."""
+"""Figures, explorers, labs and source listings, for notebooks."""

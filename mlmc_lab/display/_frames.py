@@ -4,7 +4,7 @@ import base64
 import io
 import sys
 import threading
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from html import escape
 
 import numpy as np
@@ -16,7 +16,6 @@ from mlmc_lab import _mode
 
 _DPI = 150
 _SCREEN_DPI = 100
-_PHONE = "(max-width: 576px)"
 
 # JupyterLab may run widget callbacks beside a running cell, and matplotlib is not thread-safe.
 _DRAWING = threading.Lock()
@@ -24,38 +23,34 @@ _DRAWING = threading.Lock()
 
 @dataclass(frozen=True)
 class Frame:
-    """A WebP image, the size in CSS pixels at which to show it, and a version for phones."""
+    """A WebP image, and the size in CSS pixels at which to show it."""
 
     data: bytes
     width: int
     height: int
-    narrow: "Frame | None" = None
 
     def uri(self) -> str:
         return "data:image/webp;base64," + base64.b64encode(self.data).decode()
 
     def html(self, alt: str) -> str:
-        image = (
-            f'<img src="{self.uri()}" alt="{escape(alt)}" {self._size()} '
+        return (
+            f'<img src="{self.uri()}" alt="{escape(alt)}" {self.size_attributes()} '
             'style="max-width: 100%; height: auto">'
         )
-        if self.narrow is None:
-            return image
-        source = f'<source media="{_PHONE}" srcset="{self.narrow.uri()}" {self.narrow._size()}>'
-        return f"<picture>{source}{image}</picture>"
 
-    def _size(self) -> str:
+    def size_attributes(self) -> str:
         return f'width="{self.width}" height="{self.height}"'
 
-    def output(self, alt: str, classes: str) -> dict[str, str]:
-        """The output of a cell. An export to PDF reads no HTML, and takes the PNG."""
+    def html_output(self, alt: str, classes: str) -> dict[str, str]:
         markup = f'<div class="{classes}">{self.html(alt)}</div>'
-        output = {"text/html": markup, "text/plain": f"[Figure: {alt}]"}
-        if not _mode.building_site():
-            buffer = io.BytesIO()
-            _with_palette(Image.open(io.BytesIO(self.data))).save(buffer, "png", dpi=(_DPI, _DPI))
-            output["image/png"] = base64.b64encode(buffer.getvalue()).decode()
-        return output
+        return {"text/html": markup, "text/plain": f"[Figure: {alt}]"}
+
+    def output(self, alt: str, classes: str) -> dict[str, str]:
+        """Return a cell's output. It includes a PNG, because an export to PDF ignores HTML."""
+        buffer = io.BytesIO()
+        _with_palette(Image.open(io.BytesIO(self.data))).save(buffer, "png", dpi=(_DPI, _DPI))
+        png = base64.b64encode(buffer.getvalue()).decode()
+        return self.html_output(alt, classes) | {"image/png": png}
 
 
 def check_alt(alt: object) -> None:
@@ -63,23 +58,26 @@ def check_alt(alt: object) -> None:
         raise ValueError(f"alt must be a sentence that says what the figure shows, got {alt!r}")
 
 
-def release(figure: Figure) -> None:
-    """Take the figure from pyplot, which would show it again after the cell."""
+def detach_from_pyplot(figure: Figure) -> None:
+    """Close the figure in pyplot, which would otherwise show it again after the cell."""
     if figure.canvas.manager is not None and "matplotlib.pyplot" in sys.modules:
         sys.modules["matplotlib.pyplot"].close(figure)
 
 
 def render(figure: Figure, *, quick: bool = False) -> Frame:
-    release(figure)
+    """Return the image to show for a figure. With `quick`, it is compressed less, and sooner."""
+    frame, site = to_frame(figure, quick), _mode.site_plugin()
+    return site.add_phone_version(frame, figure) if site else frame
+
+
+def to_frame(figure: Figure, quick: bool = False) -> Frame:
+    detach_from_pyplot(figure)
     with _DRAWING:
-        frame = _encode(_rasterise(figure), quick)
-        if _mode.building_site() and hasattr(figure, "narrow"):
-            return replace(frame, narrow=_encode(_rasterise(figure.narrow()), quick))
-    return frame
+        return _encode(_rasterise(figure), quick)
 
 
 def _with_palette(image: Image.Image) -> Image.Image:
-    """A plot has few colours: with a palette, lossless compression halves the file."""
+    """Reduce the image to 256 colours, which is enough for a plot and halves the file."""
     palette = image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
     # Quantising averages the background with its neighbours; make it white again.
     palette.putpalette([255 if value > 250 else value for value in palette.getpalette() or []])
@@ -88,7 +86,7 @@ def _with_palette(image: Image.Image) -> Image.Image:
 
 def _encode(image: Image.Image, quick: bool) -> Frame:
     buffer = io.BytesIO()
-    # For a lossless image "quality" is effort: none takes half of the time, for a larger file.
+    # For lossless WebP, "quality" is the compression effort. Zero takes half the time.
     _with_palette(image).save(buffer, "webp", lossless=True, method=2, quality=0 if quick else 25)
     scale = _SCREEN_DPI / _DPI
     return Frame(buffer.getvalue(), round(image.width * scale), round(image.height * scale))
@@ -96,7 +94,7 @@ def _encode(image: Image.Image, quick: bool) -> Frame:
 
 def _rasterise(figure: Figure) -> Image.Image:
     if figure.get_layout_engine() is None:
-        # Nothing keeps this figure's labels inside it, so fit the image to them.
+        # Without a layout engine the labels may lie outside the figure, so enlarge the image.
         buffer = io.BytesIO()
         figure.savefig(buffer, format="png", dpi=_DPI, bbox_inches="tight", facecolor="white")
         return Image.open(buffer)

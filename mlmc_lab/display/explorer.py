@@ -1,8 +1,6 @@
-"""A figure with controls: widgets in a live kernel, frames drawn in advance on the static site."""
+"""An explorer: a figure that is drawn again when the reader moves a slider or uses a menu."""
 
 import itertools
-import json
-import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import lru_cache
@@ -16,45 +14,58 @@ from matplotlib.figure import Figure
 from mlmc_lab import _mode
 
 from ._controls import Control
-from ._frames import Frame, check_alt, release, render
+from ._frames import Frame, check_alt, detach_from_pyplot, render
 from ._live import Live
 from ._steady import share_limits
 
 __all__ = ["Control", "explore"]
 
-# The site draws every frame, at up to half a second each.
-_MAX_FRAMES = 200
+_CACHED_FRAMES = 200
 
-_Setting = tuple[int, ...]  # for each control, the index of its value
-_Frames = Callable[[_Setting], Frame]
+Setting = tuple[int, ...]  # for each control, the index of its value
 
 
 def explore(draw: Callable[..., Figure], *, alt: str, **controls: Control | Iterable[Any]) -> None:
-    """Display the figure ``draw(**values)`` under a slider or a menu for each keyword.
+    """Display the figure ``draw(**values)``, with a slider or a menu for each keyword argument.
 
-    A saved notebook keeps a still of the figure, with its settings.
+    The figure is drawn again whenever a control changes, so simulate before the call and only
+    plot in `draw`. A saved notebook keeps the last image, with the values of the controls.
 
     Args:
-        draw: Takes a value for each control and returns a matplotlib figure. Frames are cached,
-            so the same values must give the same figure.
-        alt: What the figure shows, for readers who cannot see it.
-        **controls: A sequence of values, a dict from labels to values, or a `Control`.
+        draw: A function that takes one keyword argument for each control, and returns a matplotlib
+            figure. Images are cached, so the same values must give the same figure.
+        alt: A sentence that says what the figure shows, for readers who cannot see it.
+        **controls: The values to offer for each argument of `draw`. Give a sequence, a dict from
+            labels to values, or a `Control`.
 
     Example:
-        ``explore(draw, alt="Coupled paths", level=range(7), scheme=["euler", "milstein"])``
+        A slider for the number of steps of a Brownian path, and a menu for its colour:
+
+        >>> W = np.append(0, np.random.default_rng(1).normal(0, 1 / 16, 256).cumsum())
+        >>> def draw(steps, colour):
+        ...     figure, ax = ml.panels()
+        ...     ax.plot(np.linspace(0, 1, steps + 1), W[:: 256 // steps], color=colour)
+        ...     return figure
+        >>> ml.explore(
+        ...     draw, alt="A Brownian path", steps=[4, 16, 64, 256], colour=["blue", "red"]
+        ... )  # doctest: +SKIP
+
+    References:
+        Chapter 2 explores Brownian paths in this way.
     """
     if not callable(draw):
         raise TypeError(f"draw must be a function that returns a Figure, got {draw!r}")
     check_alt(alt)
     if not controls:
-        raise ValueError("explore needs a control, such as level=range(5); for a still, use show")
+        raise ValueError(
+            "explore needs a control, such as level=range(5). For a figure without one, use ml.show"
+        )
     named = {name: _as_control(name, control) for name, control in controls.items()}
-    frames = _frames(draw, named)
-    if _mode.building_site():
-        markup = _static(frames, named, alt)
-        display({"text/html": markup, "text/plain": f"[Explorer: {alt}]"}, raw=True)
+    explorer = Explorer(draw, named, alt)
+    if site := _mode.site_plugin():
+        display(site.explorer_output(explorer), raw=True)
     else:
-        _show_live(frames, named, alt)
+        _show_widgets(explorer)
 
 
 def _as_control(name: str, control: Control | Iterable[Any]) -> Control:
@@ -64,108 +75,99 @@ def _as_control(name: str, control: Control | Iterable[Any]) -> Control:
         raise type(error)(f"{name}: {error}") from None
 
 
-def _frames(draw: Callable[..., Figure], controls: dict[str, Control]) -> _Frames:
-    ahead: dict[_Setting, Figure] = {}  # drawn for their limits, and not yet shown
+class Explorer:
+    """A drawing function and its controls. `frame(setting)` returns the image for a setting."""
 
-    @lru_cache(maxsize=_MAX_FRAMES)
-    def frame(setting: _Setting) -> Frame:
-        if setting not in ahead:
-            figures = {setting: _figure(draw, controls, setting)}
-            for other in _steady_with(setting, controls):
-                with suppress(Exception):  # it is reported if the reader goes there
-                    figures[other] = _figure(draw, controls, other)
+    def __init__(self, draw: Callable[..., Figure], controls: dict[str, Control], alt: str) -> None:
+        self.controls, self.alt = controls, alt
+        self.labels = [each.label or name.replace("_", " ") for name, each in controls.items()]
+        self.start = tuple(control.start_index for control in controls.values())
+        self.frame = lru_cache(maxsize=_CACHED_FRAMES)(self._render)
+        self._draw = draw
+        self._unrendered: dict[Setting, Figure] = {}  # drawn only to find the axis limits, so far
+
+    def caption(self, setting: Setting) -> str:
+        parts = zip(self.labels, self.controls.values(), setting, strict=True)
+        chosen = "; ".join(f"{label} = {control.texts[index]}" for label, control, index in parts)
+        return f"A still, at {chosen}. Run the notebook to get the controls."
+
+    def _render(self, setting: Setting) -> Frame:
+        if setting not in self._unrendered:
+            figures = {setting: self._figure(setting)}
+            for other in self._settings_with_same_limits(setting):
+                with suppress(Exception):  # the error is shown if the reader chooses that setting
+                    figures[other] = self._figure(other)
             if len(figures) > 1:
                 share_limits(figures.values())
-            ahead.update(figures)
-        with _naming(controls, setting):
-            return render(ahead.pop(setting), quick=not _mode.building_site())
+            self._unrendered.update(figures)
+        with self._errors_name_the_values(setting):
+            return render(self._unrendered.pop(setting), quick=not _mode.building_site())
 
-    return frame
+    def _settings_with_same_limits(self, setting: Setting) -> list[Setting]:
+        """Return the settings that differ from `setting` only in controls with `steady=True`."""
+        choices = (
+            range(len(control.values)) if control.steady else [index]
+            for control, index in zip(self.controls.values(), setting, strict=True)
+        )
+        return [other for other in itertools.product(*choices) if other != setting]
 
+    def _values(self, setting: Setting) -> dict[str, Any]:
+        pairs = zip(self.controls.items(), setting, strict=True)
+        return {name: control.values[index] for (name, control), index in pairs}
 
-def _steady_with(setting: _Setting, controls: dict[str, Control]) -> list[_Setting]:
-    """The other settings that the steady controls can reach."""
-    choices = (
-        range(len(control.values)) if control.steady else [index]
-        for control, index in zip(controls.values(), setting, strict=True)
-    )
-    return [other for other in itertools.product(*choices) if other != setting]
+    def _figure(self, setting: Setting) -> Figure:
+        with self._errors_name_the_values(setting):
+            figure = self._draw(**self._values(setting))
+            if not isinstance(figure, Figure):
+                raise TypeError(
+                    f"draw must return a matplotlib Figure, got {type(figure).__name__}; "
+                    "end it with `return figure`"
+                )
+        detach_from_pyplot(figure)
+        return figure
 
-
-def _values(controls: dict[str, Control], setting: _Setting) -> dict[str, Any]:
-    return {name: controls[name].values[i] for name, i in zip(controls, setting, strict=True)}
-
-
-def _figure(draw: Callable[..., Figure], controls: dict[str, Control], setting: _Setting) -> Figure:
-    with _naming(controls, setting):
-        figure = draw(**_values(controls, setting))
-        if not isinstance(figure, Figure):
-            raise TypeError(
-                f"draw must return a matplotlib Figure, got {type(figure).__name__}; "
-                "end it with `return figure`"
-            )
-    release(figure)
-    return figure
-
-
-@contextmanager
-def _naming(controls: dict[str, Control], setting: _Setting) -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:
-        error.add_note(f"while drawing the frame for {_values(controls, setting)}")
-        raise
+    @contextmanager
+    def _errors_name_the_values(self, setting: Setting) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            error.add_note(f"while drawing the frame for {self._values(setting)}")
+            raise
 
 
-def _label(name: str, control: Control) -> str:
-    return control.label or name.replace("_", " ")
-
-
-def _start(controls: dict[str, Control]) -> _Setting:
-    return tuple(control.start_index for control in controls.values())
-
-
-def _caption(controls: dict[str, Control], setting: _Setting) -> str:
-    chosen = (
-        f"{_label(name, control)} = {control.texts[index]}"
-        for (name, control), index in zip(controls.items(), setting, strict=True)
-    )
-    return f"A still, at {'; '.join(chosen)}. Run the notebook to get the controls."
-
-
-def _show_live(frames: _Frames, controls: dict[str, Control], alt: str) -> None:
-    # Drawn here and not in a callback, so that a fault in `draw` fails the cell.
-    first = frames(_start(controls))
+def _show_widgets(explorer: Explorer) -> None:
+    # The first frame is drawn outside a callback, so that an error in `draw` fails the cell.
+    first = explorer.frame(explorer.start)
     image = widgets.Image(value=first.data, format="webp", width=first.width)
     image.layout = widgets.Layout(max_width="100%", height="auto", align_self="flex-start")
-    inputs = [_widget(_label(name, control), control) for name, control in controls.items()]
+    inputs = list(map(_input_widget, explorer.labels, explorer.controls.values()))
     row = widgets.HBox(inputs, layout={"flex_flow": "row wrap", "grid_gap": "0 1.5em"})
     message = widgets.HTML()
-    live = Live([row, message, image], alt)
+    live = Live([row, message, image], explorer.alt)
 
-    # The browser holds back a widget's changes while the kernel handles its last one, and then
-    # sends only the newest. Drawing inside the callback is thus what drops stale updates.
+    # While the kernel handles one change of a widget, the browser keeps only the newest of the
+    # later changes. So drawing inside the callback skips the values that a slider passed through.
     def update(_change: object) -> None:
         setting = tuple(widget.index for widget in inputs)
         try:
             with live:
-                frame = frames(setting)
+                frame = explorer.frame(setting)
                 image.value = frame.data
-        except Exception as error:  # raised from a callback, it would vanish into a log
+        except Exception as error:  # an error raised from a callback would go only to a log
             text = escape(f"{type(error).__name__}: {error}")
             message.value = f'<pre role="alert">{text}</pre>'
             image.layout.visibility = "hidden"
         else:
             message.value = ""
             image.layout.visibility = "visible"
-            live.show(_caption(controls, setting), frame)
+            live.show(explorer.caption(setting), frame)
 
     for widget in inputs:
         widget.observe(update, names="index")
-    live.show(_caption(controls, _start(controls)), first)
+    live.show(explorer.caption(explorer.start), first)
 
 
-def _widget(label: str, control: Control) -> widgets.Widget:
+def _input_widget(label: str, control: Control) -> widgets.Widget:
     kind = widgets.SelectionSlider if control.is_slider else widgets.Dropdown
     return kind(
         options=control.texts,
@@ -174,39 +176,3 @@ def _widget(label: str, control: Control) -> widgets.Widget:
         style={"description_width": "initial"},
         layout={"width": f"{20 + len(label) // 2}em" if control.is_slider else "max-content"},
     )
-
-
-def _static(frames: _Frames, controls: dict[str, Control], alt: str) -> str:
-    """Return the markup that static/explorer.js brings to life."""
-    sizes = [len(control.values) for control in controls.values()]
-    if math.prod(sizes) > _MAX_FRAMES:
-        raise ValueError(
-            f"the controls make {' x '.join(map(str, sizes))} = {math.prod(sizes)} frames, and the "
-            f"site draws at most {_MAX_FRAMES}; use fewer values, or two explorers"
-        )
-    drawn = map(frames, itertools.product(*map(range, sizes)))
-    uris = [[frame.uri(), frame.narrow and frame.narrow.uri()] for frame in drawn]
-    inputs = "".join(_input(_label(name, control), control) for name, control in controls.items())
-    return (
-        f'<div class="mlmc-explorer" data-frames="{escape(json.dumps(uris))}">'
-        f'<div class="mlmc-controls mathjax_ignore">{inputs}</div>'
-        f'<div class="mlmc-figure">{frames(_start(controls)).html(alt)}</div></div>'
-    )
-
-
-def _input(label: str, control: Control) -> str:
-    start = control.start_index
-    if control.is_slider:
-        field = (
-            f'<input type="range" min="0" max="{len(control.texts) - 1}" value="{start}" '
-            f'data-texts="{escape(json.dumps(control.texts))}">'
-            f'<output style="min-width: {max(map(len, control.texts))}ch">'
-            f"{escape(control.texts[start])}</output>"
-        )
-    else:
-        options = "".join(
-            f'<option value="{i}"{" selected" * (i == start)}>{escape(text)}</option>'
-            for i, text in enumerate(control.texts)
-        )
-        field = f"<select>{options}</select>"
-    return f"<label><span>{escape(label)}</span>{field}</label>"

@@ -10,6 +10,7 @@ import time
 import urllib.error
 import urllib.request
 import venv
+import zipfile
 from contextlib import suppress
 from pathlib import Path
 
@@ -27,7 +28,13 @@ def run(*command, **options):
 
 def wheel(source):
     run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", source.parent, source)
-    return str(next(source.parent.glob("*.whl")))
+    (path,) = source.parent.glob("*.whl")
+    with zipfile.ZipFile(path) as archive:
+        for name in archive.namelist():  # nothing of the website
+            assert name.startswith("mlmc_lab") and "_tools" not in name
+            assert not name.endswith((".js", ".mjs", ".css", ".svg"))
+            assert not (name.endswith(".py") and b"from sphinx" in archive.read(name)), name
+    return str(path)
 
 
 def git_url(source):

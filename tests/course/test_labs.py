@@ -9,12 +9,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from mlmc_site.browser import worker as _worker
+from mlmc_site.browser.worker import plain
 
 import mlmc_lab as ml
-from mlmc_lab.course import _typed, _workbench, _worker, labs
+from mlmc_lab.course import _typed, _workbench, labs
 from mlmc_lab.display.live import widgets
 from mlmc_lab.display.live.lab import Menu, Mistake, Slider, lab
-from mlmc_lab.display.live.view import View, plain
+from mlmc_lab.display.live.view import View
 from mlmc_lab.sampling.errors import warn
 from mlmc_lab.sde.exact_call import cheapest_euler, euler_bias
 

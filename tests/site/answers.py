@@ -4,9 +4,10 @@ import json
 import re
 from pathlib import Path
 
+from mlmc_site.browser.attempt import earlier_code
+from mlmc_site.browser.dependencies import needed, statements
+
 from mlmc_lab._mode import CHECKS_FOLLOW
-from mlmc_lab.course._attempt import earlier_code
-from mlmc_lab.course._dependencies import needed, statements
 
 BOOK = Path(__file__).parents[2] / "book"
 

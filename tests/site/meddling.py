@@ -6,44 +6,11 @@ Each number is changed on its own, so a value that a chapter states twice will d
 import ast
 import copy
 import random
+from pathlib import Path
 
 from nbformat.v4 import new_code_cell
 
-# Runs first. It draws each explorer at both ends of its controls, and reports a panel whose
-# limits leave out much of its data.
-WATCHER = """
-def _watch():
-    import numpy as np
-    from mlmc_lab import _mode
-    from mlmc_lab.display import _frames, explorer
-
-    _mode.collect_seldom()
-    rasterise, show_live = _frames._rasterise, explorer._show_live
-
-    def looking(figure):
-        for ax in figure.axes:
-            lines = [line for line in ax.lines if line.get_transform() is ax.transData]
-            data = [line.get_xydata() for line in lines if line.get_gid() != "reference-slope"]
-            points = np.concatenate([np.empty((0, 2)), *data])
-            points = points[np.isfinite(points).all(axis=1)]
-            for k, scale in enumerate([ax.get_xscale(), ax.get_yscale()]):
-                points = points[(points[:, k] > 0) | (scale != "log")]
-            low, high = np.transpose([ax.get_xbound(), ax.get_ybound()])
-            seen = ((low <= points) & (points <= high)).all(axis=1)
-            if seen.size and seen.mean() < 0.75:
-                print(f"OUT OF VIEW: {1 - seen.mean():.0%} of {ax.get_ylabel()!r}")
-        return rasterise(figure)
-
-    def at_both_ends(frames, controls, alt):
-        show_live(frames, controls, alt)
-        frames(tuple(0 for _ in controls))
-        frames(tuple(len(control.values) - 1 for control in controls.values()))
-
-    _frames._rasterise, explorer._show_live = looking, at_both_ends
-
-
-_watch()
-"""
+WATCHER = Path(__file__).with_name("figure_watcher.py")
 
 _FACTORS = {"sigma": 1.5, "r": 0.6, "xi": 1.2, "rho": 0.8, "K": 1.1, "strike": 1.1}
 _FACTORS |= {"eps": 4, "tolerances": 4}  # an edited experiment runs afresh, so make it cheap
@@ -115,5 +82,7 @@ def meddle(notebook, seed):
     for cell in notebook.cells:
         if cell.cell_type == "code" and not cell.source.startswith("%%"):
             cell.source = ast.unparse(reader.visit(ast.parse(cell.source)))
-    notebook.cells.insert(0, new_code_cell(WATCHER))
+    notebook.cells.insert(
+        0, new_code_cell(f"__import__('runpy').run_path({str(WATCHER)!r})['install']()")
+    )
     return notebook, reader.edits

@@ -10,6 +10,7 @@ import nbformat
 import preview
 import pytest
 import yaml
+from mlmc_site import repository, runtime
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 from packaging.specifiers import SpecifierSet
 from playwright.sync_api import expect
@@ -17,8 +18,6 @@ from refresh import stored_form
 from serve import serving
 
 from mlmc_lab import _mode
-from mlmc_lab.display import _repository
-from mlmc_lab.display.live import runtime
 
 
 def stage(folder, prose, *code):
@@ -26,7 +25,7 @@ def stage(folder, prose, *code):
     cells = [new_markdown_cell(f"# 99. Trial\n\n{prose}")]
     cells += [new_code_cell(cell) if isinstance(cell, str) else cell for cell in code]
     site = folder / "site"
-    (site / "book").mkdir(parents=True)
+    shutil.copytree(preview.ROOT / "book/_tools/site", site / "book/_tools/site")
     nbformat.write(stored_form(new_notebook(cells=cells)), site / "book/99-trial.ipynb")
     for name in ("_config.yml", "book/bibliography.md", "book/references.bib", "book/conftest.py"):
         shutil.copy(preview.ROOT / name, site / name)
@@ -35,7 +34,7 @@ def stage(folder, prose, *code):
     return site
 
 
-def test_a_change_to_the_package_executes_the_chapters_again(tmp_path, monkeypatch):
+def test_a_change_to_the_package_or_the_plugin_executes_the_chapters_again(tmp_path, monkeypatch):
     package = tmp_path / "copy" / "mlmc_lab"
     shutil.copytree(preview.ROOT / "mlmc_lab", package)
     monkeypatch.chdir(package.parent)
@@ -48,6 +47,9 @@ def test_a_change_to_the_package_executes_the_chapters_again(tmp_path, monkeypat
         assert preview.build(site) == 0
         assert answer in (site / "_build/html/book/99-trial.html").read_text(encoding="utf-8")
     assert runs.read_text().split() == ["stale-one", "fresh"]
+    (site / "book/_tools/site/mlmc_site/kernel/new.py").touch()
+    assert preview.build(site) == 0
+    assert runs.read_text().split() == ["stale-one", "fresh", "fresh"]
 
 
 def test_a_chapter_runs_once_if_nbval_passed_it_and_again_if_not(tmp_path):
@@ -115,7 +117,7 @@ def test_the_repository_is_gits_origin(tmp_path, monkeypatch, origin, address):
     monkeypatch.delenv("MLMC_LAB_REPOSITORY", raising=False)
     for words in (["init", "--quiet"], ["remote", "add", "origin", origin]):
         subprocess.run(["git", "-C", tmp_path, *words], check=True)
-    assert _repository.address(tmp_path) == address
+    assert repository.address(tmp_path) == address
 
 
 def test_figures_show_once_with_or_without_pyplot(tmp_path):

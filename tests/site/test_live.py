@@ -11,13 +11,13 @@ from urllib.parse import urlencode
 import answers
 import pytest
 from chromium import CUT_OFF
+from mlmc_site.browser.attempt import NEEDS_SCIPY
+from mlmc_site.browser.worker import plain
 from playwright.sync_api import expect
 from sample_chapter import HOSTILE
 from serve import SITE, serving
 
 from mlmc_lab.course import labs
-from mlmc_lab.course._attempt import NEEDS_SCIPY
-from mlmc_lab.display.live.view import plain
 
 expect.set_options(timeout=60_000)
 

@@ -7,6 +7,7 @@ import nbformat
 import pytest
 from meddling import meddle
 from nbclient import NotebookClient
+from nbformat.v4 import new_code_cell, new_notebook
 from refresh import BOOK
 
 from mlmc_lab import _mode
@@ -23,6 +24,19 @@ def run_all(notebook, folder):
 
 def printed(cell):
     return "".join(out.text for out in cell.get("outputs", []) if out.get("name") == "stdout")
+
+
+def test_the_watcher_sees_data_out_of_view_at_both_ends_of_a_control(tmp_path):
+    code = """import mlmc_lab as ml
+def draw(y):
+    figure, ax = ml.panels()
+    ax.plot([y, y])
+    ax.set(ylim=(-1, 1), ylabel=f"y is {y}")
+    return figure
+ml.explore(draw, alt="A line", y=ml.Control([-5, 0, 5], start=0))"""
+    notebook, _ = meddle(new_notebook(cells=[new_code_cell(code)]), SEED)
+    text = printed(run_all(notebook, tmp_path)[-1])
+    assert re.findall("OUT OF VIEW.*y is (.*)'", text) == ["-5", "5"]
 
 
 @pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: path.stem)

@@ -1,8 +1,8 @@
-"""A lab: a function from controls to a `View`, written once for the site and the kernel."""
+"""A lab: a function from the values of controls to a `View`, for the site and for notebooks."""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextvars import copy_context
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,70 +11,31 @@ from mlmc_lab import _checks, _mode
 from mlmc_lab.sampling.errors import WARN_TO
 from mlmc_lab.sampling.progress import REPORT_TO
 
-from .view import View
+from .controls import Field, Menu, Slider
+from .view import Reply, View
 
 _FIRST_SEED = 1
 
 
-@dataclass(frozen=True)
-class Slider:
-    """On a `log` scale the step is in powers of ten, and a value has two digits."""
-
-    label: str
-    low: float
-    high: float
-    start: float
-    step: float = 0.025
-    log: bool = False
-
-    def clean(self, name: str, value: Any) -> float:
-        number = _checks.between(name, value, self.low, self.high)
-        return _checks.integer(name, value) if self.step == 1 else number
-
-
-@dataclass(frozen=True)
-class Menu:
-    """A choice may set other controls, to the values in its entry of `sets`."""
-
-    label: str
-    options: Sequence[str]
-    start: str
-    sets: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
-
-    def clean(self, name: str, value: Any) -> str:
-        lowered = {option.lower(): option for option in self.options}
-        return lowered[_checks.choice(name, value, lowered)]
-
-
-@dataclass(frozen=True)
-class Field:
-    """A line of the reader's own Python."""
-
-    label: str
-    start: str
-    wide: bool = True
-
-    def clean(self, name: str, value: Any) -> str:
-        return str(value)
-
-
 class Mistake(ValueError):
-    """What is wrong with what the reader typed, by the name of each control."""
+    """Errors in what the reader typed. `messages` maps the name of a control to its error."""
 
     def __init__(self, **messages: str) -> None:
         super().__init__(" ".join(f"{name}: {text}" for name, text in messages.items()))
         self.messages = messages
 
 
-class Stopped(BaseException):
-    """Nobody is waiting for this answer any more."""
-
-
 @dataclass(frozen=True)
 class Lab:
-    """Call it with values for any of its controls and a `seed`, or `show` it.
+    """`lab(**values)` returns the lab's data, and `lab.show(**values)` displays the lab.
 
-    `stills` are the values of the first control for which the site keeps pictures.
+    Both take a value for any of the controls, and a `seed`.
+
+    Attributes:
+        compute: A function of the seed and of a value for every control.
+        alt: What the lab shows, for readers who cannot see it.
+        stills: The values of the first control for which the website keeps an image.
+        controls: The controls, by the names of the arguments of `compute`.
     """
 
     compute: Callable[..., View]
@@ -87,21 +48,33 @@ class Lab:
         return self.compute.__name__
 
     def settings(self, /, **values: Any) -> dict[str, Any]:
-        """A value for every control, and the seed."""
+        """Check the given values, and fill in the starting values of the rest, with the seed."""
         if unknown := values.keys() - {*self.controls, "seed"}:
             known = ", ".join([*self.controls, "seed"])
             raise TypeError(f"the lab {self.name} takes {known}; got {', '.join(sorted(unknown))}")
         chosen: dict[str, Any] = {}
         for name, control in self.controls.items():
-            chosen[name] = control.clean(name, values.get(name, control.start))
+            chosen[name] = control.validate(name, values.get(name, control.start))
             values = {**getattr(control, "sets", {}).get(chosen[name], {}), **values}
         return chosen | {"seed": _checks.integer("seed", values.get("seed", _FIRST_SEED))}
 
     def __call__(self, /, **values: Any) -> View:
-        return self.answer(values, lambda done, total: None)
+        return self._view(values, lambda done, total: None)
 
-    def answer(self, values: Mapping[str, Any], progress: Callable[[float, float], None]) -> View:
-        """The package's warnings become notes. `progress` may raise `Stopped`."""
+    def reply(self, values: Mapping[str, Any], progress: Callable[[float, float], None]) -> Reply:
+        """Compute the view for a user interface, which shows errors and does not raise them.
+
+        `progress(done, total)` is called during the work. It can raise `Stopped` to end the work.
+        """
+        try:
+            return Reply(self._view(values, progress))
+        except Mistake as mistake:
+            return Reply(mistakes=mistake.messages)
+        except Exception as error:
+            return Reply(error=f"{type(error).__name__}: {error}")
+
+    def _view(self, values: Mapping[str, Any], progress: Callable[[float, float], None]) -> View:
+        """Compute the view, and add the package's warnings to its notes."""
         warned: list[str] = []
 
         def compute() -> View:
@@ -115,13 +88,17 @@ class Lab:
 
     def show(self, /, **values: Any) -> None:
         """Display the lab, with its controls at their starting values or at those given."""
-        from . import page, widgets
+        settings = self.settings(**values)
+        if site := _mode.site_plugin():
+            site.show_lab(self, settings)
+        else:
+            from .widgets import Bench  # not at the top, because the browser has no ipywidgets
 
-        (page if _mode.building_site() else widgets).show(self, self.settings(**values))
+            Bench(self, settings)
 
 
 def lab(
     alt: str, stills: Sequence[Any], **controls: Slider | Menu | Field
 ) -> Callable[[Callable[..., View]], Lab]:
-    """Make a `Lab` of a function that takes a value for each control, and a seed."""
+    """Return a decorator that turns a function into a `Lab`. The arguments are those of `Lab`."""
     return lambda compute: Lab(compute, alt, stills, controls)

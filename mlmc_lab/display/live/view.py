@@ -1,24 +1,23 @@
-"""What a lab answers: words and panels, as data for `still.py` and `static/live/charts.js`."""
+"""The result of a lab, as data. `still.py` draws it in a notebook, and `charts.js` on the site."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, is_dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 
 from mlmc_lab.estimators.studies.convergence import Report
 
-BLUE, RED, GREEN, PURPLE, ORANGE, SKY, INK, GREY = range(8)  # `COLOURS`, and one for guides
+BLUE, RED, GREEN, PURPLE, ORANGE, SKY, INK, GREY = range(8)  # indices in `COLOURS`, and grey
 
 Style = Literal["line", "faint", "dashed", "dots", "joined", "cloud", "bars", "band"]
 
 
 @dataclass(frozen=True)
 class Series:
-    """Points, among which a NaN is a gap. Each colour has a marker of its own."""
+    """One curve or set of points. A NaN makes a gap. The colour also chooses the marker."""
 
-    label: str  # for the legend, unless it is empty
+    label: str  # an empty label leaves the series out of the legend
     x: Any
     y: Any
     style: Style = "joined"
@@ -29,9 +28,9 @@ class Series:
 @dataclass(frozen=True)
 class Axis:
     label: str
-    limits: tuple[float, float] | None = None  # fixed ones keep the picture steady under a slider
+    limits: tuple[float, float] | None = None  # fixed, so that a slider moves only the data
     log: bool = False
-    ticks: Sequence[str] = ()  # for the places 0, 1, 2, ...
+    ticks: Sequence[str] = ()  # labels for the positions 0, 1, 2, ...
 
 
 @dataclass(frozen=True)
@@ -44,22 +43,27 @@ class Panel:
 
 @dataclass(frozen=True)
 class View:
-    """Panels stand in pairs. Of an odd number, the first has a row to itself."""
+    """A sentence that states the result, the panels that show it, and any notes.
+
+    There are two panels in a row. If their number is odd, the first panel fills a row.
+    """
 
     headline: str
     panels: Sequence[Panel] = ()
     notes: Sequence[str] = ()
 
 
-def plain(value: Any) -> Any:
-    """The same in JSON's types, which have no NaN and no infinity."""
-    if is_dataclass(value):
-        return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
-    if isinstance(value, np.ndarray):
-        return [x if math.isfinite(x) else None for x in value.tolist()]
-    if isinstance(value, list | tuple | range):
-        return list(map(plain, value))
-    return plain(np.array([value]))[0] if isinstance(value, float | np.number) else value
+@dataclass(frozen=True)
+class Reply:
+    """A view, or else the reason why there is none."""
+
+    view: View | None = None
+    mistakes: Mapping[str, str] = field(default_factory=dict)  # in the typed text, by control
+    error: str = ""  # any other error
+
+
+class Stopped(BaseException):
+    """Ends a computation whose result is no longer wanted. `except Exception` does not catch it."""
 
 
 def levels_axis(finest: int) -> Axis:
@@ -67,13 +71,13 @@ def levels_axis(finest: int) -> Axis:
 
 
 def variances(label: str, report: Report, colour: int) -> Series:
-    """Of the corrections, with bars of two standard errors."""
+    """Return the variances of the corrections by level, with bars of two standard errors."""
     V, errors = report.variances[1:], report.variance_errors[1:]
     return Series(label, report.levels[1:], V, "joined", colour, 2 * errors)
 
 
 def paths(label: str, T: float, states: np.ndarray, style: Style, colour: int) -> Series:
-    """From an array with a column for each path."""
+    """Return several paths on [0, T] as one series. `states` has a column for each path."""
     times = np.append(np.linspace(0, T, len(states)), np.nan)
     rows = np.vstack([states, np.full(states.shape[1], np.nan)]).T
     return Series(label, np.tile(times, len(rows)), rows.ravel(), style, colour)

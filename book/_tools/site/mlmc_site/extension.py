@@ -3,7 +3,6 @@
 import base64
 import hashlib
 import importlib
-import os
 import re
 import shutil
 import unicodedata
@@ -17,34 +16,36 @@ from sphinx.search.en import SearchEnglish
 
 from mlmc_lab import _mode
 
-from . import _execute, _markup, _repository
+from . import execution, interactive, markup, repository
 
-_STATIC = Path(__file__).with_name("static")
+_STATIC = Path(__file__).parents[1] / "static"
+_INSTALL_COMMAND = re.compile(r"%pip install FOLDER +\(.*?\)")  # as refresh.py writes it
 _INLINE_FRAME = re.compile(r"data:image/webp;base64,([A-Za-z0-9+/=]+)")
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
     """Register the hooks. Sphinx calls this because _config.yml lists the module."""
-    # The chapters' kernels inherit this: explorers draw every frame, and failed checks are errors.
-    os.environ[_mode.SITE] = "1"
+    execution.set_kernel_environment()
     _mode.collect_seldom()
     # On a new machine matplotlib announces its font scan on stderr, which would fail a chapter.
     importlib.import_module("matplotlib.font_manager")
     app.connect("config-inited", _configure)
     app.connect("env-get-outdated", _every_page)
-    app.connect("env-before-read-docs", _execute.execute_ahead)
-    app.connect("source-read", _markup.prepare_source)
-    app.connect("doctree-read", _markup.mark_boxes)
-    app.connect("doctree-read", _markup.anchor_references)
-    app.connect("doctree-read", _markup.trim_solutions)
-    app.connect("doctree-read", _markup.set_maths)
+    app.connect("env-before-read-docs", execution.execute_chapters)
+    app.connect("source-read", markup.prepare_source)
+    app.connect("doctree-read", markup.mark_boxes)
+    app.connect("doctree-read", markup.anchor_references)
+    app.connect("doctree-read", markup.trim_solutions)
+    app.connect("doctree-read", markup.separate_equation_numbers)
     app.connect("html-page-context", _move_frames_to_files)
     app.connect("html-page-context", _drop_thebe, priority=900)
     app.connect("config-inited", _link_to_repository, priority=100)
     app.connect("build-finished", _name_repository_in_downloads)
+    interactive.connect(app)
     app.add_search_language(_WithoutAccents)
     app.add_js_file("fit.js")
     app.add_css_file("book.css")
+    app.add_css_file("live/live.css")
     app.add_js_file("explorer.js")
     return {"parallel_read_safe": True}
 
@@ -53,7 +54,7 @@ def _configure(app: Sphinx, config: Config) -> None:
     config.html_static_path.append(str(_STATIC))
     # Without an icon, a browser asks the root of the host for one, outside a site in a sub-path.
     config["html_favicon"] = config.html_favicon or str(_STATIC / "icon.svg")
-    cache = _execute.cache_in(Path(app.outdir).parent)
+    cache = execution.cache_path(Path(app.outdir).parent)
     for older in cache.parent.glob("*"):
         if older != cache:
             shutil.rmtree(older)
@@ -63,20 +64,21 @@ def _configure(app: Sphinx, config: Config) -> None:
 
 
 def _link_to_repository(app: Sphinx, config: Config) -> None:
-    """Left alone, Jupyter Book would name its own repository as ours."""
+    """Link to the book's repository. By default Jupyter Book would link to its own."""
     options = config.html_theme_options
-    options["repository_url"] = ""  # the theme would refuse any host but the three that it knows
-    if address := _repository.address(Path(app.srcdir)):
+    options["repository_url"] = ""  # the theme accepts only three hosts, so use an icon link
+    if address := repository.address(Path(app.srcdir)):
         link = {"name": "Source repository", "url": address, "icon": "fa-solid fa-code-branch"}
         options["icon_links"] = [link]
         options["extra_footer"] = f'<p>Source and package: <a href="{address}">{address}</a></p>'
 
 
 def _name_repository_in_downloads(app: Sphinx, error: Exception | None) -> None:
-    if address := _repository.address(Path(app.srcdir)):
+    """Make the downloadable notebooks say how to install the package from the repository."""
+    if address := repository.address(Path(app.srcdir)):
         for path in Path(app.outdir).glob("_sources/**/*.ipynb"):
             text = path.read_text(encoding="utf-8")
-            text = text.replace(_repository.INSTALL, f"%pip install git+{address}")
+            text = _INSTALL_COMMAND.sub(f"%pip install git+{address}", text)
             path.write_text(text, encoding="utf-8")
 
 
@@ -90,7 +92,7 @@ class _WithoutAccents(SearchEnglish):
 
 
 def _every_page(app: Sphinx, env: BuildEnvironment, *_changes: object) -> list[str]:
-    """Read every page again: Sphinx would skip an unchanged one, and its warnings with it."""
+    """Read every page again. Sphinx would skip an unchanged page, and not repeat its warnings."""
     return sorted(env.found_docs)
 
 
@@ -114,7 +116,7 @@ def _move_frames_to_files(
 def _drop_thebe(
     app: Sphinx, page: str, template: str, context: dict[str, Any], doctree: object
 ) -> None:
-    """Jupyter Book adds Thebe's scripts although it is off, and they throw on every page."""
+    """Jupyter Book adds Thebe's scripts even if Thebe is off, and they raise an error."""
 
     def is_thebe(script: Any) -> bool:
         return "thebe" in f"{script.filename} {script.attributes.get('body', '')}".lower()

@@ -1,5 +1,5 @@
 // Put an editor and a Check button in the place of an exercise's starter cell.
-// course/_site.py writes the markup.
+// mlmc_site/interactive.py writes the markup.
 /* global Python, SITE_ROOT, Status, button, cannotStart, element, loadLibrary, prismEditor */
 "use strict";
 

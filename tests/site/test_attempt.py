@@ -7,9 +7,8 @@ from pathlib import Path
 
 import pytest
 from answers import exercises, without_demonstration
-
-from mlmc_lab.course._attempt import NEEDS_SCIPY, attempt, earlier_code
-from mlmc_lab.course._dependencies import needed, statements
+from mlmc_site.browser.attempt import NEEDS_SCIPY, attempt, earlier_code
+from mlmc_site.browser.dependencies import needed, statements
 
 EXERCISES = {number: rest for number, *rest in exercises()}
 SLOW = {"1.3", "12.3"}  # in their demonstrations
@@ -18,7 +17,8 @@ RIGHT = "def p(alpha, beta, gamma):\n    return max(2, 2 + (gamma - beta) / alph
 CHECK = 'ml.check("5.1", p)'
 SERVER = """
 import numpy_alone, json, sys
-from mlmc_lab.course._attempt import attempt
+sys.path.append("../../book/_tools/site")
+from mlmc_site.browser.attempt import attempt
 for line in sys.stdin:
     print(json.dumps(attempt(*json.loads(line))), flush=True)
 """
@@ -28,7 +28,7 @@ for line in sys.stdin:
 def page():
     """Gives the verdict and the output. One process serves every attempt, as in a page."""
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    folder = Path(__file__).parents[1] / "site"
+    folder = Path(__file__).parent
     with subprocess.Popen([sys.executable, "-c", SERVER], cwd=folder, **pipes) as worker:
 
         def run(code, *earlier):

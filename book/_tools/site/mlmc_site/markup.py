@@ -1,9 +1,10 @@
-"""Dress the chapters' plain Markdown for the site.
+"""Turn the chapters' plain Markdown into the site's boxes, folds and anchors.
 
 Chapters use no MyST directives, so that they read well in any notebook viewer.
-book/_tools/README.md lists the conventions that this module recognises.
+CONTRIBUTING.md lists the conventions that this module recognises.
 """
 
+import inspect
 import itertools
 import re
 from typing import Any
@@ -13,14 +14,13 @@ from docutils import nodes
 from sphinx.application import Sphinx
 
 from mlmc_lab._mode import CHECKS_FOLLOW
-
-from . import _api
+from mlmc_lab.course import _api_reference
 
 _BOX = re.compile(
     r"(Theorem|Lemma|Proposition|Corollary|Definition|Algorithm|Example|Exercise|Remark"
     r"|Predict first|What to notice|Note|Warning)\b(?: (\d+\.\d+))?"
 )
-# What folds a solution's Markdown in JupyterLab. The site folds the whole solution instead.
+# These tags fold a solution's Markdown in JupyterLab. The site folds the whole solution instead.
 _LAB_FOLD = re.compile(r"\A<details><summary>.*</summary>\s*|\s*</details>\Z")
 _ANCHOR = re.compile(r'<a id="(\w+)">')
 
@@ -28,13 +28,20 @@ _ANCHOR = re.compile(r'<a id="(\w+)">')
 def prepare_source(app: Sphinx, docname: str, source: list[str]) -> None:
     """Fill in the API reference. Fold a notebook's solutions, and hide its checks."""
     if docname == "book/api":
-        source[0] = _api.expand(source[0], _api.as_autodoc)
+        source[0] = _api_reference.expand(source[0], _autodoc_directive)
     if str(app.env.doc2path(docname)).endswith(".ipynb"):
-        source[0] = nbformat.writes(dressed(source[0]))
+        source[0] = nbformat.writes(prepare_notebook(source[0]))
 
 
-def dressed(text: str) -> Any:
-    """The notebook as Sphinx will see it."""
+def _autodoc_directive(name: str, item: Any, members: list[str]) -> str:
+    kind = "class" if inspect.isclass(item) else "module" if inspect.ismodule(item) else "function"
+    arguments = "" if _api_reference.signature_text(item) or kind == "module" else "()"
+    listed = f"\n   :members: {', '.join(members)}" * bool(members)
+    return f"\n```{{eval-rst}}\n.. auto{kind}:: {name}{arguments}{listed}\n```\n"
+
+
+def prepare_notebook(text: str) -> Any:
+    """Parse a notebook, hide its setup and check cells, and fold its solutions."""
     notebook = nbformat.reads(text, as_version=4)
     for cell in notebook.cells:
         if {"setup", "check"} & set(cell.metadata.get("tags", [])):
@@ -99,8 +106,8 @@ def trim_solutions(app: Sphinx, doctree: nodes.document) -> None:
             block[:] = [nodes.Text(block.rawsource)]
 
 
-def set_maths(app: Sphinx, doctree: nodes.document) -> None:
-    """Keep displayed maths as written, but set its number beside it, so that it can wrap."""
+def separate_equation_numbers(app: Sphinx, doctree: nodes.document) -> None:
+    """Typeset an equation's number separately, so that it can move below on a narrow screen."""
     for block in doctree.findall(nodes.math_block):
         if not block.get("nowrap"):
             block["nowrap"] = True  # or Sphinx would put maths of several lines in `split`

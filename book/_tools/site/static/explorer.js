@@ -1,5 +1,5 @@
-// Swap an explorer's image when a control moves. explorer.py writes the markup, and lists the
-// frames with the last control varying fastest.
+// Swap an explorer's image when a control moves. mlmc_site/kernel/explorers.py writes the markup,
+// and lists the frames with the last control varying fastest.
 "use strict";
 
 function connectExplorer(explorer) {

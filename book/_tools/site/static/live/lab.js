@@ -1,5 +1,5 @@
 // Bring a lab to life: make its controls, send their values to Python, and show what comes back.
-// display/live/page.py writes the markup.
+// mlmc_site/kernel/labs.py writes the markup.
 /* global Python, Status, button, cannotStart, drawPanels, element, loadLibrary */
 "use strict";
 

@@ -1,4 +1,4 @@
-// Python, in a module worker. It answers one job at a time, through mlmc_lab/course/_worker.py.
+// Python, in a module worker. It answers one job at a time, through mlmc_site/browser/worker.py.
 
 let serve;
 let wanted = true;
@@ -46,7 +46,7 @@ async function start({ folder, sizes, packages }) {
   for (const name of packages)
     pyodide.unpackArchive(files.get(folder + name), "zip", { extractDir });
   files.clear();
-  serve = pyodide.pyimport("mlmc_lab.course._worker").serve;
+  serve = pyodide.pyimport("mlmc_site.browser.worker").serve;
 }
 
 self.onmessage = async ({ data }) => {

@@ -1,4 +1,4 @@
-"""Fetch what the site needs to compute in a browser, with npm and pip. None of it is committed."""
+"""Fetch the browser's Python and JavaScript libraries with npm and pip. None is committed."""
 
 import hashlib
 import io
@@ -12,6 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import mlmc_lab
 from mlmc_lab._cache import cache_folder
 
 _FROM_NPM = {  # each with its licence
@@ -20,10 +21,9 @@ _FROM_NPM = {  # each with its licence
     "prism-code-editor@5.4.0": "MIT",
 }
 _BUNDLER = "esbuild@0.28.2"
-# The only NumPy for this runtime so far. Take the final release when there is one.
-_NUMPY = "numpy==2.6.0rc1 --python-version 3.14 --platform pyemscripten_2026_0_wasm32"
-_PYODIDE = ["pyodide.mjs", "pyodide.asm.mjs"]
-_FETCHED = ["pyodide.asm.wasm", "python_stdlib.zip", "pyodide-lock.json", "numpy.zip"]
+_NUMPY = "numpy==2.6.0 --python-version 3.14 --platform pyemscripten_2026_0_wasm32"
+_PYODIDE_SCRIPTS = ["pyodide.mjs", "pyodide.asm.mjs"]
+_WORKER_DOWNLOADS = ["pyodide.asm.wasm", "python_stdlib.zip", "pyodide-lock.json", "numpy.zip"]
 _EDITOR = """
 export {createEditor} from "prism-code-editor";
 export {defaultKeymap, editHistory, editorCommands} from "prism-code-editor/commands";
@@ -32,7 +32,6 @@ import "prism-code-editor/prism/languages/python";
 import "prism-code-editor/languages/python";
 import "prism-code-editor/layout.css";
 """
-_PACKAGE = Path(__file__).parents[2]
 FOLDER = "_python"
 
 
@@ -43,34 +42,41 @@ class Unavailable(Exception):
 def install(site: Path) -> dict[str, Any]:
     """Put the runtime and the package into a built site, and return what `python.js` must know.
 
-    Their names change with their content, so a browser never mixes two editions.
+    The file names change with the content, so a browser never mixes cached files of two builds.
     """
     source, package = fetch(), _zipped_package()
     folder = site / FOLDER / source.name
     shutil.copytree(source, folder, dirs_exist_ok=True)
-    ours = f"mlmc_lab-{_digest(package)}.zip"
-    (folder / ours).write_bytes(package)
-    sizes = {name: (folder / name).stat().st_size for name in [*_FETCHED, ours]}
-    return {"folder": f"{FOLDER}/{source.name}/", "sizes": sizes, "packages": ["numpy.zip", ours]}
+    archive = f"mlmc_lab-{_digest(package)}.zip"
+    (folder / archive).write_bytes(package)
+    sizes = {name: (folder / name).stat().st_size for name in [*_WORKER_DOWNLOADS, archive]}
+    return {
+        "folder": f"{FOLDER}/{source.name}/",
+        "sizes": sizes,
+        "packages": ["numpy.zip", archive],
+    }
 
 
 def fetch() -> Path:
-    """The folder with the runtime, which is kept in the cache."""
-    pins = repr([_FROM_NPM, _BUNDLER, _NUMPY, _PYODIDE, _FETCHED, _EDITOR])
+    """Return the folder that holds the runtime. Download the runtime if it is not in the cache."""
+    pins = repr([_FROM_NPM, _BUNDLER, _NUMPY, _PYODIDE_SCRIPTS, _WORKER_DOWNLOADS, _EDITOR])
     folder = cache_folder() / "browser" / _digest(pins.encode())
-    if all((folder / name).is_file() for name in [*_PYODIDE, *_FETCHED, "chart.js", "editor.js"]):
+    if all(
+        (folder / name).is_file()
+        for name in [*_PYODIDE_SCRIPTS, *_WORKER_DOWNLOADS, "chart.js", "editor.js"]
+    ):
         return folder
     if (npm := shutil.which("npm")) is None:
         raise Unavailable("There is no npm")
     with suppress(OSError):
         folder.parent.mkdir(parents=True, exist_ok=True)
     try:
-        if not os.access(folder.parent, os.W_OK):  # the cache only saves time
+        if not os.access(folder.parent, os.W_OK):  # a read-only cache must not stop the build
             folder = Path(tempfile.mkdtemp()) / folder.name
         with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
-            whole = _download(npm, Path(scratch))
+            downloaded = _download(npm, Path(scratch))
             shutil.rmtree(folder, ignore_errors=True)
-            whole.rename(folder)
+            downloaded.rename(folder)
     except (OSError, subprocess.TimeoutExpired) as error:
         raise Unavailable(f"Python for the browser could not be fetched ({error})") from None
     return folder
@@ -85,7 +91,7 @@ def _download(npm: str, scratch: Path) -> Path:
     (scratch / "editor.js").write_text(_EDITOR, encoding="utf-8")
     bundle = ["editor.js", "--bundle", "--minify", "--global-name=prismEditor", "--outdir=runtime"]
     _run(scratch, npm, "exec", "--no", "--", "esbuild", *bundle)
-    for name in [*_PYODIDE, *_FETCHED[:-1]]:
+    for name in [*_PYODIDE_SCRIPTS, *_WORKER_DOWNLOADS[:-1]]:
         shutil.copy(modules / "pyodide" / name, out)
     shutil.copy(modules / "chart.js/dist/chart.umd.min.js", out / "chart.js")
     shutil.copy(next(scratch.glob("numpy-*.whl")), out / "numpy.zip")
@@ -104,11 +110,15 @@ def _run(folder: Path, *command: str) -> None:
 
 
 def _zipped_package() -> bytes:
+    """Return an archive of `mlmc_lab`, and of the part of this package that runs in a browser."""
+    package, site = Path(mlmc_lab.__file__).parent, Path(__file__).parent
+    files = [(package.parent, p) for p in package.rglob("*") if p.suffix in {".py", ".json"}]
+    files += [(site.parent, p) for p in [site / "__init__.py", *site.glob("browser/*.py")]]
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
-        for path in sorted(p for p in _PACKAGE.rglob("*") if p.suffix in {".py", ".json"}):
-            # An entry made by hand has no date, so the same source gives the same bytes.
-            entry = zipfile.ZipInfo(path.relative_to(_PACKAGE.parent).as_posix())
+        for root, path in sorted(files):
+            # A `ZipInfo` has a fixed date, so the same source gives the same archive.
+            entry = zipfile.ZipInfo(path.relative_to(root).as_posix())
             archive.writestr(entry, path.read_bytes(), zipfile.ZIP_DEFLATED)
     return buffer.getvalue()
 

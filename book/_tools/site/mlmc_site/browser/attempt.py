@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab.course import marking
-from mlmc_lab.course._dependencies import Statement, needed, statements
-from mlmc_lab.course._stand_ins import import_or_stand_in
 from mlmc_lab.course._student_code import StudentCode
+
+from .dependencies import Statement, needed, statements
+from .scipy_substitute import import_or_stand_in
 
 #: The exercises whose model answer cannot do without SciPy.
 NEEDS_SCIPY: frozenset[str] = frozenset({"20.2"})

@@ -1,4 +1,4 @@
-"""The Sphinx extension that makes the site compute: labs, and editors for the exercises."""
+"""Add labs and exercise editors to the pages, with the scripts and the Python that they need."""
 
 import json
 import re
@@ -11,58 +11,56 @@ import nbformat
 from sphinx.application import Sphinx
 
 from mlmc_lab.course import labs
-from mlmc_lab.course._attempt import NEEDS_SCIPY, earlier_code
-from mlmc_lab.display.live import page, runtime
+
+from . import runtime
+from .browser.attempt import NEEDS_SCIPY, earlier_code
+from .kernel.labs import lab_html
 
 _LAB = re.compile(r"(?m)^<!-- lab: (\w+)\. (.*) -->$")
 _CHECK = re.compile(r'ml\.check\(\s*"(\d+\.\d+)"')
 _NO_SCRIPT = "JavaScript is off. With it on, you can write and check this exercise here."
 
 
-def setup(app: Sphinx) -> dict[str, Any]:
-    """Register the hooks. Sphinx calls this because _config.yml lists the module."""
+def connect(app: Sphinx) -> None:
     scripts = _Scripts()
-    app.setup_extension("mlmc_lab.display.site")
-    app.add_css_file("live/live.css")
-    app.connect("builder-inited", _forget_older_runtimes)
+    app.connect("builder-inited", _delete_old_runtimes)
     app.connect("source-read", _add_labs_and_editors)
     app.connect("html-page-context", scripts.add)
     app.connect("build-finished", scripts.report)
-    return {"parallel_read_safe": True}
 
 
-def _forget_older_runtimes(app: Sphinx) -> None:
+def _delete_old_runtimes(app: Sphinx) -> None:
     shutil.rmtree(Path(app.outdir) / runtime.FOLDER, ignore_errors=True)
 
 
 def _add_labs_and_editors(app: Sphinx, docname: str, source: list[str]) -> None:
     """A Markdown page asks for a lab with a line `<!-- lab: name. Its introduction. -->`."""
     if not str(app.env.doc2path(docname)).endswith(".ipynb"):
-        source[0] = _LAB.sub(lambda line: f"{line[2]}\n\n{_lab(line[1])}", source[0])
+        source[0] = _LAB.sub(lambda line: f"{line[2]}\n\n{_default_lab_html(line[1])}", source[0])
         return
     notebook, cells = nbformat.reads(source[0], as_version=4), []
     for cell in notebook.cells:
         cells.append(cell)
         if "exercise" in cell.metadata.get("tags", []) and (check := _CHECK.search(cell.source)):
-            markup = _exercise(check[1], cell.source, earlier_code(cells), Path(docname).name)
+            markup = _editor_html(check[1], cell.source, earlier_code(cells), Path(docname).name)
             cells.append(nbformat.v4.new_markdown_cell(markup))
     notebook.cells = cells
     source[0] = nbformat.writes(notebook)
 
 
-def _lab(name: str) -> str:
+def _default_lab_html(name: str) -> str:
     lab = getattr(labs, name)
-    return page.markup(lab, lab.settings())
+    return lab_html(lab, lab.settings())
 
 
-def _exercise(number: str, starter: str, earlier: list[str], chapter: str) -> str:
+def _editor_html(number: str, starter: str, earlier: list[str], chapter: str) -> str:
     if number in NEEDS_SCIPY:
         link = f'<a href="../_sources/book/{escape(chapter)}.ipynb" download>the notebook</a>'
-        said = f"This exercise needs SciPy, which the page's Python lacks. Do it in {link}."
-        return f'<p class="mlmc-status mlmc-screen-only">{said}</p>'
-    described = escape(json.dumps({"number": number, "starter": starter, "earlier": earlier}))
+        text = f"This exercise needs SciPy, which the page's Python lacks. Do it in {link}."
+        return f'<p class="mlmc-status mlmc-screen-only">{text}</p>'
+    description = escape(json.dumps({"number": number, "starter": starter, "earlier": earlier}))
     return (
-        f'<div class="mlmc-exercise mlmc-screen-only mathjax_ignore" data-exercise="{described}">'
+        f'<div class="mlmc-exercise mlmc-screen-only mathjax_ignore" data-exercise="{description}">'
         f'<noscript><p class="mlmc-status">{_NO_SCRIPT}</p></noscript></div>'
     )
 
@@ -90,7 +88,7 @@ class _Scripts:
             app.add_js_file(f"live/{file}")
 
     def report(self, app: Sphinx, error: Exception | None) -> None:
-        """In Sphinx's log, a warning would fail the build and a remark might be silenced."""
+        """Print directly: a Sphinx warning would fail the build, and --quiet hides other logs."""
         if self.missing:
             print(
                 f"\n{self.missing}, so the labs are built as pictures, and the exercises have no "

@@ -1,0 +1,1 @@
+"""The Python that runs in the reader's browser. It may import only NumPy and `mlmc_lab`."""

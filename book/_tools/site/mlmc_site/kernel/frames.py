@@ -1,0 +1,33 @@
+"""Images that have a second layout, which the browser chooses on a narrow screen."""
+
+from dataclasses import dataclass
+
+from matplotlib.figure import Figure
+
+from mlmc_lab.display._frames import Frame, to_frame
+
+_PHONE = "(max-width: 576px)"
+
+
+@dataclass(frozen=True)
+class PageFrame(Frame):
+    """An image for a page of the site, with its version for phones if it has one."""
+
+    phone: Frame | None
+
+    def html(self, alt: str) -> str:
+        image, phone = super().html(alt), self.phone
+        if phone is None:
+            return image
+        source = f'<source media="{_PHONE}" srcset="{phone.uri()}" {phone.size_attributes()}>'
+        return f"<picture>{source}{image}</picture>"
+
+    def output(self, alt: str, classes: str) -> dict[str, str]:
+        """The site shows only the HTML, so no PNG is made."""
+        return self.html_output(alt, classes)
+
+
+def add_phone_version(frame: Frame, figure: Figure) -> PageFrame:
+    """`frame` is the image of `figure`. Only the book's own figures have a layout for phones."""
+    phone = to_frame(figure.narrow()) if hasattr(figure, "narrow") else None
+    return PageFrame(frame.data, frame.width, frame.height, phone)
