@@ -44,7 +44,7 @@ def _report(lab) -> None:
     name = lab.evaluate("lab => JSON.parse(lab.dataset.lab).name")
     lab.scroll_into_view_if_needed()
     first, browser, native = lab.evaluate(ANSWER), [], []
-    for seed in range(3, 18):  # as the page counts them
+    for seed in range(3, 18):  # the same seeds as the page uses
         browser.append(lab.evaluate(ANSWER))
         start = time.perf_counter()
         getattr(labs, name)(seed=seed)

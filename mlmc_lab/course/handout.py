@@ -13,14 +13,14 @@ _CHAPTERS = "[0-9][0-9]-*.ipynb"
 
 
 class Handout(NamedTuple):
-    """The names of the files, by what became of them."""
+    """The names of the files that were written, and of those that were left as they were."""
 
     written: list[str]
-    kept: list[str]  # already there, and different from ours
+    kept: list[str]  # these already existed, and differ from the book's
 
 
 def book_folder() -> Path:
-    """A wheel carries the book inside the package, and a checkout has it alongside."""
+    """Find the chapters: inside the package if it was installed, or beside it in a checkout."""
     for folder in (_PACKAGE / "_book", _PACKAGE.parent / "book"):
         if chapters(folder):
             return folder
@@ -40,7 +40,7 @@ def hand_out(folder: Path, *, solutions: bool = True) -> Handout:
     for source in sorted(book_folder().iterdir()):
         if source.suffix not in (".ipynb", ".md", ".bib"):
             continue
-        content, target = _edition(source, solutions), folder / source.name
+        content, target = _copy_for_student(source, solutions), folder / source.name
         if _create(target, content):
             handout.written.append(source.name)
         elif not target.is_file() or target.read_bytes() != content:
@@ -48,27 +48,28 @@ def hand_out(folder: Path, *, solutions: bool = True) -> Handout:
     return handout
 
 
-def _edition(source: Path, solutions: bool) -> bytes:
+def _copy_for_student(source: Path, solutions: bool) -> bytes:
+    """Return the content of the student's copy of a file."""
     content = source.read_bytes()
     if source.name == "api.md":
         return _api_reference.expand(content.decode(), _api_reference.as_markdown).encode()
     if source.suffix != ".ipynb":
         return content
     if not solutions:
-        return student_edition(content)
+        return _without_solutions(content)
     notebook = json.loads(content)
     for cell in filter(_is_solution, notebook["cells"]):
-        if cell["cell_type"] == "code":  # the tests need what it prints, and a student must not
+        if cell["cell_type"] == "code":  # the stored output would give the answer away
             cell |= {"outputs": [], "execution_count": None}
-    return _stored(notebook)
+    return _notebook_bytes(notebook)
 
 
-def _stored(notebook: dict[str, Any]) -> bytes:
+def _notebook_bytes(notebook: dict[str, Any]) -> bytes:
     return (json.dumps(notebook, indent=1, ensure_ascii=False) + "\n").encode()
 
 
 def _create(path: Path, content: bytes) -> bool:
-    """Write a new file, whole or not at all. False if the name is taken."""
+    """Write a new file completely or not at all. Return False if the file already exists."""
     if os.path.lexists(path):
         return False
     file = path.open("xb")
@@ -76,13 +77,13 @@ def _create(path: Path, content: bytes) -> bool:
         with file:
             file.write(content)
     except BaseException:
-        path.unlink()  # or a full disk would leave half a chapter, to be kept for ever
+        path.unlink()  # a half-written chapter would never be replaced
         raise
     return True
 
 
-def student_edition(stored: bytes) -> bytes:
-    """The notebook without its solutions. A paper exercise gets a cell for the answer."""
+def _without_solutions(stored: bytes) -> bytes:
+    """Remove the solutions from a notebook. An exercise without code gets a cell for its answer."""
     notebook = json.loads(stored)
     cells: list[dict[str, Any]] = []
     for is_solution, run in itertools.groupby(notebook["cells"], _is_solution):
@@ -91,7 +92,7 @@ def student_edition(stored: bytes) -> bytes:
         elif cells[-1]["cell_type"] == "markdown":
             blank = {"cell_type": "markdown", "metadata": {}, "source": ["*Your answer:*"]}
             cells.append(blank | {"id": next(run)["id"]})
-    return _stored(notebook | {"cells": cells})
+    return _notebook_bytes(notebook | {"cells": cells})
 
 
 def _is_solution(cell: dict[str, Any]) -> bool:

@@ -1,4 +1,4 @@
-"""What an explorer lets the reader choose, apart from how the choice is shown."""
+"""The values and labels of an explorer's controls, for both notebooks and the website."""
 
 from collections.abc import Callable, Iterable, Mapping
 from numbers import Integral, Real
@@ -8,18 +8,29 @@ import numpy as np
 
 
 class Control:
-    """One slider or menu of an explorer.
+    """A slider or a menu for `explore`, with more options than a plain list of values has.
 
     Args:
-        values: Numbers give a slider; text or booleans give a menu. A dict gives a menu
-            that shows the keys and passes the values.
-        label: Plain text beside the control. The default is the argument's name.
-        start: The value (or dict key) shown first. The default is the first. A slider starts
-            at the value nearest to it.
-        format: How to write a value: a specification such as ``".2f"``, a template such as
-            ``"{} paths"``, or a function.
-        steady: Hold the axes still while this control moves, at limits that fit the figures
-            of all its values. Those figures are all drawn in advance.
+        values: The values to offer. Numbers give a slider, and strings or booleans give a menu.
+            A dict gives a menu that shows its keys, and passes its values to the drawing function.
+        label: Plain text to show beside the control. The default is the name of the argument.
+        start: The value, or the key of the dict, to show first. The default is the first value.
+            A slider starts at the value nearest to `start`.
+        format: How to write a value. Give a format specification such as ``".2f"``, a template
+            such as ``"{} paths"``, or a function that returns a string.
+        steady: Whether to keep the axis limits fixed while this control moves. The figures for all
+            of its values are then drawn in advance, to find limits that fit them all.
+
+    Example:
+        A slider for the level, which shows the step size and starts on level 2:
+
+        >>> level = ml.Control(range(4), label="step", start=2, format=lambda l: f"1/{2**l}")
+        >>> level.texts
+        ['1/1', '1/2', '1/4', '1/8']
+        >>> ml.explore(draw, alt="A path on one level", level=level)  # doctest: +SKIP
+
+    References:
+        Chapter 2 uses a control with ``steady=True`` to refine the grid of a Brownian path.
     """
 
     def __init__(
@@ -43,9 +54,9 @@ class Control:
         self.texts = texts(keys, format)
         if len(set(self.texts)) < len(keys):
             raise ValueError(f"the values of a control must read differently, got {self.texts}")
-        self.start_index = 0 if start is None else self._find(start, keys)
+        self.start_index = 0 if start is None else self._index_of(start, keys)
 
-    def _find(self, start: Any, keys: list[Any]) -> int:
+    def _index_of(self, start: Any, keys: list[Any]) -> int:
         if self.is_slider and _is_number(start):
             return int(np.argmin(np.abs(np.subtract(keys, start))))
         for candidates in (keys, self.values):
@@ -61,17 +72,18 @@ def _is_number(value: Any) -> bool:
 
 def _same(a: Any, b: Any) -> bool:
     if _is_number(a) and _is_number(b):
-        # The 0.3 that linspace makes is not quite the 0.3 that an author types.
+        # Allow for rounding: np.linspace(0, 1, 11)[3] is not exactly 0.3.
         return bool(np.isclose(a, b, rtol=1e-12, atol=0))
     return a is b or (a == b) is True
 
 
 def texts(keys: list[Any], style: str | Callable[[Any], str] | None = None) -> list[str]:
+    """Write each value as text. `style` is the argument `format` of `Control`."""
     if callable(style):
         return [str(style(key)) for key in keys]
     if style is not None:
         return [style.format(key) if "{" in style else format(key, style) for key in keys]
-    # One notation for the whole control: 1e-3 beside 5e-4, not 0.001.
+    # Use one notation for all the values: next to 5e-4, write 1e-3 and not 0.001.
     scientific = any(_is_number(key) and 0 < abs(key) < 1e-3 for key in keys)
     return [_text(key, scientific) for key in keys]
 

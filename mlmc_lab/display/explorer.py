@@ -51,7 +51,7 @@ def explore(draw: Callable[..., Figure], *, alt: str, **controls: Control | Iter
         ... )  # doctest: +SKIP
 
     References:
-        Chapter 2 explores Brownian paths in this way.
+        Chapter 2 uses an explorer to show one Brownian path on finer and finer grids.
     """
     if not callable(draw):
         raise TypeError(f"draw must be a function that returns a Figure, got {draw!r}")

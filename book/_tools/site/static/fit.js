@@ -23,7 +23,7 @@ function nesting(atom) {
   return count(".mjx-c28, .mjx-c5B, .mjx-c7B") - count(".mjx-c29, .mjx-c5D, .mjx-c7D");
 }
 
-// Gather the atoms into runs within runs. A browser breaks inside one only if it is too wide.
+// Nest the symbols in <mlmc-run> groups. A browser breaks inside a group only if it is too wide.
 function group(parent, [mayBreak, ...worse]) {
   parent.classList.add("mlmc-wraps");
   if (!mayBreak) return;

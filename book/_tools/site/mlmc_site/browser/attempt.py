@@ -1,4 +1,4 @@
-"""Run a student's answer to a coding exercise away from its notebook, with NumPy alone."""
+"""Run a student's answer to a coding exercise in the browser, where there is only NumPy."""
 
 import ast
 import builtins
@@ -16,26 +16,27 @@ from mlmc_lab.course import marking
 from mlmc_lab.course._student_code import StudentCode
 
 from .dependencies import Statement, needed, statements
-from .scipy_substitute import import_or_stand_in
+from .scipy_substitute import import_or_substitute
 
-#: The exercises whose model answer cannot do without SciPy.
+#: The exercises whose model answer needs SciPy.
 NEEDS_SCIPY: frozenset[str] = frozenset({"20.2"})
 
 _ANSWER = "<answer>"
 _PRIVATE_CELLS = {"setup", "check", "solution", "exercise"}
-_NO_CHAPTER = "cannot draw figures or run the chapter's experiments"
-_LACKS = {
+_NO_FIGURES = "cannot draw figures or run the chapter's experiments"
+# For each missing module, the end of the sentence "This needs the notebook, as the page ...".
+_MISSING_MODULES = {
     "scipy": "has no SciPy",
     "numba": "has no compiler",
-    **dict.fromkeys(["matplotlib", "ipywidgets", "IPython"], _NO_CHAPTER),
-    **dict.fromkeys(["cloudpickle", "platformdirs", "tqdm"], _NO_CHAPTER),
+    **dict.fromkeys(["matplotlib", "ipywidgets", "IPython"], _NO_FIGURES),
+    **dict.fromkeys(["cloudpickle", "platformdirs", "tqdm"], _NO_FIGURES),
 }
-_KEPT = 5000  # characters, at each end of the output
-_ENDLESS = 1_000_000  # characters
+_KEPT_LENGTH = 5000  # characters, at each end of the output
+_MAX_OUTPUT = 1_000_000  # characters
 
 
 def earlier_code(cells: Iterable[Mapping[str, Any]]) -> list[str]:
-    """The sources of those of a chapter's cells that an exercise may draw on."""
+    """Return the source of each of these cells whose names an exercise may use."""
     return [
         "".join(cell["source"])
         for cell in cells
@@ -45,22 +46,23 @@ def earlier_code(cells: Iterable[Mapping[str, Any]]) -> list[str]:
 
 
 def attempt(earlier: list[str], code: str) -> dict[str, str]:
-    """Run `code` as a cell that follows the `earlier` ones, of which it runs only what it needs.
+    """Run `code` as if it were the cell after the `earlier` cells.
 
-    A statement that needs the notebook is left out, with a note, so that a plot does not stand
-    between an answer and its check. Any other error ends the run.
+    Only the earlier statements that `code` depends on are run. A statement that needs a missing
+    library is skipped with a note, so that an answer with a plot is still checked. Any other error
+    ends the run.
 
     Returns:
-        The "output", and the "verdict": that of the last `ml.check`, "correct" or "not yet", or
-        "error" if the code failed before it had one.
+        A dict with the printed "output" and a "verdict". The verdict is "correct" or "not yet" from
+        the last `ml.check`, or "error" if the code failed before any check.
     """
     output, run = _Output(), _Run()
-    with _captured(output), marking._overheard(run.hear):
+    with _captured(output), marking._overheard(run.record_verdict):
         try:
             run.answer(earlier, code)
         except BaseException as error:  # SystemExit too
             run.has_failed = True
-            output.add(_described(error))
+            output.add(_error_message(error))
     if not (run.verdict or run.has_failed):
         output.add("Nothing was checked: end with the `ml.check` line of the starter code.")
     verdict = run.verdict or ("error" if run.has_failed else "not yet")
@@ -68,45 +70,45 @@ def attempt(earlier: list[str], code: str) -> dict[str, str]:
 
 
 class _Run:
-    """The names of one attempt, and how it has gone."""
+    """The namespace and the verdict of one attempt."""
 
     def __init__(self) -> None:
-        own = {"__import__": import_or_stand_in, "input": _input}
+        own = {"__import__": import_or_substitute, "input": _input}
         self._names: dict[str, Any] = {"__name__": "__main__", "__builtins__": vars(builtins) | own}
-        self._lost: dict[str, str] = {}  # names that cannot be had here, and what the page lacks
+        self._unavailable: dict[str, str] = {}  # for each name that could not be made, the reason
         self.verdict, self.has_failed = "", False
 
     def answer(self, earlier: list[str], code: str) -> None:
         answer = statements(code, _ANSWER)
         with _captured(_Output()):
-            self._prepare(earlier, answer)
-        said = None  # of the statement before, so that a run of them shares one note
+            self._run_dependencies(earlier, answer)
+        last_reason = None  # consecutive statements that are skipped for one reason get one note
         for statement in answer:
             try:
                 self._execute(statement, shown=statement is answer[-1])
-                said = None
+                last_reason = None
             except Exception as error:
-                if not (lack := self._lack(error)):
+                if not (reason := self._skip_reason(error)):
                     raise
-                self._lose(statement, lack)
+                self._discard_names(statement, reason)
                 self.has_failed = True
-                if said != lack:
-                    print(f"This needs the notebook, as the page {lack}. Left out:")
+                if last_reason != reason:
+                    print(f"This needs the notebook, as the page {reason}. Left out:")
                 print(StudentCode(_ANSWER).quote(statement.node.lineno).lstrip("\n"))
-                said = lack
+                last_reason = reason
 
-    def hear(self, is_correct: bool, error: Exception | None) -> None:
-        if self._lack(error):
-            raise error  # type: ignore[misc]  # no fault of the answer, so it earns no hint
+    def record_verdict(self, is_correct: bool, error: Exception | None) -> None:
+        if self._skip_reason(error):
+            raise error  # type: ignore[misc]  # the answer may be right, so give no hint
         self.verdict = "correct" if is_correct else "not yet"
 
-    def _prepare(self, earlier: list[str], answer: list[Statement]) -> None:
+    def _run_dependencies(self, earlier: list[str], answer: list[Statement]) -> None:
         cells = (statements(source, f"<cell {k}>") for k, source in enumerate(earlier))
         for statement in needed([each for cell in cells for each in cell], answer):
             try:
                 self._execute(statement)
-            except Exception as error:  # which matters only if the answer comes to read its names
-                self._lose(statement, self._lack(error) or _NO_CHAPTER)
+            except Exception as error:  # reported only if the answer reads its names
+                self._discard_names(statement, self._skip_reason(error) or _NO_FIGURES)
 
     def _execute(self, statement: Statement, shown: bool = False) -> None:
         if not (shown and isinstance(statement.node, ast.Expr)):
@@ -116,37 +118,39 @@ class _Run:
         if value is not None:
             print(repr(value))
 
-    def _lose(self, statement: Statement, lack: str) -> None:
-        """An older or a half-made value must not pass for the one that the notebook has."""
+    def _discard_names(self, statement: Statement, reason: str) -> None:
+        """Delete the names that a failed statement sets, as their values are not the notebook's."""
         for name in statement.binds | statement.changes:
             self._names.pop(name, None)
-            self._lost[name] = lack
+            self._unavailable[name] = reason
 
-    def _lack(self, error: BaseException | None) -> str | None:
-        """What the page lacks, if that is why this was raised."""
+    def _skip_reason(self, error: BaseException | None) -> str | None:
+        """If a missing library caused the error, return the reason to give the student."""
         if isinstance(error, ModuleNotFoundError):
-            return _LACKS.get(str(error.name).partition(".")[0])
+            return _MISSING_MODULES.get(str(error.name).partition(".")[0])
         if isinstance(error, NameError):
-            return self._lost.get(str(error.name))
-        return self._lack(error.__cause__) if error else None
+            return self._unavailable.get(str(error.name))
+        return self._skip_reason(error.__cause__) if error else None
 
 
 def _input(prompt: object = "") -> str:
     raise EOFError("input() has no keyboard here, so put the value in the code")
 
 
-def _described(error: BaseException) -> str:
+def _error_message(error: BaseException) -> str:
     code = StudentCode(_ANSWER)
     if isinstance(error, _TooMuchOutput):
         return "Your code was stopped, as it kept on printing." + code.raised(error)
     if isinstance(error, SyntaxError) and error.filename == _ANSWER:
         return f"{type(error).__name__}: {error.msg.rstrip('.')}." + code.quote(error.lineno or 1)
     fault = f"{type(error).__name__}: {error}".rstrip(".: ")
-    return textwrap.fill(f"Your code raised {fault[: _KEPT // 2]}.", 100) + code.raised(error)
+    return textwrap.fill(f"Your code raised {fault[: _KEPT_LENGTH // 2]}.", 100) + code.raised(
+        error
+    )
 
 
 class _TooMuchOutput(BaseException):
-    """Not an `Exception`, so that neither `ml.check` nor the student's `except` holds it back."""
+    """Not an `Exception`, so that neither `ml.check` nor the student's `except` catches it."""
 
 
 class _Output(io.TextIOBase):
@@ -157,12 +161,12 @@ class _Output(io.TextIOBase):
 
     def write(self, text: str) -> int:
         self._keep(text)
-        if self._length > _ENDLESS + len(text):
+        if self._length > _MAX_OUTPUT + len(text):
             raise _TooMuchOutput
         return len(text)
 
     def add(self, message: str) -> None:
-        """On a line of its own."""
+        """Add a message on a line of its own."""
         in_a_line = (self._end or self._start)[-1:] not in ("", "\n")
         self._keep("\n" * in_a_line + message + "\n")
 
@@ -171,15 +175,15 @@ class _Output(io.TextIOBase):
         return self._start + f"\n... {cut:,} characters left out ...\n" * (cut > 0) + self._end
 
     def _keep(self, text: str) -> None:
-        room = _KEPT - len(self._start)
+        room = _KEPT_LENGTH - len(self._start)
         self._start += text[:room]
-        self._end = (self._end + text[room:])[-_KEPT:]
+        self._end = (self._end + text[room:])[-_KEPT_LENGTH:]
         self._length += len(text)
 
 
 @contextmanager
 def _captured(output: Any) -> Iterator[None]:
-    """Send prints and warnings to `output`, and keep NumPy's settings for the next attempt."""
+    """Send prints and warnings to `output`, and afterwards restore NumPy's settings."""
 
     def show(message: Any, category: type, filename: str, lineno: int, *_: Any, **__: Any) -> None:
         place = StudentCode(_ANSWER).quote(lineno) if filename == _ANSWER else ""
@@ -192,8 +196,8 @@ def _captured(output: Any) -> Iterator[None]:
         np.errstate(**np.geterr()),
         np.printoptions(),
     ):
-        keyboard, sys.stdin, warnings.showwarning = sys.stdin, io.StringIO(), show
+        stdin, sys.stdin, warnings.showwarning = sys.stdin, io.StringIO(), show
         try:
             yield
         finally:
-            sys.stdin = keyboard
+            sys.stdin = stdin

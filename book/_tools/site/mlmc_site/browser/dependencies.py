@@ -1,4 +1,4 @@
-"""Which statements of a chapter some later code depends on, judged by the names that it reads."""
+"""Find the statements of a chapter that later code depends on, from the names that it reads."""
 
 import ast
 import dis
@@ -8,8 +8,8 @@ from copy import copy
 from dataclasses import dataclass, field
 from types import CodeType
 
-_RUN_AT_ONCE = ("<listcomp>", "<setcomp>", "<dictcomp>")  # functions, before Python 3.12
-_MUTATORS = ("pop", "popitem", "setdefault")  # they return a value, unlike `append` and its kin
+_RUN_AT_ONCE = ("<listcomp>", "<setcomp>", "<dictcomp>")  # functions before 3.12, but not deferred
+_MUTATORS = ("pop", "popitem", "setdefault")  # these change an object and also return a value
 
 
 @dataclass(eq=False)
@@ -25,18 +25,18 @@ class Statement:
 
 
 def statements(source: str, file: str) -> list[Statement]:
-    """Those of a cell, with one for each imported name. Tracebacks find its text under `file`."""
+    """Split a cell into statements, with one for each imported name. Tracebacks call it `file`."""
     linecache.cache[file] = len(source), None, [f"{line}\n" for line in source.split("\n")], file
     return [_analysed(part, file) for node in ast.parse(source, file).body for part in _split(node)]
 
 
 def needed(earlier: list[Statement], later: list[Statement]) -> list[Statement]:
-    """Those of `earlier` that must run for `later` to find what it would in the notebook."""
-    makers: dict[str, list[Statement]] = {}  # of each name's present value
+    """Return the `earlier` statements that must run to give `later` the values that it reads."""
+    makers: dict[str, list[Statement]] = {}  # the statements that made each name's current value
     needs: dict[Statement, set[Statement]] = {}
     for statement in [*earlier, *later]:
         changes = {name for name in statement.changes if not _is_imported(makers.get(name, []))}
-        needs[statement] = {statement} | _behind(statement.reads | changes, makers, needs)
+        needs[statement] = {statement} | _dependencies_of(statement.reads | changes, makers, needs)
         makers |= {name: [*makers.get(name, []), statement] for name in changes}
         makers |= {name: [statement] for name in statement.binds}
         statement.changes = changes
@@ -44,10 +44,10 @@ def needed(earlier: list[Statement], later: list[Statement]) -> list[Statement]:
     return [statement for statement in earlier if statement in wanted]
 
 
-def _behind(
+def _dependencies_of(
     names: set[str], makers: dict[str, list[Statement]], needs: dict[Statement, set[Statement]]
 ) -> set[Statement]:
-    """What made these values, and the present values of the names that their functions read."""
+    """Return the statements behind these names, and behind the names that their functions read."""
     found, seen = set[Statement](), set[str]()
     while names:
         seen |= names
@@ -57,7 +57,7 @@ def _behind(
 
 
 def _is_imported(makers: list[Statement]) -> bool:
-    """`ml.show(...)` looks like a call that changes `ml`."""
+    """A call such as `ml.show(...)` looks like `x.append(...)`, but does not change the module."""
     return any(isinstance(maker.node, ast.Import | ast.ImportFrom) for maker in makers)
 
 
@@ -99,7 +99,10 @@ def _names_read(steps: Iterable[dis.Instruction]) -> set[str]:
 
 
 def _certainly_bound(node: ast.stmt) -> set[str] | None:
-    """The names that it binds on every route, or None if it has only one. A loop has a turn."""
+    """Return the names that the statement binds on every branch, or None if it has no branches.
+
+    A `for` loop is assumed to run at least once.
+    """
     if isinstance(node, ast.If | ast.While | ast.Try | ast.Match):
         return set()
     if not isinstance(node, ast.For | ast.With):
@@ -117,7 +120,7 @@ def _stored(*nodes: ast.AST) -> set[str]:
 
 
 def _changed_in_place(statement: ast.stmt) -> Iterator[str]:
-    """The x of `x.a = ...`, of `x[k] = ...`, and of a call like `x.append(...)`."""
+    """Yield the x of `x.a = ...`, of `x[k] = ...`, and of a call like `x.append(...)`."""
     for node in _outside_functions(statement):
         match node:
             case (

@@ -1,4 +1,4 @@
-"""The little of SciPy that answers use most, for a page that has NumPy alone."""
+"""Substitutes for the few SciPy functions that students' answers use most."""
 
 import math
 from collections.abc import Callable
@@ -10,8 +10,8 @@ from mlmc_lab._quadrature import by_bisection
 from mlmc_lab._special import erf, erfc, ndtr, ndtri
 
 
-class _Part:
-    """A part of SciPy. To ask it for anything else is to need SciPy itself."""
+class _Substitute:
+    """Imitates a SciPy module or object. Any other attribute raises ModuleNotFoundError."""
 
     def __init__(self, **members: Any) -> None:
         vars(self).update(members)
@@ -37,23 +37,23 @@ def _normal_density(x: Any, loc: Any = 0, scale: Any = 1) -> Any:
     return np.exp(-((np.subtract(x, loc) / scale) ** 2) / 2) / (scale * math.sqrt(2 * math.pi))
 
 
-_NORM = _Part(
+_NORM = _Substitute(
     pdf=_normal_density,
     cdf=lambda x, loc=0, scale=1: ndtr(np.subtract(x, loc) / scale),
     sf=lambda x, loc=0, scale=1: ndtr(np.subtract(loc, x) / scale),
     ppf=lambda q, loc=0, scale=1: loc + scale * ndtri(q),
 )
-_SCIPY = _Part(
-    special=_Part(ndtr=ndtr, ndtri=ndtri, erf=erf, erfc=erfc),
-    stats=_Part(norm=_NORM),
-    integrate=_Part(quad=_quad),
+_SCIPY = _Substitute(
+    special=_Substitute(ndtr=ndtr, ndtri=ndtri, erf=erf, erfc=erfc),
+    stats=_Substitute(norm=_NORM),
+    integrate=_Substitute(quad=_quad),
 )
 
 
-def import_or_stand_in(
+def import_or_substitute(
     name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
 ) -> Any:
-    """An `__import__` for one namespace: the package itself must still find SciPy missing."""
+    """An `__import__` for the student's code only. `mlmc_lab` must still find SciPy absent."""
     try:
         return __import__(name, globals, locals, fromlist, level)
     except ModuleNotFoundError as error:

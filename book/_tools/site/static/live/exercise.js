@@ -3,7 +3,7 @@
 /* global Python, SITE_ROOT, Status, button, cannotStart, element, loadLibrary, prismEditor */
 "use strict";
 
-// A student's loop never pauses to listen, so its worker is ended at once. Labs have their own.
+// A student's code never checks for Stop, so its worker is ended at once. Labs use another worker.
 const marker = new Python(0);
 const KEYS = "Ctrl+Enter checks. Tab indents; to leave the editor, press Esc and then Tab.";
 
@@ -24,7 +24,7 @@ function makeEditor(place, value, label, check) {
     if (!["Shift", "Tab"].includes(event.key)) before = event.key === "Escape" ? "" : "typing";
   };
   place.addEventListener("keydown", takeKey, true);
-  // One who is only passing through with Tab is not caught.
+  // Tab indents only after typing or a click, so that a reader can also tab past the editor.
   editor.textarea.addEventListener("blur", () => (before = ""));
   editor.textarea.addEventListener("pointerup", () => (before = "typing"));
   return editor;
@@ -83,7 +83,7 @@ function connectExercise(root) {
       text === starter ? storage.removeItem(key) : storage.setItem(key, text),
     ),
   );
-  // Or a second tab's next keystroke would overwrite what was written here.
+  // Follow edits made in another tab, or the next keystroke here would overwrite them.
   window.addEventListener("storage", (event) => {
     if (event.key === key) editor.setOptions({ value: event.newValue ?? starter });
   });

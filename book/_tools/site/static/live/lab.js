@@ -1,4 +1,4 @@
-// Bring a lab to life: make its controls, send their values to Python, and show what comes back.
+// Run a lab: make its controls, send their values to Python, and show what comes back.
 // mlmc_site/kernel/labs.py writes the markup.
 /* global Python, Status, button, cannotStart, drawPanels, element, loadLibrary */
 "use strict";
@@ -58,7 +58,7 @@ class Lab {
     this.build();
     if (cannotStart()) return this.fallBack(cannotStart());
     const bytes = Object.values(window.mlmcRuntime.sizes).reduce((a, b) => a + b);
-    const size = `up to ${Math.ceil(bytes / 1e6 + 1.5)} MB`; // with the scripts
+    const size = `up to ${Math.ceil(bytes / 1e6 + 1.5)} MB`; // 1.5 MB for the scripts
     this.setState("still", `A still, until your first touch fetches Python (${size}).`);
     if (this.fields.length) this.readAddress();
     this.showValues();

@@ -1,4 +1,4 @@
-// What labs and exercises share: a handle on Python, and a line that says what it is doing.
+// Used by both labs and exercises: a client for Python's worker, and a status line.
 /* exported Python, Status, button, cannotStart, element, loadLibrary, SITE_ROOT */
 "use strict";
 
@@ -17,7 +17,7 @@ function cannotStart() {
   return window.Worker && window.WebAssembly ? "" : "This browser cannot run Python.";
 }
 
-// Text goes in as text, never as markup.
+// Make a DOM element. A child that is a string becomes text, and is never parsed as HTML.
 function element(tag, properties = {}, ...children) {
   const made = document.createElement(tag);
   for (const [name, value] of Object.entries(properties)) {
@@ -152,7 +152,7 @@ class Status {
 
   say(text) {
     this.#timer = clearTimeout(this.#timer);
-    // A button that vanishes would take the keyboard's place with it.
+    // Move the keyboard focus before hiding the button, or the focus would be lost.
     if (document.activeElement === this.button) this.button.parentNode.firstChild.focus();
     this.bar.hidden = this.button.hidden = true;
     this.words.textContent = text;

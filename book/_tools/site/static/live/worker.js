@@ -3,7 +3,7 @@
 let serve;
 let wanted = true;
 
-// What Python is given: it reports its progress, and learns whether to go on.
+// Python calls `report` with its progress. The result says whether the job is still wanted.
 const page = {
   report(fraction) {
     postMessage({ fraction });
@@ -33,7 +33,7 @@ async function download(folder, sizes) {
 async function start({ folder, sizes, packages }) {
   const files = await download(folder, sizes);
   postMessage({ text: "Starting Python…" });
-  // Pyodide asks for those files in its turn. It has no need of any other.
+  // Pyodide now fetches the same files, so answer from memory. It needs no others.
   self.fetch = async (address) => {
     if (!files.has(String(address))) throw new Error("This Python makes no requests.");
     return new Response(files.get(String(address)), {
