@@ -28,7 +28,7 @@ for line in sys.stdin:
 def page():
     """Gives the verdict and the output. One process serves every attempt, as in a page."""
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    folder = Path(__file__).parent
+    folder = Path(__file__).parents[1] / "site"
     with subprocess.Popen([sys.executable, "-c", SERVER], cwd=folder, **pipes) as worker:
 
         def run(code, *earlier):
