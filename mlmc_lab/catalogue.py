@@ -18,7 +18,8 @@ from mlmc_lab.sde.models import GBM, Basket, ClarkCameron, Heston
 from mlmc_lab.sde.payoffs.named import Asian, Call, Digital, DownAndOut, Lookback
 from mlmc_lab.sde.problem import Problem
 
-_as_published = partial(Problem, steps=1)  # a run keeps these levels, whatever they are worth
+# With steps given explicitly, a run cannot drop the coarsest levels, so they match the papers.
+_as_published = partial(Problem, steps=1)
 _euler = partial(_as_published, scheme="euler", refinement=4)
 _milstein = partial(_as_published, GBM(), scheme="milstein")
 _antithetic = partial(_as_published, scheme="milstein", coupling="antithetic")
@@ -87,7 +88,10 @@ def _build(name: str) -> Any:
 
 
 class Catalogue(Tabular, Mapping[str, Any]):
-    """Samplers by name. Each has an `exact` attribute, computed from a closed form."""
+    """A read-only dictionary of samplers, each with its true value as the attribute `exact`.
+
+    `ml.catalogue["gbm-call-euler"]` gives one sampler, and `print(ml.catalogue)` lists them all.
+    """
 
     def __getitem__(self, name: str) -> Any:
         try:

@@ -1,4 +1,4 @@
-"""Level samplers that are not a plain SDE path. Each has a file of its own, meant to be read."""
+"""Level samplers that are not a plain SDE path. Each is explained in a chapter of the book."""
 
 from mlmc_lab.applications.adaptive import AdaptiveSteps
 from mlmc_lab.applications.adaptive_examples import (

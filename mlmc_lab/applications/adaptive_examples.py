@@ -1,4 +1,4 @@
-"""Four processes with a rule for the step, each with a known answer (chapter 22)."""
+"""Four examples of `AdaptiveSteps`, each with a known exact value (chapter 22)."""
 
 import math
 from collections.abc import Sequence
@@ -8,21 +8,40 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab.applications.adaptive import AdaptiveSteps
-from mlmc_lab.applications.reactions import ReactionNetwork, lone_counts, shared_counts
+from mlmc_lab.applications.reactions import ReactionNetwork, coupled_counts, poisson_counts
 from mlmc_lab.sampling.contract import DefaultSteps
 from mlmc_lab.sde.closed_forms._common import normal_call
 from mlmc_lab.sde.closed_forms.cir import cir_call
 from mlmc_lab.sde.models import CIR
 
-_LONGEST = 0.999  # a bond that a step has overstretched is cut back to this length
+_LONGEST_BOND = 0.999  # a bond that is longer after a step is shortened to this length
 
 
 @dataclass(frozen=True, kw_only=True)
 class PolymerChain(AdaptiveSteps):
-    """The mean square length of the bonds of a chain of beads, which starts in equilibrium.
+    """The level sampler for the mean square length of the bonds in a chain of beads.
 
-    A bond q is a vector in space, with the FENE energy `-stiffness * log(1 - |q|^2)`. The state has
-    the shape (bonds, 3, paths).
+    A bond q is a vector in three dimensions, with the FENE energy `-stiffness * log(1 - |q|^2)`.
+    The force grows without bound as `|q|` nears 1, so the steps shrink there. The chain starts in
+    equilibrium. The state has the shape (bonds, 3, paths).
+
+    Args:
+        bonds: the number of bonds.
+        stiffness: the strength of the bonds. It must be above 1.
+        T: the final time.
+        steps: level l has the nominal step `h = T / (steps * 2**l)`.
+        adaptive: if false, every step has the nominal length.
+
+    Example:
+        >>> from mlmc_lab.applications import PolymerChain
+        >>> chain = PolymerChain(bonds=2, stiffness=5, T=0.05, steps=2)
+        >>> chain.exact
+        0.2
+        >>> print(f"{ml.mlmc(chain, eps=0.01, seed=1).estimate:.1f}")
+        0.2
+
+    References:
+        Chapter 22; Giles, Lester and Whittle (2016).
     """
 
     bonds: int = 4
@@ -39,10 +58,10 @@ class PolymerChain(AdaptiveSteps):
     def start(self, n: int, rng: np.random.Generator) -> np.ndarray:
         directions = rng.standard_normal((self.bonds, 3, n))
         squares = rng.beta(1.5, self.stiffness + 1, (self.bonds, 1, n))
-        return _cut_back(directions * np.sqrt(squares / _squares(directions)))
+        return _limit_lengths(directions * np.sqrt(squares / _squared_lengths(directions)))
 
     def step(self, x: np.ndarray, h: float) -> np.ndarray:
-        return h * (1 - np.sqrt(_squares(x).max(axis=(0, 1)))) ** 2
+        return h * (1 - np.sqrt(_squared_lengths(x).max(axis=(0, 1)))) ** 2
 
     def noise(
         self, states: Sequence[np.ndarray], dt: np.ndarray, rng: np.random.Generator
@@ -50,34 +69,40 @@ class PolymerChain(AdaptiveSteps):
         return [np.sqrt(dt) * rng.standard_normal((self.bonds + 1, 3, dt.size))] * len(states)
 
     def advance(self, x: np.ndarray, dt: np.ndarray, noise: np.ndarray) -> np.ndarray:
-        pull = x * (2 * self.stiffness * dt / (1 - _squares(x)))
-        moves = math.sqrt(2) * noise  # of the beads
-        moves[:-1] += pull
-        moves[1:] -= pull
-        return _cut_back(x + moves[1:] - moves[:-1])
+        force_dt = x * (2 * self.stiffness * dt / (1 - _squared_lengths(x)))
+        bead_moves = math.sqrt(2) * noise
+        bead_moves[:-1] += force_dt
+        bead_moves[1:] -= force_dt
+        return _limit_lengths(x + bead_moves[1:] - bead_moves[:-1])
 
     def payoff(self, x: np.ndarray) -> np.ndarray:
-        return _squares(x).mean(axis=(0, 1))
+        return _squared_lengths(x).mean(axis=(0, 1))
 
     @property
     def exact(self) -> float:
-        """The mean of the beta law that each |q|^2 has in equilibrium."""
+        """The true value. In equilibrium each `|q|^2` has a beta distribution with this mean."""
         return 3 / (2 * self.stiffness + 5)
 
 
-def _squares(q: np.ndarray) -> np.ndarray:
+def _squared_lengths(q: np.ndarray) -> np.ndarray:
     return np.einsum("bin,bin->bn", q, q)[:, None]
 
 
-def _cut_back(q: np.ndarray) -> np.ndarray:
-    return q * (_LONGEST / np.maximum(np.sqrt(_squares(q)), _LONGEST))
+def _limit_lengths(q: np.ndarray) -> np.ndarray:
+    return q * (_LONGEST_BOND / np.maximum(np.sqrt(_squared_lengths(q)), _LONGEST_BOND))
 
 
 @dataclass(frozen=True)
 class AdaptiveNetwork(AdaptiveSteps):
-    """Tau-leaping for a `ReactionNetwork`, in shorter leaps while a species is being used up fast.
+    """Tau-leaping for a `ReactionNetwork`, with shorter leaps while a species is used up fast.
 
-    The final time and the payoff are the network's own.
+    Args:
+        network: the network, which also gives the final time and the payoff.
+        steps: level l has the nominal step `h = T / (steps * 2**l)`.
+        adaptive: if false, every leap has the nominal length.
+
+    References:
+        Chapter 22; Lester, Yates, Giles and Baker (2015).
     """
 
     network: ReactionNetwork
@@ -90,7 +115,7 @@ class AdaptiveNetwork(AdaptiveSteps):
         super().__post_init__()
 
     def draw_samples(self, level: int, n: int, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
-        current = replace(self, network=self.network.up_to_date())  # as its functions are now
+        current = replace(self, network=self.network.up_to_date())  # reads its functions again
         return AdaptiveSteps.draw_samples(current, level, n, rng)
 
     def start(self, n: int, rng: np.random.Generator) -> np.ndarray:
@@ -105,7 +130,11 @@ class AdaptiveNetwork(AdaptiveSteps):
         self, states: Sequence[np.ndarray], dt: np.ndarray, rng: np.random.Generator
     ) -> Sequence[np.ndarray]:
         means = [self.network._rates(x) * dt for x in states]
-        return shared_counts(means[0], means[1], rng) if means[1:] else [lone_counts(means[0], rng)]
+        return (
+            coupled_counts(means[0], means[1], rng)
+            if means[1:]
+            else [poisson_counts(means[0], rng)]
+        )
 
     def advance(self, x: np.ndarray, dt: np.ndarray, noise: np.ndarray) -> np.ndarray:
         return self.network._fire(x, noise)
@@ -121,7 +150,19 @@ class AdaptiveNetwork(AdaptiveSteps):
 
 @dataclass(frozen=True, kw_only=True)
 class ReflectedDiffusion(AdaptiveSteps):
-    """E[X(T)] for dX = -X dt + dW from x0, reflected at zero. Euler steps are projected back."""
+    """The level sampler for E[X(T)], where dX = -X dt + dW and X is reflected at zero.
+
+    An Euler step that ends below zero is moved to zero. The steps shrink near zero.
+
+    Args:
+        x0: the initial value, which must not be negative.
+        T: the final time.
+        steps: level l has the nominal step `h = T / (steps * 2**l)`.
+        adaptive: if false, every step has the nominal length.
+
+    References:
+        Chapter 22.
+    """
 
     x0: float = 0.5
 
@@ -143,16 +184,23 @@ class ReflectedDiffusion(AdaptiveSteps):
 
     @property
     def exact(self) -> float:
-        """The drift is odd, so X has the law of the absolute value of the free process."""
+        """The true value. The drift is odd, so it is `E|Y(T)|` for the unreflected process Y."""
         mean, deviation = self.x0 * math.exp(-self.T), math.sqrt(-math.expm1(-2 * self.T) / 2)
         return normal_call(mean, deviation) + normal_call(-mean, deviation)
 
 
 @dataclass(frozen=True)
 class AdaptiveCIR(AdaptiveSteps):
-    """A call on a `CIR` model, struck at its long-run mean, by Euler steps that shrink near zero.
+    """The level sampler for a call on a `CIR` model, with Euler steps that shrink near zero.
 
-    The final time is the model's own. The default model reaches zero.
+    Args:
+        model: the model, which also gives the final time. The strike is its long-run mean,
+            `theta`. The default model can reach zero.
+        steps: level l has the nominal step `h = T / (steps * 2**l)`.
+        adaptive: if false, every step has the nominal length.
+
+    References:
+        Chapter 22.
     """
 
     model: CIR = field(default_factory=lambda: CIR(xi=1.0))
@@ -179,6 +227,6 @@ class AdaptiveCIR(AdaptiveSteps):
 
     @property
     def exact(self) -> float:
-        """From the noncentral chi-square law of X(T)."""
+        """The true value, from the noncentral chi-square distribution of X(T)."""
         m = self.model
         return cir_call(x0=m.x0, kappa=m.kappa, theta=m.theta, xi=m.xi, T=m.T, strike=m.theta)

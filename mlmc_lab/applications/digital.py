@@ -10,8 +10,8 @@ import numpy as np
 from mlmc_lab import _checks
 from mlmc_lab._quadrature import integral
 from mlmc_lab._special import ndtr
-from mlmc_lab.applications import _last_step
-from mlmc_lab.applications._on_model import OnModel
+from mlmc_lab.applications import _splitting
+from mlmc_lab.applications._model_sampler import ModelSampler
 from mlmc_lab.sampling.hierarchy import growth
 from mlmc_lab.sde.closed_forms._common import normal_density
 from mlmc_lab.sde.closed_forms.gbm import _d1_d2
@@ -25,22 +25,37 @@ _SMOOTHINGS = "none", "conditional", "measure", "measure-uncentred", "splitting"
 
 
 @dataclass(frozen=True)
-class DigitalOption(OnModel):
+class DigitalOption(ModelSampler):
     """The level sampler for an option that pays 1 if every asset ends above the strike.
 
-    Level l takes `2**l` Milstein steps. Each further copy of the last step adds 1 to the cost.
+    Level l takes `2**l` Milstein steps. Each extra copy of the last step adds 1 to the cost.
 
     Args:
-        model: the law of each asset.
-        strike: the level that all the assets must exceed.
-        smoothing: what is done with the last step. "none" takes it once (beta = 1), and
-            "splitting" many times. The others make it an Euler step: "conditional" integrates
-            over it, for one asset only; "measure" draws one end point for both paths and weights
-            it; "splitting-euler" takes it many times. These four have beta = 1.5.
-            "measure-uncentred" does not first subtract the payoff at the mean, and has beta = 1.
+        model: the `GBM` that each asset follows.
+        strike: the price that all the assets must exceed.
+        smoothing: how the last step is taken. Each choice has beta = 1.5, unless it says otherwise.
+
+            - "none": one Milstein step (beta = 1).
+            - "splitting": the payoff is averaged over many copies of a Milstein step.
+            - "splitting-euler": the same, with an Euler step.
+            - "conditional": the payoff is integrated exactly over an Euler step. One asset only.
+            - "measure": both paths take an Euler step to the same end point, and each payoff is
+              weighted by a likelihood ratio. The payoff at the mean is subtracted first.
+            - "measure-uncentred": the same, without that subtraction (beta = 1).
         assets: the number of assets.
-        correlation: that of any two of their Brownian motions, from 0 to 0.99.
+        correlation: the correlation of any two assets' Brownian motions, from 0 to 0.99.
         split_power: splitting takes `2**(split_power * l)` copies on level l, rounded up.
+
+    Example:
+        >>> from mlmc_lab.applications import DigitalOption
+        >>> option = DigitalOption(strike=1.0, assets=3, smoothing="measure")
+        >>> print(f"{option.exact:.4f}")
+        0.2925
+        >>> print(f"{ml.mlmc(option, eps=0.005, seed=1).estimate:.1f}")
+        0.3
+
+    References:
+        Chapter 13; Burgos and Giles (2012).
     """
 
     model: GBM = field(default_factory=GBM)
@@ -54,7 +69,7 @@ class DigitalOption(OnModel):
     def __post_init__(self) -> None:
         if not isinstance(m := self.model, GBM):
             raise TypeError(
-                f"model must be a GBM, got {m!r}. Problem takes a Digital on any model."
+                f"model must be a GBM, got {m!r}. For another model, use Problem with a Digital."
             )
         # The last step's density needs a positive spread, and so a positive price before it.
         if m.sigma == 0 or (m.sigma**2 - 2 * (m.r - m.q)) * m.T >= 2:
@@ -82,24 +97,23 @@ class DigitalOption(OnModel):
         stepper = self._problem.stepper
         noise = stepper.noise(Given(normals() for _ in count()))
         steps = stepper.last_steps(2 if level else 1, level, noise)
-        first = _last_step.last_normals(steps[0])
+        first = _splitting.last_normals(steps[0])
         if self.smoothing == "conditional":
-            payoffs = [
-                ndtr((mean - self.strike) / spread)[0] for mean, spread in map(self._euler, steps)
-            ]
+            ends = map(self._mean_and_spread, steps)
+            payoffs = [ndtr((mean - self.strike) / spread)[0] for mean, spread in ends]
         elif self.smoothing.startswith("measure"):
             payoffs = self._change_measure(steps, first[0])
         else:
-            payoffs = _last_step.split(
-                lambda Z: [self._finish(step, Z[0]) for step in steps],
+            payoffs = _splitting.average_over_copies(
+                lambda Z: [self._payoff_after(step, Z[0]) for step in steps],
                 first,
                 self._copies(level),
                 lambda copies: (normals(copies),),
             )
-        return _last_step.fine_and_coarse([self.model.discount_factor * P for P in payoffs], n)
+        return _splitting.fine_and_coarse([self.model.discount_factor * P for P in payoffs], n)
 
     def cost(self, level: int) -> float:
-        """The fine steps of a sample, with every copy of the last one. A step moves all assets."""
+        """The number of fine steps, counting each copy of the last one. A step moves all assets."""
         return self.standard_cost(level) - 1 + self._copies(level)
 
     def standard_cost(self, level: int) -> float:
@@ -108,7 +122,7 @@ class DigitalOption(OnModel):
 
     @property
     def exact(self) -> float:
-        """The true value. Given their common factor the assets are independent: one integral."""
+        """The true value, by (13.9): given their common factor, the assets are independent."""
         m, rho = self.model, self.correlation
         if self.assets == 1:
             return self._problem.exact
@@ -122,52 +136,54 @@ class DigitalOption(OnModel):
 
     @cached_property
     def _problem(self) -> Problem:
-        """One asset. It serves them all, with the assets along an axis of the normals."""
+        """The problem for one asset. It steps all the assets, which are an axis of the normals."""
         return Problem(self.model, Digital(self.strike), "milstein", engine="numpy")
 
-    def _euler(self, step: LastStep) -> tuple[np.ndarray, np.ndarray]:
+    def _mean_and_spread(self, step: LastStep) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the spread: an Euler step ends at `mean + spread * Z`."""
         end = self._problem.stepper.euler_end(step)
-        mean, spread = np.broadcast_arrays(end.s, np.sqrt(end.variance), step.step.increment.dW[0])[
-            :2
-        ]
+        dW = step.step.increment.dW[0]
+        mean, spread, _ = np.broadcast_arrays(end.s, np.sqrt(end.variance), dW)
         return mean, spread
 
     def _payoff(self, s: np.ndarray) -> np.ndarray:
         return (s.min(axis=-2) > self.strike).astype(float)
 
     def _change_measure(self, steps: list[LastStep], Z: np.ndarray) -> list[np.ndarray]:
-        means, spreads = zip(*map(self._euler, steps), strict=True)
-        centre, width = np.mean(means, axis=0), np.max(spreads, axis=0)
-        end = centre + width * Z
-        base = self._payoff(centre) if self.smoothing == "measure" else 0.0
-        common = self._log_density(end, centre, width)
-        return [
-            base + (self._payoff(end) - base) * np.exp(self._log_density(end, *law) - common)
-            for law in zip(means, spreads, strict=True)
-        ]
+        """The payoffs of the coarse and the fine path, given the standard normals Z."""
+        means, spreads = zip(*map(self._mean_and_spread, steps), strict=True)
+        common_mean, common_spread = np.mean(means, axis=0), np.max(spreads, axis=0)  # mu*, nu*
+        X = common_mean + common_spread * Z  # both paths end here
+        log_common = self._log_density(X, common_mean, common_spread)
+        base = self._payoff(common_mean) if self.smoothing == "measure" else 0.0
+        payoffs = []
+        for mean, spread in zip(means, spreads, strict=True):
+            ratio = np.exp(self._log_density(X, mean, spread) - log_common)
+            payoffs.append(base + (self._payoff(X) - base) * ratio)  # (13.6)
+        return payoffs
 
     def _log_density(self, x: np.ndarray, mean: np.ndarray, spread: np.ndarray) -> np.ndarray:
-        """That of `mean + spread * Z` at x, up to a constant."""
+        """The logarithm of the density of `mean + spread * Z` at x, up to a constant."""
         z, rho = (x - mean) / spread, self.correlation
         shared = rho * z.sum(axis=0) ** 2 / (1 + (self.assets - 1) * rho)
         return (shared - (z**2).sum(axis=0)) / (2 * (1 - rho)) - np.log(spread).sum(axis=0)
 
-    def _finish(self, step: LastStep, Z: np.ndarray) -> np.ndarray:
+    def _payoff_after(self, step: LastStep, Z: np.ndarray) -> np.ndarray:
         if self.smoothing == "splitting-euler":
-            mean, spread = self._euler(step)
+            mean, spread = self._mean_and_spread(step)
             return self._payoff(mean + spread * Z)
         return self._payoff(self._problem.stepper.finish(step, (math.sqrt(step.h) * Z,)).x[0])
 
     def _copies(self, level: int) -> int:
         splits = self.smoothing.startswith("splitting")
-        return _last_step.count_copies(level, self.split_power) if splits else 1
+        return _splitting.count_copies(level, self.split_power) if splits else 1
 
     def _normals(self, rng: np.random.Generator, n: int, *copies: int) -> np.ndarray:
         """Standard normals with the assets' correlation, of shape (*copies, assets, n)."""
         Z, rho = rng.standard_normal((*copies, self.assets, n)), self.correlation
         if self.assets == 1:
             return Z
-        # The symmetric root of the correlation matrix scales the mean and the rest separately.
+        # Multiply by the symmetric square root of the correlation matrix. This scales the mean
+        # over the assets by `shared`, and the deviations from that mean by `own`.
         own, shared = math.sqrt(1 - rho), math.sqrt(1 + (self.assets - 1) * rho)
         return own * Z + (shared - own) * Z.mean(axis=-2, keepdims=True)

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mlmc_lab import _checks
-from mlmc_lab.applications._points import clean_points
+from mlmc_lab.applications._curve_points import clean_points
 from mlmc_lab.sampling.contract import BuiltInSampler
 from mlmc_lab.sampling.hierarchy import growth, numpy_batch_size
-from mlmc_lab.sde.closed_forms.heston_distribution import heston_distribution
+from mlmc_lab.sde.closed_forms.heston import heston_distribution
 from mlmc_lab.sde.models import Heston
 
 _SMOOTHINGS = "none", "linear", "cubic", "malliavin"
@@ -20,37 +20,51 @@ _BLOCK = 2**15  # payoffs in a batch on level 0
 class _Path(NamedTuple):
     X: Any  # log(S / s0)
     y: Any  # the volatility, sqrt(v)
-    weight: Any  # Malliavin's, so far
+    weight: Any  # the Malliavin weight, summed over the steps so far
 
 
 def _step(model: Heston, path: _Path, h: float, dW: np.ndarray, dB: np.ndarray) -> _Path:
-    """W drives the variance, and B is the part of the price's noise that is independent of it."""
+    """One step. W drives the variance, and B is the part of the price's noise independent of W."""
     X, y, weight = path
-    own = math.sqrt(1 - model.rho**2)
-    X = X + (model.r - y * y / 2) * h + y * (model.rho * dW + own * dB)
-    weight = weight + dB / (own * model.T * y)
-    # The drift of y is taken at the end of the step. That gives a quadratic with a positive root.
+    rho_bar = math.sqrt(1 - model.rho**2)
+    X = X + (model.r - y * y / 2) * h + y * (model.rho * dW + rho_bar * dB)
+    weight = weight + dB / (rho_bar * model.T * y)
+    # The drift of y is implicit, so the new y is the positive root of y^2 - 2 b y - c = 0.
     damping = 2 + model.kappa * h
-    half = (y + model.xi / 2 * dW) / damping
-    push = (model.kappa * model.theta - model.xi**2 / 4) * h / damping
-    return _Path(X, half + np.sqrt(half * half + push), weight)
+    b = (y + model.xi / 2 * dW) / damping
+    c = (model.kappa * model.theta - model.xi**2 / 4) * h / damping
+    return _Path(X, b + np.sqrt(b * b + c), weight)
 
 
 @dataclass(frozen=True)
 class HestonDistribution(BuiltInSampler):
-    """The sampler for the probability that log(S(T) / s0) is at most x.
+    """The level sampler for the probability that log(S(T) / s0) is at most x, in Heston's model.
 
-    Level l takes `2**l` steps: Euler's for the log-price, and for the volatility those of
-    Alfonsi's drift-implicit square-root Euler scheme, which keep it positive.
+    Level l takes `2**l` steps. The log-price takes Euler steps. The volatility follows Alfonsi's
+    drift-implicit square-root Euler scheme, which keeps it positive.
 
     Args:
-        model: it needs `v0 > 0`, `xi**2 < 4 * kappa * theta` and `abs(rho) < 1`.
+        model: a `Heston` model with `v0 > 0`, `xi**2 < 4 * kappa * theta` and `abs(rho) < 1`.
         points: one x, for `mlmc`, or a sequence of them, for `mlmc_curve`.
-        smoothing: "none" is the indicator (beta = 1/2). "linear" and "cubic" replace it by a ramp
-            (beta = 1), at the price of a bias of order `width**2` or `width**4` that **no estimator
-            sees**. "malliavin" adds to the linear ramp a weighted term that cancels this bias.
-            Its weight divides by the volatility, so beta = 1 needs xi**2 < kappa * theta.
+        smoothing: what replaces the indicator function.
+
+            - "none": the indicator itself (beta = 1/2).
+            - "linear", "cubic": a ramp (beta = 1). This adds a bias of order `width**2` or
+              `width**4`, which **no estimator detects**.
+            - "malliavin": the linear ramp, plus a weighted term that cancels its bias. The weight
+              divides by the volatility, so beta = 1 needs `xi**2 < kappa * theta`.
         width: the ramp runs from `x - width` to `x + width`.
+
+    Example:
+        >>> from mlmc_lab.applications import HestonDistribution
+        >>> cdf = HestonDistribution(points=[-0.2, 0.05, 0.2])
+        >>> cdf.exact.round(3)
+        array([0.128, 0.52 , 0.799])
+        >>> ml.mlmc_curve(cdf, eps=0.003, seed=1).curve.round(1)
+        array([0.1, 0.5, 0.8])
+
+    References:
+        Chapter 20; Giles, Nagapetyan and Ritter (2015); Altmayer and Neuenkirch (2015).
     """
 
     model: Heston = field(default_factory=Heston)
@@ -66,7 +80,7 @@ class HestonDistribution(BuiltInSampler):
         if not (m.v0 > 0 and m.xi**2 < 4 * m.kappa * m.theta and abs(m.rho) < 1):
             raise ValueError(
                 "model must have v0 > 0 and xi**2 < 4 kappa theta, so that the volatility stays "
-                f"positive, and |rho| < 1, so that the price has noise of its own; got {m!r}"
+                f"positive, and |rho| < 1, so that the price has independent noise; got {m!r}"
             )
         _checks.store(
             self,
@@ -78,7 +92,7 @@ class HestonDistribution(BuiltInSampler):
     def __call__(
         self, level: int, n: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        """n fine and n coarse payoffs, or rows of them. On level 0 the coarse ones are zero."""
+        """n fine and n coarse payoffs, with a column for each point if there are several."""
         level, n = _checks.integer("level", level), _checks.integer("n", n, 1)
         model, h = self.model, self.model.T / 2**level
         fine = coarse = _Path(0.0, math.sqrt(model.v0), 0.0)
@@ -92,15 +106,17 @@ class HestonDistribution(BuiltInSampler):
         return self._payoff(fine), self._payoff(coarse)
 
     def batch_size(self, level: int) -> int:
-        """On coarse levels the payoffs outweigh the steps, so they are kept in cache."""
+        """Smaller on coarse levels, so that the payoffs at all the points fit in the CPU cache."""
         steps = growth(2, level)
         return int(min(numpy_batch_size(steps), max(128, _BLOCK * steps / np.size(self.points))))
 
     @property
     def exact(self) -> Any:
         """The true distribution function at the points, by Fourier inversion, without smoothing."""
-        law = {name: value for name, value in asdict(self.model).items() if name != "s0"}
-        values = [heston_distribution(**law, x=x) for x in np.atleast_1d(self.points).tolist()]
+        parameters = {name: value for name, value in asdict(self.model).items() if name != "s0"}
+        values = [
+            heston_distribution(**parameters, x=x) for x in np.atleast_1d(self.points).tolist()
+        ]
         return np.array(values) if np.ndim(self.points) else values[0]
 
     def _payoff(self, path: _Path) -> np.ndarray:

@@ -8,7 +8,7 @@ from mlmc_lab import _checks
 from mlmc_lab._optional import library
 from mlmc_lab.sampling.contract import BuiltInSampler
 
-_BATCH_CELLS = 2**15  # in all the samples of a batch: this bounds the memory on fine levels
+_BATCH_CELLS = 2**15  # the total cells in a batch, which bounds the memory on fine levels
 
 
 @dataclass(frozen=True)
@@ -16,16 +16,19 @@ class EllipticPDE(BuiltInSampler):
     """The level sampler for (k p')' = 0 on (0, 1), with p(0) = 1 and p(1) = 0.
 
     The logarithm of the permeability k is `sigma` times a Brownian bridge. Level l has
-    `cells * 2**l` cells, and as many terms of the bridge's Karhunen-Loève expansion. The cost
-    counts the cells of every solve: fine, antithetic and coarse.
+    `cells * 2**l` cells, and the same number of terms of the bridge's Karhunen-Loève expansion.
+    The cost counts the cells of every solve: fine, antithetic and coarse.
 
     Args:
         sigma: the scale of log k, whose variance at x is `sigma**2 * x * (1 - x)`.
         quantity: the "flux" -k p', or the pressure "gradient" -p' at x = 1/2.
         cells: the number of cells on level 0.
-        antithetic: whether the fine payoff is averaged with that of a twin field, in which the
-            terms that the coarse field lacks have the opposite sign. It pays for the gradient,
-            but not for the flux.
+        antithetic: whether the fine payoff is averaged with the payoff of an antithetic field. In
+            that field, the terms that the coarse field lacks have the opposite sign. This saves
+            work for the gradient, but not for the flux.
+
+    References:
+        Chapter 17; Cliffe, Giles, Scheichl and Teckentrup (2011).
     """
 
     sigma: float = 2.0
@@ -64,11 +67,11 @@ class EllipticPDE(BuiltInSampler):
         return 1.0
 
     def standard_cost(self, level: int) -> int:
-        """The cells of one solve."""
+        """The number of cells in one solve."""
         return int(self.cells * 2**level)
 
     def cost(self, level: int) -> float:
-        """The cells of all the solves in one sample."""
+        """The number of cells in all the solves of one sample."""
         solves = 1 if level == 0 else 2.5 if self.antithetic else 1.5
         return solves * self.standard_cost(level)
 
@@ -80,7 +83,7 @@ class EllipticPDE(BuiltInSampler):
         """The quantity for each row of normal numbers, with one cell for each term."""
         j = np.arange(1, xi.shape[1] + 1)
         amplitudes = xi * (self.sigma * np.sqrt(2) / (np.pi * j))
-        # With k constant on each cell, the cells are resistors in series.
+        # With k constant on each cell, the flux is the harmonic mean of k.
         flux = 1 / np.exp(-_sine_series(amplitudes)).mean(axis=1)
         if self.quantity == "flux":
             return flux

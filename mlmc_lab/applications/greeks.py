@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab import _checks
-from mlmc_lab.applications import _last_step
-from mlmc_lab.applications._continuity import jumps
-from mlmc_lab.applications._on_model import OnEitherEngine
-from mlmc_lab.applications._parameter import BUMP, Parameter
+from mlmc_lab.applications import _splitting
+from mlmc_lab.applications._greek_continuity import payoff_is_discontinuous
+from mlmc_lab.applications._greek_parameter import BUMP, Parameter
+from mlmc_lab.applications._model_sampler import CompilableSampler
 from mlmc_lab.sampling.contract import DefaultSteps
 from mlmc_lab.sde.arithmetic import State, Value, dot
 from mlmc_lab.sde.dynamics.engine import NumpyEngine
@@ -29,32 +29,51 @@ _SMOOTHINGS = "none", "conditional", "splitting"
 
 
 @dataclass(frozen=True)
-class Greek(OnEitherEngine):
+class Greek(CompilableSampler):
     """The level sampler for a derivative of an option's price.
 
-    Level l takes `steps * 2**l` Milstein steps, with a twin if the model has Lévy areas. Each
-    further copy of the last step adds 1 to the cost. A payoff or a model that jumps as the
-    parameter moves is refused, if a short trial finds the jump: its samples would miss the effect.
-    With Lévy areas, the corrections of a digital grow with the level: use `monte_carlo` there.
-    Estimators use the compiled engine where they can, but a direct call uses NumPy's numbers.
+    Level l takes `steps * 2**l` Milstein steps, with an antithetic path if the model has Lévy
+    areas. Each extra copy of the last step adds 1 to the cost. Estimators use the compiled engine
+    if they can, but a direct call uses NumPy's random numbers.
+
+    The derivative of a sample misses the effect of a jump in the payoff or the model. A short trial
+    looks for such jumps, and raises `ValueError` if it finds one that cannot be smoothed. With Lévy
+    areas, the corrections of a digital grow with the level, so use `monte_carlo` in that case.
 
     Args:
         model: any model.
         payoff: any payoff of a `Problem`.
-        kind: "delta", the derivative with respect to the underlying's initial value; "vega", with
-            respect to `sigma`; the name of any parameter of a built-in model; or the index of a
-            component of the initial state. To vary a parameter of your own `SDE`, make it a
-            component with no drift and no diffusion. Heston's "rho" and "theta" are its own
-            parameters: the Greeks of those names are "r" and, but for its sign, "T". For your own
-            `SDE`, "r" is refused, because it would move the discount and not your drift.
-        smoothing: "conditional" integrates a call, a put or a digital over a last Euler step, and
-            gives any other payoff its best estimator. "splitting" averages over copies of the last
-            step. It weights a digital, or a function of a scalar state, by a likelihood ratio, so
-            these may jump. Both have beta = 1.5 for the call and 0.5 for the digital. "none"
-            differentiates the payoff as it stands. That has beta = 1 for the call, and is **wrong**
-            for the digital: every sample is zero.
+        kind: the parameter with respect to which the price is differentiated.
+
+            - "delta": the initial value of the underlying.
+            - "vega": `sigma`.
+            - The name of any parameter of a built-in model. For `Heston`, "rho" and "theta" mean
+              the model's parameters. The Greek rho is "r", and the Greek theta is minus "T".
+            - The index of a component of the initial state. To vary a parameter of your own `SDE`,
+              make it a component with no drift and no diffusion. For an `SDE`, "r" is refused,
+              because it would change the discount factor but not your drift.
+        smoothing: how the last step is taken. The first two choices have beta = 1.5 for the call
+            and 0.5 for the digital.
+
+            - "conditional": a call, a put or a digital is integrated exactly over an Euler step.
+              Any other payoff gets its best estimator.
+            - "splitting": the result is averaged over copies of the last step. A digital, or a
+              function of a scalar state, is weighted by a likelihood ratio, so it may have jumps.
+            - "none": the payoff is differentiated as it is. This has beta = 1 for the call, and is
+              **wrong** for the digital, where every sample is zero.
         split_power: splitting takes `2**(split_power * l)` copies on level l, rounded up.
-        steps: as for a `Problem`.
+        steps: the number of steps on level 0, as for a `Problem`.
+
+    Example:
+        >>> from mlmc_lab.applications import Greek
+        >>> delta = Greek(ml.GBM(), ml.Call(1.1), "delta")
+        >>> print(f"{delta.exact:.4f}")
+        0.4496
+        >>> print(f"{ml.mlmc(delta, eps=1e-3, seed=1).estimate:.2f}")
+        0.45
+
+    References:
+        Chapter 18; Burgos and Giles (2012).
     """
 
     model: Model = field(default_factory=GBM)
@@ -73,7 +92,7 @@ class Greek(OnEitherEngine):
         )
         problem = self._problem
         _checks.store(self, payoff=problem.payoff, steps=problem.steps, kind=self._parameter.kind)
-        _ = self._problems
+        _ = self._bumped_problems  # raises if the parameter cannot be bumped
         if self.smoothing == "splitting":
             self._check_splitting()
         self._check_continuity()
@@ -82,69 +101,70 @@ class Greek(OnEitherEngine):
         if self.smoothing != "splitting":
             return super().draw_samples(level, n, rng)
         with np.errstate(all="ignore"):  # estimators report NaNs
-            return self._split(level, n, rng, copy.deepcopy(rng))
+            return self._split_samples(level, n, rng, copy.deepcopy(rng))
 
     def cost(self, level: int) -> float:
-        """The fine steps of a sample, with every copy of the last one."""
+        """The number of fine steps in a sample, counting each copy of the last one."""
         return self._problem.cost(level) - 1 + self._copies(level)
 
     def standard_cost(self, level: int) -> float:
-        """The cost of a sample of standard Monte Carlo, which needs copies only for weights."""
-        return self.cost(level) if self._is_weighted else self._problem.cost(level)
+        """The cost for standard Monte Carlo, which needs copies only with a likelihood ratio."""
+        return self.cost(level) if self._uses_likelihood_ratio else self._problem.cost(level)
 
     @cached_property
     def exact(self) -> Any:
-        """The derivative of the closed form, by a difference of fourth order; or None."""
+        """The derivative of the exact price, by a fourth-order difference; None if unknown."""
         bump = 2e-4
-        prices = [self._moved(k * bump).exact for k in (1, -1, 2, -2)]
+        prices = [self._bumped(k * bump).exact for k in (1, -1, 2, -2)]
         if prices[0] is None:
             return None
-        return (8 * (prices[0] - prices[1]) - (prices[2] - prices[3])) / (
-            12 * bump * self._parameter.scale
-        )
+        difference = 8 * (prices[0] - prices[1]) - (prices[2] - prices[3])
+        return difference / (12 * bump * self._parameter.scale)
 
     def payoff_list(self, level: int, engine: Any) -> tuple[Payoffs, Payoffs]:
-        """The slopes of the fine and the coarse payoffs."""
-        walks = [partial(problem.stepper.payoffs, level) for problem in self._problems]
+        """The derivatives of the fine and the coarse payoffs."""
+        walks = [partial(problem.stepper.payoffs, level) for problem in self._bumped_problems]
         (fine_up, coarse_up), (fine_down, coarse_down), *middle = engine.replay(walks)
-        fine, coarse = (
-            map(self._slope, fine_up, fine_down),
-            map(self._slope, coarse_up, coarse_down),
-        )
+        fine = map(self._slope, fine_up, fine_down)
+        coarse = map(self._slope, coarse_up, coarse_down)
         if middle:
-            coarse = map(self._slope_between_jumps, coarse_up, middle[0][1], coarse_down)
-        if self._is_flat:  # a staircase is flat wherever it has a slope
+            coarse = map(self._slope_without_jump, coarse_up, middle[0][1], coarse_down)
+        if self._has_zero_derivative:  # a step function has derivative zero, except at its jumps
             return [0.0 * slope for slope in fine], [0.0 * slope for slope in coarse]
         return list(fine), list(coarse)
 
-    def _split(self, level: int, n: int, *rngs: np.random.Generator) -> Any:
-        up, down = steppers = [problem.stepper for problem in self._problems]
+    def _split_samples(self, level: int, n: int, *rngs: np.random.Generator) -> Any:
+        """The two generators are copies, so that both bumped models get the same increments."""
+        up, down = steppers = [problem.stepper for problem in self._bumped_problems]
         lasts = [
             stepper.last_steps(2 if level else 1, level, stepper.noise(NumpyEngine(n, rng)))
             for stepper, rng in zip(steppers, rngs, strict=True)
         ]
-        way = self._weighted if self._is_weighted else self._pathwise
-        finishes = [way(up, down, *pair) for pair in zip(*lasts, strict=True)]
-        values = _last_step.split(
+        make_finish = self._vibrato_finish if self._uses_likelihood_ratio else self._pathwise_finish
+        finishes = [make_finish(up, down, *pair) for pair in zip(*lasts, strict=True)]
+        values = _splitting.average_over_copies(
             lambda Z: [finish(Z) for finish in finishes],
-            _last_step.last_normals(lasts[0][0]),
+            _splitting.last_normals(lasts[0][0]),
             self._copies(level),
             lambda count: up.noise(NumpyEngine((count, n), rngs[0])).increment(1.0).dW,
         )
-        return _last_step.fine_and_coarse(values, n)
+        return _splitting.fine_and_coarse(values, n)
 
-    def _pathwise(
+    def _pathwise_finish(
         self, up: Stepper, down: Stepper, above: LastStep, below: LastStep
     ) -> Callable[[State], Value]:
+        """The function that maps the last step's normals to the pathwise derivative."""
+
         def price(stepper: Stepper, last: LastStep, Z: State) -> Value:
             path = stepper.finish(last, tuple(math.sqrt(last.h) * z for z in Z))
             return stepper.ended(path, last.h, {})[0]
 
         return lambda Z: self._slope(price(up, above, Z), price(down, below, Z))
 
-    def _weighted(
+    def _vibrato_finish(
         self, up: Stepper, down: Stepper, above: LastStep, below: LastStep
     ) -> Callable[[State], Value]:
+        """The function that maps the last step's normals to the likelihood-ratio derivative."""
         ends = up.euler_end(above), down.euler_end(below)
         pairs = [[end.s for end in ends], [np.sqrt(end.variance) for end in ends]]
         pairs.append([up.system.model.discount_factor, down.system.model.discount_factor])
@@ -158,18 +178,19 @@ class Greek(OnEitherEngine):
             Z = np.where(spread > 0, dot(loading, normals) / size, 0)
             ratio = self._likelihood_ratio(mean, spread, dmean, dspread, Z)
             change = np.where(spread > 0, ratio, 0)
-            value = discount * change + 0 * mean  # which keeps the NaN of a path that has blown up
-            return value + ddiscount * self._f(mean + spread * Z) if ddiscount else value
+            value = discount * change + 0 * mean  # 0 * mean is NaN if the path has blown up
+            return value + ddiscount * self._payoff(mean + spread * Z) if ddiscount else value
 
         return finish
 
     def _likelihood_ratio(
         self, mean: Value, spread: Value, dmean: Value, dspread: Value, Z: Value
     ) -> Value:
-        weight = (dmean * Z + dspread * (Z**2 - 1)) / spread
-        return (self._f(mean + spread * Z) - self._f(mean)) * weight
+        """One copy's value. `dmean` and `dspread` are the derivatives of `mean` and `spread`."""
+        weight = (dmean * Z + dspread * (Z**2 - 1)) / spread  # (18.6)
+        return (self._payoff(mean + spread * Z) - self._payoff(mean)) * weight
 
-    def _f(self, s: Value) -> Value:
+    def _payoff(self, s: Value) -> Value:
         flat = np.ravel(s)
         value = self._problem.stepper.rules[0].value((), End(flat, (flat,), 0.0))
         return np.broadcast_to(1.0 * value, flat.shape).reshape(np.shape(s))
@@ -177,38 +198,42 @@ class Greek(OnEitherEngine):
     def _slope(self, above: Value, below: Value) -> Value:
         return (above - below) / (2 * BUMP * self._parameter.scale)
 
-    def _slope_between_jumps(self, above: Value, middle: Value, below: Value) -> Value:
-        """A coarse payoff jumps where the cut changes sides, but by nothing on average."""
+    def _slope_without_jump(self, above: Value, middle: Value, below: Value) -> Value:
+        """The central difference, or the smaller one-sided difference if the other spans a jump.
+
+        With extremes or barriers on both sides of the path, only the nearer side uses the midpoint
+        of a coarse step. The coarse payoff jumps where that choice changes, by zero on average.
+        """
         a, b = self._slope(above, middle), self._slope(middle, below)
         return np.where(abs(a - b) > abs(a + b) / 2, 2 * np.where(abs(a) < abs(b), a, b), a + b)
 
     def _copies(self, level: int) -> int:
         splits = self.smoothing == "splitting"
-        return _last_step.count_copies(level, self.split_power) if splits else 1
+        return _splitting.count_copies(level, self.split_power) if splits else 1
 
     @property
-    def _is_flat(self) -> bool:
+    def _has_zero_derivative(self) -> bool:
         return self.smoothing == "none" and isinstance(self.payoff, Digital | Steps)
 
     @property
-    def _is_weighted(self) -> bool:
+    def _uses_likelihood_ratio(self) -> bool:
         return self.smoothing == "splitting" and not isinstance(self.payoff, Call | Put)
 
     @cached_property
     def _problem(self) -> Problem:
-        twin = self.smoothing != "splitting" and not is_commutative(self.model)
-        options: Any = {"steps": self.steps, "coupling": "antithetic" if twin else "standard"}
+        antithetic = self.smoothing != "splitting" and not is_commutative(self.model)
+        options: Any = {"steps": self.steps, "coupling": "antithetic" if antithetic else "standard"}
         problem = Problem(self.model, self.payoff, "milstein", engine="numpy", **options)
         if self.smoothing != "conditional":
             return replace(problem, estimator="naive")
-        offered = any("conditional" in payoff.estimators for payoff in problem.payoff_list)
-        return replace(problem, estimator="conditional") if offered else problem
+        has_conditional = any("conditional" in payoff.estimators for payoff in problem.payoff_list)
+        return replace(problem, estimator="conditional") if has_conditional else problem
 
     @cached_property
-    def _problems(self) -> list[Problem]:
-        """With the parameter moved up, and down; and if a coarse payoff can jump, not moved."""
+    def _bumped_problems(self) -> list[Problem]:
+        """The problems bumped up and down, and then the original if a coarse payoff can jump."""
         two_sided = any(rule.is_two_sided for rule in self._problem.stepper.rules)
-        return [self._moved(BUMP), self._moved(-BUMP), *[self._problem] * two_sided]
+        return [self._bumped(BUMP), self._bumped(-BUMP), *[self._problem] * two_sided]
 
     @cached_property
     def _compiled(self) -> Problem | None:
@@ -218,8 +243,8 @@ class Greek(OnEitherEngine):
     def _parameter(self) -> Parameter:
         return Parameter(self._problem, self.kind)
 
-    def _moved(self, by: float) -> Problem:
-        return replace(self._problem, model=self._parameter.moved(by))
+    def _bumped(self, by: float) -> Problem:
+        return replace(self._problem, model=self._parameter.bumped_model(by))
 
     def _check_splitting(self) -> None:
         stepper = self._problem.stepper
@@ -232,33 +257,33 @@ class Greek(OnEitherEngine):
             )
         noise = stepper.noise(NumpyEngine(100, np.random.default_rng(0)))
         (last,) = stepper.last_steps(1, 3, noise)
-        if self._is_weighted and np.mean(stepper.euler_end(last).variance == 0) > 0.02:
+        if self._uses_likelihood_ratio and np.mean(stepper.euler_end(last).variance == 0) > 0.02:
             raise ValueError(
-                "The underlying often has no noise in the last step, and so no density whose "
-                "likelihood ratio could be taken. For a continuous payoff use 'conditional'."
+                "The underlying often has no noise in the last step. It then has no density, which "
+                "splitting needs. If the payoff is continuous, use smoothing='conditional'."
             )
 
     def _check_continuity(self) -> None:
-        known = type(self.model) is GBM and isinstance(self.payoff, Call | Put | Digital)
-        if known or self._is_flat:
+        is_smooth = type(self.model) is GBM and isinstance(self.payoff, Call | Put | Digital)
+        if is_smooth or self._has_zero_derivative:
             return
         # A likelihood ratio allows the payoff to jump, but not the model.
         stepper = self._problem.stepper
         at_the_money = Call(self.model.underlying_of(stepper.system.x0))
-        payoff = at_the_money if self._is_weighted else self.payoff
+        payoff = at_the_money if self._uses_likelihood_ratio else self.payoff
 
         steps = min(self._problem.trial_steps() // 2, 128)
 
         @cache
         def problem(by: float) -> Problem:
-            return replace(self._moved(by), payoff=payoff, steps=steps)
+            return replace(self._bumped(by), payoff=payoff, steps=steps)
 
-        if jumps(problem):
+        if payoff_is_discontinuous(problem):
             raise ValueError(
-                "The payoff of a path jumps as the parameter moves, so its derivative "
-                "would miss the paths that cross the jump (chapter 18). Write a jump with Digital, "
-                "Steps or path.stays_above and its kin, which are smoothed; or for a function of "
-                "a scalar state use smoothing='splitting'. There is no remedy if the model is the "
-                "cause: a coefficient that jumps, a diffusion with a kink, or a root of something "
-                "that reaches zero."
+                "The payoff of a path jumps as the parameter moves, so its derivative would miss "
+                "the paths that cross the jump (chapter 18). Write the jump with Digital, Steps or "
+                "a barrier method such as path.stays_above, because these are smoothed. For a "
+                "function of a scalar state, you can also use smoothing='splitting'. There is no "
+                "remedy if the model is the cause: a coefficient that jumps, a diffusion with a "
+                "kink, or the square root of something that reaches zero."
             )

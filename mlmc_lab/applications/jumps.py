@@ -12,7 +12,7 @@ import numpy as np
 from mlmc_lab import _checks
 from mlmc_lab._nested_tuples import map_leaves
 from mlmc_lab._special import poisson_weights
-from mlmc_lab.applications._on_model import OnModel, copies_of
+from mlmc_lab.applications._model_sampler import ModelSampler, broadcast_to_paths
 from mlmc_lab.sampling.contract import DefaultSteps
 from mlmc_lab.sde.arithmetic import State, Value
 from mlmc_lab.sde.closed_forms.exact_value import exact_value
@@ -29,33 +29,37 @@ from mlmc_lab.sde.stepping.stepper import Stepper, rows
 from mlmc_lab.sde.user_functions.path_function import PathFunction
 from mlmc_lab.sde.user_functions.sampler import REPLAYED_PATHS, replay
 
-_ALL = slice(None)
+_ALL_PATHS = slice(None)
 
 
 @dataclass(frozen=True)
-class JumpCall(OnModel):
-    """A call, or another payoff, on a model with lognormal jumps; by default, Merton's model.
+class JumpCall(ModelSampler):
+    """The level sampler for an option on a model with lognormal jumps; by default, Merton's call.
 
-    A jump multiplies the underlying, and its drift is compensated, so that the jumps leave its
-    mean alone. Level l takes Milstein steps on a grid of `steps * 2**l` intervals, to which the
-    candidate jump times are added.
+    A jump multiplies the underlying by a random factor. The drift is compensated, so the jumps do
+    not change the underlying's mean. Jumps are drawn by thinning: candidate times come at a
+    constant rate, and each is accepted or rejected. Level l takes Milstein steps on a grid of
+    `steps * 2**l` intervals, to which the candidate times are added.
 
     Args:
-        model: the motion between the jumps: any model. `Heston` gives Bates's.
-        strike: the strike of the call.
-        payoff: in place of the call, any payoff of a `Problem`. A digital is not smoothed, and
-            coarse steps are not cut, so extremes and barriers have Euler's beta.
-        rate: the rate of jumps: a number, or a function of the price.
-        max_rate: the rate of the candidates that are thinned to give the jumps. It must bound
-            `rate`, and may be left out if that is a number.
+        model: any model, for the motion between the jumps. `Heston` gives the Bates model.
+        strike: the strike of the call. A named payoff, such as a `Put`, is also accepted here.
+        payoff: any payoff of a `Problem`, in place of the call. A digital is not smoothed, and
+            extremes and barriers have only the beta of Euler's scheme.
+        rate: the rate of the jumps: a number, or a function of the price.
+        max_rate: the rate of the candidates, which must be at least `rate`. It may be left out if
+            `rate` is a number.
         jump_mean: the mean of the logarithm of the factor by which a jump multiplies the price.
         jump_variance: the variance of that logarithm.
-        change_measure: whether the fine and the coarse path accept the same candidates, each with
-            probability 1/2, and weight their payoffs to make up for it. Where the rate depends on
-            the price, this raises beta from 1 to 2. Keep `max_rate * T` small: the variance of
-            the weights grows exponentially with it. The `savings` of a cost study are then too
-            high, because they charge standard Monte Carlo for that variance too.
+        change_measure: if true, the fine and the coarse path accept the same candidates, each with
+            probability 1/2, and the payoffs are weighted by likelihood ratios. If the rate depends
+            on the price, this raises beta from 1 to 2. Keep `max_rate * T` small, because the
+            variance of the weights grows exponentially with it. A cost study includes that variance
+            in the cost of standard Monte Carlo, so its `savings` are too high.
         steps: the number of intervals on level 0, as for a `Problem`.
+
+    References:
+        Chapter 14; Merton (1976); Xia and Giles (2012).
     """
 
     model: Model = field(default_factory=GBM)
@@ -70,10 +74,10 @@ class JumpCall(OnModel):
     steps: int = DefaultSteps(1)
 
     def __post_init__(self) -> None:
-        if isinstance(self.strike, Payoff) and self.payoff is None:  # where the others take it
+        if isinstance(self.strike, Payoff) and self.payoff is None:  # as in Greek(model, payoff)
             _checks.store(self, payoff=self.strike, strike=1.0)
         if self.payoff is not None and self.strike != 1:
-            raise TypeError("give either a strike or a payoff, which has its own")
+            raise TypeError("give either a strike or a payoff, but not both")
         if not callable(self.rate):
             _checks.store(self, rate=_checks.non_negative("rate", self.rate))
         if self.max_rate is not None or callable(self.rate):
@@ -95,18 +99,18 @@ class JumpCall(OnModel):
         self, level: int, n: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray, int]:
         """The fine and the coarse payoffs, and the number of fine steps taken."""
-        stepper = self.stepper
-        weighted = self.change_measure and level > 0  # level 0 has no pair to keep together
-        paths = [_Paths(self, stepper, n, weighted) for _ in range(2 if level else 1)]
+        stepper = self._stepper
+        weighted = self.change_measure and level > 0  # level 0 has no coarse path to couple
+        paths = [_JumpPaths(self, stepper, n, weighted) for _ in range(2 if level else 1)]
         fine, steps = paths[0], n * (len(stepper.times) - 1) * 2**level
-        wait = 1 / self._bound if self._bound else math.inf
-        candidate = rng.exponential(wait, n)
+        mean_wait = 1 / self._candidate_rate if self._candidate_rate else math.inf
+        candidate = rng.exponential(mean_wait, n)
 
-        def diffuse(movers: list[_Paths], i: Any, t: Value) -> None:
+        def diffuse(moving: list[_JumpPaths], i: Any, t: Value) -> None:
             h = t - fine.t[i]
             noise = stepper.noise(NumpyEngine(h.size, rng))
             W, drawn = fine.W[:, i] + noise.increment(h).dW, stepper.draw(noise, h)
-            for path in movers:
+            for path in moving:
                 path.diffuse(i, t, W, drawn)
 
         with np.errstate(all="ignore"):  # estimators report NaNs
@@ -119,27 +123,27 @@ class JumpCall(OnModel):
                         J = rng.lognormal(self.jump_mean, math.sqrt(self.jump_variance), i.size)
                         for path in paths:
                             path.jump(i, U, J)
-                        candidate[i] += rng.exponential(wait, i.size)
+                        candidate[i] += rng.exponential(mean_wait, i.size)
                         steps += i.size
-                    diffuse([fine] if k % 2 else paths, _ALL, t)
+                    diffuse([fine] if k % 2 else paths, _ALL_PATHS, t)
                 for path in paths:
-                    path.note(end)
+                    path.record_date(end)
             P = [path.payoffs() for path in paths]
         return *self._problem.shaped_outputs(P[0], P[1] if level else 0 * P[0]), steps
 
     def cost(self, level: int) -> float:
         """The expected number of fine steps: one for each interval and one for each candidate."""
-        return self._problem.cost(level) + self._bound * self.model.T
+        return self._problem.cost(level) + self._candidate_rate * self.model.T
 
     @property
     def exact(self) -> float | None:
-        """For GBM, Merton's series if the rate is constant, and otherwise a call struck at 0."""
+        """The true value for GBM with a constant rate (Merton's series) or strike 0; or None."""
         m, payoff = self.model, self._problem.payoff
         if type(m) is not GBM or not isinstance(payoff, Call | Put | Digital | Steps):
             return None
         if callable(self.rate):
             return exact_value(m, payoff) if payoff == Call(0) else None
-        # Given k jumps, S(T) is that of a GBM with another yield and volatility.
+        # Given k jumps, S(T) is distributed as for a GBM with another yield and volatility.
         mean, J = self.rate * m.T, self._mean_factor
         k = np.arange(math.ceil((most := mean * max(J, 1)) + 10 * math.sqrt(most)) + 20)
         yields = m.q + self.rate * (J - 1) - k * math.log(J) / m.T
@@ -154,9 +158,9 @@ class JumpCall(OnModel):
         return Problem(self.model, payoff, "milstein", engine="numpy", steps=self.steps)
 
     @cached_property
-    def stepper(self) -> Stepper:
-        """With rules whose random numbers suit a step of any length."""
-        system = _BetweenJumps(self)
+    def _stepper(self) -> Stepper:
+        """A stepper with the compensated drift, and payoff rules that allow steps of any length."""
+        system = _CompensatedSystem(self)
         rules = (
             p.make_rule("bridge" if "bridge" in p.estimators else "naive", system, areas=True)
             for p in self._problem.payoff_list
@@ -171,14 +175,14 @@ class JumpCall(OnModel):
         return PathFunction.scalar("rate(s)", lambda s, t: rate(s), s0, True, 1.0, batched=True)
 
     def path_functions(self) -> Sequence[PathFunction]:
-        return [*self.stepper.functions, *filter(None, [self._rate])]
+        return [*self._stepper.functions, *filter(None, [self._rate])]
 
     @property
     def _mean_factor(self) -> float:
         return math.exp(self.jump_mean + self.jump_variance / 2)
 
     @property
-    def _bound(self) -> Any:
+    def _candidate_rate(self) -> Any:
         return self.rate if self.max_rate is None else self.max_rate
 
     def _rate_at(self, s: np.ndarray) -> Any:
@@ -186,33 +190,35 @@ class JumpCall(OnModel):
             return self.rate
         (rates,) = self._rate((s,), 0.0)
         low, high = np.min(rates), np.max(rates)
-        if not 0 <= low <= high <= self._bound:
+        if not 0 <= low <= high <= self._candidate_rate:
             raise ValueError(
-                f"rate must stay between 0 and max_rate = {self._bound:g}, "
+                f"rate must stay between 0 and max_rate = {self._candidate_rate:g}, "
                 f"but gave values from {low:g} to {high:g}"
             )
         return rates
 
 
-class _BetweenJumps(System):
-    """The model, with the mean effect of the jumps taken out of its drift: (14.2)."""
+class _CompensatedSystem(System):
+    """The model, with the mean effect of the jumps subtracted from its drift, as in (14.2)."""
 
     def __init__(self, call: JumpCall) -> None:
-        vars(self).update(vars(call._problem.stepper.system))  # which has checked its functions
+        vars(self).update(vars(call._problem.stepper.system))  # already checked
         self._call = call
 
     def a(self, x: State, t: Value) -> State:
-        loss = self._call._rate_at(self.model.underlying_of(x)) * (self._call._mean_factor - 1)
+        compensator = self._call._rate_at(self.model.underlying_of(x)) * (
+            self._call._mean_factor - 1
+        )
         each = zip(super().a(x, t), x, self.weights, strict=True)
-        return tuple(a - loss * xi if jumps else a for a, xi, jumps in each)
+        return tuple(a - compensator * xi if jumps else a for a, xi, jumps in each)
 
 
-class _Paths:
-    """n paths on one grid, with their weights, and the time and W at which each last moved."""
+class _JumpPaths:
+    """The n paths of one level. Each has a weight, a current time t and a Brownian value W."""
 
     def __init__(self, call: JumpCall, stepper: Stepper, n: int, weighted: bool) -> None:
         self.call, self.stepper, self.weighted = call, stepper, weighted
-        self.path, self.weight = copies_of(stepper.start, n), np.ones(n)
+        self.path, self.weight = broadcast_to_paths(stepper.start, n), np.ones(n)
         self.t, self.W = np.zeros(n), np.zeros((stepper.system.m, n))
         self.dates: dict[float, State] = {}
 
@@ -224,21 +230,22 @@ class _Paths:
         self.t[i], self.W[:, i] = t, W
 
     def jump(self, i: np.ndarray, U: np.ndarray, J: np.ndarray) -> None:
-        """Accept or reject a candidate on the paths i."""
+        """Accept or reject a candidate on the paths i, given uniforms U and jump factors J."""
         path, system = self._take(i), self.stepper.system
         s = system.model.underlying_of(path.x)
-        p = self.call._rate_at(s) / self.call._bound
+        p = self.call._rate_at(s) / self.call._candidate_rate
         accepted = (0.5 if self.weighted else p) > U
         if self.weighted:
             self.weight[i] *= 2 * np.where(accepted, p, 1 - p)
         J = np.where(accepted, J, 1)
         x = tuple(xi * J if jumps else xi for xi, jumps in zip(path.x, system.weights, strict=True))
-        # To a watcher, a jump is a step that takes no time and has no noise.
-        leap = Stride(self.t[i], self.t[i], path.x, x, Piece(s, s * J, 0.0, (), 0.0))
-        nothing = [[0.0] * len(rule.watchers) for rule in self.stepper.rules]
-        self._put(i, self.stepper.observed(path, leap, [nothing]))
+        # For barriers, extremes and integrals, a jump is a step with no duration and no noise.
+        stride = Stride(self.t[i], self.t[i], path.x, x, Piece(s, s * J, 0.0, (), 0.0))
+        no_draws = [[0.0] * len(rule.watchers) for rule in self.stepper.rules]
+        self._put(i, self.stepper.observed(path, stride, [no_draws]))
 
-    def note(self, t: float) -> None:
+    def record_date(self, t: float) -> None:
+        """Keep the state at time t, if a payoff reads the path on fixed dates."""
         if self.stepper.dates:
             kept = tuple(map(np.copy, self.stepper.on_a_date(self.path.x)))
             self.dates[fraction(t, self.stepper.system.model.T)] = kept
@@ -254,5 +261,12 @@ class _Paths:
 
 
 def nervous_rate(s: np.ndarray) -> np.ndarray:
-    """An example of a rate: 1 at the starting price, rising to 2 as the price falls."""
+    """An example of a jump rate that rises as the price falls: `2 / (1 + s**4)`.
+
+    Args:
+        s: the price.
+
+    Returns:
+        The rate. It is 1 at s = 1, and never more than 2.
+    """
     return 2 / (1 + (s * s) ** 2)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlmc_lab import _checks
-from mlmc_lab.applications._array_code import counting
-from mlmc_lab.applications._points import clean_points
+from mlmc_lab.applications._array_functions import call_array_function
+from mlmc_lab.applications._curve_points import clean_points
 from mlmc_lab.sampling.contract import BuiltInSampler
 from mlmc_lab.sampling.hierarchy import growth
 
-# Not the nodes of any level, at which interpolation would look better than it is.
+# These avoid the nodes of every level, because the interpolation has no error at a node.
 _POINTS = tuple((k + 0.5) / 25 + 0.003 for k in range(25))
 
 
@@ -21,15 +21,18 @@ def _cosine(nodes: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
 
 @dataclass(frozen=True)
 class ParametricIntegral(BuiltInSampler):
-    """The sampler, for `mlmc_curve`, of u(p) = E[f(X, p)] as a function of p in [0, 1].
+    """The level sampler, for `mlmc_curve`, of the curve u(p) = E[f(X, p)] for p in [0, 1].
 
-    Level l evaluates f at `2**l + 1` equally spaced nodes, which is its cost, and joins the values
-    by straight lines. The default problem is E[cos(3 p Z)] for a standard normal Z.
+    Level l evaluates f at `2**l + 1` equally spaced nodes, and interpolates linearly between them.
+    The cost is the number of nodes. The default problem is E[cos(3 p Z)] for a standard normal Z.
 
     Args:
         f: `f(nodes, n, rng)` draws n values of X, and returns f(X, p) with a row for each X and a
             column for each node p.
-        points: the parameters at which the curve is reported.
+        points: the values of p at which the curve is reported.
+
+    References:
+        Chapter 25; Heinrich (2001).
     """
 
     f: Callable[[np.ndarray, int, np.random.Generator], np.ndarray] = _cosine
@@ -46,14 +49,14 @@ class ParametricIntegral(BuiltInSampler):
         """The fine and the coarse interpolant at the points. On level 0 the coarse one is zero."""
         level, n = _checks.integer("level", level), _checks.integer("n", n, 1)
         nodes = np.linspace(0, 1, 2**level + 1)
-        values = np.asarray(counting("f", self.f, nodes, n, rng), dtype=float)
+        values = np.asarray(call_array_function("f", self.f, nodes, n, rng), dtype=float)
         if values.shape != (n, len(nodes)):
             raise ValueError(f"f must return the shape {(n, len(nodes))} here, got {values.shape}")
         fine = self._interpolate(values)
         return fine, self._interpolate(values[:, ::2]) if level else np.zeros_like(fine)
 
     def cost(self, level: int) -> float:
-        """The evaluations of f in one sample."""
+        """The number of evaluations of f in one sample."""
         return growth(2, level) + 1
 
     @property

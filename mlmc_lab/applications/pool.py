@@ -1,4 +1,4 @@
-"""A large pool of prices with a common noise: time steps times members (chapter 25)."""
+"""A large pool of correlated prices, refined in both its time steps and its size (chapter 25)."""
 
 import math
 from collections.abc import Callable
@@ -18,9 +18,18 @@ from mlmc_lab.sampling.multi_index_levels import Index, batch_size
 class Pool(BuiltInSampler):
     """The multi-index sampler for the variance of the average price in an infinite pool.
 
-    Each price starts at 1 and follows dX = kappa (1 - X) dt + sigma X dW, and any two of the
-    Brownian motions have correlation rho. The payoff is (average at T - 1)**2. Index (i, j) takes
-    `2**i` Euler steps for `2**j` members, and costs their product.
+    Each price starts at 1 and follows dX = kappa (1 - X) dt + sigma X dW. The payoff is
+    `(average at T - 1)**2`. Index (i, j) takes `2**i` Euler steps for `2**j` members, and costs
+    `2**(i + j)`. Pass the pool to `mimc`, or its `diagonal` to `mlmc`.
+
+    Args:
+        kappa: the rate at which each price reverts to 1.
+        sigma: the volatility of each price.
+        rho: the correlation of any two members' Brownian motions, from 0 to 1.
+        T: the final time.
+
+    References:
+        Chapter 25; Haji-Ali, Nobile and Tempone (2016); Haji-Ali and Tempone (2018).
     """
 
     kappa: float = 1.0
@@ -52,7 +61,7 @@ class Pool(BuiltInSampler):
         dW = rng.normal(0, math.sqrt((1 - self.rho) * h), (steps, members, n))
         dW += common
 
-        @cache  # two corners share each set of paths
+        @cache  # payoff(i, j) and payoff(i, j - 1) use the same paths
         def ends(i: int) -> np.ndarray:
             return self._euler(
                 dW if 2**i == steps else dW.reshape(2**i, -1, members, n).sum(axis=1)
@@ -71,9 +80,9 @@ class Pool(BuiltInSampler):
         return c * self.T * float(exprel((c - 2 * self.kappa) * self.T))
 
     @property
-    def diagonal(self) -> "_Diagonal":
+    def diagonal(self) -> "_DiagonalSampler":
         """The level sampler that doubles the steps and the members together, for `mlmc`."""
-        return _Diagonal(self)
+        return _DiagonalSampler(self)
 
     def mean(self, i: int, j: int) -> float:
         """The exact mean of the payoff at index (i, j)."""
@@ -96,7 +105,7 @@ class Pool(BuiltInSampler):
 
 
 @dataclass(frozen=True)
-class _Diagonal(BuiltInSampler):
+class _DiagonalSampler(BuiltInSampler):
     pool: Pool
 
     def __call__(

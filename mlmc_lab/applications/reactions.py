@@ -22,19 +22,19 @@ _MOST_STATES = 20_000  # for the master equation
 _MOST_FIRINGS = 1e15  # in one step: beyond this a float no longer counts molecules exactly
 
 
-def shared_counts(
+def coupled_counts(
     a: np.ndarray, b: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Poisson counts with the means a and b, at the least possible mean distance, |a - b|."""
-    common, extra = lone_counts(np.minimum(a, b), rng), lone_counts(abs(a - b), rng)
+    """Poisson counts with the means a and b. Their mean distance is |a - b|, the least possible."""
+    common, extra = poisson_counts(np.minimum(a, b), rng), poisson_counts(abs(a - b), rng)
     return common + extra * (a > b), common + extra * (b > a)
 
 
-def lone_counts(means: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def poisson_counts(means: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Independent Poisson counts with the given means."""
     if means.max() > _MOST_FIRINGS:
         error = NonFiniteSamples(
-            f"A reaction is due to fire {means.max():.1e} times in one step. If the network "
+            f"A reaction is expected to fire {means.max():.1e} times in one step. If the network "
             "itself does not explode, the leaps are unstable: raise steps."
         )
         error.overflowed = True
@@ -43,8 +43,8 @@ def lone_counts(means: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class _Dimers:
-    """The propensities of dimerisation. Unlike lambdas, two with the same constant are equal."""
+class _DimerPropensities:
+    """The propensities of dimerisation. This is a class so that equal networks compare equal."""
 
     c: float
 
@@ -56,19 +56,24 @@ class _Dimers:
 class ReactionNetwork(UserFunctionSampler):
     """The level sampler for E[payoff(X(T))], where X counts the molecules of each species.
 
-    Level l takes `steps * 2**l` leaps. The cost is the number of random numbers drawn.
+    Level l takes `steps * 2**l` steps of tau-leaping. The cost is the number of random numbers
+    drawn. The method `gillespie` simulates exact paths, for comparison.
 
     Args:
         x0: the number of molecules of each species at the start.
-        changes: a row for each reaction, with what it adds to each species.
+        changes: a row for each reaction, with the number of molecules that it adds to each species.
         propensities: a function of the state x of one path, which returns a list with the rate of
-            each reaction. `x[0]` is the count of the first species, and so on. A leap can overdraw
-            a species, and the function then sees a count of zero. Whatever it returns, a reaction
-            stops while there are too few molecules for it to remove.
+            each reaction. `x[0]` is the count of the first species, and so on. If a leap makes a
+            count negative, the function gets zero for that count. A reaction's rate is set to zero
+            while there are fewer molecules than it would remove.
         T: the final time.
         payoff: a function of the final x; by default the count of the first species.
         steps: the number of leaps on level 0, as for a `Problem`.
-        coupled: whether the two paths share their firings (beta = 1) or are independent (beta = 0).
+        coupled: if true, the fine and the coarse path have as many firings in common as possible
+            (beta = 1). If false, they are independent (beta = 0).
+
+    References:
+        Chapter 21; Anderson and Higham (2012).
     """
 
     x0: Any
@@ -84,61 +89,62 @@ class ReactionNetwork(UserFunctionSampler):
         for name in ("propensities", "payoff"):
             if not callable(getattr(self, name)):
                 raise TypeError(f"{name} must be a function of x, got {getattr(self, name)!r}")
-        x0 = tuple(_checks.integer("each count in x0", count) for count in _listed("x0", self.x0))
+        x0 = tuple(_checks.integer("each count in x0", count) for count in _as_list("x0", self.x0))
         _checks.store(
             self,
             x0=x0,
-            changes=tuple(_change(row, len(x0)) for row in _listed("changes", self.changes)),
+            changes=tuple(_clean_change(row, len(x0)) for row in _as_list("changes", self.changes)),
             T=_checks.positive("T", self.T),
             steps=_checks.integer("steps", self.steps, 1),
             coupled=_checks.flag("coupled", self.coupled),
         )
         level = max(5 - int(math.log2(self.steps)), 0)
         replay(
-            self.path_functions(), lambda rng: self._payoff(self._alone(level, REPLAYED_PATHS, rng))
+            self.path_functions(),
+            lambda rng: self._payoff(self._single_path(level, REPLAYED_PATHS, rng)),
         )
 
     @classmethod
     def dimerisation(cls, size: int = 1000, binding: float = 1.0) -> "ReactionNetwork":
-        """2A -> B at the rate `binding * A (A - 1) / (2 size)`, and B -> 2A at the rate B.
+        """The network 2A -> B at the rate `binding * A (A - 1) / (2 size)`, and B -> 2A at rate B.
 
-        It starts from `size` molecules of A, and the payoff is the number left at time 1.
+        It starts from `size` molecules of A, and the payoff is the number of A at time 1.
         """
         size = _checks.integer("size", size, 1)
         c = _checks.non_negative("binding", binding) / (2 * size)
-        return cls([size, 0], [[-2, 1], [2, -1]], _Dimers(c))
+        return cls([size, 0], [[-2, 1], [2, -1]], _DimerPropensities(c))
 
     def draw_samples(
         self, level: int, n: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
         if level == 0:
-            return self._payoff(self._alone(0, n, rng)), np.zeros(n)
+            return self._payoff(self._single_path(0, n, rng)), np.zeros(n)
         if self.coupled:
-            fine, coarse = self._together(level, n, rng)
+            fine, coarse = self._coupled_paths(level, n, rng)
         else:
-            fine, coarse = self._alone(level, n, rng), self._alone(level - 1, n, rng)
+            fine, coarse = self._single_path(level, n, rng), self._single_path(level - 1, n, rng)
         return self._payoff(fine), self._payoff(coarse)
 
-    def _alone(self, level: int, n: int, rng: np.random.Generator) -> np.ndarray:
+    def _single_path(self, level: int, n: int, rng: np.random.Generator) -> np.ndarray:
         x, steps = self._start(n), self.steps * 2**level
         for _ in range(steps):
-            x = self._fire(x, lone_counts(self._rates(x) * (self.T / steps), rng))
+            x = self._fire(x, poisson_counts(self._rates(x) * (self.T / steps), rng))
         return x
 
-    def _together(
+    def _coupled_paths(
         self, level: int, n: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
         fine, coarse, steps = self._start(n), self._start(n), self.steps * 2**level
         h = self.T / steps
         for step in range(steps):
             if step % 2 == 0:  # the coarse path keeps its rates for two fine steps
-                held = self._rates(coarse) * h
-            fine_counts, coarse_counts = shared_counts(self._rates(fine) * h, held, rng)
+                coarse_means = self._rates(coarse) * h
+            fine_counts, coarse_counts = coupled_counts(self._rates(fine) * h, coarse_means, rng)
             fine, coarse = self._fire(fine, fine_counts), self._fire(coarse, coarse_counts)
         return fine, coarse
 
     def gillespie(self, n: int, rng: np.random.Generator) -> tuple[np.ndarray, int]:
-        """The payoffs of n exact paths, and their total cost: two random numbers a reaction."""
+        """The payoffs of n exact paths, and their total cost: two random numbers per reaction."""
         network, start = self.for_a_run(), self._start(_checks.integer("n", n, 1))
         x, cost = _markov.gillespie(start, self._changes, network._rates, self.T, rng)
         return network._payoff(x), cost
@@ -156,7 +162,7 @@ class ReactionNetwork(UserFunctionSampler):
         )
 
     def cost(self, level: int) -> float:
-        """Each reaction draws two counts in a fine step of a coupled pair."""
+        """The number of Poisson counts. A coupled pair draws two per reaction and fine step."""
         return self.standard_cost(level) * (1 if level == 0 else 2 if self.coupled else 1.5)
 
     def standard_cost(self, level: int) -> float:
@@ -168,35 +174,35 @@ class ReactionNetwork(UserFunctionSampler):
         return np.array(self.changes, dtype=float)
 
     @cached_property
-    def _checked(self) -> tuple[PathFunction, PathFunction]:
+    def _functions(self) -> tuple[PathFunction, PathFunction]:
         rates, payoff, x0 = self.propensities, self.payoff, tuple(map(float, self.x0))
-        of_rates = PathFunction(
+        rate_function = PathFunction(
             "propensities(x)", lambda x, t: rates(x), x0, False, 1.0, batched=True
         )
-        if math.prod(of_rates.shape) != len(self.changes):
+        if math.prod(rate_function.shape) != len(self.changes):
             raise ValueError(
                 f"propensities must return a list of {len(self.changes)} rates, one for each row "
-                f"of changes, got the shape {of_rates.shape}"
+                f"of changes, got the shape {rate_function.shape}"
             )
         name = "payoff(x)"
-        return of_rates, PathFunction.scalar(
+        return rate_function, PathFunction.scalar(
             name, lambda x, t: payoff(x), x0, False, 1.0, batched=True
         )
 
     def path_functions(self) -> Sequence[PathFunction]:
-        return self._checked
+        return self._functions
 
     def may_start_later(self) -> bool:
         return self.coupled and super().may_start_later()
 
     def _start(self, n: int) -> np.ndarray:
-        return np.outer(self.x0, np.ones(n))  # floats, whose products cannot wrap round
+        return np.outer(self.x0, np.ones(n))  # floats, because integer products could overflow
 
     def _fire(self, x: np.ndarray, counts: np.ndarray) -> np.ndarray:
         return x + np.einsum("ks,kn->sn", self._changes, counts.astype(float))
 
     def _rates(self, x: np.ndarray) -> np.ndarray:
-        rates = rows(self._checked[0](tuple(np.maximum(x, 0)), 0.0), x.shape[1])
+        rates = rows(self._functions[0](tuple(np.maximum(x, 0)), 0.0), x.shape[1])
         if not 0 <= rates.min() <= rates.max() < np.inf:
             k, path = np.argwhere(~(np.isfinite(rates) & (rates >= 0)))[0]
             raise ValueError(
@@ -204,22 +210,22 @@ class ReactionNetwork(UserFunctionSampler):
                 f"{rates[k, path]:g} in the state {np.maximum(x[:, path], 0).tolist()}"
             )
         for k, s in zip(*np.nonzero(self._changes < 0), strict=True):
-            rates[k] *= x[s] >= -self._changes[k, s]  # it cannot use molecules that are not there
+            rates[k] *= x[s] >= -self._changes[k, s]  # zero if there are too few molecules
         return rates
 
     def _payoff(self, x: np.ndarray) -> np.ndarray:
-        return rows(self._checked[1](tuple(x), 0.0), x.shape[1])[0]
+        return rows(self._functions[1](tuple(x), 0.0), x.shape[1])[0]
 
 
-def _listed(name: str, values: Any) -> list[Any]:
+def _as_list(name: str, values: Any) -> list[Any]:
     if not (isinstance(values, list | tuple) or np.ndim(values) > 0) or len(values) == 0:
         raise TypeError(f"{name} must be a list that is not empty, got {values!r}")
     return list(values)
 
 
-def _change(row: Any, species: int) -> tuple[int, ...]:
+def _clean_change(row: Any, species: int) -> tuple[int, ...]:
     name = "each row of changes"
-    entries = [_checks.number(name, entry, "whole numbers") for entry in _listed(name, row)]
+    entries = [_checks.number(name, entry, "whole numbers") for entry in _as_list(name, row)]
     if len(entries) != species or not all(entry.is_integer() for entry in entries):
-        raise ValueError(f"{name} must be {species} whole numbers, one a species; got {row!r}")
+        raise ValueError(f"{name} must be {species} whole numbers, one per species; got {row!r}")
     return tuple(map(int, entries))

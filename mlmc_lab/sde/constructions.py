@@ -1,8 +1,10 @@
-"""Constructions: ways to spend independent normals on the increments of a Brownian path.
+"""Three ways to construct the increments of a Brownian path from independent normals.
 
-Each takes an array whose first axis runs over n normals, and returns n increments of variance 1.
-All are orthogonal maps, so the path has the same law. They differ in how much of it the first few
-normals decide.
+They are `sequential`, `bridge` and `pca`, and the dictionary `CONSTRUCTIONS` holds them by name.
+Each takes an array whose first axis runs over n standard normals, and returns n increments of
+variance 1 in an array of the same shape. All three are orthogonal maps, so the path has the same
+distribution. They differ in how much of the path the first few normals determine, which matters
+for quasi-Monte Carlo (chapter 19).
 """
 
 import math
@@ -14,23 +16,27 @@ from mlmc_lab._optional import library
 
 
 def sequential(z: np.ndarray) -> np.ndarray:
-    """One normal for each step, in order of time."""
+    """Use one normal in z for each step, in order of time."""
     return z
 
 
 def bridge(z: np.ndarray) -> np.ndarray:
-    """The end of the path first, then its middle, then the middles of the halves, and so on."""
+    """Use the normals in z for the path's end, then its midpoint, then its quarters, and so on."""
     n, columns, used = len(z), z.reshape(len(z), -1), 1
     W = np.zeros((n + 1, columns.shape[1]))
     W[n] = math.sqrt(n) * columns[0]
-    for s, t, u, along, spread in splits(n):
+    for s, t, u, fraction, spread in splits(n):
         fresh, used = columns[used : used + len(t)], used + len(t)
-        W[t] = W[s] + along[:, None] * (W[u] - W[s]) + spread[:, None] * fresh
+        W[t] = W[s] + fraction[:, None] * (W[u] - W[s]) + spread[:, None] * fresh
     return np.diff(W, axis=0).reshape(z.shape)
 
 
 def splits(n: int) -> Iterator[tuple[np.ndarray, ...]]:
-    """The rounds of the bridge: the intervals from s to u, their middles t, and the law there."""
+    """Yield (s, t, u, fraction, spread) for each round of the Brownian bridge with n steps.
+
+    t holds the midpoints of the intervals (s, u). Given the ends, W(t) is normal with the mean
+    W(s) + fraction * (W(u) - W(s)) and the standard deviation `spread`.
+    """
     known = np.array([0, n], dtype=np.int64)  # a product of two lengths can pass 2**31
     while len(known) <= n:
         wide = np.diff(known) > 1
@@ -41,15 +47,16 @@ def splits(n: int) -> Iterator[tuple[np.ndarray, ...]]:
 
 
 def pca(z: np.ndarray) -> np.ndarray:
-    """The eigenvectors of the path's covariance min(i, j), the largest eigenvalue first.
+    """Use the normals in z for the principal components of the path, the largest first.
 
-    They are sines, so their increments are cosines, and a cosine transform sums them in n log n.
+    These are the eigenvectors of the covariance min(i, j). They are sines, so their increments are
+    cosines, and a cosine transform sums them in O(n log n) operations.
     """
     size = 2 * len(z) + 1
     if fft := library("scipy.fft"):
         return fft.dct(z, n=size, axis=0)[1::2] / math.sqrt(size)
-    turns = np.exp(-0.5j * np.pi * np.arange(1, size, 2) / size)
-    sums = np.fft.rfft(z.T, 2 * size)[..., 1:size:2] * turns
+    phases = np.exp(-0.5j * np.pi * np.arange(1, size, 2) / size)
+    sums = np.fft.rfft(z.T, 2 * size)[..., 1:size:2] * phases
     return 2 * sums.real.T / math.sqrt(size)
 
 

@@ -1,7 +1,7 @@
-"""The bias and the variance of a scheme for the call on GBM, without any sampling.
+"""The exact bias and variance of Euler's or Milstein's scheme, for the call on GBM.
 
-A run knows its bias only to a fraction of its tolerance, so the level that it charges standard
-Monte Carlo for can be one too many or too few. For this problem the doubt can be removed.
+A run can only estimate its bias. So when a cost study chooses the level for standard Monte Carlo,
+it can be wrong by one. For this problem, these functions give the right level without sampling.
 """
 
 import math
@@ -19,7 +19,7 @@ from mlmc_lab.sde.payoffs.named import Call
 from mlmc_lab.sde.problem import Problem
 from mlmc_lab.sde.simulation import simulate
 
-_LEAST_SPREAD = 0.005  # of log S(T): the quadrature's length is in inverse proportion to it
+_LEAST_SPREAD = 0.005  # of sigma sqrt(T); the quadrature's cost is proportional to its inverse
 
 
 def is_known(problem: Problem) -> bool:
@@ -38,11 +38,19 @@ def is_known(problem: Problem) -> bool:
 
 @cache
 def bias_and_variance(problem: Any, steps: int) -> tuple[float, float]:
-    """E[P - P_h] and V[P_h], for paths of so many steps.
+    """Compute the bias and the variance of the discretised payoff P_h, by quadrature.
 
-    S(T) is s0 times a product of independent factors F, so E[S^z] = s0^z E[F^z]^steps. Mellin's
-    inversion gives E[(S - K)^+] as the integral of E[S^z] K^(1-z) / (2 pi i z (z - 1)) up the line
-    Re z = 3. For the square, the integrand has a further factor 2 K / (z - 2).
+    S(T) is s0 times a product of independent factors F, so E[S^z] = s0^z E[F^z]^steps. By Mellin
+    inversion, E[(S - K)^+] is the integral of E[S^z] K^(1-z) / (2 pi i z (z - 1)) along the line
+    Re z = 3. For the mean square, the integrand has the extra factor 2 K / (z - 2).
+
+    Args:
+        problem: a `Problem` for a `Call` with a positive strike on `GBM`, with Euler's or
+            Milstein's scheme, normal noise and no smoothing.
+        steps: the number of time steps.
+
+    Returns:
+        The pair E[P - P_h] and V[P_h]. This bias has the opposite sign to `euler_bias`.
     """
     if not is_known(problem):
         raise ValueError(
@@ -64,13 +72,30 @@ def bias_and_variance(problem: Any, steps: int) -> tuple[float, float]:
 
 
 def euler_bias(model: GBM, strike: float, steps: int) -> float:
-    """E[P_h - P] for a call under Euler's scheme with this many steps."""
+    """Compute the exact bias of Euler's scheme for a call.
+
+    Args:
+        model: a `GBM`.
+        strike: the strike, which must be positive.
+        steps: the number of time steps.
+
+    Returns:
+        E[P_h - P], the mean of the Euler payoff minus the true price.
+    """
     steps = _checks.integer("steps", steps, 1)
     return -bias_and_variance(Problem(model, Call(strike), "euler"), steps)[0]
 
 
 def standard_charge(problem: Problem, eps: float) -> BaselineCost:
-    """Standard Monte Carlo's level and cost by the rule of `cost_study`, from the exact bias."""
+    """Compute what standard Monte Carlo costs, by the rule of `cost_study` with the exact bias.
+
+    Args:
+        problem: a problem that `bias_and_variance` accepts.
+        eps: the target root-mean-square error.
+
+    Returns:
+        The named tuple `(level, cost)`: the level that is needed, and the total number of steps.
+    """
 
     def known(level: int) -> tuple[float, float]:
         if (steps := problem.standard_cost(level)) > FINEST:
@@ -81,15 +106,25 @@ def standard_charge(problem: Problem, eps: float) -> BaselineCost:
 
 
 def cheapest_euler(model: GBM, strike: float, eps: float) -> tuple[int, float]:
-    """The steps and the standard error with which standard Euler reaches eps most cheaply."""
+    """Find the cheapest way for standard Monte Carlo with Euler's scheme to price a call.
 
-    def room(steps: int) -> float:  # what the bias leaves for the variance
+    Args:
+        model: a `GBM`.
+        strike: the strike, which must be positive.
+        eps: the target root-mean-square error.
+
+    Returns:
+        The number of steps in a path, and the standard error `sqrt(eps**2 - bias**2)` to aim for.
+    """
+
+    def variance_allowed(steps: int) -> float:
         return eps**2 - euler_bias(model, strike, steps) ** 2
 
-    # The cost goes like steps / room. For a bias of c / steps it is least at sqrt(3) c / eps.
+    # The cost is proportional to steps / variance_allowed(steps). If the bias is c / steps, the
+    # cost is least at sqrt(3) c / eps steps, so the search starts there.
     steps = max(1, round(math.sqrt(3) * 16 * abs(euler_bias(model, strike, 16)) / eps))
     while True:
-        best = max(range(max(steps - 1, 1), steps + 2), key=lambda n: room(n) / n)
+        best = max(range(max(steps - 1, 1), steps + 2), key=lambda n: variance_allowed(n) / n)
         if best == steps:
-            return steps, math.sqrt(room(steps))
+            return steps, math.sqrt(variance_allowed(steps))
         steps = best

@@ -59,7 +59,7 @@ def test_both_paths_get_all_of_the_same_noise_and_all_of_the_time(level, n, T, s
     assert np.allclose(replace(walk, component=1)(level, n, np.random.default_rng(1))[:2], T)
 
 
-def test_the_noise_has_the_law_of_brownian_motion():
+def test_the_noise_has_the_distribution_of_brownian_motion():
     n = 20_000
     w = Walk(T=2)(2, n, np.random.default_rng(1))[0]
     assert abs(w.mean()) < 4 * math.sqrt(2 / n) and abs(w.var() - 2) < 4 * math.sqrt(8 / n)
@@ -80,7 +80,8 @@ def test_adaptive_grids_cost_the_steps_of_both_paths(monkeypatch):
             taken.append(dt.size)
             return super().advance(x, dt, noise)
 
-    monkeypatch.setattr(adaptive, "require_samples_apart", lambda *_, **__: None)  # it calls too
+    # This check would call `advance` too.
+    monkeypatch.setattr(adaptive, "require_samples_not_mixed", lambda *_, **__: None)
     assert Counted()(2, 50, np.random.default_rng(1))[2] == sum(taken) - 50  # they share the time T
     taken.clear()
     assert Counted().standard_cost(2) == sum(taken) / 100
@@ -186,8 +187,8 @@ def test_bad_input_is_named(build, error, message):
 @pytest.mark.parametrize(
     ("method", "function", "message"),
     [
-        ("step", lambda self, x, h: 0 * x[0], "Give it a floor"),
-        ("step", lambda self, x, h: np.nan * x[0], "stay finite"),
+        ("step", lambda self, x, h: 0 * x[0], "Give it a lower bound"),
+        ("step", lambda self, x, h: np.nan * x[0], "are finite"),
         ("step", lambda self, x, h: h + x, r"step must return the shape \(5,\)"),
         ("start", lambda self, n, rng: np.zeros((n, 2)), r"start must return the shape \(5, 5\)"),
         ("advance", lambda self, x, dt, noise: x[0], "advance must return the shape"),

@@ -86,7 +86,7 @@ def test_a_model_gives_the_same_samples_however_it_is_written(make):
 
 
 def test_each_path_between_jumps_has_its_own_time():
-    """With the time as a second component, the model needs no other clock."""
+    """With the time as a second component, the coefficients do not need t."""
     clocked = ml.SDE(lambda x, t: [x[1] * x[0], 1], lambda x, t: [[0.2 * x[0]], [0]], [1, 0])
     for drift in (lambda x, t: t * x, lambda x, t: math.fabs(t) * x):
         plain = ml.SDE(drift, lambda x, t: 0.2 * x, 1)
@@ -108,7 +108,7 @@ def test_greeks_of_any_parameter_and_any_payoff():
     assert rho.exact == pytest.approx(math.exp(-0.05) * (norm.pdf(0.15) / 0.2 - norm.cdf(0.15)))
 
 
-def test_a_parameter_of_ones_own_model_rides_in_the_state():
+def test_a_parameter_of_ones_own_model_can_be_a_component_of_the_state():
     model = ml.SDE(
         lambda x, t: [0.05 * x[0], 0], lambda x, t: [[x[1] * x[0]], [0]], [1, 0.2], r=0.05
     )
@@ -136,14 +136,14 @@ def test_jumps_with_any_payoff():
 
 
 def test_a_jump_is_seen_by_a_barrier_and_a_date():
-    """There is no noise, and every jump goes through the barrier: it stands if none comes."""
+    """There is no noise, and every jump crosses the barrier. So only paths without a jump pay."""
     payoffs = [lambda path: path.stays_above(0.5), lambda path: path.at(0.3) > 0.5]
     jumps = {"rate": 0.5, "jump_mean": -5, "jump_variance": 0}
     sampler = JumpCall(ml.GBM(r=0, sigma=0), payoff=list(map(ml.PathPayoff, payoffs)), **jumps)
     assert_reaches(sampler, np.exp([-0.5, -0.15]), 5e-3)
 
 
-def test_the_search_finds_a_drift_that_comes_late_when_the_model_forgets():
+def test_the_search_finds_a_growing_drift_for_a_mean_reverting_model():
     drift = RareOption(OU, ml.Digital(2.2))._drift.ravel()
     best = np.exp(2 * (np.arange(32) + 0.5) / 32)
     best *= (2.2 - MEAN) / SD / np.linalg.norm(best)
@@ -173,7 +173,12 @@ def test_a_box_is_its_walls():
     assert draws(box) == pytest.approx(draws(walls))
 
 
-def test_a_path_that_blows_up_does_not_pass_for_an_exit():
+def test_the_final_time_is_the_models_or_else_1():
+    assert (ExitTime().T, ExitTime(T=2).T, ExitTime(model=PLANE).T) == (1, 2, 4)
+    assert replace(ExitTime(), model=PLANE, T=None) == ExitTime(model=PLANE, T=4)
+
+
+def test_a_path_that_blows_up_does_not_count_as_an_exit():
     with pytest.raises(ml.SamplerError, match="NaN"):
         root = ml.SDE(lambda x, t: 0, lambda x, t: np.sqrt(x), 0.1)
         ml.mlmc(ExitTime(model=root, domain=(-np.inf, 5)), 0.01, seed=1)
@@ -199,7 +204,7 @@ SLIDING = ml.SDE(lambda x, t: [x[1], 0], lambda x, t: [0, 1], [0, 0])
         (lambda: RareOption(payoff=lambda s: (s < 0.5) | (s > 2.2)), "two directions"),
         (lambda: RareOption(payoff=[ml.Put(0.5)]), "one payoff"),
         (lambda: RareOption(ml.Heston(), shift=-3), "one for each Brownian motion"),
-        (lambda: ExitTime(model=OU, domain=(1, 2)), "must hold the start"),
+        (lambda: ExitTime(model=OU, domain=(1, 2)), "must contain the initial state"),
         (lambda: ExitTime(model=OU, domain=(1, -1)), "low < high"),
         (lambda: ExitTime(T=1.0, model=PLANE), "the model's own, 4"),
         (lambda: ExitTime(model="ou"), "model must be"),

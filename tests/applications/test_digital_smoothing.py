@@ -42,11 +42,13 @@ def test_exact_values(reference_values):
 def test_the_weights_are_ratios_of_normal_densities():
     option, correlation = DigitalOption(assets=3, correlation=0.4), 0.4 + 0.6 * np.eye(3)
     x, mean, spread = rng().uniform(0.5, 1.5, (3, 3, 4))
-    laws = [
+    distributions = [
         multivariate_normal(m, np.outer(s, s) * correlation)
         for m, s in zip(mean.T, spread.T, strict=True)
     ]
-    expected = [law.logpdf(point) for law, point in zip(laws, x.T, strict=True)]
+    expected = [
+        distribution.logpdf(point) for distribution, point in zip(distributions, x.T, strict=True)
+    ]
     assert np.ptp(option._log_density(x, mean, spread) - expected) < 1e-12
 
 

@@ -24,7 +24,7 @@ def test_the_fourier_value_is_the_slope_of_the_call(model, x):
 
 
 @pytest.mark.parametrize("xi", [0, 1e-8])
-def test_a_constant_variance_gives_the_normal_law(xi):
+def test_a_constant_variance_gives_the_normal_distribution(xi):
     exact = HestonDistribution(ml.Heston(xi=xi), [-0.2, 0.1]).exact
     assert exact == pytest.approx(norm.cdf([-0.2, 0.1], 0.03, 0.2), abs=1e-7)
 
@@ -77,7 +77,7 @@ def test_the_bias_of_a_ramp_falls_at_its_rate(smoothing, order):
     [
         ({"model": ml.GBM()}, "must be a Heston"),
         ({"model": ml.Heston(xi=1)}, "stays positive"),
-        ({"model": ml.Heston(rho=1)}, "noise of its own"),
+        ({"model": ml.Heston(rho=1)}, "independent noise"),
         ({"points": []}, "one or more"),
         ({"points": [0, np.nan]}, "points"),
         ({"smoothing": "cubik"}, "Did you mean 'cubic'"),

@@ -1,4 +1,4 @@
-"""Exit times from a cube: the limit, the law of each level, the rates and the cost."""
+"""Exit times from a cube: the limit, the distribution of each level, the rates and the cost."""
 
 from functools import cache
 

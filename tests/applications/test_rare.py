@@ -76,9 +76,9 @@ def test_the_default_shift_is_the_peak_of_payoff_times_density(strike, sigma, si
     ("options", "error", "message"),
     [
         ({"model": "Heston"}, TypeError, "model must be"),
-        ({"model": ml.GBM(sigma=0)}, ValueError, "No path.*was found to pay"),
-        ({"payoff": ml.Put(0)}, ValueError, "No path.*was found to pay"),
-        ({"payoff": ml.Put(1e-3)}, ValueError, "too small to be averaged"),
+        ({"model": ml.GBM(sigma=0)}, ValueError, "no path with a nonzero payoff"),
+        ({"payoff": ml.Put(0)}, ValueError, "no path with a nonzero payoff"),
+        ({"payoff": ml.Put(1e-3)}, ValueError, "too small to estimate"),
         ({"shift": "auto"}, TypeError, "shift must be a number"),
         ({"shift": -50}, ValueError, "from -18 to 18"),
         ({"steps": 0}, ValueError, "steps must be"),

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mlmc_lab as ml
-from mlmc_lab.applications.reactions import ReactionNetwork, shared_counts
+from mlmc_lab.applications.reactions import ReactionNetwork, coupled_counts
 
 # A gene makes messengers, x[0], which make proteins, x[1]. Both decay. The mean count of proteins
 # solves a pair of linear ODEs.
@@ -31,9 +31,9 @@ def agrees(samples, mean):
 
 @settings(derandomize=True, deadline=None, max_examples=20)
 @given(a=st.integers(0, 200), b=st.integers(0, 200))
-def test_shared_counts_are_poisson_and_as_close_as_their_means(a, b):
+def test_coupled_counts_are_poisson_and_as_close_as_their_means(a, b):
     a, b = a / 4, b / 4
-    first, second = shared_counts(np.full(20_000, a), np.full(20_000, b), np.random.default_rng(1))
+    first, second = coupled_counts(np.full(20_000, a), np.full(20_000, b), np.random.default_rng(1))
     for counts, mean in [(first, a), (second, b), (abs(first - second), abs(a - b))]:
         assert agrees(counts, mean) and agrees((counts - mean) ** 2, mean)
 

@@ -139,12 +139,12 @@ def test_asian_is_normal_for_small_sigma():
 
 
 @pytest.mark.parametrize("r", [-0.1, -1e-7, 0, 2e-6, 5e-6, 0.1])
-def test_lookback_by_the_law_of_the_minimum(r):
+def test_lookback_by_the_distribution_of_the_minimum(r):
     sigma, T = 0.4, 2
-    law = stats.norm((r - sigma**2 / 2) * T, sigma * sqrt(T))
+    distribution = stats.norm((r - sigma**2 / 2) * T, sigma * sqrt(T))
 
     def chance_of_touching(x):
-        return law.cdf(x) + exp((2 * r / sigma**2 - 1) * x) * law.sf(-x)
+        return distribution.cdf(x) + exp((2 * r / sigma**2 - 1) * x) * distribution.sf(-x)
 
     minimum = 1 - integrate.quad(lambda x: exp(x) * chance_of_touching(x), -10, 0)[0]
     assert cf.gbm_lookback(s0=1, r=r, sigma=sigma, T=T) == approx(
@@ -155,12 +155,12 @@ def test_lookback_by_the_law_of_the_minimum(r):
 @pytest.mark.parametrize("strike", [-10, 60, 120])
 def test_barrier_by_the_brownian_bridge(strike):
     r, sigma, T, b = -0.03, 0.3, 2, log(0.8)
-    law = stats.norm((r - sigma**2 / 2) * T, sigma * sqrt(T))
+    distribution = stats.norm((r - sigma**2 / 2) * T, sigma * sqrt(T))
 
     def payoff(x):
         return (100 * exp(x) - strike) * (1 - exp(2 * b * (x - b) / (sigma**2 * T)))
 
-    expected = exp(-r * T) * law.expect(payoff, lb=log(max(strike, 80) / 100), ub=6)
+    expected = exp(-r * T) * distribution.expect(payoff, lb=log(max(strike, 80) / 100), ub=6)
     option = {"r": r, "sigma": sigma, "T": T, "strike": strike, "barrier": 80}
     assert cf.gbm_down_and_out(s0=100, **option) == approx(expected, abs=1e-9)
     assert cf.gbm_down_and_out(s0=80, **option) == 0
@@ -199,7 +199,7 @@ def test_heston_agrees_with_quantlib(kappa, xi, rho, T, strike):
 
 @pytest.mark.parametrize(("x0", "theta"), [(0.09, 0.04), (0, 0.04), (0.09, 0)])
 @pytest.mark.parametrize("xi", [0.1, 1])
-def test_cir_as_a_poisson_mixture_of_gamma_laws(x0, theta, xi):
+def test_cir_as_a_poisson_mixture_of_gamma_distributions(x0, theta, xi):
     kappa, T, strike = 0.7, 2, 0.03
     scale = xi**2 * (1 - exp(-kappa * T)) / (2 * kappa)
     j = np.arange(100)

@@ -1,7 +1,15 @@
-"""Exact values, against which the estimators are judged.
+"""Exact values of options, against which the estimators can be tested.
 
-Each function takes keyword arguments and returns a float, discounted if the model has a rate.
-Where its numerical method cannot reach 1e-7 of the initial value, it raises a ValueError.
+- Geometric Brownian motion: `gbm_call`, `gbm_put`, `gbm_digital`, `gbm_asian`, `gbm_lookback` and
+  `gbm_down_and_out`.
+- The Clark-Cameron model: `clark_cameron_call`, `clark_cameron_digital`, `clark_cameron_lookback`,
+  `clark_cameron_barrier` and `clark_cameron_cosine`.
+- Other models: `heston_call`, `cir_call` and `basket_call`.
+
+Each function takes keyword arguments, which have the names of the model's and the payoff's
+parameters. It returns a float, discounted if the model has an interest rate. If its numerical
+method cannot reach an accuracy of 1e-7 times the initial value, it raises `ValueError`.
+`Problem.exact` chooses the right function for a model and a payoff.
 """
 
 from .basket import basket_call

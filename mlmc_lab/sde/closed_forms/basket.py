@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 
 from mlmc_lab._special import exprel
 
-from ._common import fourier_integral, require_accuracy, require_finite, require_nonnegative
+from .checks import require_accuracy, require_finite, require_nonnegative
+from .fourier import fourier_integral
 from .gbm import gbm_call
 
 Array = NDArray[np.float64]
@@ -44,6 +45,12 @@ def basket_call(
         the integral over u > 0 of Re(k^(1 - z) M(z) / (z (z - 1))) / pi,  where z = 2 + iu.
 
     M comes from a spectral solution of the PDE in R, on grids refined until two agree.
+
+    Args:
+        x1, x2: the initial values.
+        r, T: the interest rate and the final time.
+        sigma1, sigma2, sigma3, sigma4: the volatilities in the equations of `Basket`.
+        strike: the strike K.
     """
     require_nonnegative(x1=x1, x2=x2, T=T)
     require_finite(r=r, sigma1=sigma1, sigma2=sigma2, sigma3=sigma3, sigma4=sigma4, strike=strike)
@@ -54,10 +61,10 @@ def basket_call(
     vol, offset, slope = sqrt(T) * np.array(
         [[sigma3, sigma4], [0, sigma2], [sigma1 - sigma3, sigma2 - sigma4]]
     )
-    if hypot(*(offset + slope * x1 / x2)) * x2 < 1e-10 * total:  # R stays put: S is lognormal.
+    if hypot(*(offset + slope * x1 / x2)) * x2 < 1e-10 * total:  # R is constant: S is lognormal.
         return gbm_call(s0=total, r=r, sigma=hypot(sigma3, sigma4), T=T, strike=strike)
 
-    if max(hypot(*vol), hypot(*slope)) > 3:  # No grid below would do, and R could overflow.
+    if max(hypot(*vol), hypot(*slope)) > 3:  # The grids are too coarse, and R could overflow.
         require_accuracy(inf, REMEDY)
 
     # X1 can turn negative, so a negative strike needs parity with the call on -S struck at -k.
@@ -68,14 +75,14 @@ def basket_call(
         moment = _moments(x1 / x2, vol, offset, slope, sign, n)
         previous, (value, error) = value, _invert(moment, abs(k), degree=2 * n // 3)
         error += abs(value - previous)
-        if error < 5e-8 or 1e-2 < error < inf:  # converged, or hopeless
+        if error < 5e-8 or 1e-2 < error < inf:  # converged, or too far from converging
             break
     require_accuracy(error, REMEDY)
     return float(total * max(parity + value, 0))
 
 
 def _invert(moment: Moment, k: float, degree: int) -> tuple[float, float]:
-    """The Mellin integral and its error. M is dear but smooth, so it is interpolated in u."""
+    """The Mellin integral and its error. M is expensive but smooth, so it is interpolated."""
     if k == 0:
         return moment(1).real, 0.0
     end = 8.0
@@ -110,8 +117,8 @@ def _sinc_matrices(n: int, spacing: float) -> tuple[Array, Array, Array]:
     first = (-1.0) ** gap * inverse * np.exp(-damping * gap**2 / 2)
     second = -2 * first * (inverse + damping * gap) - (np.pi**2 / 3 + damping) * np.eye(n + 1)
     fine_gap = np.subtract.outer(np.arange(n + 1), np.linspace(0, n, REFINEMENT * n + 1))
-    run_until_done = np.sinc(fine_gap) * np.exp(-damping * fine_gap**2 / 2)
-    return first / spacing, second / spacing**2, run_until_done / REFINEMENT
+    refine = np.sinc(fine_gap) * np.exp(-damping * fine_gap**2 / 2)
+    return first / spacing, second / spacing**2, refine / REFINEMENT
 
 
 def _expm(matrix: NDArray[np.complex128]) -> NDArray[np.complex128]:
@@ -133,33 +140,29 @@ def _moments(start: float, vol: Array, offset: Array, slope: Array, sign: int, n
 
         D^2 / 2 + ((z - 1) vol - slope / 2) . e D + z (z - 1) |vol|^2 / 2.
 
-    The middle row of its exponential is the weighted law of y at the final time.
+    The middle row of its exponential is the weighted distribution of y at the final time.
     """
-    reach = 7.5 + hypot(*vol) + hypot(*slope)  # in standard deviations, plus room for the drift
-    y, spacing = np.linspace(-reach, reach, n + 1, retstep=True)
+    half_width = 7.5 + hypot(*vol) + hypot(*slope)  # 7.5 standard deviations, plus the drift
+    y, spacing = np.linspace(-half_width, half_width, n + 1, retstep=True)
     noise = offset + slope * _ratio(y, start, offset, slope)[:, None]
     e = noise / np.maximum(np.hypot(*noise.T), 1e-300)[:, None]
-    first, second, run_until_done = _sinc_matrices(n, float(spacing))
+    first, second, refine = _sinc_matrices(n, float(spacing))
     identity = np.eye(n + 1)
 
-    # The law is smooth but the payoff has a kink, so their product is summed on a finer grid.
-    fine = np.linspace(-reach, reach, REFINEMENT * n + 1)
+    # The density is smooth but the payoff has a kink, so their product is summed on a finer grid.
+    fine = np.linspace(-half_width, half_width, REFINEMENT * n + 1)
     sums = sign * (1 + _ratio(fine, start, offset, slope)) / (1 + start)
     positive = sums > 0
-    fine, run_until_done, log_sums = (
-        fine[positive],
-        run_until_done[:, positive],
-        np.log(sums[positive]),
-    )
+    fine, refine, log_sums = fine[positive], refine[:, positive], np.log(sums[positive])
 
     def moment(z: complex) -> complex:
-        # The weight makes the law oscillate like exp(wave y). Factoring that out saves points.
+        # The weighted density oscillates like exp(wave y). Factoring that out saves grid points.
         wave = 1j * z.imag * (e[n // 2] @ vol)
         D, D2 = first - wave * identity, second - 2 * wave * first + wave**2 * identity
         drift = e @ ((z - 1) * vol - slope / 2)
         generator = D2 / 2 + drift[:, None] * D + z * (z - 1) * (vol @ vol) / 2 * identity
-        law = _expm(generator)[n // 2]
-        fine_law = law.real @ run_until_done + 1j * (law.imag @ run_until_done)
-        return complex(fine_law @ np.exp(z * log_sums + wave * fine))
+        density = _expm(generator)[n // 2]
+        fine_density = density.real @ refine + 1j * (density.imag @ refine)
+        return complex(fine_density @ np.exp(z * log_sums + wave * fine))
 
     return moment

@@ -4,7 +4,8 @@ from math import exp, expm1, sqrt
 
 from mlmc_lab._special import exprel
 
-from ._common import normal_call, require_finite, require_nonnegative
+from ._common import normal_call
+from .checks import require_finite, require_nonnegative
 
 
 def cir_call(*, x0: float, kappa: float, theta: float, xi: float, T: float, strike: float) -> float:
@@ -12,7 +13,12 @@ def cir_call(*, x0: float, kappa: float, theta: float, xi: float, T: float, stri
 
     With c = xi^2 (1 - exp(-kappa T)) / (4 kappa), X(T) / c is noncentral chi-square, with
     d = 4 kappa theta / xi^2 degrees of freedom and noncentrality l = x0 exp(-kappa T) / c. If Q(d)
-    is the chance that such a variable exceeds K / c, the call is c d Q(d+2) + c l Q(d+4) - K Q(d).
+    is the probability that it exceeds K / c, the call is c d Q(d+2) + c l Q(d+4) - K Q(d).
+
+    Args:
+        x0, T: the initial value and the final time.
+        kappa, theta, xi: the rate of mean reversion, the long-run mean and the volatility.
+        strike: the strike K.
     """
     from scipy.stats import ncx2
 
@@ -23,7 +29,7 @@ def cir_call(*, x0: float, kappa: float, theta: float, xi: float, T: float, stri
     mean = cd + cl
     if strike <= 0 or mean == 0:
         return float(max(mean - strike, 0))
-    if c < 1e-8 * mean:  # The chi-square series grows too long, and the normal law errs by < c.
+    if c < 1e-8 * mean:  # The series is too long, and a normal approximation has error < c.
         return normal_call(mean - strike, sqrt(2 * c * (cd + 2 * cl)))
 
     k, d, l = strike / c, cd / c, cl / c

@@ -1,25 +1,21 @@
-"""The Clark-Cameron model, dx1 = dw1 and dx2 = x1 dw2. The arguments x1, x2 are initial values.
+"""Options on x2 in the Clark-Cameron model, dx1 = dw1 and dx2 = x1 dw2.
 
-Given w1, the process x2 is a Brownian motion run on the clock A(t), the integral of x1^2. So it
-obeys the reflection principle, and x2(T) - x2(0) has the characteristic function
+Given w1, the process x2 is a time-changed Brownian motion, with the time A(t) = integral of x1^2.
+So it obeys the reflection principle, and x2(T) - x2(0) has the characteristic function
 
     phi(u) = E exp(-u^2 A(T) / 2) = exp(-x1^2 u tanh(uT) / 2) / sqrt(cosh(uT)).
 
-We invert only the difference between phi and the characteristic function g of the normal law of
-the same variance. That difference is O(u^4), which removes the pole of the integrand at 0.
+We invert only phi - g, where g is the characteristic function of the normal distribution with the
+same variance. That difference is O(u^4), which removes the pole of the integrand at 0.
 """
 
 from math import cos, exp, sqrt, tanh
 
 from mlmc_lab._special import ndtr
 
-from ._common import (
-    fourier_integral,
-    normal_call,
-    require_accuracy,
-    require_finite,
-    require_nonnegative,
-)
+from ._common import normal_call
+from .checks import require_accuracy, require_finite, require_nonnegative
+from .fourier import fourier_integral
 
 
 def _check(T: float, **others: float) -> None:
@@ -53,7 +49,12 @@ def _correction(x1: float, T: float, distance: float, power: int) -> float:
 def clark_cameron_call(*, x1: float, x2: float, T: float, strike: float) -> float:
     """E max(x2(T) - K, 0).
 
-    It is the normal law's value less the integral over u > 0 of cos(u (x2 - K)) (phi - g) / pi u^2.
+    It is the value for a normal x2(T), minus the integral over u > 0 of
+    cos(u (x2 - K)) (phi - g) / (pi u^2).
+
+    Args:
+        x1, x2, T: the two initial values, and the final time.
+        strike: the strike K.
     """
     _check(T, x1=x1, x2=x2, strike=strike)
     sd = _sd(x1, T)
@@ -64,7 +65,12 @@ def clark_cameron_call(*, x1: float, x2: float, T: float, strike: float) -> floa
 def clark_cameron_digital(*, x1: float, x2: float, T: float, strike: float) -> float:
     """P(x2(T) > K).
 
-    It is the normal law's value plus the integral over u > 0 of sin(u (x2 - K)) (phi - g) / pi u.
+    It is the value for a normal x2(T), plus the integral over u > 0 of
+    sin(u (x2 - K)) (phi - g) / (pi u).
+
+    Args:
+        x1, x2, T: the two initial values, and the final time.
+        strike: the strike K.
     """
     _check(T, x1=x1, x2=x2, strike=strike)
     sd = _sd(x1, T)
@@ -75,17 +81,25 @@ def clark_cameron_digital(*, x1: float, x2: float, T: float, strike: float) -> f
 
 
 def clark_cameron_lookback(*, x1: float, T: float) -> float:
-    """E (x2(T) - min x2). By reflection it is E |x2(T) - x2(0)|, twice the call at the money."""
+    """E (x2(T) - min x2). By reflection, this is twice the value of the call struck at x2(0).
+
+    Args:
+        x1, T: the initial value of x1, and the final time.
+    """
     return 2 * clark_cameron_call(x1=x1, x2=0, T=T, strike=0)
 
 
 def clark_cameron_barrier(
     *, x1: float, x2: float, T: float, strike: float, barrier: float
 ) -> float:
-    """The call on x2(T) that is void once x2 touches the barrier B from above.
+    """The call on x2(T) that pays nothing if x2 ever falls to the barrier B.
 
     Let u(x) be the value, from x2(0) = x, of x2(T) - K paid if x2(T) > max(K, B). By reflection
     the option is worth u(x2) - u(2B - x2).
+
+    Args:
+        x1, x2, T: the two initial values, and the final time.
+        strike, barrier: K and B.
     """
     _check(T, x1=x1, x2=x2, strike=strike, barrier=barrier)
     if x2 <= barrier:
@@ -100,6 +114,10 @@ def clark_cameron_barrier(
 
 
 def clark_cameron_cosine(*, x1: float, x2: float, T: float) -> float:
-    """E cos x2(T) = cos(x2) phi(1), since the law of x2(T) is symmetric about x2."""
+    """E cos x2(T) = cos(x2) phi(1), since the distribution of x2(T) is symmetric about x2.
+
+    Args:
+        x1, x2, T: the two initial values, and the final time.
+    """
     _check(T, x1=x1, x2=x2)
     return cos(x2) * _phi(1, x1, T)

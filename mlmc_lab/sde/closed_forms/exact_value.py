@@ -1,4 +1,4 @@
-"""Which closed form, if any, gives the true value of a model and a payoff."""
+"""Chooses the closed form for a model and a payoff."""
 
 from dataclasses import asdict
 from typing import Any
@@ -25,6 +25,7 @@ _FORMS: dict[tuple[type, type], Any] = {
 
 
 def exact_value(model: Model, payoff: Any) -> float | None:
+    """The true value of the payoff under the model, or None if no closed form is known."""
     if isinstance(payoff, Steps):
         digitals = [(exact_value(model, Digital(at)), height) for at, height in payoff.jumps]
         known = [value * height for value, height in digitals if value is not None]

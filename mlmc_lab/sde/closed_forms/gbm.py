@@ -12,14 +12,15 @@ from numpy.typing import NDArray
 
 from mlmc_lab._special import exprel, log_ndtr, ndtr
 
-from ._common import normal_density, require_accuracy, require_finite, require_nonnegative
+from ._common import normal_density
+from .checks import require_accuracy, require_finite, require_nonnegative
 
 # Below this sigma sqrt(T) the noise moves no Lipschitz payoff by more than about 1e-10 s0.
 NEGLIGIBLE_SD = 1e-10
 
 
 def _with_yield(price: Callable[..., float]) -> Callable[..., float]:
-    """With a yield, S has the law that the rate r - q gives it, but is discounted by q more."""
+    """Add the argument q: price with the rate r - q, and multiply the result by exp(-qT)."""
 
     @wraps(price)
     def priced(*, r: float, T: float, q: float = 0.0, **others: float) -> float:
@@ -49,6 +50,11 @@ def gbm_call(*, s0: float, r: float, sigma: float, T: float, strike: float) -> f
     """The Black-Scholes call, s0 N(d1) - K exp(-rT) N(d2).
 
     Here d1, d2 = (log(s0 / K) + (r ± sigma^2 / 2) T) / (sigma sqrt(T)).
+
+    Args:
+        s0, sigma, T: the initial price, the volatility and the final time.
+        r, q: the interest rate, and the dividend yield (by default 0).
+        strike: the strike K.
     """
     d1, d2 = _d1_d2(s0, r, sigma, T, strike)
     return float(s0 * ndtr(d1) - strike * exp(-r * T) * ndtr(d2))
@@ -59,6 +65,11 @@ def gbm_put(*, s0: float, r: float, sigma: float, T: float, strike: float) -> fl
     """The Black-Scholes put, K exp(-rT) N(-d2) - s0 N(-d1), with d1, d2 as in `gbm_call`.
 
     Put-call parity would lose the digits of a put far out of the money.
+
+    Args:
+        s0, sigma, T: the initial price, the volatility and the final time.
+        r, q: the interest rate, and the dividend yield (by default 0).
+        strike: the strike K.
     """
     d1, d2 = _d1_d2(s0, r, sigma, T, strike)
     return float(max(0, strike * exp(-r * T) * ndtr(-d2) - s0 * ndtr(-d1)))
@@ -66,7 +77,13 @@ def gbm_put(*, s0: float, r: float, sigma: float, T: float, strike: float) -> fl
 
 @_with_yield
 def gbm_digital(*, s0: float, r: float, sigma: float, T: float, strike: float) -> float:
-    """The option that pays 1 if S(T) > K: exp(-rT) N(d2), with d2 as in `gbm_call`."""
+    """The option that pays 1 if S(T) > K: exp(-rT) N(d2), with d2 as in `gbm_call`.
+
+    Args:
+        s0, sigma, T: the initial price, the volatility and the final time.
+        r, q: the interest rate, and the dividend yield (by default 0).
+        strike: the strike K.
+    """
     _, d2 = _d1_d2(s0, r, sigma, T, strike)
     return float(exp(-r * T) * ndtr(d2))
 
@@ -75,11 +92,15 @@ def gbm_digital(*, s0: float, r: float, sigma: float, T: float, strike: float) -
 def gbm_lookback(*, s0: float, r: float, sigma: float, T: float) -> float:
     """The option that pays S(T) - min S.
 
-    With v = sigma sqrt(T), c = r T / v and d1, d2 = c ± v / 2, the law of the minimum gives
+    With v = sigma sqrt(T), c = r T / v and d1, d2 = c ± v / 2, the minimum's distribution gives
 
         the call struck at s0  +  s0 v (exp(-rT) N(d2) - N(-d1)) / (2c),
 
     where the last quotient tends to N'(v / 2) - (v / 2) N(-v / 2) as r tends to 0.
+
+    Args:
+        s0, sigma, T: the initial price, the volatility and the final time.
+        r, q: the interest rate, and the dividend yield (by default 0).
     """
     call = gbm_call(s0=s0, r=r, sigma=sigma, T=T, strike=s0)
     v = sigma * sqrt(T)
@@ -88,7 +109,7 @@ def gbm_lookback(*, s0: float, r: float, sigma: float, T: float) -> float:
     c = r * T / v
     if abs(c) > 1e-5:
         quotient = (exp(-r * T) * ndtr(c - v / 2) - ndtr(-c - v / 2)) / (2 * c)
-    else:  # The difference cancels; exp(rT / 2) times the quotient is even in c, so this is O(c^2).
+    else:  # Avoid cancellation. exp(rT / 2) * quotient is even in c, so the error is O(c^2).
         quotient = exp(-r * T / 2) * (normal_density(v / 2) - v / 2 * ndtr(-v / 2))
     return float(call + s0 * v * quotient)
 
@@ -97,10 +118,15 @@ def gbm_lookback(*, s0: float, r: float, sigma: float, T: float) -> float:
 def gbm_down_and_out(
     *, s0: float, r: float, sigma: float, T: float, strike: float, barrier: float
 ) -> float:
-    """The call that is void once S touches the barrier B.
+    """The call that pays nothing if S ever falls to the barrier B.
 
     Let u(s) be the value, from S(0) = s, of S(T) - K paid if S(T) > max(K, B). By the reflection
     principle the option is worth u(s0) - (B / s0)^(2r / sigma^2 - 1) u(B^2 / s0).
+
+    Args:
+        s0, sigma, T: the initial price, the volatility and the final time.
+        r, q: the interest rate, and the dividend yield (by default 0).
+        strike, barrier: K and B.
     """
     require_finite(barrier=barrier)
     call = gbm_call(s0=s0, r=r, sigma=sigma, T=T, strike=strike)
@@ -129,6 +155,11 @@ def gbm_asian(*, s0: float, r: float, sigma: float, T: float, strike: float) -> 
     There is no elementary formula. The put on the trapezoidal mean of n steps is found by
     quadrature, to rounding error. Its bias is a series in 1 / n^2, which Richardson extrapolation
     removes. Put-call parity then gives the call.
+
+    Args:
+        s0, sigma, T: the initial price, the volatility and the final time.
+        r, q: the interest rate, and the dividend yield (by default 0).
+        strike: the strike K.
     """
     _check(s0, r, sigma, T, strike)
     mean = s0 * exprel(r * T)
@@ -140,8 +171,8 @@ def gbm_asian(*, s0: float, r: float, sigma: float, T: float, strike: float) -> 
     for count, n in enumerate(steps, start=1):
         puts.append(_trapezoidal_put(r * T, sigma * sqrt(T), strike / mean, n))
         limits.append(_extrapolate(1 / steps[:count][-5:] ** 2, puts[-5:]))
-        # Three limits must agree, since two can do so by chance. And n must be large enough to
-        # see a path collapse within time 1 / sigma^2, or a low strike's puts all agree on 0.
+        # Three limits must agree, since two can agree by chance. The steps must also resolve the
+        # time 1 / sigma^2, in which S can fall to near 0. Otherwise a low strike's puts are all 0.
         if count >= 5 and n >= 4 * sigma**2 * T:
             error = np.ptp(limits[-3:]) * exprel(-r * T)
         if error < 5e-10:
@@ -159,7 +190,8 @@ def _trapezoidal_put(growth: float, sd: float, strike: float, n: int) -> float:
     """E max(K - A / E A, 0) for the trapezoidal sum A, with growth = rT and sd = sigma sqrt(T).
 
     In terms of the independent lognormal returns R of the steps, A is the nested product
-    1/2 + R (1 + R (1 + ... R / 2)). We carry the law of the bracket outwards, as weights on a grid.
+    1/2 + R (1 + R (1 + ... R / 2)). The distribution of each bracket is computed from the one
+    inside it, as weights on a grid.
     """
     s = sd / sqrt(n)
     drift = growth / n - s * s / 2

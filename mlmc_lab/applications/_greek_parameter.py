@@ -1,4 +1,4 @@
-"""The parameter that a Greek differentiates by, and how far to move it."""
+"""The parameter with respect to which a `Greek` differentiates, and the size of its bump."""
 
 from dataclasses import fields, replace
 from typing import Any
@@ -12,10 +12,10 @@ from mlmc_lab.sde.models import SDE, Model
 from mlmc_lab.sde.payoffs.rules import Final
 from mlmc_lab.sde.problem import Problem
 
-# Relative to the parameter's scale. On the same random numbers, a central difference over so short
-# a distance is the derivative of the sample to about nine digits.
+# Relative to the parameter's scale. With the same random numbers on both sides, a central
+# difference with this bump gives the derivative of a sample to about nine digits.
 BUMP = 1e-6
-_PATHS = 200  # in a trial of the scale
+_TRIAL_PATHS = 200
 
 
 class Parameter:
@@ -24,7 +24,7 @@ class Parameter:
     def __init__(self, problem: Problem, kind: Any) -> None:
         system, model, unit = problem.stepper.system, problem.model, 1.0
         self.kind = which = _clean_kind(kind, system)
-        if which == "delta":  # by the underlying, which is a multiple of one component
+        if which == "delta":  # the underlying must be a multiple of one component of the state
             which = int(np.flatnonzero(system.weights)[0])
             unit = float(system.weights[which])
         if isinstance(which, int) and not isinstance(model, SDE):
@@ -35,12 +35,13 @@ class Parameter:
         self._value = system.x0[which] if isinstance(which, int) else getattr(model, which)
         self._size = abs(self._value) or 1.0
         trial = replace(problem, steps=min(problem.trial_steps(), 256))
-        self._fit_the_size(trial)
-        self.scale = self._size * unit  # what moving it by 1 amounts to
+        self._choose_size(trial)
+        self.scale = self._size * unit  # the change in the parameter for a bump of 1
         if system.drift.is_user_code:
-            self._check_that_it_is_whole(trial)
+            self._check_user_sde(trial)
 
-    def moved(self, by: float) -> Model:
+    def bumped_model(self, by: float) -> Model:
+        """The model with the parameter increased by `by * self.scale`."""
         which, value = self._which, self._value + by * self._size
         x0, changes = self._model.x0, {str(which): value}
         if isinstance(which, int):
@@ -50,27 +51,29 @@ class Parameter:
         except ValueError as error:
             raise ValueError(f"{which} is at the edge of its range: {error}") from None
 
-    def _fit_the_size(self, trial: Problem) -> None:
-        """A value says nothing of its unit if it is near zero, or far from it by an offset.
+    def _choose_size(self, trial: Problem) -> None:
+        """Rescale the size until a bump of 1 would move the outputs by roughly their spread.
 
-        So the size is changed until a move by it would shift the paths by about their spread.
+        The parameter's value is only a first guess, as it may be near zero or have a large offset.
         """
-        usual, here = self._size, _outcomes(trial)
+        first_guess, here = self._size, _trial_outputs(trial)
         spreads = here.std(axis=1) + 1e-5 * abs(here).max(axis=1) + 1e-300
         for _ in range(20):
             try:
-                moved = _outcomes(replace(trial, model=self.moved(BUMP)))
-            except ValueError:  # out of its range
+                moved = _trial_outputs(replace(trial, model=self.bumped_model(BUMP)))
+            except ValueError:  # the bump takes the parameter out of its range
                 break
             response = np.max(np.mean(abs(moved - here), axis=1) / spreads) / BUMP
             if 1e-3 < response < 1e3:
                 return
             self._size /= np.clip(response, 1e-4, 1e4)
-        self._size = usual  # it moves nothing
+        self._size = first_guess  # no size gave a measurable response
 
-    def _check_that_it_is_whole(self, trial: Problem) -> None:
+    def _check_user_sde(self, trial: Problem) -> None:
+        """Refuse "r" or "T" if a bump would capture only part of its effect on a user's SDE."""
         if self._which == "r":
-            here, moved = (_outcomes(replace(trial, model=self.moved(by)))[-1] for by in (0, 0.1))
+            problems = (replace(trial, model=self.bumped_model(by)) for by in (0, 0.1))
+            here, moved = (_trial_outputs(problem)[-1] for problem in problems)
             if np.allclose(here, moved, rtol=1e-12, atol=0):
                 raise ValueError(
                     "kind='r' would move only the discount factor, because your drift does not "
@@ -79,17 +82,19 @@ class Parameter:
                 )
         if self._which == "T" and trial.time_scales.jumps_in_time():
             raise ValueError(
-                "kind='T' stretches the grid, so it would miss the effect of a coefficient that "
-                "jumps at a fixed time. Replace the jump by a short ramp."
+                "kind='T' moves every time of the grid, so it would miss the effect of a "
+                "coefficient that jumps at a fixed time. Replace the jump by a short ramp."
             )
 
 
-def _outcomes(problem: Problem) -> np.ndarray:
-    """A row for each payoff of a few paths, and a last one for their final underlying."""
-    stepper, engine = problem.stepper, NumpyEngine(_PATHS, np.random.default_rng(0))
+def _trial_outputs(problem: Problem) -> np.ndarray:
+    """The payoffs of a few paths, one row for each payoff. A last row has the final underlying."""
+    stepper, engine = problem.stepper, NumpyEngine(_TRIAL_PATHS, np.random.default_rng(0))
     model = problem.model
     underlying = Final(lambda end: end.s / model.discount_factor)
-    outcomes, _ = replace(stepper, rules=(*stepper.rules, underlying)).samples(0, _PATHS, engine)
+    outcomes, _ = replace(stepper, rules=(*stepper.rules, underlying)).samples(
+        0, _TRIAL_PATHS, engine
+    )
     return np.nan_to_num(outcomes)
 
 
@@ -115,7 +120,7 @@ def _clean_kind(kind: Any, system: System) -> str | int:
         )
     if kind == "delta" and np.count_nonzero(system.weights) != 1:
         raise ValueError(
-            "kind='delta' needs an underlying with one component, as each has a delta of its own. "
-            "Give the index of the component as kind."
+            "kind='delta' is ambiguous: the underlying depends on several components of the state, "
+            "and each has a delta of its own. Give the index of one component as kind."
         )
     return kind

@@ -1,4 +1,7 @@
-"""Domains whose walls move inwards, as in (15.6), and the point at which a path has left one."""
+"""The domains of `ExitTime`: whether a path is inside, and the point at which it has left.
+
+To correct for exits between the steps, each wall can move inwards by a margin, as in (15.6).
+"""
 
 from collections.abc import Callable, Sequence
 from functools import reduce
@@ -13,7 +16,7 @@ from mlmc_lab.sde.user_functions.path_function import PathFunction
 
 Domain = Callable[[Value], Value] | Sequence[Any]
 
-_HALVINGS = 34  # of a step that crosses a wall, which leaves a point within 1e-10 steps of it
+_BISECTIONS = 34  # these find the wall to within 1e-10 times the length of the last step
 
 
 def clean_box(box: Any, d: int) -> tuple[tuple[float, ...], ...]:
@@ -29,21 +32,23 @@ def clean_box(box: Any, d: int) -> tuple[tuple[float, ...], ...]:
     )
 
 
-class Box:
+class BoxDomain:
+    """The box between the corners (low, high)."""
+
     functions: Sequence[PathFunction] = ()
 
     def __init__(self, corners: Any, system: System) -> None:
         (self._low, self._high), self._system = corners, system
 
-    def holds(self, x: State, t: Value, h: float) -> Value:
-        """Whether x is inside the walls, as they are shifted for the step h; h = 0 shifts none."""
+    def contains(self, x: State, t: Value, h: float) -> Value:
+        """Whether x is inside the walls, shifted for the step h. h = 0 gives no shift."""
         each = zip(x, self._low, self._high, self._margins(x, t, h), strict=True)
         return reduce(
             np.logical_and, ((low + m < xi) & (xi < high - m) for xi, low, high, m in each)
         )
 
     def exit_point(self, x: np.ndarray, before: np.ndarray, t: Value, h: float) -> np.ndarray:
-        """The point of the real boundary, for paths that stopped at x. Each column is a path."""
+        """Move x, where the paths stopped, to the unshifted boundary. Each column is a path."""
         low, high = np.c_[list(self._low)], np.c_[list(self._high)]
         walls = np.where(x - low < high - x, low, high)
         distances = np.minimum(x - low, high - x) / (stack(self._margins(tuple(x), t, h)) + 1e-300)
@@ -55,8 +60,8 @@ class Box:
         return [_margin(system, row, h) for row in system.b(x, t).rows()] if h else [0.0] * len(x)
 
 
-class Walls:
-    """A user's function of the state, with an entry for each wall that is positive inside."""
+class FunctionDomain:
+    """The domain given by a user's function, whose value for each wall is positive inside."""
 
     def __init__(self, domain: Callable[[Value], Value], system: System) -> None:
         self._system = system
@@ -65,27 +70,27 @@ class Walls:
         )
         self.functions = [self._walls]
 
-    def holds(self, x: State, t: Value, h: float) -> Value:
+    def contains(self, x: State, t: Value, h: float) -> Value:
         values = self._walls(x, 0.0)
         margins = [0.0] * len(values)
         if h and not self._walls.gives_truths:
             margins = [_margin(self._system, loading, h) for loading in self._loadings(x, t)]
-        clear = (value > margin for value, margin in zip(values, margins, strict=True))
-        return reduce(np.logical_and, clear, np.isfinite(x[0]))
+        is_inside = (value > margin for value, margin in zip(values, margins, strict=True))
+        return reduce(np.logical_and, is_inside, np.isfinite(x[0]))
 
     def exit_point(self, x: np.ndarray, before: np.ndarray, t: Value, h: float) -> np.ndarray:
-        """By bisection, between a point inside and one outside. It ends on the outer side."""
-        is_short = self.holds(tuple(x), t, 0.0)  # it stopped in the margin
-        inner, outer = np.where(is_short, x, before), x
-        if is_short.any():
+        """Find the unshifted boundary by bisection. The result is on it, or just outside it."""
+        is_in_margin = self.contains(tuple(x), t, 0.0)  # stopped before the unshifted wall
+        inner, outer = np.where(is_in_margin, x, before), x
+        if is_in_margin.any():
             to_the_wall = self._newton_step(tuple(x), t)
             for stretch in 1.1 * 2.0 ** np.arange(6):
-                is_inside = self.holds(tuple(outer), t, 0.0)
+                is_inside = self.contains(tuple(outer), t, 0.0)
                 outer = np.where(is_inside, x + stretch * to_the_wall, outer)
-            outer = np.where(self.holds(tuple(outer), t, 0.0), x, outer)  # there was no wall
-        for _ in range(_HALVINGS):
+            outer = np.where(self.contains(tuple(outer), t, 0.0), x, outer)  # no wall was found
+        for _ in range(_BISECTIONS):
             middle = (inner + outer) / 2
-            is_inside = self.holds(tuple(middle), t, 0.0)
+            is_inside = self.contains(tuple(middle), t, 0.0)
             inner, outer = np.where(is_inside, middle, inner), np.where(is_inside, outer, middle)
         inside, outside = (
             1.0 * stack(self._walls(tuple(y), 0.0)).min(axis=0) for y in (inner, outer)
@@ -93,15 +98,15 @@ class Walls:
         on_the_wall = outer + (inner - outer) * np.nan_to_num(
             outside / (outside - inside), posinf=0, neginf=0
         )
-        return np.where(self.holds(tuple(on_the_wall), t, 0.0), outer, on_the_wall)
+        return np.where(self.contains(tuple(on_the_wall), t, 0.0), outer, on_the_wall)
 
     def _loadings(self, x: State, t: Value) -> list[Sequence[Value]]:
-        """How fast each wall's value moves with each Brownian motion."""
+        """For each wall, the coefficient of each Brownian increment in the change of its value."""
         columns = map(self._system.b(x, t).column, range(self._system.m))
         return list(zip(*(self._walls.derivative(x, 0.0, b) for b in columns), strict=True))
 
     def _newton_step(self, x: State, t: Value) -> np.ndarray:
-        """To the nearest wall, in the direction in which the noise is most likely to reach it."""
+        """The step to the nearest wall, in the direction in which the noise most likely hits it."""
         system, steps, distances = self._system, [], []
         for value, loading in zip(self._walls(x, 0.0), self._loadings(x, t), strict=True):
             rate = system.variance_rate(loading) + 0.0 * x[0]
@@ -112,5 +117,8 @@ class Walls:
 
 
 def _margin(system: System, loading: Sequence[Value], h: float) -> Value:
-    """Not a NaN, which would pass for an exit. The next step shows that instead."""
+    """How far a wall moves inwards.
+
+    A NaN becomes 0, or it would count as an exit. The path's next step is NaN, and is reported.
+    """
     return np.fmax(GRID_SHIFT * np.sqrt(system.variance_rate(loading) * h), 0)

@@ -1,4 +1,4 @@
-"""What the techniques that take any model have in common."""
+"""Base classes for the samplers that work with any SDE model."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -16,8 +16,8 @@ from mlmc_lab.sde.user_functions.path_function import PathFunction
 from mlmc_lab.sde.user_functions.sampler import UserFunctionSampler
 
 
-class OnModel(UserFunctionSampler):
-    """A sampler that steps as some plain problem does."""
+class ModelSampler(UserFunctionSampler):
+    """A sampler that takes its model, its time steps and its checks from a plain `Problem`."""
 
     @property
     def _problem(self) -> Problem:
@@ -44,8 +44,8 @@ class OnModel(UserFunctionSampler):
         return self.with_steps(self._problem.coarsest_steps * self._problem.refinement**levels)
 
 
-class OnEitherEngine(OnModel):
-    """Estimators compile its `_payoffs` if they can. A direct call uses NumPy's numbers."""
+class CompilableSampler(ModelSampler):
+    """A sampler that estimators compile if they can. A direct call always uses NumPy."""
 
     def batch_size(self, level: int) -> int:
         """The number of samples that estimators draw from one random stream."""
@@ -53,6 +53,7 @@ class OnEitherEngine(OnModel):
         return problem.compiled_batch_size(level) if self._compiled else problem.batch_size(level)
 
     def payoff_list(self, level: int, engine: Any) -> tuple[Payoffs, Payoffs]:
+        """The fine and the coarse payoffs, computed with the engine's random numbers."""
         raise NotImplementedError
 
     def draw_samples(self, level: int, n: int, rng: np.random.Generator) -> Any:
@@ -67,10 +68,11 @@ class OnEitherEngine(OnModel):
 
     @cached_property
     def _compiled(self) -> Problem | None:
-        return (
-            self._problem if self._problem.can_compile(self.payoff_list, "auto", walks=3) else None
-        )
+        """The problem that compiles this sampler's kernels, or None if they cannot be compiled."""
+        can_compile = self._problem.can_compile(self.payoff_list, "auto", walks=3)
+        return self._problem if can_compile else None
 
 
-def copies_of(tree: Any, n: int) -> Any:
+def broadcast_to_paths(tree: Any, n: int) -> Any:
+    """Replace each number in nested tuples by an array of n copies of it."""
     return map_leaves(lambda value: np.full(n, value, dtype=float), tree)

@@ -1,4 +1,4 @@
-"""A user's function that works on whole arrays of samples, which is how NumPy code is written."""
+"""Calls and checks a user's function that takes a whole array of samples at once."""
 
 from collections.abc import Callable
 from typing import Any
@@ -17,8 +17,11 @@ from mlmc_lab.sde.user_functions.inspection import sums_of_comparisons
 from mlmc_lab.sde.user_functions.operands import NotPlainArithmetic
 
 
-def counting(name: str, f: Callable[..., Any], *args: Any) -> Any:
-    """`f(*args)`, in which a sum of comparisons counts them."""
+def call_array_function(name: str, f: Callable[..., Any], *args: Any) -> Any:
+    """Return `f(*args)`, with `(a > b) + (c > d)` evaluated as a count.
+
+    Plain NumPy would take True + True to be True. Error messages refer to f by `name`.
+    """
     try:
         with places_that_count() as counted:
             returned = f(*(GuardedArray.of(a) if isinstance(a, np.ndarray) else a for a in args))
@@ -30,11 +33,13 @@ def counting(name: str, f: Callable[..., Any], *args: Any) -> Any:
     return unguarded(returned)
 
 
-def require_samples_apart(name: str, f: Callable[..., Any], *arrays: np.ndarray, axis: int) -> None:
-    """Raise if a sample's value depends on the other samples, which lie along `axis`."""
+def require_samples_not_mixed(
+    name: str, f: Callable[..., Any], *arrays: np.ndarray, axis: int
+) -> None:
+    """Raise if f's value for one sample depends on the other samples, which lie along `axis`."""
 
     def values(which: Any) -> np.ndarray:
-        returned = counting(name, f, *(array.take(which, axis) for array in arrays))
+        returned = call_array_function(name, f, *(array.take(which, axis) for array in arrays))
         return np.moveaxis(np.asarray(returned, dtype=float), axis, -1).reshape(-1, len(which))
 
     everything = range(arrays[0].shape[axis])
@@ -42,13 +47,13 @@ def require_samples_apart(name: str, f: Callable[..., Any], *arrays: np.ndarray,
         together = values(everything)
         some = sorted({0, everything[-1], *extremes(together)})
         alone = np.hstack([values([k]) for k in some])
-    except Exception:  # the call itself will say what is wrong, if anything is
+    except Exception:  # if this is a real error, the caller's own call of f will raise it
         return
     try:
         require_close(together, some, alone)
     except NotPlainArithmetic:
-        if np.array_equal(together, values(everything), equal_nan=True):  # or else it is random
+        if np.array_equal(together, values(everything), equal_nan=True):  # f is not random
             raise Misuse(
-                f"{name} gives a sample another value when it is called with that sample alone, "
-                "so it combines the samples. Give each sum, mean or norm in it an axis."
+                f"{name} returns a different value for a sample when the other samples are left "
+                "out, so it combines the samples. Pass axis= to each sum, mean or norm in it."
             ) from None

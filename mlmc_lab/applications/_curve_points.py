@@ -1,4 +1,4 @@
-"""The points at which a curve is wanted."""
+"""The check of the points at which a sampler evaluates a curve."""
 
 import math
 from typing import Any

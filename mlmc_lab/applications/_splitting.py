@@ -1,4 +1,4 @@
-"""Splitting: many copies of the last fine increment, shared by the fine and the coarse path."""
+"""Splitting: the last step is taken many times, with the same increments for both paths."""
 
 import math
 from collections.abc import Callable
@@ -13,30 +13,30 @@ _BLOCK = 2**15  # final increments drawn at a time: this bounds the memory on fi
 
 
 def last_normals(last: LastStep) -> State:
-    """The last fine increment, over the root of its step."""
+    """The last fine Brownian increment divided by sqrt(h), which makes it standard normal."""
     return tuple(dW / math.sqrt(last.h) for dW in last.step.parts[-1].dW)
 
 
-def split(
+def average_over_copies(
     payoffs: Callable[[State], list[np.ndarray]],
     first: State,
     copies: int,
-    more: Callable[[int], State],
+    draw: Callable[[int], State],
 ) -> list[np.ndarray]:
-    """Each path's payoff, averaged over copies of the normals: the `first`, and `more(count)`."""
+    """Average `payoffs(Z)` over copies of Z: the `first`, and the rest from `draw(count)`."""
     block, totals = max(1, _BLOCK // first[0].size), payoffs(first)
     for done in range(1, copies, block):
-        values = payoffs(more(min(block, copies - done)))
+        values = payoffs(draw(min(block, copies - done)))
         totals = [total + value.sum(axis=0) for total, value in zip(totals, values, strict=True)]
     return [total / copies for total in totals]
 
 
 def count_copies(level: int, power: float) -> int:
-    """About (T / h)**power. The level is capped so that an absurd one meets the cost limit."""
+    """2**(power * level), rounded up. The level is capped so that the cost cannot overflow."""
     return math.ceil(2.0 ** (power * min(level, 400)))
 
 
 def fine_and_coarse(payoffs: list[Any], n: int) -> tuple[np.ndarray, np.ndarray]:
-    """From the stepper's order, in which any coarse path is first, to the sampler contract's."""
+    """Turn the stepper's list, [coarse, fine] or [fine], into the pair (fine, coarse)."""
     *coarse, fine = (np.full(n, payoff, dtype=float) for payoff in payoffs)
     return fine, coarse[0] if coarse else np.zeros(n)
