@@ -1,4 +1,4 @@
-"""Writing a file so that a reader, or a crash, finds either the old one or the new one."""
+"""Writes a file atomically: even after a crash, it holds all of the old content or all the new."""
 
 import os
 import shutil
@@ -7,18 +7,18 @@ from pathlib import Path
 
 
 def write_whole(path: Path, content: bytes) -> None:
-    target = path.expanduser().resolve()  # a link stays a link
-    draft = target.with_name(f"draft-{uuid.uuid4().hex}")
+    target = path.expanduser().resolve()  # write through a symbolic link, and do not replace it
+    temporary = target.with_name(f"draft-{uuid.uuid4().hex}")
     try:
-        with draft.open("xb") as file:
+        with temporary.open("xb") as file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
         if target.exists():
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
-    except OSError as error:  # name the user's file, and not the draft
+            shutil.copymode(target, temporary)
+        os.replace(temporary, target)
+    except OSError as error:  # name the user's file, and not the temporary one
         raise type(error)(error.errno, error.strerror or str(error), str(path)) from None
     finally:
-        if draft.exists():
-            draft.unlink()
+        if temporary.exists():
+            temporary.unlink()

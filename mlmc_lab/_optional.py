@@ -1,4 +1,4 @@
-"""Libraries that the core can do without, as it must in a browser, where there is NumPy alone."""
+"""Imports of optional libraries, such as SciPy. In a browser, only NumPy is installed."""
 
 from functools import cache
 from importlib import import_module
@@ -7,7 +7,7 @@ from typing import Any
 
 @cache
 def library(name: str) -> Any:
-    """The module, or None. Python would search for a missing one again at every import."""
+    """Return the module, or None. The cache avoids a new search for a missing module each time."""
     try:
         return import_module(name)
     except ImportError:

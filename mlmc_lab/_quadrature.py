@@ -1,4 +1,4 @@
-"""Integrals of smooth functions: by SciPy if it is installed, and otherwise by bisection."""
+"""Integrals of smooth functions, by SciPy or, without it, by adaptive Gauss quadrature."""
 
 from collections.abc import Callable
 from functools import cache
@@ -8,22 +8,25 @@ import numpy as np
 from mlmc_lab._optional import library
 
 _TOLERANCE = 1e-12
-_MOST_PANELS = 2000
+_MAX_PANELS = 2000
 
 
 def integral(f: Callable[[float], float], a: float, b: float) -> float:
-    if scipys := library("scipy.integrate"):
-        return float(scipys.quad(f, a, b, epsabs=_TOLERANCE)[0])
+    if integrate := library("scipy.integrate"):
+        return float(integrate.quad(f, a, b, epsabs=_TOLERANCE)[0])
     return by_bisection(f, a, b)[0]
 
 
 def by_bisection(f: Callable[[float], float], a: float, b: float) -> tuple[float, float]:
-    """The integral and its likely error. A panel is halved until its halves agree with it."""
+    """Return the integral and an estimate of its error.
+
+    An interval is halved until Gauss's rule on the two halves agrees with the rule on the whole.
+    """
     panels, total, error = [(a, b, _gauss(f, a, b))], 0.0, 0.0
-    for _ in range(_MOST_PANELS):
+    for _ in range(_MAX_PANELS):
         a, b, whole = panels.pop()
         middle = (a + b) / 2
-        if 0 < abs(b - a) < 1e-13 * abs(middle):  # its nodes would run together
+        if 0 < abs(b - a) < 1e-13 * abs(middle):  # rounding would make its nodes coincide
             break
         left, right = _gauss(f, a, middle), _gauss(f, middle, b)
         if (gap := abs(left + right - whole)) > _TOLERANCE * max(1, abs(whole)):
@@ -32,15 +35,17 @@ def by_bisection(f: Callable[[float], float], a: float, b: float) -> tuple[float
             total, error = total + left + right, error + gap
         if not panels:
             return total, error
-    raise ModuleNotFoundError("This integral is too rough to do without SciPy.", name="scipy")
+    raise ModuleNotFoundError(
+        "This integral needs SciPy, as its integrand is not smooth.", name="scipy"
+    )
 
 
 def _gauss(f: Callable[[float], float], a: float, b: float) -> float:
-    return (b - a) * float(sum(weight * f(a + (b - a) * x) for x, weight in _rule()))
+    return (b - a) * float(sum(weight * f(a + (b - a) * x) for x, weight in _gauss_rule()))
 
 
 @cache
-def _rule() -> list[tuple[float, float]]:
-    """Gauss's nodes and weights on [0, 1]."""
+def _gauss_rule() -> list[tuple[float, float]]:
+    """Return the Gauss-Legendre nodes and weights on [0, 1]."""
     x, weights = np.polynomial.legendre.leggauss(12)
     return list(zip(((x + 1) / 2).tolist(), (weights / 2).tolist(), strict=True))

@@ -1,6 +1,6 @@
-"""Special functions: SciPy's if it is installed, and otherwise ours, good to about 1e-14.
+"""Special functions: SciPy's if it is installed, and otherwise ours, accurate to about 1e-14.
 
-Far out in a tail, both lose the digits that a rounding error in the argument would change.
+Far out in a tail, both are less accurate, because the functions magnify the argument's rounding.
 """
 
 import math
@@ -16,8 +16,8 @@ from mlmc_lab._optional import library
 Formula = Callable[[np.ndarray], np.ndarray]
 
 
-class _Special:
-    """A function of one argument that dual numbers and the tracer take for SciPy's ufunc."""
+class _SpecialFunction:
+    """Calls SciPy's ufunc of the same name, or else `formula`. Operands treat it as a ufunc."""
 
     signature = None
 
@@ -38,35 +38,37 @@ class _Special:
         return self.__name__
 
 
-def _each(f: Callable[[float], float], x: np.ndarray) -> np.ndarray:
+def _elementwise(f: Callable[[float], float], x: np.ndarray) -> np.ndarray:
     return np.fromiter(map(f, x.tolist()), float, len(x))
 
 
-@_Special
+@_SpecialFunction
 def erf(x: np.ndarray) -> np.ndarray:
-    return _each(math.erf, x)
+    return _elementwise(math.erf, x)
 
 
-@_Special
+@_SpecialFunction
 def erfc(x: np.ndarray) -> np.ndarray:
-    return _each(math.erfc, x)
+    return _elementwise(math.erfc, x)
 
 
-_PER_UNIT, _REACH = 512, 8  # of the table of the normal law
+_NODES_PER_UNIT, _TABLE_END = 512, 8  # of the table of the normal distribution
 
 
 @cache
 def _normal_table() -> tuple[np.ndarray, np.ndarray]:
-    x = np.arange(-_REACH * _PER_UNIT, _REACH * _PER_UNIT + 1) / _PER_UNIT
-    return _each(math.erfc, x * -math.sqrt(0.5)) / 2, np.exp(-x * x / 2) / math.sqrt(2 * math.pi)
+    x = np.arange(-_TABLE_END * _NODES_PER_UNIT, _TABLE_END * _NODES_PER_UNIT + 1) / _NODES_PER_UNIT
+    return _elementwise(math.erfc, x * -math.sqrt(0.5)) / 2, np.exp(-x * x / 2) / math.sqrt(
+        2 * math.pi
+    )
 
 
-@_Special
+@_SpecialFunction
 def ndtr(x: np.ndarray) -> np.ndarray:
     """The normal distribution function, by Taylor's series about the nearest node of a table."""
-    near = np.fmin(np.fmax(x, -_REACH), _REACH)
-    node = np.rint(near * _PER_UNIT)
-    k, a = (node + _REACH * _PER_UNIT).astype(np.intp), node / _PER_UNIT
+    near = np.fmin(np.fmax(x, -_TABLE_END), _TABLE_END)
+    node = np.rint(near * _NODES_PER_UNIT)
+    k, a = (node + _TABLE_END * _NODES_PER_UNIT).astype(np.intp), node / _NODES_PER_UNIT
     d = near - a
     # The integral of exp(-a s - s²/2) from 0 to d, divided by d, where |p| < 1/128.
     p, q = a * d, d * d
@@ -75,13 +77,13 @@ def ndtr(x: np.ndarray) -> np.ndarray:
     values, densities = _normal_table()
     y = values.take(k) + densities.take(k) * d * series
     far = np.flatnonzero(near != x)
-    y[far] = _each(math.erfc, x[far] * -math.sqrt(0.5)) / 2
+    y[far] = _elementwise(math.erfc, x[far] * -math.sqrt(0.5)) / 2
     return y
 
 
-@_Special
+@_SpecialFunction
 def log_ndtr(x: np.ndarray) -> np.ndarray:
-    """Below -30, where `ndtr` will soon underflow, the asymptotic series of Mills's ratio."""
+    """log(ndtr(x)). Below -30, near underflow, it uses the asymptotic series of Mills's ratio."""
     series = np.ones_like(x)
     for odd in range(15, 0, -2):
         series = 1 - odd * series / (x * x)
@@ -90,36 +92,36 @@ def log_ndtr(x: np.ndarray) -> np.ndarray:
     return np.select([x < -30, x < 0], [far, np.log(tail)], np.log1p(-tail))
 
 
-@_Special
+@_SpecialFunction
 def ndtri(u: np.ndarray) -> np.ndarray:
     """The inverse of `ndtr`."""
     z = np.select([u == 0, u == 1], [-np.inf, np.inf], np.nan)
     inside = (u > 0) & (u < 1)
-    z[inside] = _each(NormalDist().inv_cdf, u[inside])
+    z[inside] = _elementwise(NormalDist().inv_cdf, u[inside])
     return z
 
 
-@_Special
+@_SpecialFunction
 def exprel(x: np.ndarray) -> np.ndarray:
     """(exp(x) - 1) / x."""
     return np.select([x == 0, x == np.inf], [1.0, np.inf], np.expm1(x) / x)
 
 
-@_Special
+@_SpecialFunction
 def expm1(z: np.ndarray) -> np.ndarray:
     return np.expm1(z)
 
 
-@_Special
+@_SpecialFunction
 def log1p(z: np.ndarray) -> np.ndarray:
-    """NumPy's loses the digits of a small complex number."""
+    """log(1 + z). NumPy's version is inaccurate for small complex numbers."""
     return np.where(abs(z) < 0.5, 2 * np.arctanh(z / (2 + z)), np.log1p(z))
 
 
 def poisson_weights(k: np.ndarray, mean: float) -> np.ndarray:
-    """The probability of each count k."""
+    """Return the Poisson probability of each count k."""
     if special := library("scipy.special"):
         return np.exp(special.xlogy(k, mean) - mean - special.gammaln(k + 1))
     if mean == 0:
         return 1.0 * (k == 0)
-    return np.exp(k * math.log(mean) - mean - _each(math.lgamma, k + 1))
+    return np.exp(k * math.log(mean) - mean - _elementwise(math.lgamma, k + 1))

@@ -11,7 +11,7 @@ from html import escape
 from itertools import zip_longest
 
 _IN_ASCII = {"≤": "<=", "≥": ">=", "±": "+-", "·": "|", "×": "x", "√": "sqrt ", "−": "-"}
-_RAISED = re.compile("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+")
+_SUPERSCRIPTS = re.compile("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+")
 
 
 @dataclass(frozen=True)
@@ -22,8 +22,8 @@ class Table:
     columns: dict[str, Sequence[str]]
     notes: Sequence[str] = ()
     left: Sequence[str] = ()  # the headings of the columns that hold words, not numbers
-    links: dict[str, Sequence[str]] = field(default_factory=dict)  # for the cells of a column
-    beneath: str = ""  # the heading of a column that a page shows in small type, under the first
+    links: dict[str, Sequence[str]] = field(default_factory=dict)  # by heading, a URL for each cell
+    beneath: str = ""  # the heading of a column that HTML shows in small type under the first
     tints: Sequence[str] = ()  # for each row, a background colour or ""
 
     def text(self) -> str:
@@ -37,7 +37,7 @@ class Table:
         return "\n".join([_printable(self.title), *rows, *notes])
 
     def html(self) -> str:
-        columns = {heading: self._linked(heading) for heading in self.columns}
+        columns = {heading: self._html_cells(heading) for heading in self.columns}
         if self.beneath:
             pairs = zip(next(iter(columns.values())), columns.pop(self.beneath), strict=True)
             columns[next(iter(columns))] = [f"{a}<br><small>{b}</small>" for a, b in pairs]
@@ -61,31 +61,31 @@ class Table:
             f"<p><strong>{escape(self.title)}</strong></p>{grid}{notes}</div>"
         )
 
-    def _linked(self, heading: str) -> list[str]:
+    def _html_cells(self, heading: str) -> list[str]:
         cells = zip_longest(self.columns[heading], self.links.get(heading, ()), fillvalue="")
         return [f'<a href="{escape(to)}">{escape(c)}</a>' if to else escape(c) for c, to in cells]
 
 
 def _printable(text: str) -> str:
-    """With any character that the output cannot encode spelt out, as β must be on Windows."""
+    """Spell out the characters that the output cannot encode, such as β on Windows."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     with suppress(UnicodeError):
         return text.encode(encoding).decode(encoding)
 
-    def spelt(c: str) -> str:
+    def spell_out(c: str) -> str:
         name = unicodedata.name(c, "")
         greek = name.split()[-1].lower() if name.startswith("GREEK") else ""
         greek = greek.title() if "CAPITAL" in name else greek
         return _IN_ASCII.get(c) or greek or unicodedata.normalize("NFKD", c)[0]
 
-    # Whole exponents, since an encoding may have ² but not ⁻.
-    text = _RAISED.sub(lambda power: "^" + unicodedata.normalize("NFKD", power[0]), text)
-    plain = "".join(c if c.encode(encoding, "ignore") else spelt(c) for c in text)
+    # Convert each exponent as a whole, since an encoding may have ² but not ⁻.
+    text = _SUPERSCRIPTS.sub(lambda power: "^" + unicodedata.normalize("NFKD", power[0]), text)
+    plain = "".join(c if c.encode(encoding, "ignore") else spell_out(c) for c in text)
     return plain.encode(encoding, "replace").decode(encoding)
 
 
 class Tabular:
-    """Gives a class with a `_table` method its text and HTML forms."""
+    """A base class that prints as text or HTML. A subclass defines `as_table` or `as_tables`."""
 
     def as_table(self) -> Table:
         raise NotImplementedError

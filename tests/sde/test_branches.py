@@ -71,7 +71,7 @@ def test_each_path_gets_what_python_would_give_it(engine):
         np.testing.assert_allclose(values, [payoff(s) for s in ends], rtol=1e-10, atol=1e-12)
 
 
-def test_so_it_does_in_a_path_payoff_and_for_many_components():
+def test_branches_work_in_a_path_payoff_and_for_many_components():
     def best(path):
         return max(max(path.state) - 1, 0) if path.stays_below(1.3) and path.mean > 0.9 else 0
 
@@ -124,7 +124,7 @@ def forgiving(s):
         (lambda s: math.lgamma(1 + abs(s)), "Python number"),
     ],
 )
-def test_the_rest_is_right_and_says_once_what_is_slow(payoff, reason):
+def test_a_function_that_needs_a_loop_is_correct_and_warns_once(payoff, reason):
     with pytest.warns(ml.SlowFunctionWarning) as said:
         problem = ml.Problem(MODEL, [lambda s: s, payoff])
         ml.mlmc(problem, 0.1, seed=1)
@@ -135,7 +135,7 @@ def test_the_rest_is_right_and_says_once_what_is_slow(payoff, reason):
     np.testing.assert_allclose(values, [payoff(s) for s in ends])
 
 
-def test_a_path_payoff_says_it_once_for_all_its_barriers():
+def test_a_slow_path_payoff_warns_once_for_all_its_barriers():
     payoff = ml.PathPayoff(lambda path: halvings(path.final) * path.stays_between(0.5, 2))
     with pytest.warns(ml.SlowFunctionWarning, match="PathPayoff") as said:
         ml.Problem(MODEL, payoff, "milstein")(1, 500, np.random.default_rng(1))

@@ -71,7 +71,7 @@ def test_an_edited_sampler_gives_what_a_new_one_would(name, monkeypatch):
     assert numbers(sampler) == numbers(SAMPLERS[name]()) != before
 
 
-def test_so_does_the_exact_value_of_a_network(monkeypatch):
+def test_the_exact_value_of_a_network_follows_an_edit(monkeypatch):
     decay = network()
     assert decay.exact == pytest.approx(9 * math.exp(-1) + 1, rel=1e-4)
     monkeypatch.setitem(globals(), "C", 2.0)
@@ -110,7 +110,7 @@ def test_an_edit_that_the_coarse_grids_miss_is_refused(look_up, by_hand, tmp_pat
         (lambda far: ml.PathPayoff(lambda p: p.final * p.stays_below(far)), "a barrier or a date"),
     ],
 )
-def test_so_is_a_change_that_no_path_has_met(payoff, named, tmp_path):
+def test_an_edit_that_no_path_has_reached_is_refused(payoff, named, tmp_path):
     problem = ml.Problem(GBM, payoff(50), engine="numpy")
     ml.mlmc(problem, 0.01, seed=1).save(path := tmp_path / "run.json")
     with pytest.raises(ml.SamplerError, match=f"{named}.* is not what it was"):

@@ -41,7 +41,7 @@ def test_its_points_are_scipys_but_for_a_digital_shift(dimension, count):
 
 @pytest.mark.parametrize("family", FAMILIES.values())
 @given(first=st.integers(0, 5000), count=st.integers(1, 99), R=st.sampled_from([8, 10, 32, 300]))
-def test_any_stretch_has_the_bits_of_the_numpy_route(family, first, count, R):
+def test_any_range_of_points_equals_the_numpy_version(family, first, count, R):
     sequence = family(3, R, np.random.default_rng(1))
     assert np.array_equal(uniforms(sequence, first, count), sequence.take(first, count))
 

@@ -103,13 +103,13 @@ def test_times_handlers_and_sums_of_comparisons_mean_what_python_says(body, role
 
 @settings(max_examples=12)
 @given(bodies, roles)
-def test_so_they_do_on_the_engine_that_is_chosen_by_default(body, role):
+def test_generated_functions_match_python_on_the_default_engine(body, role):
     compare(body, role, "auto")
 
 
 @settings(max_examples=25)
 @given(bodies)
-def test_and_where_each_path_has_a_time_of_its_own(body):
+def test_generated_functions_match_python_when_the_paths_have_different_times(body):
     """Between jumps, the paths of one batch are at different times."""
     f, rng = function(body), np.random.default_rng
 

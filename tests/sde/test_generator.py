@@ -1,4 +1,4 @@
-"""A hand-made generator has to earn trust."""
+"""The compiled random number generator: its bits, its distributions and its independence."""
 
 import numba
 import numpy as np
@@ -103,10 +103,14 @@ def test_the_exponentials_are_exponential():
 def test_the_binomials_are_binomial(trials):
     table = generator.binomial_table(trials)
     threshold, below, above = table.reshape(-1, 3).T
-    share = threshold - np.arange(len(threshold))
+    fraction = threshold - np.arange(len(threshold))
     outcomes = np.concatenate([below, above]).astype(int)
-    law = np.bincount(outcomes, np.concatenate([share, 1 - share]), trials + 1) / len(share)
-    assert law == pytest.approx(stats.binom.pmf(np.arange(trials + 1), trials, 0.5), abs=1e-13)
+    probabilities = np.bincount(
+        outcomes, np.concatenate([fraction, 1 - fraction]), trials + 1
+    ) / len(fraction)
+    assert probabilities == pytest.approx(
+        stats.binom.pmf(np.arange(trials + 1), trials, 0.5), abs=1e-13
+    )
     heads = draw(generator.fill_from_table, 1000, np.random.default_rng(1), table).ravel()
     assert abs(heads.mean() - trials / 2) < 4 * np.sqrt(trials / 4 / heads.size)
     assert heads.var() == pytest.approx(trials / 4, rel=4 * np.sqrt(2 / heads.size))

@@ -134,7 +134,7 @@ def test_generated_functions_keep_their_meaning(source, role, unit, size, reuses
 @pytest.mark.parametrize(
     "source", ["np.all(z > 0) + z.max()", "np.sum(z > 1) * ((z[0] > 0) | (z[1] > 0))"]
 )
-def test_so_do_reductions_that_are_compiled(source):
+def test_compiled_reductions_keep_their_meaning(source):
     compare(source, "payoff", 1e-9, 1e12, False, 0.0, "numba")
 
 
@@ -169,10 +169,10 @@ OWN = np.random.default_rng(12)
 
 class Insurer:
     def __init__(self):
-        self.luck = {"defaults": random.Random(1)}
+        self.generators = {"defaults": random.Random(1)}
 
     def __call__(self, s):
-        return s * (self.luck["defaults"].random() > 1e-6)
+        return s * (self.generators["defaults"].random() > 1e-6)
 
 
 def survives(generator=OWN):
@@ -194,7 +194,7 @@ def survives(generator=OWN):
         Insurer(),
     ],
 )
-def test_a_draw_that_seldom_changes_a_value_is_not_frozen(payoff):
+def test_a_draw_that_seldom_changes_a_value_prevents_compiling(payoff):
     with pytest.raises(ValueError, match="draws random numbers"):
         ml.Problem(ml.GBM(), payoff, engine="numba")
 
@@ -248,7 +248,7 @@ def test_a_payoff_written_for_a_whole_path_is_refused(payoff):
         lambda s: np.maximum(s - np.array([100, 1e9]), 0).max(),
     ],
 )
-def test_one_that_only_looks_like_it_is_not(payoff):
+def test_a_payoff_that_only_resembles_one_for_a_whole_path_is_accepted(payoff):
     problems = (ml.Problem(ml.GBM(100), p, engine="numpy") for p in (payoff, ml.Call(100)))
     np.testing.assert_allclose(*(p(1, 50, np.random.default_rng(1)) for p in problems))
 

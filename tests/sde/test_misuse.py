@@ -1,4 +1,4 @@
-"""What people naturally write either works, or is refused with the right way to say it."""
+"""A natural way to write a function either works, or is refused with advice on what to write."""
 
 import math
 
@@ -16,6 +16,7 @@ from mlmc_lab.applications import (
     ReactionNetwork,
     ReflectedDiffusion,
 )
+from mlmc_lab.sde.user_functions.path_function import PathFunction
 
 pytestmark = pytest.mark.filterwarnings("ignore::mlmc_lab.SlowFunctionWarning")
 
@@ -74,7 +75,7 @@ def test_the_time_before_the_state_is_refused(make):
 
 
 @pytest.mark.parametrize("drift", [lambda T, t: -T, lambda _, t: t, lambda r, s: -r, lambda *x: 0])
-def test_other_names_are_not(drift):
+def test_other_argument_names_are_accepted(drift):
     assert with_drift(drift).cost(0) == 1
 
 
@@ -94,12 +95,30 @@ def test_a_sum_of_comparisons_that_cannot_be_made_to_count_is_refused(payoff):
     [
         lambda: of_three(lambda path: sum((x := path.state)[(x > 1) + (x < -1)])),
         lambda: with_drift(lambda x, t: np.ones(2)[(x + np.zeros(2) > 1) + (x < -1)].sum()),
+        lambda: with_drift(lambda x, t: [x[(x > 0) + (x > -1)].sum(), 0], [1, 1]),
+        lambda: with_drift(lambda x, t: np.array([3, 5, 11])[(x > 0) + (x > -1)], [1, 1]),
         lambda: ml.mlmc(NestedExpectation(lambda m: m * ~((m > 1) + (m < -1))), 1),
     ],
 )
 def test_a_sum_of_comparisons_that_may_be_meant_as_a_mask_is_refused(make):
     with pytest.raises(TypeError, match=r"For a mask, write \(a > b\) \|"):
         make()
+
+
+@pytest.mark.parametrize(
+    "drift",
+    [
+        lambda x, t: [0.5, 0.5][(x[0] > 1.5) + (x[0] > 2)] * np.ones(2),
+        lambda x, t: [0.5, 0.5][int(((x > 1.5) + (x > 2))[0])] * np.ones(2),
+        lambda x, t: 0.5 + 0 * math.log(2 - ((x > 1.5) + (x > 2))[0]) * x,
+    ],
+)
+def test_a_count_that_only_leaves_the_functions_domain_is_not_refused(drift):
+    """Each fails where the count is 2, and would not fail there if True + True were True."""
+    function = PathFunction("drift(x, t)", drift, (1.0, 1.0), is_scalar=False, T=1.0)
+    function.calls = [np.array([[1.0, 1.7, 3.0], [1.0, 1.0, 1.0], [0.0, 0.0, 0.0]])]
+    function.check()
+    assert np.all(np.array(function((np.array([1.0, 1.7]), np.ones(2)), 0.0)) == 0.5)
 
 
 def test_the_samplers_that_take_array_code_count_or_refuse():
@@ -138,11 +157,11 @@ def two(x):
         type("Two", (ReflectedDiffusion,), {"payoff": lambda self, x: two(x)})(),
     ],
 )
-def test_elsewhere_it_counts_in_every_sampler(sampler):
+def test_a_sum_of_comparisons_counts_in_every_sampler(sampler):
     assert np.all(sampler(1, 300, np.random.default_rng(1))[0] == 2)
 
 
-def test_so_it_does_in_a_rate():
+def test_a_sum_of_comparisons_counts_in_a_jump_rate():
     counted, constant = (JumpCall(rate=rate, max_rate=2) for rate in (two, 2))
     assert np.array_equal(*(s(1, 99, np.random.default_rng(1))[0] for s in (counted, constant)))
 

@@ -37,7 +37,7 @@ def test_a_function_keeps_twelve_digits_until_it_underflows(theirs):
     np.testing.assert_allclose(values, theirs(X), rtol=1e-12, atol=1e-307)
 
 
-def test_so_does_erf_and_it_brings_its_slope():
+def test_erf_and_its_derivative_are_accurate():
     values, slopes = by_rows(fill_erf, X)
     np.testing.assert_allclose(values, scipys.erf(X), rtol=1e-12)
     x = np.clip(np.nan_to_num(X, nan=9), -9, 9)

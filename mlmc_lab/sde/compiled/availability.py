@@ -1,4 +1,4 @@
-"""Whether Numba can be used. The kernels lean on its internals, which a new release may change."""
+"""Whether Numba can be used. The kernels rely on its internals, which a release may change."""
 
 from collections.abc import Callable
 from functools import cache
@@ -13,7 +13,7 @@ _failures: list[Exception] = []
 
 
 def succeeds(attempt: Callable[[], Any]) -> bool:
-    """After the first failure, which is reported, nothing more is compiled."""
+    """Return whether `attempt()` works. The first failure warns, and stops all later attempts."""
     if not _failures:
         try:
             attempt()
@@ -22,8 +22,8 @@ def succeeds(attempt: Callable[[], Any]) -> bool:
             if not (isinstance(error, ModuleNotFoundError) and error.name == "numba"):
                 message = (
                     f"Numba failed ({type(error).__name__}: {str(error)[:200]}), so the NumPy "
-                    "engine is used. It gives right answers, but is about 25 times slower. "
-                    "Install a version of Numba that this release of mlmc_lab declares."
+                    "engine is used. It gives correct answers, but is about 25 times slower. "
+                    "Install a version of Numba that this release of mlmc_lab supports."
                 )
                 warn(SlowFunctionWarning(message))
     return not _failures
@@ -35,10 +35,10 @@ def is_available() -> bool:
 
 @cache
 def quick_normals() -> Any:
-    """The NumPy engine with compiled normal numbers, or None."""
+    """Return the NumPy engine that has compiled normal numbers, or None if Numba does not work."""
 
     def engine() -> Any:
-        return import_module("mlmc_lab.sde.compiled.normals").QuickNormals
+        return import_module("mlmc_lab.sde.compiled.normals").CompiledNormalsEngine
 
     works = succeeds(lambda: engine()(1, np.random.default_rng(0)).normals(1))
     return engine() if works else None

@@ -1,18 +1,18 @@
-"""The moments of each block of payoffs, summed while the block is still in cache."""
+"""Sums the powers of each block of payoffs, while the block is still in the processor's cache."""
 
 import numba
 import numpy as np
 
-from mlmc_lab.sde.compiled.elementary import REORDERING
+from mlmc_lab.sde.compiled.elementary import REORDERING_OPTIONS
 from mlmc_lab.sde.compiled.generator import LANES
 
 CORRECTION, FINE, COARSE = RESULT_ROWS = range(3)  # of the work array, for each output
-SUMS = 10  # a shift and four power sums for the correction, and the same for the fine payoff
+SUMS_PER_OUTPUT = 10  # a shift and four power sums, for the correction and for the fine payoff
 
 
-@numba.njit(**REORDERING)
+@numba.njit(**REORDERING_OPTIONS)
 def collect(work: np.ndarray, start: int, n: int, sums: np.ndarray, samples: np.ndarray) -> None:
-    """Add the block that begins at sample `start` to `sums`, and to `samples` if it has room."""
+    """Add the block from sample `start` on to `sums`, and to `samples` unless it is empty."""
     if start == 0:
         sums[0], sums[5] = work[CORRECTION * LANES], work[FINE * LANES]
     y_shift, p_shift = sums[0], sums[5]
@@ -32,7 +32,7 @@ def collect(work: np.ndarray, start: int, n: int, sums: np.ndarray, samples: np.
             samples[n + start + i] = work[COARSE * LANES + i]
 
 
-@numba.njit(**REORDERING)
+@numba.njit(**REORDERING_OPTIONS)
 def any_positive(row: np.ndarray) -> bool:
     count = 0
     for i in range(LANES):

@@ -10,18 +10,19 @@ from numba.extending import intrinsic
 
 # Full fast-math would let the compiler assume away NaNs, so its flags are chosen one by one.
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-# Nothing allocates, so nothing need count references; and that halves the time to compile.
+# No kernel allocates memory, so reference counting is turned off. That halves the compile time.
 OPTIONS |= {"_nrt": False, "no_cfunc_wrapper": True}
-# Sums vectorise, and products of parameters leave the loop, only if terms may be reordered.
-# The functions below must not be: they rely on how each operation rounds.
-REORDERING: dict[str, Any] = OPTIONS | {"fastmath": {"contract", "reassoc", "nsz"}}
-called: Callable[[Any], Any] = numba.njit(**OPTIONS, no_cpython_wrapper=True)  # by kernels alone
-inlined: Callable[[Any], Any] = numba.njit(**OPTIONS, forceinline=True, no_cpython_wrapper=True)
+# Reordering lets the compiler vectorise sums, and move products of parameters out of a loop.
+# It must not be used in this file, whose functions rely on how each operation rounds.
+REORDERING_OPTIONS: dict[str, Any] = OPTIONS | {"fastmath": {"contract", "reassoc", "nsz"}}
+# Decorators for functions that only compiled code can call.
+jit_helper: Callable[[Any], Any] = numba.njit(**OPTIONS, no_cpython_wrapper=True)
+jit_inline: Callable[[Any], Any] = numba.njit(**OPTIONS, forceinline=True, no_cpython_wrapper=True)
 
-MANTISSA = 52  # bits
+MANTISSA_BITS = 52
 _LN2 = math.log(2)
-_LN2_HIGH = math.ldexp(round(math.ldexp(_LN2, 32)), -32)  # short enough for k * it to be exact
-_ROUNDER = 1.5 * 2.0**MANTISSA  # adding it leaves the nearest integer in the low bits
+_LN2_HIGH = math.ldexp(round(math.ldexp(_LN2, 32)), -32)  # k * _LN2_HIGH is exact
+_ROUNDER = 1.5 * 2.0**MANTISSA_BITS  # adding it leaves the nearest integer in the low bits
 
 
 @intrinsic
@@ -42,9 +43,10 @@ def select(_: Any, condition: Any, a: Any, b: Any) -> Any:
 
 
 def polynomial(coefficients: list[float]) -> Any:
-    """A polynomial as straight-line code, from its coefficients, lowest power first.
+    """Compile the polynomial with these coefficients, lowest power first.
 
-    Estrin's scheme pairs the terms off, so that its chain of waiting is shorter than Horner's.
+    It uses Estrin's scheme, in which the processor can work on several terms at once. In Horner's
+    scheme, each operation must wait for the previous one.
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -65,48 +67,49 @@ def polynomial(coefficients: list[float]) -> Any:
 _atanh_series = polynomial([2 / (2 * k + 1) for k in range(8)])
 _sin_series = polynomial([(-1) ** k / math.factorial(2 * k + 1) for k in range(7)])
 _cos_series = polynomial([(-1) ** k / math.factorial(2 * k) for k in range(7)])
-_exp_series = polynomial([1 / math.factorial(k) for k in range(13)])  # to rounding: it compounds
+# This one is accurate to rounding, because its errors would build up over the steps of a path.
+_exp_series = polynomial([1 / math.factorial(k) for k in range(13)])
 
 
-@inlined
+@jit_inline
 def small_sin_cos(x: float) -> tuple[float, float]:
-    """For |x| <= pi / 4."""
+    """Return sin x and cos x, for |x| <= pi / 4."""
     return x * _sin_series(x * x), _cos_series(x * x)
 
 
-@inlined
-def normal_log(x: float) -> float:
-    """For a positive, finite x that is not subnormal.
+@jit_inline
+def positive_log(x: float) -> float:
+    """Return log x, for a positive, finite x that is not subnormal.
 
     Writes x = 2**k m with m between sqrt(1/2) and sqrt(2), and log m = 2 atanh((m - 1) / (m + 1)).
     """
     one, bits = as_bits(1.0), as_bits(x)
-    exponent = (bits + (one - as_bits(math.sqrt(0.5)))) >> uint64(MANTISSA)  # k + 1023
-    m = as_float(bits + one - (exponent << uint64(MANTISSA)))
-    k = as_float(exponent | as_bits(2.0**MANTISSA)) - (2.0**MANTISSA + 1023)
+    exponent = (bits + (one - as_bits(math.sqrt(0.5)))) >> uint64(MANTISSA_BITS)  # k + 1023
+    m = as_float(bits + one - (exponent << uint64(MANTISSA_BITS)))
+    k = as_float(exponent | as_bits(2.0**MANTISSA_BITS)) - (2.0**MANTISSA_BITS + 1023)
     s = (m - 1.0) / (m + 1.0)
     return k * _LN2 + s * _atanh_series(s * s)
 
 
-@inlined
+@jit_inline
 def log(x: float) -> float:
     tiny = x < 2.0**-1000
-    y = normal_log(select(tiny, x * 2.0**100, x)) - select(tiny, 100 * _LN2, 0.0)
+    y = positive_log(select(tiny, x * 2.0**100, x)) - select(tiny, 100 * _LN2, 0.0)
     return select(x > 0, select(x < math.inf, y, x), select(x == 0, -math.inf, math.nan))
 
 
-@inlined
+@jit_inline
 def exp(x: float) -> float:
     """Writes x = k log 2 + r with |r| <= (log 2) / 2. Below 1e-307 the result is zero."""
     shifted = x * (1 / _LN2) + _ROUNDER
     k = shifted - _ROUNDER
     r = x - k * _LN2_HIGH - k * (_LN2 - _LN2_HIGH)
-    half_power = as_float((as_bits(shifted) + uint64(1022)) << uint64(MANTISSA))  # 2**(k - 1)
+    half_power = as_float((as_bits(shifted) + uint64(1022)) << uint64(MANTISSA_BITS))  # 2**(k - 1)
     y = 2.0 * _exp_series(r) * half_power
     return select(x < -707.0, 0.0, select(x > 710.0, math.inf, y))
 
 
-@inlined
+@jit_inline
 def power(x: float, p: float) -> float:
     size = select(p == 0, 1.0, exp(p * log(abs(x))))
     sign = select(p % 2.0 == 0, 1.0, select(p % 2.0 == 1, -1.0, math.nan))
@@ -115,5 +118,5 @@ def power(x: float, p: float) -> float:
 
 @numba.njit(**OPTIONS | {"fastmath": False}, forceinline=True, no_cpython_wrapper=True)
 def instant(n: float, steps: float, T: float) -> float:
-    """That of `stepping.py`, kept from being reordered or fused."""
+    """The time after n steps. It must round exactly as in `grid.py`, so it has no fast-math."""
     return n / steps * T

@@ -1,7 +1,7 @@
 """Random numbers for many paths side by side.
 
 There are 128 SFC64 generators, the algorithm of `numpy.random.SFC64`, held as arrays so that
-they advance together. Each feeds two of the 256 lanes.
+they advance together. Each supplies two of the 256 lanes.
 """
 
 import math
@@ -12,12 +12,12 @@ import numpy as np
 from numba import uint64
 
 from mlmc_lab.sde.compiled.elementary import (
-    MANTISSA,
+    MANTISSA_BITS,
     OPTIONS,
     as_bits,
     as_float,
-    inlined,
-    normal_log,
+    jit_inline,
+    positive_log,
     small_sin_cos,
 )
 from mlmc_lab.sde.dynamics.engine import NEGLIGIBLE, fair_binomial
@@ -25,26 +25,26 @@ from mlmc_lab.sde.dynamics.engine import NEGLIGIBLE, fair_binomial
 LANES = 256  # paths in a block: enough to fill the vector units, few enough to stay in cache
 GENERATORS = LANES // 2
 _COUNTER = 3 * GENERATORS  # the state is all the a's, b's and c's, then one shared counter
-STATE = _COUNTER + 1
-_SPARE = 64 - MANTISSA
+STATE_SIZE = _COUNTER + 1
+_SPARE_BITS = 64 - MANTISSA_BITS
 
 
 def seed_lanes(rng: np.random.Generator) -> np.ndarray:
-    state = rng.integers(0, 2**64, STATE, dtype=np.uint64)
+    state = rng.integers(0, 2**64, STATE_SIZE, dtype=np.uint64)
     state[_COUNTER] = 1
     return state
 
 
-@inlined
+@jit_inline
 def _sfc64(a: int, b: int, c: int, counter: int) -> tuple[int, int, int, int]:
     word = a + b + counter
     rotated = (c << uint64(24)) | (c >> uint64(40))
     return word, b ^ (b >> uint64(11)), c + (c << uint64(3)), rotated + word
 
 
-@inlined
+@jit_inline
 def fill_words(state: np.ndarray, row: np.ndarray) -> None:
-    """The next two outputs of each generator, with their bits stored as floats."""
+    """Fill a row with the next two outputs of each generator, with their bits stored as floats."""
     counter = state[_COUNTER]
     state[_COUNTER] = counter + uint64(2)
     for g in range(GENERATORS):
@@ -55,20 +55,20 @@ def fill_words(state: np.ndarray, row: np.ndarray) -> None:
         row[g], row[GENERATORS + g] = as_float(first), as_float(second)
 
 
-@inlined
-def one_to_two(word: int) -> float:
-    """A uniform number in [1, 2), from the top 52 bits."""
-    return as_float((word >> uint64(_SPARE)) | as_bits(1.0))
+@jit_inline
+def uniform_1_to_2(word: int) -> float:
+    """Make a uniform number in [1, 2) from the top 52 bits of `word`."""
+    return as_float((word >> uint64(_SPARE_BITS)) | as_bits(1.0))
 
 
-@inlined
+@jit_inline
 def _exponential(word: int) -> float:
-    return -normal_log(2.0 - one_to_two(word))
+    return -positive_log(2.0 - uniform_1_to_2(word))
 
 
-@inlined
+@jit_inline
 def _with_sign(x: float, word: int) -> float:
-    """x, negated if the lowest bit of `word` is set."""
+    """Return x, negated if the lowest bit of `word` is set."""
     return as_float(as_bits(x) ^ (word << uint64(63)))
 
 
@@ -85,8 +85,8 @@ def fill_normal(state: np.ndarray, row: np.ndarray) -> None:
         row[g] = _with_sign(_exponential(word), word)
     for g in range(GENERATORS):
         word = as_bits(row[GENERATORS + g])
-        radius = math.copysign(math.sqrt(abs(row[g])), row[g])  # over sqrt(2), restored below
-        sin, cos = small_sin_cos((one_to_two(word) - 1.5) * (math.pi / 2))
+        radius = math.copysign(math.sqrt(abs(row[g])), row[g])  # R / sqrt(2), for Box-Muller's R
+        sin, cos = small_sin_cos((uniform_1_to_2(word) - 1.5) * (math.pi / 2))
         row[g], row[GENERATORS + g] = radius * (cos - sin), _with_sign(radius * (cos + sin), word)
 
 
@@ -101,9 +101,9 @@ def fill_exponential(state: np.ndarray, row: np.ndarray) -> None:
 def fill_from_table(state: np.ndarray, row: np.ndarray, table: np.ndarray) -> None:
     """Walker's alias method: choose a line of the table, then one of its two outcomes."""
     fill_words(state, row)
-    lines = len(table) // 3
+    size = len(table) // 3
     for i in range(LANES):
-        row[i] = (one_to_two(as_bits(row[i])) - 1.0) * lines
+        row[i] = (uniform_1_to_2(as_bits(row[i])) - 1.0) * size
     for i in range(LANES):  # only this part cannot be vectorised
         first = uint64(3) * uint64(int(row[i]))
         row[i] = table[first + uint64(1) + uint64(row[i] >= table[first])]
@@ -111,13 +111,16 @@ def fill_from_table(state: np.ndarray, row: np.ndarray, table: np.ndarray) -> No
 
 @lru_cache(maxsize=64)
 def binomial_table(trials: int) -> np.ndarray:
-    """Lines (threshold, outcome below it, outcome above it), each of equal probability."""
+    """Build the alias table for the number of heads in `trials` tosses of a fair coin.
+
+    Each line is equally likely, and holds a threshold, the outcome below it and the one above it.
+    """
     probabilities = fair_binomial(trials)
     outcomes = np.flatnonzero(probabilities > NEGLIGIBLE)
     mass = (probabilities[outcomes] * len(outcomes)).tolist()
     table = np.column_stack([np.arange(len(outcomes)) + 1.0, outcomes, outcomes])
     light, heavy = ([k for k, m in enumerate(mass) if (m < 1) == side] for side in (True, False))
-    while light and heavy:  # top up a light line from a heavy outcome
+    while light and heavy:  # fill the rest of an unlikely outcome's line with a likely outcome
         k, donor = light.pop(), heavy.pop()
         table[k] = k + mass[k], outcomes[k], outcomes[donor]
         mass[donor] -= 1 - mass[k]
@@ -129,9 +132,11 @@ def binomial_table(trials: int) -> np.ndarray:
 def fill_from_rows(
     cursor: np.ndarray, out: np.ndarray, rows: np.ndarray, start: int, n: int
 ) -> None:
-    """Given numbers in place of random ones: the next of some rows of length n, from `start` on.
+    """Fill `out` with given numbers in place of random ones.
 
-    `cursor` holds the next row, the first and the end. Each block of lanes reads them all once.
+    `rows` is a flattened array with n columns. The next row is read, from column `start` on.
+    `cursor` holds the next row, the first row and the end of the range of rows. After the last row
+    it returns to the first, ready for the next block of paths.
     """
     first, last = cursor[0] * n + start, n - start - 1
     for i in range(LANES):

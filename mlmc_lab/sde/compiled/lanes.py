@@ -1,7 +1,7 @@
-"""A pass of the tracer, as a loop over the lanes.
+"""Translates a pass of the tracer into a loop over the lanes.
 
-Its instructions go straight to LLVM. Written as Python, they would take Numba several times as long
-to compile, and all for the sake of finding that every value is a float.
+The instructions go straight to LLVM. If they were written as Python, Numba would take several times
+as long to compile them, only to infer that every value is a float.
 """
 
 import math
@@ -16,24 +16,24 @@ from mlmc_lab.sde.compiled import elementary, special
 from mlmc_lab.sde.compiled.generator import LANES
 
 
-def _truth(comparison: str) -> Callable[..., Any]:
+def _comparison(comparison: str) -> Callable[..., Any]:
     return lambda ir, a, b: ir.select(ir.fcmp_ordered(comparison, a, b), a.type(1), a.type(0))
 
 
-def _further(comparison: str) -> Callable[..., Any]:
+def _max_or_min(comparison: str) -> Callable[..., Any]:
     """Like NumPy's maximum and minimum, it keeps a NaN."""
     return lambda ir, a, b: ir.select(
         ir.or_(ir.fcmp_ordered(comparison, b, a), ir.fcmp_unordered("!=", b, b)), b, a
     )
 
 
-#: A zero in one of these is part of the formula, not a parameter.
-CHOICES: dict[str, Callable[..., Any]] = {
-    "maximum": _further(">"),
-    "minimum": _further("<"),
-    "less": _truth("<"),
-    "less_equal": _truth("<="),
-    "equal": _truth("=="),
+#: An integer 0 in these operations, as in max(x, 0), is compiled as a constant, not a parameter.
+SELECTIONS: dict[str, Callable[..., Any]] = {
+    "maximum": _max_or_min(">"),
+    "minimum": _max_or_min("<"),
+    "less": _comparison("<"),
+    "less_equal": _comparison("<="),
+    "equal": _comparison("=="),
     "where": lambda ir, c, a, b: ir.select(ir.fcmp_unordered("!=", c, c.type(0)), a, b),
 }
 _INSTRUCTIONS = {
@@ -52,31 +52,34 @@ _FUNCTIONS = {
     **{f: getattr(math, f) for f in ["sin", "cos", "sinh", "cosh", "expm1", "log1p"]},
     "arctan": math.atan,
 }
-OPERATIONS = {*CHOICES, *_INSTRUCTIONS, *_FUNCTIONS}
+OPERATIONS = {*SELECTIONS, *_INSTRUCTIONS, *_FUNCTIONS}
 
 
-def on_lanes(program: str) -> Any:
-    """A function of the work array, the numbers, and the turn of the loop that it stands in.
+def compile_pass(program: str) -> Any:
+    """Make a function of the work array, the numbers, and the iteration of the enclosing loop.
 
-    Each line is a name, an operation and its operands. Those are earlier names, 0, or c7 for the
-    seventh number. `load`, `store` and `number` have a place, and how far it moves with each turn.
+    Each line of `program` is a name, an operation and its operands. An operand is an earlier name,
+    or 0, or a name such as c7 for `numbers[7]`. The operations `load`, `store` and `number` take an
+    index `first` and an optional `stride`, and use the index `first + stride * iteration`.
     """
 
     def generate(context: Any, ir: Any, signature: Any, args: Any) -> Any:
         work, numbers = (
             context.make_array(signature.args[k])(context, ir, args[k]).data for k in (0, 1)
         )
-        turn, before, values = args[2], ir.block, {"0": context.get_constant(float64, 0)}
+        iteration, preheader, values = args[2], ir.block, {"0": context.get_constant(float64, 0)}
 
-        def place(first: str, stride: str = "0") -> Any:
-            return ir.add(turn.type(int(first)), ir.mul(turn, turn.type(int(stride))))
+        def offset(first: str, stride: str = "0") -> Any:
+            return ir.add(
+                iteration.type(int(first)), ir.mul(iteration, iteration.type(int(stride)))
+            )
 
         def cell(*row: str) -> Any:
-            return ir.gep(work, [ir.add(ir.mul(place(*row), turn.type(LANES)), lane.index)])
+            return ir.gep(work, [ir.add(ir.mul(offset(*row), iteration.type(LANES)), lane.index)])
 
         def number(*where: str) -> Any:
-            with ir.goto_block(before):  # once, for all the lanes
-                return ir.load(ir.gep(numbers, [place(*where)]))
+            with ir.goto_block(preheader):  # once, for all the lanes
+                return ir.load(ir.gep(numbers, [offset(*where)]))
 
         def value(name: str) -> Any:
             return values[name] if name in values else number(name[1:])
@@ -85,9 +88,9 @@ def on_lanes(program: str) -> Any:
             "load": lambda *row: ir.load(cell(*row)),
             "store": lambda name, *row: ir.store(value(name), cell(*row)),
             "number": number,
-            "turn": lambda: ir.sitofp(turn, values["0"].type),
+            "iteration": lambda: ir.sitofp(iteration, values["0"].type),
         }
-        with for_range(ir, turn.type(LANES)) as lane:
+        with for_range(ir, iteration.type(LANES)) as lane:
             for name, operation, *words in map(str.split, program.strip().splitlines()):
                 if operation in access:
                     values[name] = access[operation](*words)
@@ -95,12 +98,12 @@ def on_lanes(program: str) -> Any:
                     values[name] = _apply(context, ir, operation, list(map(value, words)))
         return context.get_dummy_value()
 
-    return intrinsic(lambda _, work, numbers, turn: (void(work, numbers, int64), generate))
+    return intrinsic(lambda _, work, numbers, iteration: (void(work, numbers, int64), generate))
 
 
 def _apply(context: Any, ir: Any, operation: str, operands: list[Any]) -> Any:
-    if operation in CHOICES:
-        return CHOICES[operation](ir, *operands)
+    if operation in SELECTIONS:
+        return SELECTIONS[operation](ir, *operands)
     if operation in _INSTRUCTIONS:
         return getattr(ir, _INSTRUCTIONS[operation])(*operands)
     function = context.typing_context.resolve_value_type(_FUNCTIONS[operation])

@@ -1,4 +1,4 @@
-"""For a model too long to compile: NumPy's steps on the compiled generator's normals."""
+"""The NumPy engine with compiled normal numbers, for a model that is too long to compile."""
 
 import numba
 import numpy as np
@@ -18,8 +18,8 @@ def kernel(state, out):
 """
 
 
-class QuickNormals(NumpyEngine):
-    """Drawing the normals would otherwise take as long as all the rest."""
+class CompiledNormalsEngine(NumpyEngine):
+    """With NumPy's generator, drawing the normals takes as long as all the rest of a step."""
 
     def __init__(self, n: int, rng: np.random.Generator) -> None:
         super().__init__(n, rng)

@@ -1,5 +1,6 @@
 """States and times from real paths, at which a fast version of a function is checked."""
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -8,9 +9,12 @@ import numpy as np
 
 from mlmc_lab.sde.arithmetic import stack
 from mlmc_lab.sde.user_functions.operands import NotPlainArithmetic
+from mlmc_lab.sde.user_functions.plain_function import PlainFunction
 
-_MOST = 256  # points, besides the extreme ones
-_HUGE = 1e30  # a state beyond this has exploded, and shows nothing but rounding errors
+FastVersion = Callable[[np.ndarray, Any], Any]  # maps states and times to a row for each entry
+
+_MAX_POINTS = 256  # not counting those with extreme states
+_MAX_STATE = 1e30  # a larger state has exploded, and a comparison there shows only rounding errors
 
 
 class CheckPoints(NamedTuple):
@@ -18,68 +22,80 @@ class CheckPoints(NamedTuple):
 
     states: np.ndarray
     times: np.ndarray
-    values: Any = None  # of the plain function, with a row for each entry
 
     @classmethod
-    def of(cls, calls: Sequence[np.ndarray]) -> "CheckPoints":
-        """From the arguments of some calls: rows for the state, and then one for the time."""
+    def from_calls(cls, calls: Sequence[np.ndarray]) -> "CheckPoints":
+        """Each recorded call has a row for each component of the state, and then the time."""
         columns = np.hstack(calls)
-        columns = columns[:, abs(columns).max(axis=0) < _HUGE]
-        return cls(columns[:-1], columns[-1]).thinned(_MOST)
+        columns = columns[:, abs(columns).max(axis=0) < _MAX_STATE]
+        return cls(columns[:-1], columns[-1]).subsample(_MAX_POINTS)
 
-    def thinned(self, count: int) -> "CheckPoints":
-        """So many at random, and those at which the state is extreme, where rare branches lie."""
+    def subsample(self, count: int) -> "CheckPoints":
+        """Keep `count` random points, and also the extreme states, which reach rare branches."""
         if len(self.times) <= count:
             return self
-        some = np.random.default_rng(0).choice(len(self.times), count, replace=False)
-        return self._take(np.union1d(some, extremes(self.states)))
+        chosen = np.random.default_rng(0).choice(len(self.times), count, replace=False)
+        return self._take(np.union1d(chosen, extremes(self.states)))
 
     def with_finer_times(self) -> "CheckPoints":
-        """These, and the same states at times between them, as the finer levels will have."""
+        """Add the same states at times between the grid points, which finer levels will visit."""
+        if not np.ptp(self.times):
+            return self
         grid = np.unique(self.times)
         shifts = np.random.default_rng(0).random(len(self.times))
         between = np.interp(np.searchsorted(grid, self.times) + shifts, range(len(grid)), grid)
         return CheckPoints(np.tile(self.states, 2), np.append(self.times, between))
 
-    def with_values(self, plain: Callable[..., np.ndarray], size: int) -> "CheckPoints":
-        kept, values = [], []
-        for k, (x, t) in enumerate(zip(self.states.T, self.times.tolist(), strict=True)):
-            with suppress(Exception):  # outside the function's domain
-                values.append(plain(x, t).reshape(size))
-                kept.append(k)
-        return self._take(kept)._replace(values=np.reshape(values, (len(kept), size)).T)
+    def disagreement(self, plain: PlainFunction, fast: FastVersion, by_time: bool = False) -> str:
+        """Return the reason why `fast` does not give the values of `plain`, or "" if it does.
 
-    def disagreement(self, way: Callable[[np.ndarray, Any], Any], by_time: bool = False) -> str:
-        """Why `way(states, times)` does not give the values; empty if it does.
-
-        With `by_time` it is called for each time in turn, which it gets as one number.
+        With `by_time`, `fast` is called once for each distinct time, which it gets as a float.
         """
-        got, groups = np.empty_like(self.values), [(slice(None), self.times)]
+        # A wrong version usually fails anywhere, so trying a few points first saves most calls.
+        if len(self.times) > 64 and (reason := self.subsample(1)._compare(plain, fast, by_time)):
+            return reason
+        return self._compare(plain, fast, by_time)
+
+    def _compare(self, plain: PlainFunction, fast: FastVersion, by_time: bool) -> str:
+        (states, times), expected = self._evaluate(plain)
+        got, groups = np.empty_like(expected), [(slice(None), times)]
         if by_time:
-            groups = [(self.times == t, t) for t in np.unique(self.times).tolist()]
+            groups = [(times == t, t) for t in np.unique(times).tolist()]
         try:
-            for which, t in groups:
-                got[:, which] = stack(way(self.states[:, which], t))
-            require_close(got, slice(None), self.values)
-        except Exception as error:  # any failure only means that a slower way is needed
+            for columns, t in groups:
+                got[:, columns] = stack(fast(states[:, columns], t))
+            require_close(got, slice(None), expected)
+        except Exception as error:  # any failure only means that a slower version is needed
             return str(error) or type(error).__name__
         return ""
 
-    def _take(self, which: Any) -> "CheckPoints":
-        return CheckPoints(self.states[:, which], self.times[which])
+    def _evaluate(self, plain: PlainFunction) -> tuple["CheckPoints", np.ndarray]:
+        """Return the points in the function's domain, and its values, with a row for each entry."""
+        kept, values, size = [], [], math.prod(plain.shape)
+        for k, (x, t) in enumerate(zip(self.states.T, self.times.tolist(), strict=True)):
+            with suppress(Exception):
+                values.append(plain(x, t).reshape(size))
+                kept.append(k)
+        return self._take(kept), np.reshape(values, (len(kept), size)).T
+
+    def _take(self, columns: Any) -> "CheckPoints":
+        return CheckPoints(self.states[:, columns], self.times[columns])
 
 
 def extremes(rows: np.ndarray) -> list[int]:
-    """The columns in which any row, or every row, is least or greatest."""
+    """Return the four columns whose minimum or maximum is the least or the greatest."""
     least, greatest = rows.min(axis=0), rows.max(axis=0)
     return [int(pick(each)) for each in (least, greatest) for pick in (np.argmin, np.argmax)]
 
 
 def require_close(got: np.ndarray, paths: Any, expected: np.ndarray) -> None:
-    """On some paths. An error is measured against how much its entry varies, whatever the unit."""
+    """Raise unless `got[:, paths]` equals `expected`, up to rounding errors.
+
+    The tolerance is relative to each value and to the range of its row, so units do not matter.
+    """
     with np.errstate(all="ignore"):
-        spreads = np.ptp(np.where(np.isfinite(got), got, 0), axis=1, keepdims=True)
-        got, room = got[:, paths], 1e-12 * abs(expected) + 1e-11 * spreads
+        ranges = np.ptp(np.where(np.isfinite(got), got, 0), axis=1, keepdims=True)
+        got, tolerance = got[:, paths], 1e-12 * abs(expected) + 1e-11 * ranges
         same = (got == expected) | (np.isnan(got) & np.isnan(expected))
-        if not np.all(same | (abs(got - expected) <= room)):
-            raise NotPlainArithmetic("its value depends on how it is called")
+        if not np.all(same | (abs(got - expected) <= tolerance)):
+            raise NotPlainArithmetic("it gives different values for one path and for many paths")

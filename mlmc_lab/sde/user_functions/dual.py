@@ -1,4 +1,4 @@
-"""Dual numbers: exact derivatives of plain arithmetic, so Milstein needs none from the user."""
+"""Dual numbers (forward-mode automatic differentiation), so users need not supply derivatives."""
 
 import math
 from collections.abc import Callable
@@ -10,13 +10,14 @@ from mlmc_lab.sde.arithmetic import State, Value, is_zero, total
 from mlmc_lab.sde.user_functions.operands import NotPlainArithmetic, Operand
 
 
-def _erf_slope(x: Value, y: Value = None) -> Value:
-    """The compiled engine finds it along with y."""
+def _erf_derivative(x: Value, y: Value = None) -> Value:
+    """The compiled engine computes the derivative together with y = erf(x), as `y.slope`."""
     return y.slope if hasattr(y, "slope") else np.exp(-x * x) * (2 / math.sqrt(math.pi))
 
 
 # For y = f(a, b), one rule for each argument: the change in y when that argument changes by d.
-# Where a root's slope is infinite, the diffusion that it multiplies is zero; we take the limit 0.
+# At a = 0, a root has an infinite derivative, but the diffusion that multiplies it is zero.
+# We take the product to be 0.
 _CHAIN_RULES: dict[str, tuple[Callable[..., Value], ...]] = {
     "add": (lambda d, y, a, b: d, lambda d, y, a, b: d),
     "subtract": (lambda d, y, a, b: d, lambda d, y, a, b: -d),
@@ -39,8 +40,8 @@ _CHAIN_RULES: dict[str, tuple[Callable[..., Value], ...]] = {
     "sinh": (lambda d, y, a: d * np.cosh(a),),
     "cosh": (lambda d, y, a: d * np.sinh(a),),
     "tanh": (lambda d, y, a: d * (1.0 - y * y),),
-    "erf": (lambda d, y, a: d * _erf_slope(a, y),),
-    "erfc": (lambda d, y, a: -d * _erf_slope(a),),
+    "erf": (lambda d, y, a: d * _erf_derivative(a, y),),
+    "erfc": (lambda d, y, a: -d * _erf_derivative(a),),
     "ndtr": (lambda d, y, a: d * np.exp(-0.5 * a * a) / math.sqrt(2 * math.pi),),
     "maximum": (lambda d, y, a, b: np.where(a > b, d, 0), lambda d, y, a, b: np.where(a > b, 0, d)),
     "minimum": (lambda d, y, a, b: np.where(a < b, d, 0), lambda d, y, a, b: np.where(a < b, 0, d)),

@@ -1,4 +1,4 @@
-"""A short text that stands for all that a traced function does, on every branch."""
+"""A hash of all the operations that a function performs, which reveals when it is edited."""
 
 from hashlib import blake2b
 from typing import Any
@@ -10,10 +10,10 @@ from mlmc_lab.sde.user_functions.operands import Operand
 
 
 class Term(Operand):
-    """A value that is known only by how it was computed: the operations, and their numbers."""
+    """An operand that holds only a hash of the operations and constants that produced it."""
 
     def __init__(self, *parts: Any) -> None:
-        self.text = fingerprint(*parts)
+        self.digest = fingerprint(*parts)
 
     def apply_operation(self, function: Any, *operands: Value) -> "Term":
         return Term(function.__name__, *operands)
@@ -23,12 +23,12 @@ class Term(Operand):
 
 
 def fingerprint(*parts: Any) -> str:
-    """Of terms, words, numbers and arrays. Saved runs hold these texts, so they must not change."""
+    """Hash operands, strings, numbers and arrays. Saved runs store the result: do not change it."""
     return blake2b(b" ".join(map(_bytes, parts)), digest_size=8).hexdigest()
 
 
 def _bytes(part: Any) -> bytes:
     if isinstance(part, Term | str):
-        return (part.text if isinstance(part, Term) else part).encode()
+        return (part.digest if isinstance(part, Term) else part).encode()
     # The last 12 bits are rounded off, because they may differ on another processor.
     return ((np.ravel(part).astype("<f8").view("<i8") + 2**11) >> 12).tobytes()

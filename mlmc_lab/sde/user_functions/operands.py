@@ -1,4 +1,7 @@
-"""Plain arithmetic on stand-ins for numbers: the base of dual numbers and of traced values."""
+"""Operands: objects that are passed to a function in place of numbers, to intercept its arithmetic.
+
+A function is called "plain arithmetic" if it works on operands.
+"""
 
 import math
 from collections.abc import Callable, Iterable
@@ -11,15 +14,17 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from mlmc_lab.sde.arithmetic import State, Value, dot
 from mlmc_lab.sde.user_functions.guarded_arrays import (
-    COUNTING,
+    COUNTING_OPERATIONS,
     REDUCTIONS,
     GuardedArray,
     OneNumber,
-    note_counting,
+    record_counting_place,
 )
 
-#: Which way an `if` on an operand is to go. See `branches.py`.
-DECIDE: ContextVar[Callable[["Operand"], bool] | None] = ContextVar("DECIDE", default=None)
+#: Decides the outcome of an `if` on an operand. It is set in `branches.py`.
+CHOOSE_BRANCH: ContextVar[Callable[["Operand"], bool] | None] = ContextVar(
+    "CHOOSE_BRANCH", default=None
+)
 
 
 class NotPlainArithmetic(TypeError):
@@ -53,20 +58,20 @@ _REWRITES: dict[str, Callable[..., Value]] = {
     **dict.fromkeys(["bitwise_and", "logical_and"], lambda a, b: np.where(a, b != 0, 0)),
     **dict.fromkeys(["bitwise_or", "logical_or"], lambda a, b: np.where(a, 1.0, b != 0)),
 }
-_GIVE_TRUTHS = {
+_BOOLEAN_OPERATIONS = {
     *["less", "less_equal", "greater", "greater_equal", "equal", "not_equal"],
     *["logical_not", "logical_and", "logical_or", "invert", "bitwise_and", "bitwise_or"],
 }
 
 
-def _directly(name: str, ufunc: np.ufunc) -> tuple[Any, Any]:
-    """An operator and its mirror, without NumPy's dispatch, which takes longer than they do."""
+def _fast_operators(name: str, ufunc: np.ufunc) -> tuple[Any, Any]:
+    """Make a pair such as `__add__` and `__radd__` that avoids NumPy's slow dispatch if it can."""
 
     def operator(method: str, order: int) -> Any:
         usual = getattr(NDArrayOperatorsMixin, method)
 
         def apply(self: "Operand", other: Value) -> Value:
-            if self.is_truth or not (type(other) is type(self) or isinstance(other, float | int)):
+            if self.is_boolean or not (type(other) is type(self) or isinstance(other, float | int)):
                 return usual(self, other)
             return self.apply_operation(ufunc, *(self, other)[::order])
 
@@ -76,42 +81,44 @@ def _directly(name: str, ufunc: np.ufunc) -> tuple[Any, Any]:
 
 
 class Operand(NDArrayOperatorsMixin):
-    """Stands for one number. Operators and NumPy functions all arrive at `_apply`."""
+    """Represents one number. Operators and NumPy functions all call `apply_operation`."""
 
     shape = ()
-    is_truth = False  # it stands for True or False
-    holds_arrays = False  # or else an array beside it is taken entry by entry
+    is_boolean = False  # whether it represents True or False
+    holds_arrays = False  # if not, an operation with an array is applied entry by entry
 
-    __add__, __radd__ = _directly("add", np.add)
-    __sub__, __rsub__ = _directly("sub", np.subtract)
-    __mul__, __rmul__ = _directly("mul", np.multiply)
-    __truediv__, __rtruediv__ = _directly("truediv", np.divide)
+    __add__, __radd__ = _fast_operators("add", np.add)
+    __sub__, __rsub__ = _fast_operators("sub", np.subtract)
+    __mul__, __rmul__ = _fast_operators("mul", np.multiply)
+    __truediv__, __rtruediv__ = _fast_operators("truediv", np.divide)
 
     def apply_operation(self, function: Any, *operands: Value) -> Value:
         raise NotImplementedError
 
     def look_up(self, knots: np.ndarray, columns: np.ndarray) -> State:
-        """The entry of each column for the piece that it is in. A knot begins a piece."""
+        """Evaluate piecewise constant functions: `columns[:, searchsorted(knots, x, "right")]`."""
         raise NotImplementedError
 
-    def repeat_while_positive(self, most: int, body: Callable[..., Any], carry: Any) -> Any:
-        """A loop that ends once no path needs it. See `implicit.py`."""
+    def repeat_while_positive(
+        self, max_iterations: int, body: Callable[..., Any], carry: Any
+    ) -> Any:
+        """Repeat `carry, unfinished = body(carry)` while `unfinished` is positive on any path."""
         raise NotImplementedError
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
-        if GuardedArray in map(type, operands):  # which will call again, with a plain array
+        if GuardedArray in map(type, operands):  # it will repeat the call without its guard
             return NotImplemented
         if method != "__call__" or options.keys() - {"out"}:
             raise NotPlainArithmetic(f"numpy.{ufunc.__name__}.{method} is not supported")
         if not self.holds_arrays and any(map(_is_array, operands)):
-            return _into(options.get("out"), _elementwise(ufunc, *operands))
-        name, truths = ufunc.__name__, all(map(_is_truth, operands))
-        if truths and name in COUNTING:
-            note_counting()
+            return _store_in(options.get("out"), _elementwise(ufunc, *operands))
+        name, booleans = ufunc.__name__, all(map(_is_boolean, operands))
+        if booleans and name in COUNTING_OPERATIONS:
+            record_counting_place()
         result = _REWRITES[name](*operands) if name in _REWRITES else NotImplemented
         result = self.apply_operation(ufunc, *operands) if result is NotImplemented else result
-        if name in _GIVE_TRUTHS or (truths and name in ("multiply", "maximum", "minimum")):
-            result.is_truth = True
+        if name in _BOOLEAN_OPERATIONS or (booleans and name in ("multiply", "maximum", "minimum")):
+            result.is_boolean = True
         return result
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
@@ -138,12 +145,12 @@ class Operand(NDArrayOperatorsMixin):
     def astype(self, kind: Any) -> Value:
         if np.dtype(kind).kind != "f":
             raise NotPlainArithmetic(f"conversion to {np.dtype(kind)} is not supported")
-        return 1.0 * self if self.is_truth else self
+        return 1.0 * self if self.is_boolean else self
 
     def __bool__(self) -> bool:
-        if (decide := DECIDE.get()) is None:
+        if (choose := CHOOSE_BRANCH.get()) is None:
             raise NotPlainArithmetic("it branches on the state")
-        return decide(self)
+        return choose(self)
 
     def __float__(self, *_: Any) -> float:
         raise NotPlainArithmetic("it needs the state as a Python number")
@@ -151,44 +158,49 @@ class Operand(NDArrayOperatorsMixin):
     __round__ = __float__
 
 
-class Vector(np.ndarray):
+class OperandArray(np.ndarray):
     """An array of operands on which `np.maximum(x, 0)` and `A @ x` work as on numbers."""
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
         out = options.pop("out", None)
         if method == "__call__" and ufunc.signature is None:
-            return _into(out, _elementwise(ufunc, *operands))
+            return _store_in(out, _elementwise(ufunc, *operands))
         if ufunc is np.matmul and np.ndim(operands[0]) == np.ndim(operands[1]) == 2:
             left, right = (
-                _objects(matrix).tolist() for matrix in (operands[0], np.transpose(operands[1]))
+                _object_array(matrix).tolist()
+                for matrix in (operands[0], np.transpose(operands[1]))
             )
-            return _into(out, _objects([[dot(u, v) for v in right] for u in left]).view(Vector))
+            return _store_in(
+                out, _object_array([[dot(u, v) for v in right] for u in left]).view(OperandArray)
+            )
         if method == "reduce" and ufunc in (np.maximum, np.minimum, np.logical_and, np.logical_or):
             if options.pop("dtype", None) is not None:  # np.all and np.any
                 operands = (np.not_equal(operands[0], 0),)
-            ufunc = np.frompyfunc(partial(ufunc), 2, 1, identity=None)  # or it would branch
-        result = getattr(ufunc, method)(*map(_objects, operands), **options)
-        return _into(out, result.view(Vector) if isinstance(result, np.ndarray) else result)
+            ufunc = np.frompyfunc(partial(ufunc), 2, 1, identity=None)  # NumPy's uses `if`
+        result = getattr(ufunc, method)(*map(_object_array, operands), **options)
+        return _store_in(
+            out, result.view(OperandArray) if isinstance(result, np.ndarray) else result
+        )
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
         if function is np.where and len(args) == 3:
             return _elementwise(np.where, *args)
         if function is np.clip:
             return _FUNCTIONS[np.clip](*args, **options)
-        if function is np.diag:  # as a `Vector`, whose products skip the zeros
-            return np.diag(_objects(args[0]), *args[1:], **options).view(Vector)
+        if function is np.diag:  # the products of an `OperandArray` skip the zeros
+            return np.diag(_object_array(args[0]), *args[1:], **options).view(OperandArray)
         if function is np.interp:
             return _elementwise(lambda x: np.interp(x, *args[1:], **options), args[0])
         return super().__array_function__(function, types, args, options)
 
 
-def vector(components: Iterable[Value]) -> Vector:
-    return np.fromiter(components, dtype=object).view(Vector)
+def vector(components: Iterable[Value]) -> OperandArray:
+    return np.fromiter(components, dtype=object).view(OperandArray)
 
 
-def _is_truth(operand: Any) -> bool:
+def _is_boolean(operand: Any) -> bool:
     if isinstance(operand, Operand):
-        return operand.is_truth
+        return operand.is_boolean
     return isinstance(operand, bool) or getattr(operand, "dtype", None) == np.dtype(bool)
 
 
@@ -196,18 +208,18 @@ def _is_array(operand: Any) -> bool:
     return not isinstance(operand, (Operand, float, int)) and np.ndim(operand) > 0
 
 
-def _objects(operand: Any) -> np.ndarray:
+def _object_array(operand: Any) -> np.ndarray:
     return np.array(operand, dtype=object)
 
 
 def _elementwise(function: Any, *operands: Any) -> Any:
     each = np.frompyfunc(lambda *items: function(*items), len(operands), 1)
-    result = each(*map(_objects, operands))
-    return result.view(Vector) if isinstance(result, np.ndarray) else result
+    result = each(*map(_object_array, operands))
+    return result.view(OperandArray) if isinstance(result, np.ndarray) else result
 
 
-def _into(out: Any, result: Any) -> Any:
-    """Honour `x += y` for arrays. An operand, like a float, is replaced instead."""
+def _store_in(out: Any, result: Any) -> Any:
+    """Make `x += y` change an array in place. An operand is immutable, like a float."""
     if out is None or not isinstance(out[0], np.ndarray):
         return result
     out[0][...] = result
@@ -220,15 +232,15 @@ def _clip(a: Value, a_min: Value = None, a_max: Value = None) -> Value:
 
 
 def _interp(x: Operand, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Value:
-    """A straight line on each piece, whose height at 0 and slope are looked up."""
+    """Compute `np.interp` as intercept + slope * x, looking up both for the piece that holds x."""
     xp, fp = np.array(xp, dtype=float), np.array(fp, dtype=float)
     if not (np.all(np.diff(xp) >= 0) and np.isfinite([xp, fp]).all()):
         raise NotPlainArithmetic("numpy.interp needs finite points, in order")
     slopes = np.diff(fp) / np.where(np.diff(xp), np.diff(xp), 1)
     slopes = np.r_[0, slopes, 0]
-    heights = np.r_[fp[0], fp] - slopes * np.r_[0, xp]
-    height, slope = x.look_up(xp, np.array([heights, slopes]))
-    y = height + slope * np.where(abs(x) == np.inf, 0, x)
+    intercepts = np.r_[fp[0], fp] - slopes * np.r_[0, xp]
+    intercept, slope = x.look_up(xp, np.array([intercepts, slopes]))
+    y = intercept + slope * np.where(abs(x) == np.inf, 0, x)
     y = y if left is None else np.where(x < xp[0], left, y)
     return y if right is None else np.where(x > xp[-1], right, y)
 
@@ -236,7 +248,7 @@ def _interp(x: Operand, xp: Any, fp: Any, left: Any = None, right: Any = None) -
 _FUNCTIONS: dict[Any, Callable[..., Value]] = {
     np.interp: _interp,
     np.clip: _clip,
-    np.stack: lambda items: _objects(items).view(Vector),
+    np.stack: lambda items: _object_array(items).view(OperandArray),
     np.zeros_like: lambda a: 0.0,
     np.ones_like: lambda a: 1.0,
     np.full_like: lambda a, fill_value: fill_value,

@@ -1,4 +1,4 @@
-"""What a user's function means: the value that it returns when it is called for one path."""
+"""Calls a user's function for one path. The value that it returns is correct by definition."""
 
 import inspect
 from collections.abc import Callable
@@ -8,93 +8,143 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.sde.arithmetic import State
+from mlmc_lab.sde.arithmetic import State, Value, stack
 from mlmc_lab.sde.user_functions.guarded_arrays import (
     GuardedArray,
     Misuse,
     OneNumber,
-    check_counts,
+    check_sum_is_not_a_mask,
     places_that_count,
     unguarded,
 )
-from mlmc_lab.sde.user_functions.inspection import observed, sums_of_comparisons, uses_numpy
+from mlmc_lab.sde.user_functions.inspection import (
+    may_catch_errors,
+    observed,
+    sums_of_comparisons,
+    uses_numpy,
+)
+from mlmc_lab.sde.user_functions.operands import NotPlainArithmetic
 
-_TIMES, _STATES = {"t", "_t", "time"}, {"x", "y", "X", "Y", "S", "state"}
-_TRIAL_PATHS = 13  # a length that few functions' own arrays have
+_TIME_NAMES, _STATE_NAMES = {"t", "_t", "time"}, {"x", "y", "X", "Y", "S", "state"}
+_TRIAL_BATCH = 13  # paths; a function's own arrays are unlikely to have this length
 
 
 class PlainFunction:
-    """Calls `f(x, t)` for one path. Each faster way to apply f is judged against this.
+    """Calls `f(x, t)` for one path. Every faster way to apply f is compared with this one.
 
-    A `batched` function is documented to get arrays with a last axis for the paths. If it is
-    written for those, its meaning is what it returns for a batch of one path.
+    A `batched` function is documented to take arrays with a last axis for the paths. If it is
+    written that way, it is called with a batch of one path.
+
+    Attributes:
+        shape: The shape of its value for one path.
+        takes_batches: Whether it is called with a batch of one path.
+        draws_for_each_path: Whether it gives different values to equal paths in a batch.
+        sums_comparisons: Whether it uses comparisons as numbers. If so, it gets guarded arrays.
+        gives_truths: Whether it has returned True or False.
     """
 
     def __init__(
         self, name: str, f: Callable[..., Any], x0: State, is_scalar: bool, t0: float, batched: bool
     ) -> None:
-        self.name, self.f, self._is_scalar, self._batched = name, f, is_scalar, batched
-        self.counts = False  # whether it uses comparisons as numbers, and so gets watched arrays
-        alike = self._on_equal_paths(np.array(x0), t0) if batched else []
-        self.takes_batches = self._is_for_arrays = bool(alike)
-        self.draws_for_each_path = any(np.ptp(1.0 * part, axis=-1).any() for part in alike)
-        self.gives_truths = False  # whether it has returned True or False
+        self.name, self.f, self.is_scalar, self._batched = name, f, is_scalar, batched
+        self.dimension = len(x0)
+        self.sums_comparisons = self.gives_truths = False
+        parts = self._on_equal_paths(np.array(x0), t0) if batched else []
+        self.takes_batches = self._is_array_code = bool(parts)
+        self.draws_for_each_path = any(np.ptp(1.0 * part, axis=-1).any() for part in parts)
         self.shape = self._find_shape(np.array(x0), t0)
 
-    def __call__(self, x: np.ndarray, t: Any, watched: bool = False) -> np.ndarray:
-        watched = watched or self.counts
+    def __call__(self, x: np.ndarray, t: Any, guarded: bool = False) -> np.ndarray:
+        guarded = guarded or self.sums_comparisons
         if self.takes_batches:
             times = np.array([t]) if self._batched else t
-            returned = _without_paths(self.on_arrays(x[:, np.newaxis], times, watched))
+            returned = _without_path_axis(self.on_arrays(x[:, np.newaxis], times, guarded))
         else:
-            state = x[0] if self._is_scalar else x.copy()
-            returned = self.f(GuardedArray.of(state) if watched else state, self.time(t, watched))
-        value = np.asarray(unguarded(returned) if watched else returned)
+            state = x[0] if self.is_scalar else x.copy()
+            state = GuardedArray.of(state) if guarded else state
+            returned = self.f(state, self.time_argument(t, guarded))
+        value = np.asarray(unguarded(returned) if guarded else returned)
         if value.dtype.kind not in "biuf":
             raise TypeError(f"it returned {returned!r}")
         self.gives_truths |= value.dtype == bool
         return value.astype(float)  # a copy, as the function may use its array again
 
-    def on_arrays(self, states: np.ndarray, t: Any, watched: bool = True) -> Any:
-        """What f returns when it is given all the columns of `states` at once."""
-        x = (states[0] if self._is_scalar else states).copy()
-        if not watched:
+    def on_arrays(self, states: np.ndarray, t: Any, guarded: bool = True) -> Any:
+        """Call f once, with all the columns of `states`."""
+        x = (states[0] if self.is_scalar else states).copy()
+        if not guarded:
             return self.f(x, t)
-        watch = partial(GuardedArray.of, paths=x.shape[-1], is_for_arrays=self._is_for_arrays)
-        return self.f(watch(x), watch(np.copy(t)) if np.ndim(t) else self.time(t))
+        guard = partial(GuardedArray.of, paths=x.shape[-1], is_array_code=self._is_array_code)
+        return self.f(guard(x), guard(np.copy(t)) if np.ndim(t) else self.time_argument(t))
 
-    def time(self, t: Any, watched: bool = False) -> Any:
-        """Comparisons of a Python float count, unless it is compared with a number of NumPy's."""
-        if (watched or self.counts) and self._uses_numpy:
+    def time_argument(self, t: Any, guarded: bool = False) -> Any:
+        """Return t in a form whose comparisons can be added up.
+
+        A Python float will do, unless f may compare it with a NumPy number.
+        """
+        if (guarded or self.sums_comparisons) and self._uses_numpy:
             return GuardedArray.of(t)
         return float(t) if isinstance(t, np.floating) else t
+
+    def entries(self, returned: Any) -> list[Value]:
+        """Flatten a value of f row by row. Each entry may hold many paths."""
+        entries = [returned]
+        for length in self.shape:
+            entries = [entry[k] for entry in entries for k in range(length)]
+        return entries
+
+    @cached_property
+    def may_catch_errors(self) -> bool:
+        return may_catch_errors(self.f)
 
     @cached_property
     def _uses_numpy(self) -> bool:
         return uses_numpy(self.f)
 
-    def inspect(self, states: np.ndarray, times: np.ndarray) -> bool:
-        """Call f with watched arrays. Returns whether every sum of comparisons in it counts."""
-        failed = []
+    def without_hidden_errors(self, call: Callable[[], Any], x: Any, t: Value) -> Any:
+        """Return `call()`, which applies f to many paths. Raise if f catches an error in that call.
+
+        An error is allowed if all the paths have the same time, and f catches the same error for
+        one path. An example is a time that is missing from a dictionary.
+        """
+        with observed() as seen:
+            entries = call()
+        if seen.errors:
+            with observed() as expected, suppress(Exception):
+                self(broadcast_states(x, t)[:, 0], np.ravel(t)[0].item())
+            for place in seen.errors.keys() - ({} if np.ndim(t) else expected.errors).keys():
+                raise NotPlainArithmetic(f"it catches the error: {seen.errors[place]}")
+        return entries
+
+    def look_for_mistakes(self, states: np.ndarray, times: np.ndarray) -> bool:
+        """Call f with guarded arrays at these points, and raise if that reveals a mistake.
+
+        Returns whether every sum of comparisons in f counts them, so that True + True is 2.
+        """
+        failures = []
         with places_that_count() as counted, observed() as seen:
             for x, t in zip(states.T, times.tolist(), strict=True):
+                call = partial(self, x, t, guarded=True)
                 try:
-                    self(x, t, watched=True)
-                except Exception as error:  # x may be outside the domain, which is no misuse
-                    failed.append(error)
-        # A number that has lost its watch, as in np.asarray(x), is told from a constant by varying.
-        if any(len(numbers) > 1 for numbers in seen.reduced.values()):
-            raise self.explained(OneNumber())
-        for raised in [*failed, *seen.errors.values()]:
+                    call()
+                except Exception as error:  # x may be outside the domain, which is no mistake
+                    failures.append((error, call))
+        # np.asarray(x) removes the guard. But unlike a constant, x varies from point to point.
+        if any(len(numbers) > 1 for numbers in seen.reduced_numbers.values()):
+            raise self.with_advice(OneNumber())
+        for raised in [*(error for error, _ in failures), *seen.errors.values()]:
             if isinstance(raised, Misuse):
-                raise self.explained(raised) from None
+                raise self.with_advice(raised) from None
         written = {place for code in seen.codes for place in sums_of_comparisons(code)}
-        self.counts |= bool(counted or written)
-        check_counts(self.name, failed if counted else [])
-        # A library, such as SciPy's splines, returns plain arrays, whose comparisons do not count.
-        return written <= counted or not (failed or self._uses_numpy)
+        self.sums_comparisons |= bool(counted or written)
+        if counted:
+            for failure in failures:
+                check_sum_is_not_a_mask(self.name, *failure)
+        # A library, such as SciPy's splines, returns unguarded arrays, where True + True is True.
+        return written <= counted or not (failures or self._uses_numpy)
 
-    def explained(self, error: Misuse) -> Misuse:
+    def with_advice(self, error: Misuse) -> Misuse:
+        """Replace a `OneNumber`, which has no message, by an error that says what to write."""
         if not isinstance(error, OneNumber):
             return error
         return Misuse(
@@ -107,27 +157,27 @@ class PlainFunction:
         )
 
     def _on_equal_paths(self, x0: np.ndarray, t0: float) -> list[np.ndarray]:
-        """Those parts of its value for a batch that have an axis for the paths."""
-        n = _TRIAL_PATHS + (len(x0) == _TRIAL_PATHS)
+        """Call f with a batch of equal paths. Return the parts of its value with a path axis."""
+        n = _TRIAL_BATCH + (len(x0) == _TRIAL_BATCH)
         with suppress(Exception):
             t = np.full(n, t0) if self._batched else t0
-            returned = self.on_arrays(np.tile(x0, (n, 1)).T, t, watched=False)
+            returned = self.on_arrays(np.tile(x0, (n, 1)).T, t, guarded=False)
             parts = returned if isinstance(returned, list | tuple) else [returned]
             return [np.asarray(part) for part in parts if np.shape(part)[-1:] == (n,)]
         return []
 
     def _find_shape(self, x0: np.ndarray, t0: float) -> tuple[int, ...]:
         errors = []
-        # A function of one number may be written for arrays alone, with len(x) or x[0].
-        for as_a_batch in [self.takes_batches, *[True] * self._is_scalar]:
+        # A function of one number may work only on arrays, if it uses len(x) or x[0].
+        for as_a_batch in [self.takes_batches, True] if self.is_scalar else [self.takes_batches]:
             if as_a_batch and not self.takes_batches:
-                self.takes_batches, self._is_for_arrays = True, bool(self._on_equal_paths(x0, t0))
-            self.inspect(x0[:, np.newaxis], np.array([t0]))
+                self.takes_batches, self._is_array_code = True, bool(self._on_equal_paths(x0, t0))
+            self.look_for_mistakes(x0[:, np.newaxis], np.array([t0]))
             try:
                 return self(x0, t0).shape
             except Exception as error:
                 errors.append(error)
-        state = "a number" if self._is_scalar else f"an array of length {len(x0)}"
+        state = "a number" if self.is_scalar else f"an array of length {len(x0)}"
         raise TypeError(
             f"{self.name} must return numbers for the state x of one path, which is {state}. "
             f"At the initial state it failed: {type(errors[0]).__name__}: {errors[0]}"
@@ -135,19 +185,25 @@ class PlainFunction:
 
 
 def check_argument_order(name: str, f: Callable[..., Any]) -> None:
-    """SciPy's ODE solvers put the time first, so a function is often written that way round."""
+    """Refuse f(t, x). It is a common mistake, because SciPy's ODE solvers put the time first."""
     names: list[str] = []
     with suppress(TypeError, ValueError):  # some compiled functions have no signature
         names = list(inspect.signature(f).parameters)
     first, second = [*names, "", ""][:2]
-    if second not in _TIMES | {""} and (first in _TIMES or (first == "_" and second in _STATES)):
+    looks_swapped = first in _TIME_NAMES or (first == "_" and second in _STATE_NAMES)
+    if looks_swapped and second not in _TIME_NAMES | {""}:
         raise Misuse(
             f"{name} is called with the state first and the time second, but its arguments are "
             f"named ({first}, {second}). Swap them, to ({second}, {first})."
         )
 
 
-def _without_paths(returned: Any) -> Any:
+def broadcast_states(x: State, t: Value) -> np.ndarray:
+    """Return the states as an array of shape (components, paths), even if only t varies."""
+    return stack((*x, t))[:-1]
+
+
+def _without_path_axis(returned: Any) -> Any:
     if isinstance(returned, list | tuple):
-        return list(map(_without_paths, returned))
+        return list(map(_without_path_axis, returned))
     return np.squeeze(np.asarray(returned))

@@ -1,4 +1,4 @@
-"""A long state as one operand, so that Python's share of the work does not grow with its length."""
+"""A long state as a single operand, so that Python's overhead does not grow with its length."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from mlmc_lab.sde.user_functions.operands import NotPlainArithmetic
 
 
 class Stack(Dual):
-    """An array for one path. Its value and its tangent have a hidden last axis for the paths."""
+    """Looks like an array for one path. Its value and tangent have a hidden last axis for paths."""
 
     holds_arrays = True
 
@@ -32,7 +32,7 @@ class Stack(Dual):
 
     def __getitem__(self, key: Any) -> "Stack":
         key = key if isinstance(key, tuple) else (key,)
-        return self._linear(lambda a: a[(*key, slice(None))])
+        return self._map_linear(lambda a: a[(*key, slice(None))])
 
     def __bool__(self) -> bool:
         if self.shape:
@@ -40,17 +40,17 @@ class Stack(Dual):
         return super().__bool__()
 
     def apply_operation(self, function: Any, *operands: Value) -> "Stack":
-        result = super().apply_operation(function, *map(lifted, operands))
+        result = super().apply_operation(function, *map(with_path_axis, operands))
         return Stack(result.value, result.tangent)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
         (out,) = options.pop("out", [None])
         if ufunc is np.matmul:
-            result = _product(*operands)
+            result = _matmul(*operands)
         else:
             result = super().__array_ufunc__(ufunc, method, *operands, **options)
-        if isinstance(out, Stack) and out.shape:  # x += y changes x under its other names too
-            out.value, out.tangent, out.is_truth = result.value, result.tangent, result.is_truth
+        if isinstance(out, Stack) and out.shape:  # x += y changes an array in place
+            out.value, out.tangent, out.is_boolean = result.value, result.tangent, result.is_boolean
             return out
         return result
 
@@ -59,26 +59,26 @@ class Stack(Dual):
             return _FUNCTIONS[function](*args, **options)
         return super().__array_function__(function, types, args, options)
 
-    def _linear(self, f: Callable[[np.ndarray], np.ndarray]) -> "Stack":
+    def _map_linear(self, f: Callable[[np.ndarray], np.ndarray]) -> "Stack":
+        """Apply f to the value and to the tangent. f must be linear, unless the tangent is 0."""
         if is_zero(self.tangent):
             result = Stack(f(self.value))
         else:
             result = Stack(*map(f, np.broadcast_arrays(self.value, self.tangent)))
-        result.is_truth = self.is_truth
+        result.is_boolean = self.is_boolean
         return result
 
     def _reduce(self, f: Callable[..., Any], axis: int | None = None) -> "Stack":
         if f not in (np.sum, np.mean) and not is_zero(self.tangent):
             raise NotPlainArithmetic(f"the derivative of numpy.{f.__name__} needs components")
         axes = tuple(range(self.ndim)) if axis is None else range(self.ndim)[axis]
-        return (1.0 * self if self.is_truth else self)._linear(lambda a: f(a, axis=axes))
+        return (1.0 * self if self.is_boolean else self)._map_linear(lambda a: f(a, axis=axes))
 
-    sum, mean, prod = (
-        partialmethod(_reduce, np.sum),
-        partialmethod(_reduce, np.mean),
-        partialmethod(_reduce, np.prod),
-    )
-    max, min = partialmethod(_reduce, np.max), partialmethod(_reduce, np.min)
+    sum = partialmethod(_reduce, np.sum)
+    mean = partialmethod(_reduce, np.mean)
+    prod = partialmethod(_reduce, np.prod)
+    max = partialmethod(_reduce, np.max)
+    min = partialmethod(_reduce, np.min)
 
     def copy(self) -> "Stack":
         return self[...]
@@ -86,7 +86,7 @@ class Stack(Dual):
 
 @dataclass
 class DiagonalMatrix:
-    """What `np.diag` makes of a stack."""
+    """The result of `np.diag` for a `Stack`. It stores only the diagonal."""
 
     entries: Stack
     __array_ufunc__ = None
@@ -103,8 +103,8 @@ class DiagonalMatrix:
     __rmul__ = __mul__
 
 
-def lifted(operand: Any) -> Any:
-    """A constant array gains the axis for the paths."""
+def with_path_axis(operand: Any) -> Any:
+    """Add a last axis to a constant array, so that it broadcasts over the paths."""
     if isinstance(operand, Dual | float | int) or not np.ndim(operand):
         return operand
     if (array := np.asarray(operand)).dtype == object:
@@ -112,19 +112,19 @@ def lifted(operand: Any) -> Any:
     return array[..., np.newaxis]
 
 
-def _product(a: Any, b: Any) -> Stack:
+def _matmul(a: Any, b: Any) -> Stack:
     if np.ndim(a) == np.ndim(b) == 1:
         return np.sum(a * b)
     if not isinstance(b, Dual):
-        return a._linear(lambda x: lifted(b)[..., 0].T @ x)
+        return a._map_linear(lambda x: with_path_axis(b)[..., 0].T @ x)
     if isinstance(a, Dual) or np.ndim(b) > 1:
         raise NotPlainArithmetic("it multiplies by a matrix of operands")
-    return b._linear(lambda x: lifted(a)[..., 0] @ x)  # type: ignore[attr-defined]
+    return b._map_linear(lambda x: with_path_axis(a)[..., 0] @ x)  # type: ignore[attr-defined]
 
 
-def _flat(x: Stack) -> Stack:
+def _require_1d(x: Stack) -> Stack:
     if x.ndim != 1:
-        raise NotPlainArithmetic("it needs a flat array")
+        raise NotPlainArithmetic("it needs a one-dimensional array")
     return x
 
 
@@ -135,9 +135,9 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.zeros_like: lambda x: np.zeros(x.shape),
     np.ones_like: lambda x: np.ones(x.shape),
     np.full_like: lambda x, fill_value: np.full(x.shape, fill_value),
-    np.dot: _product,
-    np.diag: lambda x: DiagonalMatrix(_flat(x)),
-    np.roll: lambda x, shift: _flat(x)[np.roll(np.arange(len(x)), shift)],
-    np.cumsum: lambda x: _flat(1.0 * x)._linear(lambda a: np.cumsum(a, axis=0)),
+    np.dot: _matmul,
+    np.diag: lambda x: DiagonalMatrix(_require_1d(x)),
+    np.roll: lambda x, shift: _require_1d(x)[np.roll(np.arange(len(x)), shift)],
+    np.cumsum: lambda x: _require_1d(1.0 * x)._map_linear(lambda a: np.cumsum(a, axis=0)),
     np.linalg.norm: lambda x: np.sqrt(np.sum(x * x)),
 }
