@@ -107,6 +107,11 @@ def test_generated_functions_match_python_on_the_default_engine(body, role):
     compare(body, role, "auto")
 
 
+@pytest.mark.parametrize("role", ["diffusion", "integrand"])
+def test_an_error_that_is_caught_only_at_time_zero_is_not_missed(role):
+    compare("try:\n  return min(1 / t, 5)\n except ZeroDivisionError:\n  return 0", role, "auto")
+
+
 @settings(max_examples=25)
 @given(bodies)
 def test_generated_functions_match_python_when_the_paths_have_different_times(body):

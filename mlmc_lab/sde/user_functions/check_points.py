@@ -13,7 +13,7 @@ from mlmc_lab.sde.user_functions.plain_function import PlainFunction
 
 FastVersion = Callable[[np.ndarray, Any], Any]  # maps states and times to a row for each entry
 
-_MAX_POINTS = 256  # not counting those with extreme states
+_MAX_POINTS = 256  # not counting the few that `subsample` always keeps
 _MAX_STATE = 1e30  # a larger state has exploded, and a comparison there shows only rounding errors
 
 
@@ -31,11 +31,15 @@ class CheckPoints(NamedTuple):
         return cls(columns[:-1], columns[-1]).subsample(_MAX_POINTS)
 
     def subsample(self, count: int) -> "CheckPoints":
-        """Keep `count` random points, and also the extreme states, which reach rare branches."""
+        """Keep `count` random points, the earliest point, and the points with extreme states.
+
+        Extreme states reach rare branches. The initial point is recorded only once for all the
+        paths, and a function often treats it specially, for example to avoid dividing by t = 0.
+        """
         if len(self.times) <= count:
             return self
         chosen = np.random.default_rng(0).choice(len(self.times), count, replace=False)
-        return self._take(np.union1d(chosen, extremes(self.states)))
+        return self._take(np.union1d(chosen, [self.times.argmin(), *extremes(self.states)]))
 
     def with_finer_times(self) -> "CheckPoints":
         """Add the same states at times between the grid points, which finer levels will visit."""
