@@ -9,7 +9,7 @@ from mlmc_lab.estimators.run.results import Result
 
 
 def draw_indices(ax: Axes, result: Result) -> None:
-    """The first two directions. The samples of any further ones are added up."""
+    """Draw the first two directions. The samples are summed over any further directions."""
     i, j, *_ = *result.levels.T, np.zeros(len(result.levels), dtype=int)
     samples = np.zeros((j.max() + 1, i.max() + 1))
     np.add.at(samples, (j, i), result.samples)

@@ -1,12 +1,14 @@
-"""The standard pictures of a convergence test, a cost study, a run and a repeated-run check."""
+"""The standard pictures of a convergence test, a cost study, a run and an RMSE check."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import cycle
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from mlmc_lab import _checks
@@ -22,64 +24,137 @@ from mlmc_lab.estimators.studies.rmse import RmseCheck
 _LEVEL = r"level $\ell$"
 _EPS = r"tolerance $\varepsilon$"
 _CORRECTION = r"$P_\ell - P_{\ell-1}$"
+_Curves = list[tuple[Any, dict[str, Any]]]  # each report or cost study of a dict, with its style
 
 
 def plot(
-    *results: Report | CostStudy | Result | RmseCheck,
+    *results: Report | CostStudy | Result | RmseCheck | Mapping[Any, Report | CostStudy],
     panels: str | Sequence[str] | None = None,
-    alpha: float | None = None,
-    beta: float | None = None,
+    alpha: float | Sequence[float] | None = None,
+    beta: float | Sequence[float] | None = None,
     title: str | None = None,
 ) -> Figure:
-    """Draw results as a matplotlib figure, whose `axes` can be adjusted afterwards.
+    """Draw the standard figure of a convergence test, a cost study, a run or an RMSE check.
 
-    `plot(report)` shows the variances, means, kurtosis and telescoping check of each level, and
+    `plot(report)` shows the variances, means, kurtosis and telescoping check of each level.
     `plot(report, study)` shows Giles's four panels: variances, means, samples and cost.
 
+    To compare several estimators, give a dict of reports by name, a dict of cost studies by name,
+    or both. Each name gets one curve in each panel. The curves of reports start on level 1.
+
     Args:
-        results: at most one each of `Report`, `CostStudy`, `Result` and `RmseCheck`.
-        panels: up to four panels, by name. A report has "variances", "means", "kurtosis" and
-            "telescoping"; a cost study "samples" and "cost"; a result "samples" and "work";
-            a check "errors"; a result of `mimc` "indices".
-        alpha: a reference slope, drawn above the means; by default the fit is drawn.
-        beta: the same for the variances; by default the fit is drawn.
+        results: at most one each of `Report`, `CostStudy`, `Result` and `RmseCheck`. A dict can
+            take the place of the report or of the cost study.
+        panels: the names of up to four panels. A report has "variances", "means", "kurtosis" and
+            "telescoping", and a dict of reports has the first three of these. A cost study has
+            "samples" and "cost", and a dict of cost studies has "cost". A result has "samples"
+            and "work", a result of `mimc` has "indices", and an RMSE check has "errors".
+        alpha: a rate, or a list of rates. Each is drawn as a reference line ``h**alpha`` beside
+            the means. By default a single report shows its fitted rate, and a dict shows no line.
+        beta: the same as `alpha`, for the variances.
         title: a title for the whole figure.
+
+    Returns:
+        A matplotlib figure. You can adjust its `axes` afterwards.
+
+    Example:
+        >>> reports = {}
+        >>> for scheme in ("euler", "milstein"):
+        ...     problem = ml.Problem(ml.GBM(), ml.Call(1), scheme, engine="numpy")
+        ...     reports[scheme] = ml.convergence_test(problem, 4, 5000, seed=1)
+        >>> figure = ml.plot(reports["euler"], panels=["variances", "means"])
+        >>> [ax.get_ylabel() for ax in figure.axes]
+        ['variance', '|mean|']
+        >>> figure = ml.plot(reports, panels="variances", beta=[1, 2])
+        >>> [text.get_text() for text in figure.legends[0].get_texts()]
+        ['euler', 'milstein']
+
+    References:
+        Chapters 5 and 6. The four panels are those of Giles (2008), Multilevel Monte Carlo path
+        simulation.
     """
-    offered = _offered(results)
+    available = _available_panels(results)
     if panels is None:
-        panels = [name for name in _PRIORITY if name in offered][:4]
+        panels = [name for name in _PRIORITY if name in available][:4]
     listed = [panels] if isinstance(panels, str) else panels
-    names = [_checks.choice("each of panels", name, offered) for name in listed]
+    names = [_checks.choice("each of panels", name, available) for name in listed]
     if not 1 <= len(names) <= 4:
         raise ValueError(f"panels must name one to four panels, got {len(names)}")
-    figure, _ = make_panels(len(names))
+    rates = {"means": [_rates("alpha", alpha)], "variances": [_rates("beta", beta)]}
+    styles = _styles(results)
+    figure, _ = make_panels(len(names), height=3.7 if styles and len(names) < 4 else None)
     for ax, name in zip(figure.axes, names, strict=True):
-        draw, result = offered[name]
-        slope = {"means": alpha, "variances": beta}
-        draw(ax, result, *([slope[name]] if name in slope else []))
+        draw, result = available[name]
+        if isinstance(result, Mapping):
+            result = [(each, styles[key]) for key, each in result.items()]
+        draw(ax, result, *rates.get(name, []))
+    if styles:
+        handles = [Line2D([], [], label=str(key), **style) for key, style in styles.items()]
+        legend_below_panels(figure, handles=handles, ncols=min(len(handles), 4))
     if title is not None:
         figure.suptitle(title, fontsize=11)
     return figure
 
 
-def _offered(results: Sequence[Any]) -> dict[str, tuple[Any, Any]]:
-    kinds = [Result if isinstance(result, Result) else type(result) for result in results]
+def legend_below_panels(figure: Figure, **options: Any) -> None:
+    """Add one legend for all the panels. `options` are those of `Figure.legend`."""
+    figure.legend(loc="outside lower center", fontsize=9, frameon=False, **options)
+
+
+def format_tolerance(eps: float) -> str:
+    """A short label, such as "2.5e-4"."""
+    return np.format_float_scientific(eps, precision=2, trim="-", exp_digits=1)
+
+
+def _available_panels(results: Sequence[Any]) -> dict[str, tuple[Any, Any]]:
+    """For the name of each panel, the function that draws it and the result that it shows."""
+    kinds = [_kind(result) for result in results]
     if not kinds or len(set(kinds)) < len(kinds) or not set(kinds) <= set(_PANELS):
-        raise TypeError(
+        message = (
             "plot takes at most one each of Report, CostStudy, Result and RmseCheck; "
             f"got {', '.join(kind.__name__ for kind in kinds) or 'nothing'}"
-            + ". Several outputs have a report each: plot(reports[0])."
-            * (tuple in kinds)
         )
+        if tuple in kinds:
+            message += ". Several outputs have a report each: plot(reports[0])."
+        elif kinds.count(Report) > 1:
+            message += '. To compare reports, give a dict: plot({"a": first, "b": second}).'
+        raise TypeError(message)
     return {name: (draw, r) for r in results for name, draw in _panels_of(r).items()}
 
 
+def _kind(result: Any) -> type:
+    """The type of a result, or the type of the values of a dict."""
+    if not isinstance(result, Mapping):
+        return Result if isinstance(result, Result) else type(result)
+    kinds = {type(each) for each in result.values()}
+    if kinds not in ({Report}, {CostStudy}):
+        found = ", ".join(sorted(kind.__name__ for kind in kinds)) or "an empty dict"
+        raise TypeError(f"a dict must hold only reports or only cost studies; got {found}")
+    return kinds.pop()
+
+
 def _panels_of(result: Any) -> dict[str, Any]:
-    if isinstance(result, Result):
-        return {"indices": draw_indices} if result.levels.ndim > 1 else _PANELS[Result]
+    if isinstance(result, Mapping):
+        return _COMPARISON_PANELS[_kind(result)]
+    if isinstance(result, Result) and result.levels.ndim > 1:
+        return {"indices": draw_indices}
     if isinstance(result, CostStudy) and result.results[0].levels.ndim > 1:
         return {"cost": _cost}
-    return _PANELS[type(result)]
+    return _PANELS[_kind(result)]
+
+
+def _rates(name: str, given: Any) -> list[float]:
+    listed = [] if given is None else given if np.ndim(given) else [given]
+    return [_checks.number(name, rate) for rate in listed]
+
+
+def _styles(results: Sequence[Any]) -> dict[Any, dict[str, Any]]:
+    """A colour and a marker for each name in the dicts, so that the panels agree."""
+    names = dict.fromkeys(key for each in results if isinstance(each, Mapping) for key in each)
+    return {
+        name: {"color": colour, "marker": marker, "ms": 4}
+        for name, colour, marker in zip(names, cycle(COLOURS), cycle(MARKERS))
+    }
 
 
 def _against_level(ax: Axes, ylabel: str, scale: str = "log") -> None:
@@ -90,7 +165,7 @@ def _against_level(ax: Axes, ylabel: str, scale: str = "log") -> None:
 def _decay(
     ax: Axes, report: Report, values: np.ndarray, errors: np.ndarray, fine: np.ndarray, ylabel: str
 ) -> None:
-    """Sizes on a log scale. Negative values get a hollow marker, and zeros one on the axis."""
+    """Draw absolute values on a log scale. Negative values and zeros get hollow markers."""
     levels, sizes = report.levels[1:], np.abs(values[1:])
     seen = np.abs(np.concatenate([values, fine]))
     floor = seen[seen > 0].min() / 4 if seen.any() else 1e-16
@@ -107,47 +182,52 @@ def _decay(
     _against_level(ax, ylabel)
 
 
-def _slope(
-    ax: Axes, report: Report, sizes: np.ndarray, errors: np.ndarray, name: str, given: float | None
-) -> None:
-    """The fit runs through the levels that it was fitted to, and a given slope above the data."""
-    rate = report.rates[name].value if given is None else _checks.number(name, given)
+def _rate_line(ax: Axes, report: Report, name: str, given: float | None, lift: float = 2.5) -> None:
+    """Draw the fit of the rate `name`, or a `given` rate at `lift` times the height of the data."""
+    rate = report.rates[name].value if given is None else given
+    sizes, errors = report.variances, report.variance_errors
+    if name == "alpha":  # a mean below its standard error is noise
+        sizes, errors = np.maximum(abs(report.means), report.mean_errors), report.mean_errors
     fitted, M = np.array(report.fitted_levels), float(report.refinement)
     if np.isfinite(rate) and np.all(sizes[fitted] > 0):
         weights = fit_weights(errors[fitted] / sizes[fitted])
         constant = np.exp(np.average(np.log(sizes[fitted] * M ** (rate * fitted)), weights=weights))
-        if given is None:  # its ends stick out, or a good fit would hide among its data
+        if given is None:  # extend the line at both ends, or the data would hide a good fit
             x, label = np.array([fitted[0] - 0.5, fitted[-1] + 0.5]), f"fit, $h^{{{rate:.2f}}}$"
         else:
-            x, label, constant = report.levels[1:], f"$h^{{{rate:g}}}$", 2.5 * constant
+            x, label, constant = report.levels[1:], f"$h^{{{rate:g}}}$", lift * constant
         reference_slope(ax, x, constant * M ** (-rate * x[0]), -rate, label, base=M)
-    _legend_below(ax, report.levels[-1] / 2)
 
 
-def _legend_below(ax: Axes, reach: float) -> None:
-    """Put the legend at the lower left, and lower the axis until it is clear of the curves."""
-    share = 0.06 + 0.08 * len(ax.legend(loc="lower left").get_texts())  # of the panel's height
+def _rate_lines(ax: Axes, report: Report, name: str, given: list[float]) -> None:
+    for rate in [*given] or [None]:
+        _rate_line(ax, report, name, rate)
+    _legend_under_curves(ax, report.levels[-1] / 2)
+
+
+def _legend_under_curves(ax: Axes, right: float) -> None:
+    """Put the legend at the lower left. Extend the y axis until no point up to `right` is in it."""
+    height = 0.06 + 0.08 * len(ax.legend(loc="lower left").get_texts())  # a fraction of the panel
     x, y = np.concatenate([np.asarray(line.get_xydata()) for line in ax.lines]).T
     low, high = ax.get_ylim()
-    lowest = np.min(y, where=(x <= reach) & (y > 0), initial=high)
-    flat = low > high / 30  # a narrow range would pass noise off as a trend
-    ax.set_ylim(min(low / 10 if flat else low, high * (lowest / high) ** (1 / (1 - share))), high)
+    lowest = np.min(y, where=(x <= right) & (y > 0), initial=high)
+    flat = low > high / 30  # in a narrow range, noise would look like a trend
+    ax.set_ylim(min(low / 10 if flat else low, high * (lowest / high) ** (1 / (1 - height))), high)
 
 
-def _variances(ax: Axes, report: Report, beta: float | None) -> None:
+def _variances(ax: Axes, report: Report, betas: list[float]) -> None:
     _decay(ax, report, report.variances, report.variance_errors, report.fine_variances, "variance")
-    _slope(ax, report, report.variances, report.variance_errors, "beta", beta)
+    _rate_lines(ax, report, "beta", betas)
 
 
-def _means(ax: Axes, report: Report, alpha: float | None) -> None:
+def _means(ax: Axes, report: Report, alphas: list[float]) -> None:
     _decay(ax, report, report.means, report.mean_errors, report.fine_means, "|mean|")
-    sizes = np.maximum(abs(report.means), report.mean_errors)
-    _slope(ax, report, sizes, report.mean_errors, "alpha", alpha)
+    _rate_lines(ax, report, "alpha", alphas)
 
 
 def _kurtosis(ax: Axes, report: Report) -> None:
     ax.plot(report.levels[1:], np.maximum(report.kurtosis[1:], 1), "o-", label=_CORRECTION)
-    ax.axhline(3, color="0.4", ls="--", lw=1.1, label="normal law")
+    ax.axhline(3, color="0.4", ls="--", lw=1.1, label="normal distribution")
     _against_level(ax, "kurtosis")
     ax.set_ylim(0.8, max(150, 2 * report.kurtosis[1:].max()))
     ax.legend()
@@ -163,13 +243,9 @@ def _telescoping(ax: Axes, report: Report) -> None:
     ax.legend(loc="lower right" if gaps[-2:].max() > 4 else "upper right")
 
 
-def _tolerance(eps: float) -> str:
-    return np.format_float_scientific(eps, precision=2, trim="-", exp_digits=1)
-
-
 def _study_samples(ax: Axes, study: CostStudy) -> None:
     for k, marker in zip(np.argsort(study.eps), cycle(MARKERS)):
-        result, label = study.results[k], rf"$\varepsilon$ = {_tolerance(study.eps[k])}"
+        result, label = study.results[k], rf"$\varepsilon$ = {format_tolerance(study.eps[k])}"
         ax.plot(result.levels, result.samples, marker=marker, ms=4, label=label)
     _against_level(ax, r"samples $N_\ell$")
     low, high = ax.get_ylim()
@@ -186,7 +262,7 @@ def _cost(ax: Axes, study: CostStudy) -> None:
     ax.set(xlabel=_EPS, ylabel=r"$\varepsilon^2 \times$ cost")
     both = np.concatenate([standard, multilevel])
     ax.set_ylim(both.min() / 2, both.max() * max(4, (both.max() / both.min()) ** 0.35))
-    ticks_at(ax, eps, map(_tolerance, eps))
+    ticks_at(ax, eps, map(format_tolerance, eps))
     ax.legend(loc="upper right")
 
 
@@ -197,7 +273,7 @@ def _run_samples(ax: Axes, result: Result) -> None:
 
 def _work(ax: Axes, result: Result) -> None:
     ax.bar(result.levels, 100 * result.samples * result.costs / result.cost)
-    _against_level(ax, "share of the cost (%)", "linear")
+    _against_level(ax, "% of the cost", "linear")
 
 
 def _errors(ax: Axes, check: RmseCheck) -> None:
@@ -207,11 +283,52 @@ def _errors(ax: Axes, check: RmseCheck) -> None:
     ax.axvspan(-1, 1, color="0.9", zorder=0, label=r"within $\varepsilon$")
     ax.axvline(scaled.mean(), color=COLOURS[1], ls="--", label="mean error: the bias")
     ratio = f"{check.rmse / check.eps:.2f} $\\pm$ {check.rmse_error / check.eps:.2f}"
-    ax.set_title(rf"RMSE = ({ratio}) $\varepsilon$, for $\varepsilon$ = {_tolerance(check.eps)}")
+    eps = format_tolerance(check.eps)
+    ax.set_title(rf"RMSE = ({ratio}) $\varepsilon$, for $\varepsilon$ = {eps}")
     ax.set(xlabel=r"(estimate $-$ exact) / $\varepsilon$", ylabel="runs")
     ax.legend(loc="upper right")
 
 
+def _compare_decay(ax: Axes, curves: _Curves, rates: list[float], *, name: str) -> None:
+    """Draw the variances of several reports if `name` is "beta", and their means if "alpha"."""
+    heights = []
+    for report, style in curves:
+        values = report.variances if name == "beta" else abs(report.means)
+        errors = report.variance_errors if name == "beta" else report.mean_errors
+        shown = np.where(values > 0, values, np.nan)  # a log axis has no zero
+        ax.errorbar(report.levels[1:], shown[1:], 2 * errors[1:], **style)
+        heights.append(values[-1])
+    _against_level(ax, r"variance $V_\ell$" if name == "beta" else r"mean $|m_\ell|$")
+    # A line goes beside the curve with the nearest rate: above the top curve, and below any other.
+    for rate in rates:
+        k = np.argmin([abs(report.rates[name].value - rate) for report, _ in curves])
+        _rate_line(ax, curves[k][0], name, rate, 2.5 if heights[k] == max(heights) else 1 / 2.5)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend()
+
+
+def _compare_kurtosis(ax: Axes, curves: _Curves) -> None:
+    for report, style in curves:
+        ax.plot(report.levels[1:], np.maximum(report.kurtosis[1:], 1), **style)
+    _against_level(ax, "kurtosis")
+
+
+def _compare_costs(ax: Axes, curves: _Curves) -> None:
+    for study, style in curves:
+        order = np.argsort(study.eps)
+        ax.loglog(study.eps[order], (study.eps**2 * study.costs)[order], **style)
+    ax.set(xlabel=_EPS, ylabel=r"$\varepsilon^2 \times$ cost (one run)")
+    ticks_at(ax, np.unique(np.concatenate([study.eps for study, _ in curves])))
+
+
+_COMPARISON_PANELS: dict[type, dict[str, Any]] = {
+    Report: {
+        "variances": partial(_compare_decay, name="beta"),
+        "means": partial(_compare_decay, name="alpha"),
+        "kurtosis": _compare_kurtosis,
+    },
+    CostStudy: {"cost": _compare_costs},
+}
 _PANELS: dict[type, dict[str, Any]] = {
     Report: {
         "variances": _variances,

@@ -172,3 +172,60 @@ def test_the_legend_is_clear_of_corrections_that_drop_at_once():
     for ax in figure.axes[:2]:
         points = ax.transData.transform(np.concatenate([line.get_xydata() for line in ax.lines]))
         assert not ax.get_legend().get_window_extent().count_contains(points)
+
+
+@pytest.fixture(scope="module")
+def compared():
+    problems = {
+        scheme: ml.Problem(ml.GBM(), ml.Call(1), scheme, engine="numpy")
+        for scheme in ("euler", "milstein")
+    }
+    reports = {name: ml.convergence_test(p, 4, 5000, seed=1) for name, p in problems.items()}
+    return reports, {"milstein": ml.cost_study(problems["milstein"], [2e-3, 8e-3, 4e-3], seed=1)}
+
+
+def test_a_dict_of_reports_has_a_curve_for_each_name_in_each_panel(compared):
+    reports, _ = compared
+    figure = ml.plot(reports)
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == list(reports)
+    for ax, quantity in zip(figure.axes, ["variances", "means", "kurtosis"], strict=True):
+        for line, report in zip(ax.lines, reports.values(), strict=True):
+            assert list(line.get_xdata()) == [1, 2, 3, 4]
+            assert list(line.get_ydata()) == list(abs(getattr(report, quantity))[1:])
+    figure.narrow().canvas.draw()
+
+
+def test_a_name_has_one_colour_in_the_reports_the_studies_and_the_legend(compared):
+    figure = ml.plot(*compared, panels=["variances", "cost"])
+    (_, variances), (cost,) = (ax.lines for ax in figure.axes)
+    lines = variances, cost, figure.legends[0].legend_handles[1]
+    assert {line.get_color() for line in lines} == {COLOURS[1]}
+    study = compared[1]["milstein"]
+    expected = sorted(zip(study.eps, study.eps**2 * study.costs, strict=True))
+    assert np.array_equal(cost.get_xydata(), expected)
+
+
+def test_each_reference_line_goes_beside_the_report_with_the_nearest_rate(compared):
+    (ax,) = ml.plot(compared[0], panels="variances", beta=[2, 1]).axes
+    euler, milstein, second, first = (line.get_ydata()[-1] for line in ax.lines)
+    assert (first / euler, milstein / second) == pytest.approx((2.5, 2.5), rel=0.2)
+
+
+def test_corrections_that_are_all_zero_can_be_compared(compared):
+    def exact(level, n, rng):
+        return (rng.normal(size=n),) * 2
+
+    zero = ml.convergence_test(exact, 4, 100, seed=1, warn=False)
+    render(ml.plot(compared[0] | {"exact": zero}, alpha=1, beta=[1, 2]))
+
+
+def test_what_cannot_be_compared_is_explained(compared):
+    reports, studies = compared
+    for results, message in [
+        ([{}], "an empty dict"),
+        ([reports | studies], "got CostStudy, Report"),
+        (reports.values(), "give a dict"),
+        ([reports, reports["euler"]], "at most one each"),
+    ]:
+        with pytest.raises(TypeError, match=message):
+            ml.plot(*results)
