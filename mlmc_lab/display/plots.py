@@ -90,15 +90,12 @@ def plot(
         draw(ax, result, *rates.get(name, []))
     if styles:
         handles = [Line2D([], [], label=str(key), **style) for key, style in styles.items()]
-        legend_below_panels(figure, handles=handles, ncols=min(len(handles), 4))
+        figure.legend(
+            handles=handles, loc="outside lower center", ncols=4, fontsize=9, frameon=False
+        )
     if title is not None:
         figure.suptitle(title, fontsize=11)
     return figure
-
-
-def legend_below_panels(figure: Figure, **options: Any) -> None:
-    """Add one legend for all the panels. `options` are those of `Figure.legend`."""
-    figure.legend(loc="outside lower center", fontsize=9, frameon=False, **options)
 
 
 def format_tolerance(eps: float) -> str:
@@ -200,8 +197,10 @@ def _rate_line(ax: Axes, report: Report, name: str, given: float | None, lift: f
 
 
 def _rate_lines(ax: Axes, report: Report, name: str, given: list[float]) -> None:
-    for rate in [*given] or [None]:
+    for rate in given:
         _rate_line(ax, report, name, rate)
+    if not given:
+        _rate_line(ax, report, name, None)
     _legend_under_curves(ax, report.levels[-1] / 2)
 
 

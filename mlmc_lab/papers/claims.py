@@ -1,8 +1,8 @@
 """A claim beside our measurement, with a verdict that follows from the numbers.
 
-A claim allows a band of values. It "agrees" if our value lies inside the band, error bar and all,
-and "differs" if it lies outside, error bar and all. Anything else is "unclear", so noise can never
-earn agreement.
+A claim allows a band of values. It "agrees" if our value and its error bar lie inside the band,
+and it "differs" if they lie outside the band. Otherwise it is "unclear". So a noisy measurement
+can never be counted as agreement.
 """
 
 import math
@@ -11,16 +11,16 @@ from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, NamedTuple, Self, get_args
 
+import mlmc_lab as ml
 from mlmc_lab import _checks
 from mlmc_lab._tables import Table, Tabular
-from mlmc_lab.estimators.rates import Rate
 
-# What counts as agreement is fixed here, once for all papers, and not claim by claim.
-STANDARD_ERRORS = 3.0  # outside the band, before a claim differs
-MARGIN = 2.0  # standard errors inside the band, before it agrees
-RATE_SLACK = 0.15  # an asymptotic exponent, fitted over finitely many levels
-ROUGH_FACTOR = 1.5  # a figure that the paper gives as "about"
-RESOLUTION = 0.1  # of its size: how closely an exact value must be pinned down to agree
+# The same rules decide the verdict of every claim.
+STANDARD_ERRORS = 3.0  # a claim differs if our value is this far outside the band
+MARGIN = 2.0  # a claim agrees if our value is this many standard errors inside the band
+RATE_SLACK = 0.15  # a rate is a limit, so a fit over a few levels may miss it by this much
+ROUGH_FACTOR = 1.5  # "about x" allows anything from x / 1.5 to 1.5 x
+RESOLUTION = 0.1  # to agree with an exact value, our error bar must lie within this fraction of it
 
 Kind = Literal["value", "rate", "rate at least", "rate at most", "about", "at least", "at most"]
 VERDICTS = ("agrees", "unclear", "differs")
@@ -30,7 +30,7 @@ TALLIES = {
     "own": "Our own predictions",
 }
 _SIGNS = {"at least": "≥ ", "at most": "≤ ", "about": "about "}
-# Translucent, for light and dark pages alike. The verdict's sign says the same without colour.
+# The tints are translucent, to suit light and dark pages. "?" and "!" say the same without colour.
 _TINTS = {"agrees": "", "unclear": "rgba(128,128,128,0.14)", "differs": "rgba(230,120,0,0.28)"}
 _SHOWN = {"agrees": "agrees", "unclear": "unclear?", "differs": "differs!"}
 
@@ -43,17 +43,17 @@ class Origin(NamedTuple):
 
 
 def source(place: str) -> Origin:
-    """One of the five sources says so, at a place such as "Avikainen (2008), Theorem 3"."""
+    """A claim of one of the five sources, at a place such as "Avikainen (2008), Theorem 3"."""
     return Origin("source", place)
 
 
 def other(place: str) -> Origin:
-    """Another publication says so, at this place."""
+    """A claim of a publication that is not one of the five sources."""
     return Origin("other", place)
 
 
 def own(place: str) -> Origin:
-    """This book predicts it, at a place such as "Lemma 15.1"."""
+    """A prediction of this book, at a place such as "Lemma 15.1"."""
     return Origin("own", f"this book, {place}")
 
 
@@ -72,8 +72,8 @@ class Claim:
         chapter: the number of the chapter that discusses it.
         note: why they differ, where they do.
         origin: who claims it, and where.
-        scale: for a "value", the size that a difference would matter against. By default it is
-            the claimed value, so a claim of zero needs one.
+        scale: for a "value", the size of which `RESOLUTION` is a fraction. By default it is the
+            claimed value, so a claim of zero needs a scale.
         edited: the settings of the experiment that the reader has changed.
     """
 
@@ -97,7 +97,7 @@ class Claim:
         cls,
         statement: str,
         paper: float,
-        ours: Rate,
+        ours: ml.Rate,
         chapter: int,
         note: str = "",
         *,
@@ -116,8 +116,8 @@ class Claim:
         if max(low - self.ours, self.ours - high) > STANDARD_ERRORS * self.error:
             return "differs"
         if self.kind == "value":  # no error bar fits inside a single point
-            reach = RESOLUTION * abs(self.paper if self.scale is None else self.scale)
-            low, high = self.paper - reach, self.paper + reach
+            width = RESOLUTION * abs(self.paper if self.scale is None else self.scale)
+            low, high = self.paper - width, self.paper + width
         inside = min(self.ours - low, high - self.ours) >= MARGIN * self.error
         return "agrees" if inside else "unclear"
 
@@ -130,10 +130,11 @@ class Claim:
         return low, math.inf if self.kind.endswith("at least") else x + slack
 
     def _cells(self) -> tuple[str, str]:
+        """The claimed value and our value, as the table prints them."""
         if not self.error or not math.isfinite(self.ours + self.error):
             ours = _number(self.ours, 3) + (f" ± {self.error:.2g}" if self.error else "")
         elif self.kind.startswith("rate"):
-            ours = str(Rate(self.ours, self.error))
+            ours = str(ml.Rate(self.ours, self.error))
         else:
             decimals = max(1 - math.floor(math.log10(self.error)), 0)  # two digits of the error
             ours = f"{self.ours:,.{decimals}f} ± {self.error:,.{decimals}f}"
@@ -147,13 +148,27 @@ def _number(value: float, digits: int) -> str:
 
 
 class Claims(Tabular, tuple[Claim, ...]):
-    """Claims that print as a table for each tally."""
+    """A tuple of claims. It prints a table for each tally: "source", "other" and "own".
+
+    Use `+` to join the claims of several experiments.
+
+    Args:
+        iterable: the claims.
+    """
 
     def __add__(self, other: Iterable[Claim]) -> Self:  # type: ignore[override]
         return type(self)([*self, *other])
 
     def select(self, *, tally: str | None = None, verdict: str | None = None) -> Self:
-        """Those in one of the `TALLIES`, or with one of the `VERDICTS`, or both."""
+        """Select some of the claims.
+
+        Args:
+            tally: keep only the claims of this tally: "source", "other" or "own".
+            verdict: keep only the claims with this verdict: "agrees", "unclear" or "differs".
+
+        Returns:
+            The claims that meet both conditions.
+        """
         tallies = TALLIES if tally is None else [_checks.choice("tally", tally, TALLIES)]
         verdicts = VERDICTS if verdict is None else [_checks.choice("verdict", verdict, VERDICTS)]
         return type(self)(c for c in self if c.origin.tally in tallies and c.verdict in verdicts)
@@ -163,7 +178,7 @@ class Claims(Tabular, tuple[Claim, ...]):
         return [claims.as_table() for claims in tallies] or [Table("No claims.", {})]
 
     def as_table(self) -> Table:
-        """For claims that are all in one tally."""
+        """One table. The claims must all be in the same tally."""
         cells, verdicts = [claim._cells() for claim in self], [claim.verdict for claim in self]
         counts = Counter(verdicts)
         tally = ", ".join(f"{v}: {counts[v]}" for v in VERDICTS if counts[v])
@@ -183,7 +198,7 @@ class Claims(Tabular, tuple[Claim, ...]):
         )
 
     def _notes(self) -> list[str]:
-        """Mostly the reasons for differences, which were found for the book's settings alone."""
+        """The notes under the table. A claim's own note holds only for the book's settings."""
         noted: dict[str, list[str]] = {}
         for claim in self:
             if claim.note and claim.verdict != "agrees" and not claim.edited:

@@ -18,7 +18,7 @@ _NO_EFFECT = ("cli", "course", "display")  # the parts of the package that no ex
 
 @dataclass(frozen=True)
 class Outcome:
-    """What an experiment found.
+    """The result of an experiment.
 
     Attributes:
         claims: the paper's claims beside our measurements.
@@ -38,13 +38,13 @@ class Experiment:
     """`experiment()` runs at the book's size, and `experiment(full=True)` at the paper's.
 
     Its settings, such as the problem, the levels and the tolerances, are the keyword arguments of
-    `run`, whose defaults are those of the scoreboard. A chapter states them again, for the reader
-    to edit. Until they are edited both need the same outcome, so it is kept on disk until the code
-    behind it changes. `fresh=True` computes it again regardless.
+    `run`. Their defaults are those of the scoreboard. A chapter states the settings again, so that
+    the reader can edit them. The outcome for the default settings is kept on disk until the code
+    changes, and the chapter and the scoreboard both use it. `fresh=True` computes it again.
     """
 
     run: Callable[..., Outcome]
-    seconds: float  # roughly, on two cores: the weights from which a run's time is forecast
+    seconds: float  # roughly, on two cores; used to predict the time left
     full_seconds: float
 
     @property
@@ -53,18 +53,18 @@ class Experiment:
         return dict(self.run.__kwdefaults__ or {})
 
     def __call__(self, full: bool = False, *, fresh: bool = False, **settings: Any) -> Outcome:
-        usual = self.settings
-        if unknown := settings.keys() - usual.keys():
-            known = ", ".join(usual) or "none"
+        defaults = self.settings
+        if unknown := settings.keys() - defaults.keys():
+            known = ", ".join(defaults) or "none"
             raise TypeError(f"{self.run.__name__} has no setting {min(unknown)!r}. It has: {known}")
-        edited = tuple(name for name in settings if not _same(settings[name], usual[name]))
+        edited = tuple(name for name in settings if not _same(settings[name], defaults[name]))
         if not edited:
-            return self._kept(full, fresh)
+            return self._cached(full, fresh)
         outcome = self.run(full, **settings)
         claims = Claims(replace(claim, edited=edited) for claim in outcome.claims)
         return replace(outcome, claims=claims, edited=edited)
 
-    def _kept(self, full: bool, fresh: bool) -> Outcome:
+    def _cached(self, full: bool, fresh: bool) -> Outcome:
         name = f"{self.run.__module__}.{self.run.__name__}{'.full' if full else ''}.pickle"
         path, version = cache_folder() / name, _version(self.run.__module__.split(".")[2:3])
         if not fresh:
@@ -77,7 +77,7 @@ class Experiment:
 
 
 def _same(a: Any, b: Any) -> bool:
-    """Equality that does not mind whether numbers come in a list, a tuple or an array."""
+    """Whether two settings are equal. A list, a tuple and an array of the same numbers are."""
     if isinstance(a, dict) and isinstance(b, dict):
         return _same(list(a.items()), list(b.items()))
     listed = [isinstance(x, list | tuple | range) or getattr(x, "ndim", 0) > 0 for x in (a, b)]
@@ -89,18 +89,19 @@ def _same(a: Any, b: Any) -> bool:
 
 
 def _version(paper: list[str]) -> bytes:
-    """A digest of all that an outcome can depend on: everything but the other papers."""
-    own = {"claims", "experiments", "published_tables", *paper}
+    """A digest of the code that an outcome can depend on. It leaves out the other papers."""
 
     def has_effect(path: Path) -> bool:
         folder, *rest = path.with_suffix("").parts
-        return rest[0] in own if folder == "papers" else folder not in _NO_EFFECT
+        if folder == "papers":  # the files that all papers share, and this paper's own folder
+            return len(rest) == 1 or rest[0] in paper
+        return folder not in _NO_EFFECT
 
     return source_digest(Path(__file__).parents[1], has_effect).encode()
 
 
 def experiment(seconds: float, full_seconds: float) -> Callable[[Any], Experiment]:
-    """Mark a function `(full: bool, *, setting=usual, ...) -> Outcome` as an experiment."""
+    """Mark a function `(full: bool, *, setting=default, ...) -> Outcome` as an experiment."""
     return functools.partial(Experiment, seconds=seconds, full_seconds=full_seconds)
 
 

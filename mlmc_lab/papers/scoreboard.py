@@ -1,4 +1,4 @@
-"""Every claim that the book tests, gathered."""
+"""Run the experiments of each source, and collect all their claims."""
 
 from collections.abc import Iterable
 from contextlib import closing
@@ -43,7 +43,11 @@ class Scoreboard(Tabular):
 
 
 class Linked(Claims):
-    """Claims whose tables lead to the chapters."""
+    """Claims whose tables have a further column, with a link to each claim's chapter.
+
+    Args:
+        iterable: the claims.
+    """
 
     def as_table(self) -> Table:
         table = super().as_table()
@@ -55,7 +59,11 @@ class Linked(Claims):
 
 
 class Totals(Tabular):
-    """How many claims of each tally have each verdict."""
+    """A table of how many claims of each tally have each verdict.
+
+    Args:
+        claims: the claims to count.
+    """
 
     def __init__(self, claims: Claims) -> None:
         self.claims = claims
@@ -69,7 +77,14 @@ class Totals(Tabular):
 
 
 def gather(boards: Iterable[Scoreboard]) -> Linked:
-    """The claims on all the `boards`, in the order of the chapters."""
+    """Collect the claims of several scoreboards.
+
+    Args:
+        boards: the scoreboards, as returned by `scoreboard`.
+
+    Returns:
+        All their claims, in the order of the chapters.
+    """
     claims = (claim for board in boards for outcome in board.outcomes for claim in outcome.claims)
     return Linked(sorted(claims, key=lambda claim: claim.chapter))
 
@@ -84,6 +99,10 @@ def scoreboard(
         full: use the paper's own sample counts, and 100 repetitions.
         fresh: compute every outcome again.
         progress: whether to show a progress bar, which estimates the time left.
+
+    Returns:
+        A scoreboard, which prints as tables. It has the `outcomes` of the experiments, and all
+        their `claims`.
     """
     paper, outcomes = find_paper(name), []
     seconds = forecast([paper], full)
@@ -95,6 +114,6 @@ def scoreboard(
 
 
 def _chapter_link(chapter: int) -> str:
-    """The chapter beside the notebook that is running, as a notebook or as a built page."""
+    """A link to the chapter in the current folder: to its page if the site is being built."""
     suffix = ".html" if _mode.building_site() else ".ipynb"
     return next((path.stem + suffix for path in Path().glob(f"{chapter:02}-*.ipynb")), "")

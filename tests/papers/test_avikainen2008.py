@@ -6,7 +6,7 @@ from scipy import stats
 
 import mlmc_lab as ml
 from mlmc_lab.papers import avikainen2008 as paper
-from mlmc_lab.papers.avikainen2008.indicators import end_points, peak_density
+from mlmc_lab.papers.avikainen2008.indicators import end_points, indicator_bound, peak_density
 
 MODEL = ml.GBM(s0=1.5, r=0.1, sigma=0.3, T=2)
 small = st.integers(-3, 3)  # so that ties with the strike are common
@@ -23,13 +23,13 @@ def test_disagreement_is_the_mean_difference_of_indicators(pairs, strike):
 def test_reflection_attains_the_bound_up_to_a_known_constant(p):
     x = (np.arange(100_000) + 0.5) / 200_000  # a density of 2
     x_hat = np.where(abs(x - 0.25) < 0.01, 0.5 - x, x)
-    share = paper.disagreement(x, x_hat, 0.25) / paper.indicator_bound(x, x_hat, p, 2)
+    share = paper.disagreement(x, x_hat, 0.25) / indicator_bound(x, x_hat, p, 2)
     assert share == pytest.approx((p + 1) ** (1 / (p + 1)) / 3, rel=1e-4)
 
 
 def test_bound_survives_high_powers_and_no_error():
-    assert paper.indicator_bound([0], [1e-9], 99, 1) == pytest.approx(3 * 1e-9**0.99)
-    assert paper.indicator_bound([1], [1], 2, 1) == 0
+    assert indicator_bound([0], [1e-9], 99, 1) == pytest.approx(3 * 1e-9**0.99)
+    assert indicator_bound([1], [1], 2, 1) == 0
 
 
 def test_peak_density_is_the_largest_value_of_the_lognormal_density():

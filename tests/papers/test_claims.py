@@ -183,3 +183,14 @@ def test_no_experiment_is_left_off_the_scoreboard(name):
     )
     defined = {e for m in modules for e in vars(m).values() if isinstance(e, Experiment)}
     assert defined == set(package.PAPER.experiments)
+
+
+def test_a_cached_outcome_depends_on_the_shared_files_and_on_its_own_paper(tmp_path, monkeypatch):
+    needed = ["papers/statistics.py", "papers/tables.json", "papers/a/x.py", "sde/stepping/x.py"]
+    needed += ["__init__.py", "applications/x.py", "estimators/run/x.py", "sampling/x.py"]
+    monkeypatch.setattr(experiments, "__file__", str(tmp_path / "papers" / "experiments.py"))
+    for name in [*needed, "papers/b/x.py", "course/x.py", "display/x.py", "cli.py"]:
+        before = experiments._version(["a"])
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text("changed")
+        assert (experiments._version(["a"]) != before) == (name in needed), name

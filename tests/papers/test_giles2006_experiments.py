@@ -52,7 +52,7 @@ def test_the_published_saving_follows_from_our_variances(name, finest):
 def verdicts(name, samples, **changes):
     problem = replace(ml.catalogue[name], engine="numpy", **changes)
     report = ml.convergence_test(problem, 2, samples, seed=1, warn=False)
-    return [claim.verdict for claim in compare(name, "", report, None, 6)]
+    return [claim.verdict for claim in compare(name, "", report, 6)]
 
 
 def test_a_wrong_estimator_differs_from_the_table():
@@ -67,7 +67,7 @@ def test_few_samples_earn_no_agreement():
 def test_the_floor_under_a_published_variance_is_read_as_zero():
     name = "gbm-digital-milstein"
     assert Published.load(name).variances[0] == 0
-    assert [c.verdict for c in compare(name, "", measured(name), None, 7)] == ["agrees"] * 2
+    assert [c.verdict for c in compare(name, "", measured(name), 7)] == ["agrees"] * 2
 
 
 def test_bad_input_is_refused():
@@ -130,12 +130,6 @@ def test_strong_order(scheme, order):
     errors = np.array([milstein.strong_error(scheme, n, 4000, rng) for n in steps])
     rate = ml.fit_rate(1 / steps, *errors.T)
     assert abs(rate.value - order) < 0.02 + 4 * rate.error
-
-
-def test_cost_exponent_of_a_power_law():
-    eps = np.array(milstein.TOLERANCES)
-    study = SimpleNamespace(eps=eps, costs=3 * eps**-2.5)
-    assert milstein.cost_exponent(study).value == pytest.approx(2.5)
 
 
 def test_coarse_steps_are_counted_above_level_zero_only():

@@ -43,7 +43,7 @@ def test_lemma_3_reversal_negates_the_area(pieces):
 @quick
 @given(level=st.integers(1, 5), seed=seeds)
 def test_lemmas_1_and_4_at_the_final_time(areas, level, seed):
-    assert identities.twin_defect(areas, level, 8, np.random.default_rng(seed)) < 1e-12
+    assert identities.antithetic_defect(areas, level, 8, np.random.default_rng(seed)) < 1e-12
 
 
 def follow(steps):
@@ -84,7 +84,9 @@ def test_equations_17_and_18_as_printed(level):
 
 @pytest.mark.parametrize(("areas", "level"), [("none", 3), *(("subsampled", l) for l in (1, 2, 3))])
 def test_fine_less_coarse_has_its_exact_variance(areas, level):
-    problem = paper.clark_cameron(lambda x: x[1], areas=areas, coupling="standard", engine="numpy")
+    problem = setting.clark_cameron(
+        lambda x: x[1], areas=areas, coupling="standard", engine="numpy"
+    )
     squares = np.subtract(*problem(level, 40_000, np.random.default_rng(1))) ** 2
     coarse, fine = (1 / problem.cost(l) for l in (level - 1, level))  # the spacing of the samples
     assert abs(squares.mean() - (coarse - fine) / 4) < 4 * squares.std() / 200
@@ -102,7 +104,7 @@ def test_area_and_cut_does_not_telescope():
 
 
 def test_one_cut_telescopes():
-    problem = paper.clark_cameron(ml.DownAndOut(1, 0.1), estimator="midpoint", engine="numpy")
+    problem = setting.clark_cameron(ml.DownAndOut(1, 0.1), estimator="midpoint", engine="numpy")
     gap, error = telescoping.midpoint_gap(2, 4, 1, problem=problem, size=50_000)
     assert 0 < abs(gap) < 4 * error
 
@@ -122,17 +124,12 @@ def test_a_level_that_cannot_be_drawn_is_refused(level):
         paper.draw_coarse_step(level)
 
 
-def test_cost_exponent():
-    eps = np.array(paper.TOLERANCES)
-    assert setting.cost_exponent(eps, 7 * eps**-2.5) == pytest.approx((2.5, 0), abs=1e-6)
-
-
 def test_a_saving_is_read_at_the_tightest_tolerance_with_an_error_from_its_scatter():
     def claim(savings):
         study = SimpleNamespace(eps=eps, savings=savings, baseline="standard Milstein")
         return setting.saving_claim("Call", 500, "about", study, 10)
 
-    eps = np.array(paper.TOLERANCES[::-1])
+    eps = np.array(setting.TOLERANCES[::-1])
     smooth, jumpy = claim(0.05 / eps), claim(0.05 / eps * [2, 0.5, 1, 0.5, 2])
     assert (smooth.ours, jumpy.ours) == pytest.approx((500, 500))
     assert (smooth.verdict, jumpy.verdict) == ("agrees", "unclear")
@@ -143,7 +140,11 @@ def test_a_saving_is_read_at_the_tightest_tolerance_with_an_error_from_its_scatt
     [
         (paper.call, {"tolerances": [1e-2, 2e-2]}, "three tolerances"),
         (paper.condition_3, {"levels": 1}, "at least 2"),
-        (paper.condition_3, {"problem": telescoping.barrier_problem("best")}, "'midpoint'"),
+        (
+            paper.condition_3,
+            {"problem": setting.clark_cameron(ml.DownAndOut(1, 0.1))},
+            "'midpoint'",
+        ),
     ],
 )
 def test_settings_that_cannot_be_measured_are_refused(experiment, settings, words):

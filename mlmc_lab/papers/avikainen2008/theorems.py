@@ -1,4 +1,4 @@
-"""The talk's Theorems 2 to 5, measured on geometric Brownian motion against its exact solution."""
+"""Avikainen's Theorems 2 to 5, measured on geometric Brownian motion against its exact solution."""
 
 import math
 from collections.abc import Sequence
@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+import mlmc_lab as ml
 from mlmc_lab import _checks
-from mlmc_lab.display.figures import COLOURS, MARKERS, panels, reference_slope
-from mlmc_lab.estimators.rates import Rate, finer_half, fit_rate
+from mlmc_lab.estimators.rates import finer_half
 from mlmc_lab.papers.avikainen2008.indicators import (
     disagreement,
     end_points,
@@ -18,58 +18,53 @@ from mlmc_lab.papers.avikainen2008.indicators import (
 )
 from mlmc_lab.papers.claims import Claim, Claims, Origin, own, source
 from mlmc_lab.papers.experiments import Outcome, experiment
-from mlmc_lab.sde.models import GBM
-from mlmc_lab.sde.payoffs.named import Steps
+from mlmc_lab.papers.statistics import mean_and_error
 
 _CHAPTER = 8
-_MODEL = GBM()
+_MODEL = ml.GBM()
 _POWERS = (0.5, 1, 2, 3, 4, 6, 8, 12)
 _SCORES = np.linspace(-3.6, 3.6, 61)  # the strikes, in standard deviations of log S(T)
 _WIDTHS = (0.064, 0.032, 0.016, 0.008, 0.004, 0.002, 0.001)
-_STAIRS = Steps({0.8: 1, 1.0: -2, 1.1: 1.5, 1.3: -0.5})
+_STAIRS = ml.Steps({0.8: 1, 1.0: -2, 1.1: 1.5, 1.3: -0.5})
 
 
 def _theorem(number: int) -> Origin:
     return source(f"Avikainen (2008), Theorem {number}")
 
 
-def _quantile(model: GBM, z: Any) -> Any:
+def _quantile(model: ml.GBM, z: Any) -> Any:
     return model.solution(model.s0, model.T, z * math.sqrt(model.T))
 
 
-def _limit(model: GBM) -> float:
-    """Of sqrt(n) times the chance of disagreeing at the median, by (8.6)."""
+def _limit(model: ml.GBM) -> float:
+    """The limit of sqrt(n) times the probability of disagreeing at the median, by (8.6)."""
     return model.sigma * math.sqrt(model.T / 2) / math.pi
 
 
-def _mean(samples: np.ndarray) -> tuple[float, float]:
-    return samples.mean(), samples.std(ddof=1) / math.sqrt(len(samples))
-
-
-def _measure(model: GBM, payoff: Steps, x: np.ndarray, x_hat: np.ndarray) -> dict[str, Any]:
-    """Pairs are a mean and its standard error."""
+def _measure(model: ml.GBM, payoff: ml.Steps, x: np.ndarray, x_hat: np.ndarray) -> dict[str, Any]:
+    """The errors of `x_hat` against `x`. The first three are each a mean and its standard error."""
     median = _quantile(model, 0.0)
     return {
-        "square": _mean((x - x_hat) ** 2),
-        "median": _mean((x >= median) != (x_hat >= median)),
-        "stairs": _mean((payoff(x) - payoff(x_hat)) ** 2),
+        "square": mean_and_error((x - x_hat) ** 2),
+        "median": mean_and_error((x >= median) != (x_hat >= median)),
+        "stairs": mean_and_error((payoff(x) - payoff(x_hat)) ** 2),
         "by strike": disagreement(x, x_hat, _quantile(model, _SCORES)),
         "bounds": [indicator_bound(x, x_hat, p, peak_density(model)) for p in _POWERS],
     }
 
 
-def _fit(x: np.ndarray, y: np.ndarray, errors: np.ndarray) -> Rate:
+def _fit(x: np.ndarray, y: np.ndarray, errors: np.ndarray) -> ml.Rate:
     if not y.all():
-        raise ValueError("no path was paid differently by the two: take more samples")
-    return fit_rate(x, y, errors)
+        raise ValueError("the exact and approximate payoffs agree on every path: take more samples")
+    return ml.fit_rate(x, y, errors)
 
 
 @experiment(seconds=4, full_seconds=70)
 def euler_errors(
     full: bool,
     *,
-    model: GBM = _MODEL,
-    payoff: Steps = _STAIRS,
+    model: ml.GBM = _MODEL,
+    payoff: ml.Steps = _STAIRS,
     levels: int = 8,
     samples: int = 250_000,
     seed: int = 1,
@@ -104,15 +99,15 @@ def euler_errors(
 
 
 def _draw_both_sides(data: dict[str, np.ndarray]) -> Any:
-    figure, (by_n, by_p) = panels(2, sharey=True, height=3.7)
+    figure, (by_n, by_p) = ml.panels(2, sharey=True, height=3.7)
     steps, worst = data["steps"], data["by strike"].max(axis=1)
     for k, p in enumerate((1, 2, 8)):
         bounds = data["bounds"][:, _POWERS.index(p)]
-        by_n.loglog(steps, bounds, marker=MARKERS[k + 1], ms=4, label=f"bound, $p$ = {p}")
+        by_n.loglog(steps, bounds, marker=ml.MARKERS[k + 1], ms=4, label=f"bound, $p$ = {p}")
     by_n.loglog(steps, worst, "ko-", ms=4, label="measured, worst strike")
-    reference_slope(by_n, steps, 0.6 * worst[0], -0.5, "$n^{-1/2}$")
+    ml.reference_slope(by_n, steps, 0.6 * worst[0], -0.5, "$n^{-1/2}$")
     by_n.set(xlabel="steps $n$", ylabel="chance of disagreeing", ylim=(worst.min() / 10, None))
-    for level, colour in zip((len(steps) // 4, -1), COLOURS[3:], strict=False):
+    for level, colour in zip((len(steps) // 4, -1), ml.COLOURS[3:], strict=False):
         n = steps[level]
         by_p.plot(_POWERS, data["bounds"][level], "o-", ms=4, c=colour, label=f"bound, $n$ = {n}")
         by_p.axhline(worst[level], ls="--", c=colour, label=f"measured, $n$ = {n}")
@@ -123,7 +118,7 @@ def _draw_both_sides(data: dict[str, np.ndarray]) -> Any:
 
 
 def _draw_lower_bound(data: dict[str, np.ndarray], limit: float) -> Any:
-    figure, (by_strike, by_n) = panels(2, sharey=True)
+    figure, (by_strike, by_n) = ml.panels(2, sharey=True)
     steps, strikes = data["steps"], data["strikes"]
     scaled = np.sqrt(steps)[:, np.newaxis] * data["by strike"]
     for level in range(len(steps))[::-2][:3][::-1]:
@@ -131,8 +126,10 @@ def _draw_lower_bound(data: dict[str, np.ndarray], limit: float) -> Any:
     by_strike.plot(strikes, limit * np.exp(-(_SCORES**2) / 2), "k--", lw=1.1, label="limit")
     by_strike.set(xlabel="strike $K$", ylabel=r"$\sqrt{n}\ \times$ chance of disagreeing")
     values, errors = np.sqrt(steps) * data["median"].T
-    by_n.semilogx(steps, scaled.max(axis=1), "s-", ms=4, c=COLOURS[3], label="worst strike")
-    by_n.errorbar(steps, values, 2 * errors, fmt="o-", ms=4, c=COLOURS[4], label="median of $S_T$")
+    by_n.semilogx(steps, scaled.max(axis=1), "s-", ms=4, c=ml.COLOURS[3], label="worst strike")
+    by_n.errorbar(
+        steps, values, 2 * errors, fmt="o-", ms=4, c=ml.COLOURS[4], label="median of $S_T$"
+    )
     by_n.axhline(limit, c="k", ls="--", lw=1.1, label="limit")
     by_n.set(xlabel="steps $n$", ylim=(0, None))
     by_strike.legend()
@@ -144,7 +141,7 @@ def _draw_lower_bound(data: dict[str, np.ndarray], limit: float) -> Any:
 def sharpness(
     full: bool,
     *,
-    model: GBM = _MODEL,
+    model: ml.GBM = _MODEL,
     strike: float = 1,
     widths: Sequence[float] = _WIDTHS,
     samples: int = 250_000,
@@ -159,9 +156,9 @@ def sharpness(
         errors.append(float(disagreement(x, x_hat, strike)))
         bounds.append([indicator_bound(x, x_hat, p, peak_density(model)) for p in powers])
     error, by_power = np.array(errors), dict(zip(powers, np.transpose(bounds), strict=True))
-    # Both sides share their noise, so treating it as independent overstates the errors.
+    # Both sides come from the same samples, so treating them as independent overstates the errors.
     noise = np.sqrt(error / paths)
-    # Every p would repeat this fit, and p / (p + 1) is furthest from the trivial 1 at p = 1.
+    # Every p would give the same fit. We use p = 1, for which p / (p + 1) is furthest from 1.
     rate = _fit(by_power[1] ** 2, error, noise)
     least = np.min(bounds, axis=1)
     k = np.argmax(error / least)
@@ -178,8 +175,8 @@ def sharpness(
 def _draw_sharpness(
     widths: Sequence[float], errors: np.ndarray, bounds: dict[int, np.ndarray]
 ) -> Any:
-    figure, ax = panels(height=3.3)
-    for marker, (p, bound) in zip(MARKERS[1:], bounds.items(), strict=False):
+    figure, ax = ml.panels(height=3.3)
+    for marker, (p, bound) in zip(ml.MARKERS[1:], bounds.items(), strict=False):
         ax.loglog(widths, bound, marker=marker, ms=4, label=f"bound, $p$ = {p}")
     ax.loglog(widths, errors, "ko-", ms=4, label="measured")
     ax.set(xlabel=r"half-width $\delta$ of the reflected zone", ylabel="chance of disagreeing")

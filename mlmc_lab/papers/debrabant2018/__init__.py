@@ -1,10 +1,10 @@
 """Debrabant, Ghasemifard and Mattsson: weak antithetic MLMC, with level 0 enumerated."""
 
-from mlmc_lab.papers.debrabant2018.basket import METHODS, REPETITIONS, TOLERANCES, figure_1
+from mlmc_lab.papers.debrabant2018.basket import figure_1
 from mlmc_lab.papers.debrabant2018.counting import outcomes, table_1
 from mlmc_lab.papers.experiments import Paper
 
-__all__ = ["METHODS", "PAPER", "REPETITIONS", "TOLERANCES", "figure_1", "outcomes", "table_1"]
+__all__ = ["PAPER", "figure_1", "outcomes", "table_1"]
 
 PAPER = Paper(
     "Debrabant, Ghasemifard and Mattsson (2019), Weak antithetic MLMC estimation of SDEs with "

@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.catalogue import catalogue
-from mlmc_lab.estimators.rates import Rate, finer_half, fit_rate
+import mlmc_lab as ml
+from mlmc_lab.display.plots import format_tolerance
+from mlmc_lab.estimators.rates import finer_half
 from mlmc_lab.papers.claims import Claim, Claims, source
 from mlmc_lab.papers.debrabant2018 import figures
 from mlmc_lab.papers.debrabant2018.runs import Runs, repeat
 from mlmc_lab.papers.experiments import Outcome, experiment
-from mlmc_lab.sampling.streams import child_seed
-from mlmc_lab.sde.models import Basket, Model
-from mlmc_lab.sde.payoffs.named import Call
+from mlmc_lab.papers.statistics import ratio_and_error
+from mlmc_lab.sampling import child_seed
+from mlmc_lab.sde.models import Model
 
 #: The paper's name for each method, and its problem in the catalogue.
 METHODS = {
@@ -28,7 +29,7 @@ TOLERANCES = (5e-4, 2e-4, 1e-4, 5e-5, 2e-5, 1e-5)
 #: The book's runs at each tolerance. The paper has 100.
 REPETITIONS = (30, 10, 5, 1, 1, 1)
 
-_BASKET, _CALL = Basket(), Call(2)
+_BASKET, _CALL = ml.Basket(), ml.Call(2)
 _MILSTEIN = ("Normal", "Binomial")
 _claim = partial(Claim, chapter=12, origin=source("Debrabant et al. (2018), section 4"))
 
@@ -54,15 +55,15 @@ def figure_1(
     if plan[0][1] < 2:
         raise ValueError("the loosest tolerance needs 2 or more repetitions, to show their scatter")
     runs: dict[str, list[Runs]] = {method: [] for method in METHODS}
-    for own_seed, (method, series) in enumerate(runs.items(), seed):
-        problem = replace(catalogue[METHODS[method]], model=model, payoff=payoff)
+    for method_seed, (method, series) in enumerate(runs.items(), seed):
+        problem = replace(ml.catalogue[METHODS[method]], model=model, payoff=payoff)
         for k, (eps, count) in enumerate(plan):
             forecast = series[-1].mean("cost") * (series[-1].eps / eps) ** 2 if k > 1 else 0
             if forecast > most_steps and not full:
                 break
-            series.append(repeat(problem, eps, 100 if full else count, child_seed(own_seed, k)))
+            series.append(repeat(problem, eps, 100 if full else count, child_seed(method_seed, k)))
     exponents = {
-        method: fit_rate([1 / at.eps for at in series], *_averages(series, "cost").T)
+        method: ml.fit_rate([1 / at.eps for at in series], *_averages(series, "cost").T)
         for method, series in runs.items()
     }
     drawings = {"figure-1": figures.four_panels, "seconds": figures.seconds}
@@ -86,17 +87,11 @@ def _averages(series: list[Runs], quantity: str) -> np.ndarray:
     return np.column_stack([means, means * relative])
 
 
-def _ratio(top: np.ndarray, bottom: np.ndarray) -> tuple[float, float]:
-    """The quotient of two independent [value, standard error] pairs, and its standard error."""
-    ratio = float(top[0] / bottom[0])
-    return ratio, ratio * math.hypot(top[1] / top[0], bottom[1] / bottom[0])
-
-
-def _cost_claims(runs: dict[str, list[Runs]], exponents: dict[str, Rate]) -> list[Claim]:
+def _cost_claims(runs: dict[str, list[Runs]], exponents: dict[str, ml.Rate]) -> list[Claim]:
     last = min(len(runs[method]) for method in _MILSTEIN) - 1
     normal, binomial = (_averages(runs[method], "cost") for method in _MILSTEIN)
     paths = [_averages(runs[method], "paths")[last] for method in ("Binomial", "Normal")]
-    loose, tight = (f"Basket, ε = {figures._short(runs['Normal'][k].eps)}" for k in (0, last))
+    loose, tight = (f"Basket, ε = {format_tolerance(runs['Normal'][k].eps)}" for k in (0, last))
     rough = "Each method has one run, and the outcomes jump fourfold with the L that it chooses."
     preliminary = (
         "The paper charges Binomial for a whole preliminary run at this tolerance, and we make "
@@ -108,26 +103,26 @@ def _cost_claims(runs: dict[str, list[Runs]], exponents: dict[str, Rate]) -> lis
                    "rate at most", note=rough)
             for method in _MILSTEIN
         ),
-        _claim(f"{loose}: cost, Normal / Binomial", 2, *_ratio(normal[0], binomial[0]), "about",
-               note=preliminary),
-        _claim(f"{tight}: cost, Normal / Binomial", 4, *_ratio(normal[last], binomial[last]),
-               "about", note=rough),
-        _claim(f"{tight}: paths on level 0, Binomial / Normal", 1, *_ratio(*paths), "at most",
-               note=rough),
+        _claim(f"{loose}: cost, Normal / Binomial", 2, *ratio_and_error(normal[0], binomial[0]),
+               "about", note=preliminary),
+        _claim(f"{tight}: cost, Normal / Binomial", 4,
+               *ratio_and_error(normal[last], binomial[last]), "about", note=rough),
+        _claim(f"{tight}: paths on level 0, Binomial / Normal", 1, *ratio_and_error(*paths),
+               "at most", note=rough),
     ]  # fmt: skip
 
 
-def _decay(runs: Runs, quantity: str) -> Rate:
+def _decay(runs: Runs, quantity: str) -> ml.Rate:
     values, errors = runs.by_level(quantity)
     levels = np.array(finer_half(len(values) - 1))
-    return fit_rate(0.5**levels, np.maximum(abs(values), errors)[levels], errors[levels])
+    return ml.fit_rate(0.5**levels, np.maximum(abs(values), errors)[levels], errors[levels])
 
 
 def _variance_ratio(top: Runs, bottom: Runs) -> tuple[float, float]:
-    """The geometric mean over the finer half of the levels that both reach, and its error."""
+    """The geometric mean of V_l(top) / V_l(bottom) on the finer common levels, and its error."""
     pair = [np.transpose(runs.by_level("variance")) for runs in (top, bottom)]
     levels = finer_half(min(map(len, pair)) - 1)
-    ratios, errors = np.transpose([_ratio(pair[0][level], pair[1][level]) for level in levels])
+    ratios, errors = np.transpose([ratio_and_error(pair[0][l], pair[1][l]) for l in levels])
     mean = math.exp(np.log(ratios).mean())
     return mean, mean * float(np.linalg.norm(errors / ratios)) / len(levels)
 

@@ -42,9 +42,7 @@ def table_1(full: bool) -> Outcome:
         for depth, row in rows.items()
         for ours, theirs in zip(row, _PUBLISHED[depth], strict=True)
     ]
-    statement, place = (
-        "Outcomes on level 0: entries that are right",
-        "Debrabant et al. (2018), Table 1",
-    )
-    claim = Claim(statement, len(matches), sum(matches), 0.0, "value", 12, origin=source(place))
+    statement = "Outcomes on level 0: entries that are right"
+    origin = source("Debrabant et al. (2018), Table 1")
+    claim = Claim(statement, len(matches), sum(matches), 0.0, "value", 12, origin=origin)
     return Outcome(Claims([claim]), data={"table": _Counts(rows)})

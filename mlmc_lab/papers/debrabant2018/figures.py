@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.display.figures import COLOURS, MARKERS, panels, reference_slope, ticks_at
+import mlmc_lab as ml
+from mlmc_lab.display.plots import format_tolerance
 from mlmc_lab.papers.debrabant2018.runs import Runs
 
 Series = dict[str, list[Runs]]
@@ -12,21 +13,21 @@ Series = dict[str, list[Runs]]
 
 def four_panels(runs: Series) -> Any:
     """The paper's figure 1: variances, means, paths on level 0 and cost."""
-    figure, (variances, means, paths, cost) = panels(4, height=6.4)
+    figure, (variances, means, paths, cost) = ml.panels(4, height=6.4)
     _against_level(variances, runs, "variance", r"variance $V_\ell$", {1: 4, 2: 1 / 4})
     _against_level(means, runs, "mean", r"mean $|m_\ell|$", {1: 4})
     _against_tolerance(paths, runs, "paths", "paths on level 0", 0)
     _against_tolerance(cost, runs, "cost", r"$\varepsilon^2 \times$ cost", 2)
     normal = runs["Normal"]
     ends, start = [normal[0].eps, normal[-1].eps], normal[0].mean("paths") / 2.5
-    reference_slope(paths, ends, start, -2, r"$\varepsilon^{-2}$")
+    ml.reference_slope(paths, ends, start, -2, r"$\varepsilon^{-2}$")
     paths.legend(loc="upper right", fontsize=8)
     return figure
 
 
 def seconds(runs: Series) -> Any:
-    """The time of each run, and the time that it took for each step that it counted."""
-    figure, (total, each) = panels(2)
+    """The processor time of a run, in total and for each step of its cost."""
+    figure, (total, each) = ml.panels(2)
     _against_tolerance(total, runs, "seconds", "processor seconds", 0)
     total.legend(loc="lower left", fontsize=8)
     for k, series in enumerate(runs.values()):
@@ -37,18 +38,14 @@ def seconds(runs: Series) -> Any:
     return figure
 
 
-def _short(eps: float) -> str:
-    return np.format_float_scientific(eps, precision=2, trim="-", exp_digits=1)
-
-
 def _style(k: int) -> dict[str, Any]:
-    return {"color": COLOURS[k], "marker": MARKERS[k], "ms": (5, 6, 4)[k], "lw": 1.2}
+    return {"color": ml.COLOURS[k], "marker": ml.MARKERS[k], "ms": (5, 6, 4)[k], "lw": 1.2}
 
 
 def _against_level(
     ax: Any, runs: Series, quantity: str, ylabel: str, guides: dict[int, float]
 ) -> None:
-    """`guides` gives each rate its height on level 1, as a multiple of the nearest curve's."""
+    """`guides` maps the rate of each reference line to its height relative to the nearest curve."""
     firsts, finest = [], 0
     for k, (method, series) in enumerate(runs.items()):
         values, errors = series[-1].by_level(quantity)
@@ -59,7 +56,7 @@ def _against_level(
     for rate, factor in guides.items():
         start = factor * (max(firsts) if factor > 1 else min(firsts))
         label = "$h$" if rate == 1 else f"$h^{rate}$"
-        reference_slope(ax, [1, finest], start, -rate, label, base=2)
+        ml.reference_slope(ax, [1, finest], start, -rate, label, base=2)
     ax.set(xlabel=r"level $\ell$", ylabel=ylabel, yscale="log", xticks=range(0, finest + 1, 2))
     ax.legend(loc="lower left", fontsize=8)
 
@@ -76,6 +73,6 @@ def _against_tolerance(ax: Any, runs: Series, quantity: str, ylabel: str, power:
 
 def _label_tolerances(ax: Any, runs: Series) -> None:
     series = max(runs.values(), key=len)
-    labels = [f"{_short(at.eps)}\n({len(at.results)})" for at in series]
+    labels = [f"{format_tolerance(at.eps)}\n({len(at.results)})" for at in series]
     ax.set(xscale="log", xlabel=r"tolerance $\varepsilon$ (number of runs)")
-    ticks_at(ax, [at.eps for at in series], labels)
+    ml.ticks_at(ax, [at.eps for at in series], labels)

@@ -6,11 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import stdtrit
 
-from mlmc_lab.estimators.multilevel import mlmc
-from mlmc_lab.estimators.run.results import Result
-from mlmc_lab.estimators.studies.convergence import Report
-from mlmc_lab.sampling.streams import child_seed
-from mlmc_lab.sde.problem import Problem
+import mlmc_lab as ml
+from mlmc_lab.sampling import child_seed
 
 
 @dataclass(frozen=True)
@@ -18,7 +15,7 @@ class Runs:
     """Independent runs at one tolerance, and the processor seconds of each."""
 
     eps: float
-    results: tuple[Result, ...]
+    results: tuple[ml.Result, ...]
     seconds: tuple[float, ...]
 
     def values(self, quantity: str) -> np.ndarray:
@@ -46,19 +43,21 @@ class Runs:
     def by_level(self, quantity: str) -> tuple[np.ndarray, np.ndarray]:
         """The "mean" or "variance" of each level that all runs reached, and its standard error."""
         count = self.values("depth").min() + 1
-        reports = [Report(2, r.seed, range(1, count), r.tallies[:count]) for r in self.results]
+        reports = [ml.Report(2, r.seed, range(1, count), r.tallies[:count]) for r in self.results]
         values = np.array([getattr(report, f"{quantity}s") for report in reports])
         errors = np.array([getattr(report, f"{quantity}_errors") for report in reports])
         return values.mean(axis=0), np.linalg.norm(errors, axis=0) / len(reports)
 
 
-def repeat(problem: Problem, eps: float, count: int, seed: int) -> Runs:
-    """Run the multilevel driver `count` times. Like the paper's, it assumes weak order 1."""
-    mlmc(problem, 0.01, coarsest=0, seed=seed, progress=False)  # so that compiling is not timed
+def repeat(problem: ml.Problem, eps: float, count: int, seed: int) -> Runs:
+    """Run `mlmc` `count` times. Like the paper's algorithm, it assumes weak order 1."""
+    ml.mlmc(problem, 0.01, coarsest=0, seed=seed, progress=False)  # so that compiling is not timed
     results, seconds = [], []
     for k in range(count):
         start = time.process_time()
-        result = mlmc(problem, eps, coarsest=0, seed=child_seed(seed, k), alpha=1, progress=False)
+        result = ml.mlmc(
+            problem, eps, coarsest=0, seed=child_seed(seed, k), alpha=1, progress=False
+        )
         seconds.append(time.process_time() - start)
         results.append(replace(result, history=(), checkpoint=None))
     return Runs(eps, tuple(results), tuple(seconds))

@@ -7,27 +7,38 @@ from importlib.resources import files
 
 import numpy as np
 
+import mlmc_lab as ml
 from mlmc_lab import _checks
+from mlmc_lab.estimators import allocation
 from mlmc_lab.estimators.rates import fit_weights
 from mlmc_lab.estimators.run.diagnosis import LARGEST_GAP
 from mlmc_lab.estimators.run.goal import BIAS_SHARE
-from mlmc_lab.estimators.studies.convergence import Report
-from mlmc_lab.estimators.studies.cost import CostStudy
 from mlmc_lab.papers.claims import Claim, Claims, other
 
 _SCALE = 100  # their prices start from 100 and their digital pays 100, where ours have 1
 _FLOOR = 1e-10  # what they print for a variance of zero
-_ROUNDING = 3e-5  # relative to its size, the most that five digits add to a standard error
+_ROUNDING = 3e-5  # the largest relative standard error that comes from printing five digits
 
 
 @dataclass(frozen=True, eq=False)
 class Published:
-    """A published convergence test, and one run, in the units of the catalogue."""
+    """A convergence test and one run, from the documentation of the R package mlmc.
+
+    Get one with `Published.load`. The values are scaled to the units of `ml.catalogue`.
+
+    Attributes:
+        samples: the number of samples on each level of the test.
+        means, variances, kurtosis: those of the correction on each level. The tables give no
+            kurtosis on level 0, and it is 0 here.
+        eps: the tolerance of the run.
+        cost: the cost of the run.
+        saving: the cost of standard Monte Carlo divided by the cost of the run.
+    """
 
     samples: int
     means: np.ndarray
     variances: np.ndarray
-    kurtosis: np.ndarray  # 0 on level 0, where none is given
+    kurtosis: np.ndarray
     eps: float
     cost: float
     saving: float
@@ -48,18 +59,20 @@ class Published:
         }
         return cls(**(raw | scaled))
 
-    def gaps(self, report: Report) -> dict[str, np.ndarray]:
-        """Our "means" and "variances" less theirs, in standard errors, on the levels both have."""
-        pairs = self._beside(report).items()
+    def gaps(self, report: ml.Report) -> dict[str, np.ndarray]:
+        """Our "means" and "variances" minus theirs, in standard errors, on the common levels."""
+        pairs = self.compared_with(report).items()
         return {what: (ours - theirs) / errors for what, (ours, theirs, errors) in pairs}
 
-    def finest_level(self, report: Report) -> int:
-        """Where the run stopped. Its standard cost is a known number of paths times M**L."""
+    def finest_level(self, report: ml.Report) -> int:
+        """The run's finest level L, found from its standard cost, which is paths times M**L."""
         paths = _standard_paths(report.fine_variances[-1], self.eps)
         return round(math.log(self.saving * self.cost / paths, report.refinement))
 
-    def _beside(self, report: Report) -> dict[str, tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """Ours, theirs, and the standard errors of the differences."""
+    def compared_with(
+        self, report: ml.Report
+    ) -> dict[str, tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Our values, the published values, and the standard errors of their differences."""
         both = slice(min(len(self.means), len(report.means)))
         m, V = self.means[both], self.variances[both]
         kurtosis = np.where(self.kurtosis[both] > 0, self.kurtosis[both], report.kurtosis[both])
@@ -79,43 +92,59 @@ def _standard_paths(variance: float, eps: float) -> float:
     return variance / ((1 - BIAS_SHARE) * eps**2)
 
 
-def least_cost(report: Report, eps: float, finest: int) -> float:
-    """The cost of the optimal samples on levels 0 to `finest`, for a variance of 3/4 eps**2.
+def least_cost(report: ml.Report, eps: float, finest: int) -> float:
+    """The least cost of multilevel Monte Carlo that the variances of a report allow (Theorem 4.2).
 
-    Beyond the last level of `report`, its fitted rates carry on the terms sqrt(V_l C_l).
+    Args:
+        report: a convergence test.
+        eps: the tolerance. The estimator's variance is ``3/4 eps**2``.
+        finest: the finest level. Beyond the last level of the report, the terms ``sqrt(V_l C_l)``
+            are extrapolated with its fitted rates.
+
+    Returns:
+        The cost of the optimal numbers of samples on levels 0 to `finest`, without rounding.
     """
     terms = np.sqrt(report.variances * report.costs)
     beyond = np.arange(1, _checks.integer("finest", finest) - report.levels[-1] + 1)
     more = terms[-1] * report.refinement ** (beyond * (report.gamma - report.beta) / 2)
-    return _standard_paths(float(terms[: finest + 1].sum() + more.sum()) ** 2, eps)
+    return float(allocation.least_cost([*terms[: finest + 1], *more], eps, BIAS_SHARE))
 
 
-def predicted_saving(report: Report, eps: float, finest: int) -> float:
-    """The saving over standard Monte Carlo with the same scheme, if both stop on level `finest`."""
+def predicted_saving(report: ml.Report, eps: float, finest: int) -> float:
+    """The saving over standard Monte Carlo that the variances of a report predict.
+
+    Args:
+        report: a convergence test.
+        eps: the tolerance. Both estimators have the variance ``3/4 eps**2``.
+        finest: the finest level of both estimators, which also use the same scheme.
+
+    Returns:
+        The cost of standard Monte Carlo divided by `least_cost`.
+    """
     variance = report.fine_variances[: _checks.integer("finest", finest) + 1][-1]
     steps = report.costs[0] * report.refinement**finest
     return float(_standard_paths(variance, eps) * steps / least_cost(report, eps, finest))
 
 
-def compare(name: str, title: str, report: Report, study: CostStudy, chapter: int) -> Claims:
+def compare(name: str, title: str, report: ml.Report, chapter: int) -> Claims:
     """The level means and the level variances of `report`, as multiples of the published ones.
 
-    `study` is not scored. The cost and the saving of a run follow from these variances and from
-    the level on which it happens to stop.
+    The cost and the saving of the run are not scored. They follow from these variances, and from
+    the level on which the run happened to stop.
     """
     examples = "mcqmc06_l" if name.endswith("milstein") else "opre_l"
     origin = other(f"R package mlmc 2.1.1, examples of {examples}")
     return Claims(
         Claim(f"{title}: level {what} ÷ the table's", 1, *_ratio(*pairs), "value", chapter,
               origin=origin)
-        for what, pairs in Published.load(name)._beside(report).items()
+        for what, pairs in Published.load(name).compared_with(report).items()
     )  # fmt: skip
 
 
 def _ratio(ours: np.ndarray, theirs: np.ndarray, errors: np.ndarray) -> tuple[float, float]:
-    """Averaged over the levels with the weights of a fitted rate, and its standard error.
+    """The weighted average of ours / theirs over the levels, and its standard error.
 
-    Gaps of opposite signs could cancel, so a level that is clearly off is scored alone.
+    Gaps of opposite signs could cancel. So if a level clearly differs, only that level is scored.
     """
     ours, theirs, errors = np.array([ours, theirs, errors])[:, theirs != 0]
     noise = errors / np.abs(theirs)

@@ -1,19 +1,17 @@
 """Vector Milstein: strong order 1 with Lévy areas or commutative noise, and otherwise 1/2."""
 
-import math
 from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mlmc_lab.display.figures import panels, reference_slope
-from mlmc_lab.estimators.rates import Rate, finer_half, fit_rate
+import mlmc_lab as ml
+from mlmc_lab.estimators.rates import finer_half
 from mlmc_lab.papers.claims import Claim, Claims, Kind, source
 from mlmc_lab.papers.experiments import Outcome, experiment
+from mlmc_lab.papers.statistics import rms_and_error
 from mlmc_lab.sde.dynamics.noise import Increment, join
-from mlmc_lab.sde.models import SDE
-from mlmc_lab.sde.simulation import simulate
 
 _LEVELS, _FINER = 7, 3  # the reference lies _FINER levels beyond the finest
 _LINKS = (0.0, 0.03, 0.1, 0.3, 1.0)
@@ -29,14 +27,17 @@ class StrongErrors(NamedTuple):
     errors: np.ndarray
 
     @property
-    def order(self) -> Rate:
+    def order(self) -> ml.Rate:
         fitted = np.array(finer_half(len(self.h))) - 1
-        return fit_rate(self.h[fitted], self.rms[fitted], self.errors[fitted])
+        return ml.fit_rate(self.h[fitted], self.rms[fitted], self.errors[fitted])
 
 
-def linked_assets(link: float, sigma: float = 0.5) -> SDE:
-    """Two assets. The first drives the share `link` of the second's noise; only 0 commutes."""
-    return SDE(
+def linked_assets(link: float, sigma: float = 0.5) -> ml.SDE:
+    """Two assets. The first drives the fraction `link` of the second's noise.
+
+    The noise is commutative only if `link` is 0.
+    """
+    return ml.SDE(
         drift=lambda x, t: [0, 0],
         diffusion=lambda x, t: [sigma * x[0], sigma * (link * x[0] + (1 - link) * x[1])],
         x0=(1.0, 1.0),
@@ -51,11 +52,11 @@ def halve(dW: np.ndarray, areas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def squared_errors(
-    models: list[SDE], n: int, rng: np.random.Generator, levels: int = _LEVELS
+    models: list[ml.SDE], n: int, rng: np.random.Generator, levels: int = _LEVELS
 ) -> np.ndarray:
     """|X(1) - its approximation|², indexed by model, method, level and path.
 
-    The reference is Milstein on a much finer grid, whose polygon also supplies the areas.
+    The reference is Milstein on a much finer grid. The areas are computed from that grid too.
     """
     finest, listed = levels + _FINER, range(1, levels + 1)
     steps = 2**finest
@@ -63,10 +64,10 @@ def squared_errors(
     for level in reversed(range(finest)):
         grids[level] = halve(*grids[level + 1])
 
-    def squares(model: SDE) -> list[np.ndarray]:
+    def squares(model: ml.SDE) -> list[np.ndarray]:
         def end(level: int, scheme: str, with_areas: bool = False) -> np.ndarray:
             dW, areas = grids[level]
-            return simulate(model, dW, scheme, areas=areas if with_areas else None)[-1].copy()
+            return ml.simulate(model, dW, scheme, areas=areas if with_areas else None)[-1].copy()
 
         reference = end(finest, "milstein")
         return [
@@ -78,8 +79,7 @@ def squared_errors(
 
 
 def _summarise(squares: np.ndarray) -> StrongErrors:
-    rms = np.sqrt(squares.mean(axis=1))
-    errors = squares.std(axis=1) / math.sqrt(squares.shape[1]) / (2 * rms)
+    rms, errors = rms_and_error(squares)
     return StrongErrors(0.5 ** np.arange(1, len(rms) + 1), rms, errors)
 
 
@@ -93,7 +93,7 @@ def vector_milstein(
     samples: int = 4000,
     seed: int = 1,
 ) -> Outcome:
-    """The talk gives no example, so the model is ours: `linked_assets`, for each of `links`."""
+    """The strong errors of `linked_assets` for each of `links`. Giles (2006) gives no example."""
     rng, n = np.random.default_rng(seed), samples * (25 if full else 1)
     models = [linked_assets(link, sigma) for link in links]
     batches = [squared_errors(models, min(_BATCH, n - k), rng, levels) for k in range(0, n, _BATCH)]
@@ -119,13 +119,13 @@ def vector_milstein(
 
 def draw(errors: dict[str, StrongErrors]) -> Any:
     """The strong error of each method against the step, for one model."""
-    figure, ax = panels()
+    figure, ax = ml.panels()
     for (method, curve), marker, size in zip(errors.items(), "os^", (5, 8, 5), strict=True):
         label = f"{method}: order {curve.order.value:.2f}"
         ax.errorbar(curve.h, curve.rms, 2 * curve.errors, marker=marker, ms=size, label=label)
     first = [curve.rms[0] for curve in errors.values()]
-    reference_slope(ax, curve.h, 2 * max(first), 0.5, "$h^{1/2}$")
-    reference_slope(ax, curve.h, min(first) / 2, 1, "$h$")
+    ml.reference_slope(ax, curve.h, 2 * max(first), 0.5, "$h^{1/2}$")
+    ml.reference_slope(ax, curve.h, min(first) / 2, 1, "$h$")
     ax.set(xscale="log", yscale="log")
     ax.set(xlabel="step $h$", ylabel="root mean square error at $T$")
     ax.legend(loc="lower right")

@@ -1,7 +1,7 @@
 """Adaptive steps on grids that are not nested, against uniform steps (chapter 22).
 
-The talk names the four applications and gives no number. The problems are ours, chosen for their
-known answers, and the rates are those that the chapter derives.
+Giles (2015) names the four applications and gives no numbers. We chose problems whose answers are
+known, and the rates are those that the chapter derives.
 """
 
 import math
@@ -11,23 +11,20 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.applications.adaptive_examples import (
+import mlmc_lab as ml
+from mlmc_lab.applications import (
     AdaptiveCIR,
     AdaptiveNetwork,
     PolymerChain,
+    ReactionNetwork,
     ReflectedDiffusion,
 )
-from mlmc_lab.applications.reactions import ReactionNetwork
-from mlmc_lab.display.figures import MARKERS, panels, reference_slope
-from mlmc_lab.estimators.multilevel import mlmc
-from mlmc_lab.estimators.rates import Rate, fit_rate
-from mlmc_lab.estimators.run.results import Result
-from mlmc_lab.estimators.studies.convergence import Report, convergence_test
+from mlmc_lab.estimators import allocation
 from mlmc_lab.papers.claims import Claim, Claims, own
 from mlmc_lab.papers.experiments import Outcome, experiment
 
 CHAPTER = 22
-_PILOT = 100  # the usual thousand would be most of the cost wherever level 0 takes many steps
+_PILOT = 100  # the default of 1000 samples would be most of the cost if level 0 has many steps
 _GREEK = {"alpha": "α", "beta": "β", "gamma": "γ"}
 
 #: Monomers, x[0], bind within the first hundredth of the time. The dimers, x[1], decay slowly.
@@ -41,35 +38,38 @@ _CHAIN, _NETWORK = PolymerChain(), AdaptiveNetwork(BURST)
 _WALL, _CIR = ReflectedDiffusion(steps=2), AdaptiveCIR()
 
 
-def least_cost(run: Result) -> float:
+def least_cost(run: ml.Result) -> float:
     """The least cost of the run's tolerance that its measured means and variances allow.
 
-    That is Theorem 4.2 on the best range of its levels, with no floor under the sample counts.
+    This is Theorem 4.2, with the best first and last level and no minimum number of samples.
     """
-    roots = np.sqrt(run.variances * run.costs)
-    alone = np.sqrt([tally.fine.variance for tally in run.tallies] * run.costs)
+    if run.eps is None:
+        return math.inf
+    corrections = np.sqrt(run.variances * run.costs)
+    payoffs = np.sqrt([tally.fine.variance for tally in run.tallies] * run.costs)
     biases = abs(run.means.sum() - run.means.cumsum()) + run.bias
-    costs = (
-        (alone[first] + roots[first + 1 : last + 1].sum()) ** 2 / room
-        for first, last in combinations_with_replacement(run.levels, 2)
-        if (room := (run.eps or 0.0) ** 2 - biases[last] ** 2) > 0
-    )
-    return float(min(costs, default=math.inf))
+    costs = []
+    for first, last in combinations_with_replacement(range(len(run.levels)), 2):
+        terms = [payoffs[first], *corrections[first + 1 : last + 1]]
+        costs.append(allocation.least_cost(terms, run.eps, (biases[last] / run.eps) ** 2))
+    return float(min(costs))
 
 
-def _measure(process: Any, levels: int, samples: int, seed: int) -> tuple[Report, dict[str, Rate]]:
+def _measure(
+    process: Any, levels: int, samples: int, seed: int
+) -> tuple[ml.Report, dict[str, ml.Rate]]:
     """A report and its rates. The cost is sampled as a second output, for an error bar on gamma."""
 
     def sampler(level: int, n: int, rng: np.random.Generator) -> tuple[Any, Any, float]:
         fine, coarse, costs = process.draw_samples(level, n, rng)
         return np.c_[fine, costs], np.c_[coarse, np.zeros(n)], costs.sum()
 
-    reports: Any = convergence_test(
+    reports: Any = ml.convergence_test(
         sampler, max(levels, 2), samples, seed=seed, warn=False, cost=process.cost
     )
-    report, pieces = reports
+    report, costs = reports
     fitted = np.array(report.fitted_levels)
-    gamma = fit_rate(2.0**fitted, pieces.means[fitted], pieces.mean_errors[fitted])
+    gamma = ml.fit_rate(2.0**fitted, costs.means[fitted], costs.mean_errors[fitted])
     return report, report.rates | {"gamma": gamma}
 
 
@@ -81,7 +81,7 @@ def _compare(
     eps: float,
     seed: int,
     *,
-    surveyed: tuple[int, int],
+    uniform_test: tuple[int, int],
     uniform_steps: int,
     uniform_alpha: float = 1,
     predicted: dict[str, tuple[float, str]],
@@ -89,19 +89,21 @@ def _compare(
     """A convergence test and a run with each kind of step.
 
     Args:
-        surveyed: the steps on level 0 and the finest level of the test with uniform steps.
-        uniform_steps: those on level 0 of their run.
-        uniform_alpha: weak orders are given, or the noise of a fit decides much of the cost.
-        predicted: for keys such as "adaptive beta", the rate, and why ours does not agree.
+        uniform_test: the steps on level 0 and the finest level of the test with uniform steps.
+        uniform_steps: the steps on level 0 of the run with uniform steps.
+        uniform_alpha: the weak order of that run. A fitted order would make its cost noisy.
+        predicted: for keys such as "adaptive beta", the rate, and a note for if ours differs.
     """
     uniform = replace(process, adaptive=False, steps=uniform_steps)
     tests = {
-        "uniform": _measure(replace(uniform, steps=surveyed[0]), surveyed[1], samples, seed),
+        "uniform": _measure(
+            replace(uniform, steps=uniform_test[0]), uniform_test[1], samples, seed
+        ),
         "adaptive": _measure(process, levels, samples, seed),
     }
     reports = {kind: report for kind, (report, _) in tests.items()}
     runs = {
-        kind: mlmc(sampler, eps, coarsest=0, seed=seed + 1, pilot=_PILOT, alpha=alpha)
+        kind: ml.mlmc(sampler, eps, coarsest=0, seed=seed + 1, pilot=_PILOT, alpha=alpha)
         for kind, sampler, alpha in [("uniform", uniform, uniform_alpha), ("adaptive", process, 1)]
     }
 
@@ -118,14 +120,14 @@ def _compare(
     return Outcome(claims, figures, data)
 
 
-def _draw(name: str, reports: dict[str, Report]) -> Any:
-    figure, (left, right) = panels(2, sharex=True)
-    for (kind, report), marker in zip(reports.items(), MARKERS, strict=False):
+def _draw(name: str, reports: dict[str, ml.Report]) -> Any:
+    figure, (left, right) = ml.panels(2, sharex=True)
+    for (kind, report), marker in zip(reports.items(), ml.MARKERS, strict=False):
         costs, style = report.costs[1:], {"marker": marker, "ms": 4, "label": kind}
         left.errorbar(costs, report.variances[1:], 2 * report.variance_errors[1:], **style)
         right.errorbar(costs, abs(report.means[1:]), 2 * report.mean_errors[1:], **style)
     span, height = [costs[0], costs[-1]], report.variances[1] / 2
-    reference_slope(left, span, height, -1, r"$\beta = \gamma$")
+    ml.reference_slope(left, span, height, -1, r"$\beta = \gamma$")
     for ax, label in [(left, r"variance $V_\ell$"), (right, r"mean $|m_\ell|$")]:
         ax.set(xlabel=r"cost of a sample $C_\ell$", ylabel=label, yscale="log")
         ax.set_xscale("log", base=2)  # less than a decade has too few powers of ten
@@ -150,7 +152,7 @@ def polymer(
     early = "The variance falls faster from level 1 to 2 than from 2 to 3, and the fit has both."
     return _compare(
         "polymer chain", process, levels, samples * (30 if full else 1), eps, seed,
-        surveyed=(64, levels + 1),
+        uniform_test=(64, levels + 1),
         uniform_steps=uniform_steps,
         predicted={"adaptive beta": (2, early), "adaptive gamma": (1, "")},
     )  # fmt: skip
@@ -171,7 +173,7 @@ def network(
     noisy = "The error bar reaches just beyond the band."
     return _compare(
         "reaction network", process, levels, samples * (40 if full else 1), eps, seed,
-        surveyed=(128, levels - 1),
+        uniform_test=(128, levels - 1),
         uniform_steps=uniform_steps,
         predicted={"adaptive beta": (1, noisy)},
     )  # fmt: skip
@@ -193,7 +195,7 @@ def reflected(
     slow = "That is the limit. On these levels formula (22.4) itself gives 1.2."
     return _compare(
         "reflected diffusion", process, levels, samples * (50 if full else 1), eps, seed,
-        surveyed=(process.steps, levels + 3),
+        uniform_test=(process.steps, levels + 3),
         uniform_steps=uniform_steps,
         uniform_alpha=0.5,
         predicted={
@@ -225,7 +227,7 @@ def cir(
     )
     return _compare(
         "CIR", process, levels, samples * (30 if full else 1), eps, seed,
-        surveyed=(process.steps, levels + 4),
+        uniform_test=(process.steps, levels + 4),
         uniform_steps=uniform_steps,
         predicted={"adaptive gamma": (max(2 - nu, 1), note)},
     )  # fmt: skip

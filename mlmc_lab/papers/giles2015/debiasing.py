@@ -1,6 +1,7 @@
 """Two ways to remove the bias: extrapolation, and a level drawn at random (chapter 24).
 
-The talk only names the first. The claims are those of other publications, tried on our problems.
+Giles (2015) only names the first. The claims come from other publications, and we test them on our
+own problems.
 """
 
 from collections.abc import Mapping, Sequence
@@ -9,41 +10,37 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.applications.nested import NestedExpectation
-from mlmc_lab.catalogue import catalogue
-from mlmc_lab.display.figures import panels, ticks_at
-from mlmc_lab.estimators.extrapolation import ml2r, weights
-from mlmc_lab.estimators.multilevel import mlmc
-from mlmc_lab.estimators.randomised import unbiased
-from mlmc_lab.estimators.rates import finer_half, fit_rate
-from mlmc_lab.estimators.studies.cost import cost_study
-from mlmc_lab.estimators.studies.rmse import rmse_check
+import mlmc_lab as ml
+from mlmc_lab.applications import NestedExpectation
+from mlmc_lab.estimators.extrapolation import weights
+from mlmc_lab.estimators.rates import finer_half
 from mlmc_lab.papers.claims import Claim, Claims, other
 from mlmc_lab.papers.experiments import Outcome, experiment
+from mlmc_lab.papers.statistics import mean_and_error, ratio_and_error
 
 CHAPTER = 24
 _PROBLEMS = {
     "nested cosine, β = γ": (NestedExpectation(antithetic=False), (2e-2, 1e-2, 5e-3, 2e-3)),
-    "Euler digital, β < γ": (catalogue["gbm-digital-euler"], (2e-3, 1e-3, 5e-4, 2e-4)),
+    "Euler digital, β < γ": (ml.catalogue["gbm-digital-euler"], (2e-3, 1e-3, 5e-4, 2e-4)),
 }
 
 
 def _from_level_zero(method: Any) -> Any:
-    return method if method is unbiased else partial(method, coarsest=0)
+    return method if method is ml.unbiased else partial(method, coarsest=0)
 
 
-def _costs(sampler: Any, eps: np.ndarray, rival: Any, seeds: range) -> dict[str, np.ndarray]:
-    """For `mlmc` and its rival, the cost of a run with each seed (rows) and tolerance (columns)."""
+def _costs(sampler: Any, eps: np.ndarray, second: Any, seeds: range) -> dict[str, np.ndarray]:
+    """The costs of `mlmc` and a `second` method, for each seed (rows) and tolerance (columns)."""
     if len(seeds) < 2:
         raise ValueError("repeats must be at least 2, or the costs have no error bars")
     return {
         method.__name__: np.array(
             [
-                cost_study(sampler, eps, seed=seed, method=_from_level_zero(method)).costs
+                ml.cost_study(sampler, eps, seed=seed, method=_from_level_zero(method)).costs
                 for seed in seeds
             ]
         )
-        for method in (mlmc, rival)
+        for method in (ml.mlmc, second)
     }
 
 
@@ -51,23 +48,18 @@ def _loosest_first(tolerances: Sequence[float]) -> np.ndarray:
     return np.sort(tolerances)[::-1]
 
 
-def _mean(costs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return costs.mean(axis=0), costs.std(axis=0, ddof=1) / np.sqrt(len(costs))
-
-
 def _saving(costs: dict[str, np.ndarray], name: str) -> tuple[float, float]:
-    """Over `mlmc` at the tightest tolerance, with its standard error."""
-    (plain, a), (ours, b) = (np.array(_mean(costs[key]))[:, -1] for key in ("mlmc", name))
-    return float(plain / ours), float(plain / ours * np.hypot(a / plain, b / ours))
+    """The saving of the method `name` over `mlmc` at the tightest tolerance, and its error."""
+    return ratio_and_error(*(mean_and_error(costs[key][:, -1]) for key in ("mlmc", name)))
 
 
 def _draw(ax: Any, title: str, tolerances: np.ndarray, costs: dict[str, np.ndarray]) -> None:
     for (name, runs), marker in zip(costs.items(), "os", strict=True):
-        mean, error = _mean(runs * tolerances**2)
+        mean, error = mean_and_error(runs * tolerances**2)
         ax.errorbar(tolerances, mean, 2 * error, marker=marker, ms=4, label=name)
     ax.set(xlabel=r"tolerance $\varepsilon$", ylabel=r"$\varepsilon^2 \times$ cost", title=title)
     ax.set(xscale="log", ylim=(0, 1.3 * ax.get_ylim()[1]))
-    ticks_at(ax, tolerances)
+    ml.ticks_at(ax, tolerances)
     ax.legend(loc="upper right")
 
 
@@ -82,11 +74,11 @@ def extrapolated(
     """Richardson-Romberg weights against `mlmc`. Each problem is a sampler and its tolerances."""
     seeds, data = range(seed, seed + repeats * (10 if full else 1)), {}
     for name, (sampler, tolerances) in problems.items():
-        data[name] = (eps := _loosest_first(tolerances)), _costs(sampler, eps, ml2r, seeds)
-    # The cosine's level means are known, so its bias can be had far below any sampling noise.
+        data[name] = (eps := _loosest_first(tolerances)), _costs(sampler, eps, ml.ml2r, seeds)
+    # The cosine's level means are known, so its bias can be computed without sampling.
     h = 2.0 ** -np.array(finer_half(5))
     payoffs = np.exp(-(1 + np.outer(h, 2.0 ** -np.arange(4))) / 2)
-    order = fit_rate(h, abs(np.diff(payoffs, prepend=0) @ weights(3, 2) - np.exp(-1 / 2)))
+    order = ml.fit_rate(h, abs(np.diff(payoffs, prepend=0) @ weights(3, 2) - np.exp(-1 / 2)))
     statement, origin = "ML2R, four levels: order of the bias", other("Lemaire and Pagès (2017)")
     claims = [Claim.rate(statement, 4, order, CHAPTER, kind="rate at least", origin=origin)]
     for name, (_, costs) in data.items():
@@ -94,7 +86,7 @@ def extrapolated(
         claims.append(Claim(statement, 1, *saving, "at least", CHAPTER, origin=origin))
 
     def draw() -> Any:
-        figure, _ = panels(len(data))
+        figure, _ = ml.panels(len(data))
         for ax, (name, measured) in zip(figure.axes, data.items(), strict=True):
             _draw(ax, name, *measured)
         return figure
@@ -106,7 +98,7 @@ def extrapolated(
 def randomised(
     full: bool,
     *,
-    problem: Any = catalogue["gbm-call-milstein"],
+    problem: Any = ml.catalogue["gbm-call-milstein"],
     eps: float = 2e-4,
     runs: int = 200,
     tolerances: Sequence[float] = (2e-4, 1e-4, 5e-5, 2e-5),
@@ -115,15 +107,15 @@ def randomised(
 ) -> Outcome:
     """The unbiased estimator: its error in `runs` runs at `eps`, and its cost at `tolerances`."""
     size, tried = 10 if full else 1, _loosest_first(tolerances)
-    costs = _costs(problem, tried, unbiased, range(seed + 1, seed + 1 + size * repeats))
+    costs = _costs(problem, tried, ml.unbiased, range(seed + 1, seed + 1 + size * repeats))
     checks = {
-        method.__name__: rmse_check(
+        method.__name__: ml.rmse_check(
             problem, eps, repeats=size * runs, seed=seed, method=_from_level_zero(method), workers=1
         )
-        for method in (mlmc, unbiased)
+        for method in (ml.mlmc, ml.unbiased)
     }
     errors = checks["unbiased"].errors / eps
-    bias = float(errors.mean()), float(errors.std(ddof=1) / np.sqrt(len(errors)))
+    bias = mean_and_error(errors)
     name, saving = "Random levels, Milstein call", _saving(costs, "unbiased")
     few = "These runs would show a bias as large as MLMC's, but are too few to rule out ε / 10."
     claims = [
@@ -138,7 +130,7 @@ def randomised(
     ]  # fmt: skip
 
     def draw() -> Any:
-        figure, (left, right) = panels(2)
+        figure, (left, right) = ml.panels(2)
         counts = np.arange(1, len(errors) + 1)
         for method, check in checks.items():
             left.semilogx(counts, np.cumsum(check.errors) / counts / eps, label=method)

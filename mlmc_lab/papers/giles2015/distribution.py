@@ -1,6 +1,6 @@
 """Distribution functions by smoothing and by Malliavin's weight (chapter 20).
 
-The talk names both methods without figures. The rates are derived in the chapter.
+Giles (2015) names both methods without figures. The rates are derived in the chapter.
 """
 
 from collections.abc import Callable, Sequence
@@ -10,29 +10,26 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.applications.distribution import HestonDistribution
-from mlmc_lab.display.figures import MARKERS, panels, ticks_at
-from mlmc_lab.estimators.curves import mlmc_curve
-from mlmc_lab.estimators.rates import fit_rate, fit_scattered
-from mlmc_lab.estimators.studies.convergence import convergence_test
+import mlmc_lab as ml
+from mlmc_lab.applications import HestonDistribution
 from mlmc_lab.papers.claims import Claim, Claims, own
 from mlmc_lab.papers.experiments import Outcome, experiment
-from mlmc_lab.sampling.streams import child_seed
-from mlmc_lab.sde.models import Heston
+from mlmc_lab.papers.statistics import cost_exponent
+from mlmc_lab.sampling import child_seed
 
 CHAPTER = 20
 POINTS = np.linspace(-0.5, 0.5, 21)
-_MODEL = Heston()
-_WIDEST = 0.5  # of the ramps, whose bias needs F this far beyond the points
+_MODEL = ml.Heston()
+_WIDEST = 0.5  # the largest width of a ramp; its bias needs F this far beyond the points
 
 # Minus the slope of each ramp on [-1, 1], and the order of its bias.
 _KERNELS: dict[str, tuple[Callable[[np.ndarray], Any], int]] = {
     "linear": (lambda u: 1 / 2, 2),
     "cubic": (lambda u: (9 - 15 * u * u) / 8, 4),
 }
-# With a quarter of eps for the ramp and half of the rest for the steps, the errors add up to eps.
-_RAMP_SHARE, _RUN_SHARE = 0.25, 0.85
-
+# The ramp's bias and the run's tolerance, as fractions of eps. If the run's bias is half of its
+# tolerance, then the two biases and the run's variance give a total error of about eps.
+_RAMP_FRACTION, _RUN_FRACTION = 0.25, 0.85
 
 # For each smoothing: its name, the predicted beta and cost exponent, and where they are derived.
 _METHODS = {
@@ -44,7 +41,7 @@ _METHODS = {
 
 
 @cache
-def exact_curve(model: Heston = _MODEL, reach: float = 1.0) -> Callable[[Any], np.ndarray]:
+def exact_curve(model: ml.Heston = _MODEL, reach: float = 1.0) -> Callable[[Any], np.ndarray]:
     """The true distribution function for |x| <= reach: a spline through Fourier values."""
     from scipy.interpolate import make_interp_spline
 
@@ -53,7 +50,7 @@ def exact_curve(model: Heston = _MODEL, reach: float = 1.0) -> Callable[[Any], n
 
 
 def smoothing_bias(
-    smoothing: str, width: float, model: Heston = _MODEL, points: Any = POINTS
+    smoothing: str, width: float, model: ml.Heston = _MODEL, points: Any = POINTS
 ) -> np.ndarray:
     """What a ramp of a width up to 1/2 adds to the true distribution function, at each point."""
     u, weights = np.polynomial.legendre.leggauss(20)
@@ -67,26 +64,25 @@ def size(curve: np.ndarray) -> float:
 
 
 def _run(sampler: HestonDistribution, eps: float, seed: int) -> tuple[Any, float]:
-    """A run whose error is eps in all. A ramp is told its widest width by the exact answer."""
+    """A run with a total error of eps, and its width. A ramp is as wide as its bias allows."""
     from scipy.optimize import brentq
 
     def excess(width: float) -> float:
         bias = smoothing_bias(sampler.smoothing, width, sampler.model, sampler.points)
-        return size(bias) - _RAMP_SHARE * eps
+        return size(bias) - _RAMP_FRACTION * eps
 
     if sampler.smoothing not in _KERNELS:
-        return mlmc_curve(sampler, eps, coarsest=0, seed=seed, alpha=1), sampler.width
+        return ml.mlmc_curve(sampler, eps, coarsest=0, seed=seed, alpha=1), sampler.width
     width = brentq(excess, 1e-4, _WIDEST) if excess(_WIDEST) > 0 else _WIDEST
-    return mlmc_curve(
-        replace(sampler, width=width), _RUN_SHARE * eps, coarsest=0, seed=seed, alpha=1
-    ), width
+    ramp = replace(sampler, width=width)
+    return ml.mlmc_curve(ramp, _RUN_FRACTION * eps, coarsest=0, seed=seed, alpha=1), width
 
 
 @experiment(seconds=3, full_seconds=60)
 def rates(
     full: bool,
     *,
-    model: Heston = _MODEL,
+    model: ml.Heston = _MODEL,
     point: float = 0.0,
     width: float = 0.2,
     levels: int = 8,
@@ -98,7 +94,7 @@ def rates(
     for name in ("none", "cubic", "malliavin"):
         sampler = HestonDistribution(model, point, smoothing=name, width=width)
         count, (method, beta, _, place) = samples * (30 if full else 1), _METHODS[name]
-        reports[name] = convergence_test(sampler, levels, count, seed=seed, warn=False)
+        reports[name] = ml.convergence_test(sampler, levels, count, seed=seed, warn=False)
         claims.append(
             Claim.rate(
                 f"{method}, Heston digital: β",
@@ -113,7 +109,7 @@ def rates(
         )
     widths = np.array([0.02, 0.04, 0.08])
     for name, (_, order) in _KERNELS.items():
-        rate = fit_rate(widths, [size(smoothing_bias(name, each, model)) for each in widths])
+        rate = ml.fit_rate(widths, [size(smoothing_bias(name, each, model)) for each in widths])
         statement = f"{_METHODS[name][0]}, Heston: order of the bias in the width"
         claims.append(Claim.rate(statement, order, rate, CHAPTER, origin=own("Theorem 20.2")))
     return Outcome(Claims(claims), {}, {"reports": reports})
@@ -123,7 +119,7 @@ def rates(
 def costs(
     full: bool,
     *,
-    model: Heston = _MODEL,
+    model: ml.Heston = _MODEL,
     points: Any = POINTS,
     width: float = 0.2,
     tolerances: Sequence[float] = (8e-3, 4e-3, 2e-3, 1e-3, 5e-4),
@@ -138,7 +134,7 @@ def costs(
         found = [_run(sampler, value, child_seed(seed, k)) for k, value in enumerate(eps)]
         runs[name], widths[name] = zip(*found, strict=True)
         spent[name] = np.array([run.cost for run in runs[name]])
-        exponents[name] = predicted, fit_scattered(1 / eps, spent[name])
+        exponents[name] = predicted, cost_exponent(eps, spent[name])
         claims.append(
             Claim.rate(
                 f"{method}, Heston distribution function: cost exponent",
@@ -165,16 +161,16 @@ def costs(
     )
 
     def draw() -> Any:
-        figure, (left, right) = panels(2)
-        for name, marker in zip(runs, MARKERS, strict=False):
+        figure, (left, right) = ml.panels(2)
+        for name, marker in zip(runs, ml.MARKERS, strict=False):
             run = runs[name][-1]
             left.semilogy(run.levels, np.sqrt(run.variances * run.costs), marker=marker, ms=4)
             right.loglog(eps, eps**2 * spent[name], marker=marker, ms=4, label=name)
         left.set(xlabel=r"level $\ell$", ylabel=r"$\sqrt{V_\ell C_\ell}$")
-        left.set_title(rf"shares of the work at $\varepsilon$ = {eps[-1]:g}")
+        left.set_title(rf"work on each level at $\varepsilon$ = {eps[-1]:g}")
         right.set(xlabel=r"tolerance $\varepsilon$")
         right.set(ylabel=r"$\varepsilon^2 \times$ cost (measured)")
-        ticks_at(right, eps)
+        ml.ticks_at(right, eps)
         figure.legend(loc="outside lower center", ncols=4, fontsize=9, frameon=False)
         return figure
 

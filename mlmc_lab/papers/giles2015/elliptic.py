@@ -1,25 +1,22 @@
 """The antithetic Karhunen-Loève tail in a random PDE (chapter 17).
 
-The talk reports "no major benefit", and gives neither a number nor the problem. We read it as
+Giles (2015) reports "no major benefit", and gives neither a number nor the problem. We read it as
 a saving of at most a factor of 2, and try an averaged quantity and a pointwise one.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
-from mlmc_lab.applications.elliptic import EllipticPDE
-from mlmc_lab.estimators.studies.convergence import convergence_test
-from mlmc_lab.estimators.studies.cost import cost_study
+from mlmc_lab.applications import EllipticPDE
 from mlmc_lab.papers.claims import Claim, Claims, own, source
 from mlmc_lab.papers.experiments import Outcome, experiment
-from mlmc_lab.papers.giles2015._costs import draw_costs, predict_costs, saving
+from mlmc_lab.papers.giles2015.predicted_costs import antithetic_saving, compare_couplings
 
 CHAPTER = 17
 MAJOR_SAVING = 2
 TOLERANCES = (2e-2, 1e-2, 5e-3, 2e-3, 1e-3)
-_TALK = source("Giles (2015), slide 'Antithetic sampling', as we read it")
+_SLIDE = source("Giles (2015), slide 'Antithetic sampling', as we read it")
 _POINTWISE = (
     'The bound is our reading of "no major benefit", and the talk does not say what it computed. '
     "A value at a point feels the tail to first order, which the twin cancels."
@@ -35,15 +32,18 @@ def _run(
     problem: EllipticPDE, levels: int, samples: int, tolerances: Sequence[float], seed: int
 ) -> Outcome:
     samplers = {"plain": problem, "antithetic": replace(problem, antithetic=True)}
-    reports = {key: convergence_test(s, levels, samples, seed=seed) for key, s in samplers.items()}
-    costs = predict_costs(reports, tolerances, problem.standard_cost)
-    studies = {
-        key: cost_study(s, costs.eps[-1:], coarsest=0, seed=seed + 1) for key, s in samplers.items()
-    }
+    outcome = compare_couplings(
+        samplers, levels, samples, tolerances, seed,
+        standard_cost=problem.standard_cost,
+        figure=f"random-pde-{problem.quantity}",
+        title=f"Random PDE, {problem.quantity}",
+        warn=True,
+    )  # fmt: skip
+    reports = outcome.data["reports"]
     name, is_flux = f"PDE {problem.quantity}", problem.quantity == "flux"
     statement, note = f"{name}: the twin's saving over plain MLMC", "" if is_flux else _POINTWISE
-    gain = saving(reports, costs)
-    claims = [Claim(statement, MAJOR_SAVING, *gain, "at most", CHAPTER, note, origin=_TALK)]
+    gain = antithetic_saving(outcome)
+    claims = [Claim(statement, MAJOR_SAVING, *gain, "at most", CHAPTER, note, origin=_SLIDE)]
     origin, note = own("(17.8)" if is_flux else "chapter 17"), _CROSSOVER if is_flux else _NOISY
     claims += [
         Claim.rate(f"{name}, {key}: β", beta, report.rates["beta"], CHAPTER, note, origin=origin)
@@ -55,9 +55,7 @@ def _run(
         claims.append(
             Claim(f"{name}: last level mean", mean, *ours, "value", CHAPTER, origin=origin)
         )
-    draw = partial(draw_costs, reports, costs, f"Random PDE, {problem.quantity}")
-    data = {"reports": reports, "costs": costs, "studies": studies}
-    return Outcome(Claims(claims), {f"random-pde-{problem.quantity}": draw}, data)
+    return replace(outcome, claims=Claims(claims))
 
 
 @experiment(seconds=2, full_seconds=30)

@@ -1,20 +1,19 @@
-"""Stopped diffusions: splitting the path that stays when its partner has left."""
+"""Exit times: when one path of a pair has left the domain, split the other (chapter 15)."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from mlmc_lab.applications.exit_times import ExitTime
-from mlmc_lab.display.figures import MARKERS, panels, reference_slope
-from mlmc_lab.estimators.rates import finer_half, fit_rate
-from mlmc_lab.estimators.studies.convergence import convergence_test
+import mlmc_lab as ml
+from mlmc_lab.applications import ExitTime
+from mlmc_lab.estimators.rates import finer_half
 from mlmc_lab.papers.claims import Claim, Claims, own, source
 from mlmc_lab.papers.experiments import Outcome, experiment
 
 CHAPTER = 15
 _CUBE = ExitTime(dimension=3, half_width=1, T=1)
-_TALK = source("Giles (2015), slide 'Splitting'")
+_SLIDE = source("Giles (2015), slide 'Splitting'")
 
 
 @experiment(seconds=6, full_seconds=120)
@@ -25,7 +24,7 @@ def splitting(
     n = 20 * samples if full else samples
     counts = [n] * levels + [n // 4]  # the finest level would take three quarters of the time
     reports = {
-        (split, shift): convergence_test(
+        (split, shift): ml.convergence_test(
             replace(problem, split=split, shift=shift), levels, counts, seed=seed, warn=False
         )
         for split in (False, True)
@@ -33,29 +32,21 @@ def splitting(
     }
     plain, split = reports[False, False].rates, reports[True, False].rates
     claims = [
-        Claim.rate("Exit time, plain: β", 0.5, plain["beta"], CHAPTER, origin=_TALK),
+        Claim.rate("Exit time, plain: β", 0.5, plain["beta"], CHAPTER, origin=_SLIDE),
         Claim.rate(
-            "Exit time, splitting: β", 1, split["beta"], CHAPTER, kind="rate at least", origin=_TALK
+            "Exit time, splitting: β",
+            1,
+            split["beta"],
+            CHAPTER,
+            kind="rate at least",
+            origin=_SLIDE,
         ),
         Claim.rate("Exit time, plain: α", 0.5, plain["alpha"], CHAPTER, origin=own("chapter 15")),
     ]
 
     def draw() -> Any:
-        figure, (left, right) = panels(2)
-        for split, (name, slope) in enumerate([("plain", 0.5), ("splitting", 1)]):
-            report = reports[bool(split), False]
-            x, style = report.levels[1:], {"marker": MARKERS[split], "ms": 4, "label": name}
-            left.errorbar(x, report.variances[1:], 2 * report.variance_errors[1:], **style)
-            right.plot(x, report.kurtosis[1:], **style)
-            fitted = report.fitted_levels
-            start = report.variances[fitted[0]] * (0.6 if split else 1.6)
-            reference_slope(left, fitted, start, -slope, "$h$" if split else "$h^{1/2}$", base=4)
-        left.set(ylabel=r"variance $V_\ell$")
-        right.set(ylabel="kurtosis")
-        for ax in (left, right):
-            ax.set(xlabel=r"level $\ell$", xticks=x, yscale="log")
-        left.legend(loc="lower left")
-        return figure
+        shown = {"plain": reports[False, False], "splitting": reports[True, False]}
+        return ml.plot(shown, panels=["variances", "kurtosis"], beta=[0.5, 1])
 
     return Outcome(Claims(claims), {"exit-splitting": draw}, {"reports": reports})
 
@@ -78,9 +69,9 @@ def late_exits(
     chances = np.array([np.mean(coarse - fine > later) for fine, coarse, _ in pairs])
     if not chances.all():
         raise ValueError(f"on some level no coarse path stayed {later:g} longer: lower `later`")
-    rate = fit_rate(4.0**-fitted, chances, np.sqrt(chances * (1 - chances) / n))
+    rate = ml.fit_rate(4.0**-fitted, chances, np.sqrt(chances * (1 - chances) / n))
     statement = "Exit time: order of the chance of a late coarse exit"
-    claim = Claim.rate(statement, 0.5, rate, CHAPTER, origin=_TALK)
+    claim = Claim.rate(statement, 0.5, rate, CHAPTER, origin=_SLIDE)
     return Outcome(Claims([claim]), data={"levels": fitted, "chances": chances})
 
 

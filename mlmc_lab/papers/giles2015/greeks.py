@@ -1,51 +1,46 @@
 """Pathwise sensitivities, with and without smoothing (chapter 18).
 
-The talk says that its smoothings also serve for sensitivities, and gives no rates for them. The
-rates here are those of the chapter's heuristic.
+Giles (2015) says that the same smoothings work for sensitivities, and gives no rates for them. The
+rates here come from the heuristic argument in the chapter.
 """
 
 from collections.abc import Sequence
 from typing import Any
 
-from mlmc_lab.applications.greeks import Greek
-from mlmc_lab.estimators.studies.convergence import convergence_test
-from mlmc_lab.estimators.studies.cost import cost_study
+import mlmc_lab as ml
+from mlmc_lab.applications import Greek
 from mlmc_lab.papers.claims import Claim, Claims, own
 from mlmc_lab.papers.experiments import Experiment, Outcome, experiment
-from mlmc_lab.papers.giles2015._smoothing import draw_side_by_side
-from mlmc_lab.sde.models import GBM, Model
-from mlmc_lab.sde.payoffs.named import Call, Digital
+from mlmc_lab.sde.models import Model
 
 CHAPTER = 18
-_MODEL = GBM(s0=1, r=0.05, sigma=0.2, T=1)
+_MODEL = ml.GBM(s0=1, r=0.05, sigma=0.2, T=1)
 _RARE = (
     "The variance comes from the few pairs that straddle the strike, so the fit is noisy. With the "
     "last increment integrated out, the order of their chance rises towards 1 with the level."
 )
 
 
-def _greek(name: str, usual: Any, targets: Sequence[float], seconds: float) -> Experiment:
-    """The experiment for a `name` such as "call_delta", with its usual payoff and tolerances."""
+def _greek(name: str, default: Any, targets: Sequence[float], seconds: float) -> Experiment:
+    """The experiment for a `name` such as "call_delta", with its default payoff and tolerances."""
     kind = name.partition("_")[2]
 
     def run(
         full: bool,
         *,
         model: Model = _MODEL,
-        payoff: Any = usual,
+        payoff: Any = default,
         levels: int = 7,
         samples: int = 40_000,
         tolerances: Sequence[float] = targets,
         seed: int = 1,
     ) -> Outcome:
         if full:
-            samples, tolerances = (
-                25 * samples,
-                [*tolerances, *(min(tolerances) / k for k in (2.5, 5))],
-            )
+            samples *= 25
+            tolerances = [*tolerances, min(tolerances) / 2.5, min(tolerances) / 5]
         return _measure(model, payoff, kind, levels, samples, tolerances, seed)
 
-    run.__name__, run.__doc__ = name, f"The {kind} of the {type(usual).__name__.lower()}."
+    run.__name__, run.__doc__ = name, f"The {kind} of the {type(default).__name__.lower()}."
     return experiment(seconds, 12 * seconds)(run)
 
 
@@ -58,19 +53,20 @@ def _measure(
     tolerances: Sequence[float],
     seed: int,
 ) -> Outcome:
-    jumps = isinstance(payoff, Digital)
-    smoothed = 0.5 if jumps else 1.5
-    names = ["conditional", "splitting"] if jumps else ["none", "conditional", "splitting"]
+    digital = isinstance(payoff, ml.Digital)
+    smoothed = 0.5 if digital else 1.5
+    names = ["conditional", "splitting"] if digital else ["none", "conditional", "splitting"]
     samplers = {name: Greek(model, payoff, kind, smoothing=name) for name in names}
     reports = {
         # Without smoothing, the variance comes from rare paths.
-        name: convergence_test(
+        name: ml.convergence_test(
             s, levels, samples * (5 if name == "none" else 1), seed=seed, warn=False
         )
         for name, s in samplers.items()
     }
     studies = {
-        name: cost_study(s, tolerances, coarsest=0, seed=seed + 1) for name, s in samplers.items()
+        name: ml.cost_study(s, tolerances, coarsest=0, seed=seed + 1)
+        for name, s in samplers.items()
     }
     title, claims = f"{type(payoff).__name__} {kind}", []
     for name, report in reports.items():
@@ -84,17 +80,18 @@ def _measure(
         claims.append(claim)
 
     def draw() -> Any:
-        figure = draw_side_by_side(reports, studies, [smoothed] if jumps else [1, smoothed], title)
-        figure.axes[0].legend(loc="upper right")  # a smoothed digital starts in the lower left
-        return figure
+        # "none" comes last, so that the others have the same colours for both payoffs.
+        shown = dict(sorted(reports.items(), key=lambda item: item[0] == "none"))
+        betas = [smoothed] if digital else [1, smoothed]
+        return ml.plot(shown, studies, panels=["variances", "cost"], beta=betas, title=title)
 
     figures = {title.lower().replace(" ", "-"): draw}
     return Outcome(Claims(claims), figures, {"reports": reports, "studies": studies})
 
 
-call_delta = _greek("call_delta", Call(1), (2e-3, 1e-3, 5e-4), seconds=3)
-call_vega = _greek("call_vega", Call(1), (2e-3, 1e-3, 5e-4), seconds=3)
-digital_delta = _greek("digital_delta", Digital(1), (2e-2, 1e-2, 5e-3), seconds=2)
-digital_vega = _greek("digital_vega", Digital(1), (2e-2, 1e-2, 5e-3), seconds=2)
+call_delta = _greek("call_delta", ml.Call(1), (2e-3, 1e-3, 5e-4), seconds=3)
+call_vega = _greek("call_vega", ml.Call(1), (2e-3, 1e-3, 5e-4), seconds=3)
+digital_delta = _greek("digital_delta", ml.Digital(1), (2e-2, 1e-2, 5e-3), seconds=2)
+digital_vega = _greek("digital_vega", ml.Digital(1), (2e-2, 1e-2, 5e-3), seconds=2)
 
 EXPERIMENTS = (call_delta, call_vega, digital_delta, digital_vega)

@@ -4,9 +4,9 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from mlmc_lab.applications.jumps import JumpCall, nervous_rate
-from mlmc_lab.display.figures import MARKERS, panels, reference_slope
-from mlmc_lab.estimators.studies.convergence import Report, convergence_test
+import mlmc_lab as ml
+from mlmc_lab.applications import JumpCall
+from mlmc_lab.applications.jumps import nervous_rate
 from mlmc_lab.papers.claims import Claim, Claims, own, source
 from mlmc_lab.papers.experiments import Outcome, experiment
 
@@ -27,10 +27,11 @@ def thinning(
 ) -> Outcome:
     """The variance and kurtosis of the corrections, before and after the change of measure.
 
-    The two finest levels are dear, and get 30% of the samples. That would show almost none of
-    plain thinning's rare corrections, so it omits them, and takes twice the samples on the rest.
+    The two finest levels are expensive, so they get only 30% of the samples. So few samples would
+    show almost none of the rare corrections of plain thinning. Its test therefore leaves out those
+    two levels, and takes twice as many samples on the others.
     """
-    n, test = samples * (20 if full else 1), partial(convergence_test, seed=seed, warn=False)
+    n, test = samples * (20 if full else 1), partial(ml.convergence_test, seed=seed, warn=False)
     plain = test(replace(option, change_measure=False), max(levels - 2, 2), 2 * n)
     counts = [n] * (levels - 1) + [3 * n // 10] * 2
     weighted = test(replace(option, change_measure=True), levels, counts)
@@ -42,24 +43,11 @@ def thinning(
                    origin=own("chapter 14")),
     ]  # fmt: skip
     reports = dict(zip(SAMPLERS, (plain, weighted), strict=True))
-    return Outcome(Claims(claims), {"thinning": partial(_draw, reports)}, {"reports": reports})
 
+    def draw() -> Any:
+        return ml.plot(reports, panels=["variances", "kurtosis"], beta=[1, 2])
 
-def _draw(reports: dict[str, Report]) -> Any:
-    figure, (left, right) = panels(2)
-    for (name, report), marker in zip(reports.items(), MARKERS, strict=False):
-        levels, style = report.levels[1:], {"marker": marker, "ms": 4, "label": name}
-        left.errorbar(levels, report.variances[1:], 2 * report.variance_errors[1:], **style)
-        right.plot(levels, report.kurtosis[1:], **style)
-    for report, (beta, label, offset) in zip(
-        reports.values(), [(1, "$h$", 3), (2, "$h^2$", 1 / 3)], strict=True
-    ):
-        fitted = report.fitted_levels
-        reference_slope(left, fitted, offset * report.variances[fitted[0]], -beta, label, base=2)
-    left.set(xlabel=r"level $\ell$", ylabel=r"variance $V_\ell$", yscale="log", xticks=levels)
-    right.set(xlabel=r"level $\ell$", ylabel="kurtosis", yscale="log", xticks=levels)
-    left.legend(loc="lower left")
-    return figure
+    return Outcome(Claims(claims), {"thinning": draw}, {"reports": reports})
 
 
 EXPERIMENTS = (thinning,)

@@ -1,6 +1,6 @@
 """Multi-index Monte Carlo, and Heinrich's parametric integration (chapter 25).
 
-The talk only names MIMC. The rates for these problems are derived in the chapter.
+Giles (2015) only names MIMC. The rates for these problems are derived in the chapter.
 """
 
 import math
@@ -10,20 +10,18 @@ from typing import Any
 
 import numpy as np
 
+import mlmc_lab as ml
 from mlmc_lab import _checks
-from mlmc_lab.applications.parametric import ParametricIntegral
-from mlmc_lab.applications.pool import Pool
-from mlmc_lab.display.figures import COLOURS, MARKERS, panels, reference_slope, ticks_at
-from mlmc_lab.estimators.curves import mlmc_curve
-from mlmc_lab.estimators.multi_index import mimc
-from mlmc_lab.estimators.rates import Rate, finer_half, fit_rate, fit_scattered
+from mlmc_lab.applications import ParametricIntegral, Pool
+from mlmc_lab.estimators.allocation import least_cost
+from mlmc_lab.estimators.rates import finer_half
 from mlmc_lab.estimators.run.goal import Goal
 from mlmc_lab.estimators.run.loop import run_until_done
 from mlmc_lab.estimators.run.state import Run
-from mlmc_lab.estimators.studies.convergence import Survey, convergence_test
-from mlmc_lab.estimators.studies.cost import CostStudy, cost_study
+from mlmc_lab.estimators.studies.convergence import Survey
 from mlmc_lab.papers.claims import Claim, Claims, own
 from mlmc_lab.papers.experiments import Outcome, experiment
+from mlmc_lab.papers.statistics import cost_exponent
 from mlmc_lab.sampling.moments import Moments
 from mlmc_lab.sampling.multi_index_levels import Index, MultiIndexLevels, mixed_difference
 from mlmc_lab.sampling.workers import ExecutionOptions
@@ -42,10 +40,10 @@ def survey(sampler: Any, indices: list[Index], samples: int, seed: int) -> dict[
     return {index: tally.correction for index, tally in zip(indices, run.tallies, strict=True)}
 
 
-def variance_rate(moments: list[Moments]) -> Rate:
+def variance_rate(moments: list[Moments]) -> ml.Rate:
     """The power of 1/2 by which the variance falls from each of `moments` to the next."""
     errors = [m.variance_error for m in moments]
-    return fit_rate(0.5 ** np.arange(len(moments)), [m.variance for m in moments], errors)
+    return ml.fit_rate(0.5 ** np.arange(len(moments)), [m.variance for m in moments], errors)
 
 
 def _triangle(finest: int) -> list[Index]:
@@ -53,10 +51,11 @@ def _triangle(finest: int) -> list[Index]:
 
 
 def least_costs(measured: Outcome, tolerances: Sequence[float]) -> dict[str, np.ndarray]:
-    """The least costs of MLMC on the diagonal, and of MIMC on a triangle, from `rates`.
+    """The least costs of MLMC on the diagonal and of MIMC on a triangle, from a `rates` outcome.
 
-    The means are exact. The variances are measured, and continued at their proved rates. There is
-    a column for each tolerance, and a row for each of many draws within the variances' error bars.
+    The means are exact. The variances are measured, and extrapolated at their proved rates. Each
+    array has a column for each tolerance. Each row uses other random variances within their error
+    bars, so the rows show how uncertain the costs are.
     """
     pool, diagonal, moments = (measured.data[name] for name in ("pool", "diagonal", "moments"))
     rng, eps = np.random.default_rng(0), np.array(tolerances, dtype=float)
@@ -65,25 +64,25 @@ def least_costs(measured: Outcome, tolerances: Sequence[float]) -> dict[str, np.
         return variance * np.exp(rng.normal(0, error / (variance or 1), _DRAWS))
 
     V = {index: drawn(m.variance, m.variance_error) for index, m in moments.items()}
-    sizes, roots = np.zeros(_DEPTH + 1), np.zeros((_DEPTH + 1, _DRAWS))
+    sizes, terms = np.zeros(_DEPTH + 1), np.zeros((_DEPTH + 1, _DRAWS))
     for i, j in _triangle(_DEPTH):
         if (i, j) not in V:
             V[i, j] = V[i - 1, j] / 2 if i > j else V[i, j - 1] / 4
         sizes[i + j] += abs(mixed_difference(pool.mean, (i, j)))
-        roots[i + j] += np.sqrt(V[i, j] * 2 ** (i + j))
+        terms[i + j] += np.sqrt(V[i, j] * 2 ** (i + j))
     line = list(map(drawn, diagonal.variances, diagonal.variance_errors))
     while len(line) <= _DEPTH:
         line.append(line[-1] / 2)
     means = np.diff([pool.mean(l, l) for l in range(_DEPTH + 1)], prepend=0)
-    shares = np.sqrt([variance * 4**l for l, variance in enumerate(line)])
-    return {"MLMC": _least(abs(means), shares, eps), "MIMC": _least(sizes, roots, eps)}
+    line_terms = np.sqrt([variance * 4**l for l, variance in enumerate(line)])
+    return {"MLMC": _cheapest(abs(means), line_terms, eps), "MIMC": _cheapest(sizes, terms, eps)}
 
 
-def _least(sizes: np.ndarray, roots: np.ndarray, eps: np.ndarray) -> np.ndarray:
-    """Theorem 4.2 for the best L, from the sums of |m| and of sqrt(V C) that each L adds."""
-    room = np.maximum(eps**2 - (sizes.sum() - sizes.cumsum())[:, None] ** 2, 0)
-    with np.errstate(divide="ignore"):
-        return np.min(roots.cumsum(axis=0)[:, :, None] ** 2 / room[:, None, :], axis=0)
+def _cheapest(sizes: np.ndarray, terms: np.ndarray, eps: np.ndarray) -> np.ndarray:
+    """The least cost with the best finest level L. Each L adds its `sizes` |m| and its `terms`."""
+    biases = sizes.sum() - sizes.cumsum()
+    costs = [least_cost(terms[: L + 1, :, None], eps, (b / eps) ** 2) for L, b in enumerate(biases)]
+    return np.min(costs, axis=0)
 
 
 @experiment(seconds=3, full_seconds=40)
@@ -94,7 +93,9 @@ def rates(
     levels, samples = _checks.integer("levels", levels, 4), samples * (20 if full else 1)
     moments = survey(pool, _triangle(levels), samples, seed)
     # A sample on the diagonal costs 4**l, so it gets fewer levels and fewer samples.
-    diagonal = convergence_test(pool.diagonal, levels - 2, samples * 2 // 5, seed=seed, warn=False)
+    diagonal = ml.convergence_test(
+        pool.diagonal, levels - 2, samples * 2 // 5, seed=seed, warn=False
+    )
     lines = {
         "β₁, in the time step": (1, [(i, 1) for i in finer_half(levels - 1)]),
         "β₂, in the members": (2, [(1, j) for j in finer_half(levels - 1)]),
@@ -131,8 +132,8 @@ def costs(
     measured = rates(full, pool=pool, levels=levels, samples=samples, seed=seed)
     eps = np.sort([*tolerances, *(min(tolerances) / k for k in (2, 4) if full)])[::-1]
     studies = {
-        "MLMC": cost_study(pool.diagonal, eps, coarsest=0, seed=seed + 1),
-        "MIMC": cost_study(pool, eps, seed=seed + 1, method=mimc),
+        "MLMC": ml.cost_study(pool.diagonal, eps, coarsest=0, seed=seed + 1),
+        "MIMC": ml.cost_study(pool, eps, seed=seed + 1, method=ml.mimc),
     }
     least = least_costs(measured, eps.tolist())
     savings = least["MLMC"] / least["MIMC"]
@@ -143,8 +144,8 @@ def costs(
             origin=own("chapter 25"),
         ),
     ]  # fmt: skip
-    if len(eps) > 2:  # or there is no scatter to give an error bar
-        exponent = fit_scattered(1 / eps, studies["MLMC"].costs)
+    if len(eps) > 2:  # with fewer tolerances the exponent has no error bar
+        exponent = cost_exponent(eps, studies["MLMC"].costs)
         statement = "MLMC on the pool's diagonal: cost exponent"
         note = "That is the limit. The levels' shares of the cost start to grow only from level 4."
         claims.append(Claim.rate(statement, 3, exponent, CHAPTER, note, origin=own("chapter 25")))
@@ -152,20 +153,20 @@ def costs(
     return Outcome(Claims(claims), figures, {"studies": studies, "least": least, "rates": measured})
 
 
-def _draw(measured: Outcome, studies: dict[str, CostStudy]) -> Any:
-    figure, ax = panels()
+def _draw(measured: Outcome, studies: dict[str, ml.CostStudy]) -> Any:
+    figure, ax = ml.panels()
     eps = studies["MLMC"].eps
     dense = np.geomspace(eps.min(), eps.max(), 60)
     for k, (name, least) in enumerate(least_costs(measured, dense.tolist()).items()):
         low, middle, high = np.quantile(dense**2 * least, [0.025, 0.5, 0.975], axis=0)
-        ax.loglog(dense, middle, color=COLOURS[k], label=f"{name}, least cost")
-        ax.fill_between(dense, low, high, color=COLOURS[k], alpha=0.2, lw=0)
-        style: dict[str, Any] = {"color": COLOURS[k], "ms": 4, "label": f"{name}, one run"}
-        ax.loglog(eps, eps**2 * studies[name].costs, MARKERS[k], **style)
+        ax.loglog(dense, middle, color=ml.COLOURS[k], label=f"{name}, least cost")
+        ax.fill_between(dense, low, high, color=ml.COLOURS[k], alpha=0.2, lw=0)
+        style: dict[str, Any] = {"color": ml.COLOURS[k], "ms": 4, "label": f"{name}, one run"}
+        ax.loglog(eps, eps**2 * studies[name].costs, ml.MARKERS[k], **style)
     top = 1.4 * eps[-1] ** 2 * studies["MLMC"].costs[-1]
-    reference_slope(ax, dense[:25], top, -1, r"cost $\varepsilon^{-3}$")
+    ml.reference_slope(ax, dense[:25], top, -1, r"cost $\varepsilon^{-3}$")
     ax.set(xlabel=r"tolerance $\varepsilon$", ylabel=r"$\varepsilon^2 \times$ cost")
-    ticks_at(ax, eps)
+    ml.ticks_at(ax, eps)
     ax.legend(loc="upper right")
     return figure
 
@@ -184,13 +185,13 @@ def parametric(
     """A characteristic function on a whole interval."""
     eps = np.array(tolerances) / (4 if full else 1)
     studies = [
-        cost_study(problem, eps, coarsest=0, seed=seed + 1 + k, method=mlmc_curve)
+        ml.cost_study(problem, eps, coarsest=0, seed=seed + 1 + k, method=ml.mlmc_curve)
         for k in range(repeats)
     ]
     rng, fitted = np.random.default_rng(seed), finer_half(levels)
     squares = [np.mean(np.subtract(*problem(l, samples, rng)) ** 2, axis=1) for l in fitted]
     errors = np.std(squares, axis=1) / np.sqrt(samples)
-    beta = fit_rate(0.5 ** np.array(fitted), np.mean(squares, axis=1), errors)
+    beta = ml.fit_rate(0.5 ** np.array(fitted), np.mean(squares, axis=1), errors)
     statement, origin = "Parametric integration, smooth f: β", own("Theorem 25.3")
     claim = Claim.rate(statement, 4, beta, CHAPTER, kind="rate at least", origin=origin)
     return Outcome(Claims([claim]), {}, {"study": studies[0], "studies": studies})

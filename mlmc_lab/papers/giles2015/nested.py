@@ -1,6 +1,6 @@
 """Nested expectations with antithetic halves (chapter 16).
 
-The talk gives beta for a smooth outer function. The rates for a kink are derived in the chapter.
+Giles (2015) gives beta for a smooth outer function. The chapter derives the rates for a kink.
 """
 
 from collections.abc import Sequence
@@ -9,16 +9,14 @@ from functools import partial
 
 import numpy as np
 
-from mlmc_lab.applications.nested import NestedExpectation
-from mlmc_lab.estimators.studies.convergence import convergence_test
-from mlmc_lab.estimators.studies.cost import cost_study
+from mlmc_lab.applications import NestedExpectation
 from mlmc_lab.papers.claims import Claim, Claims, Kind, Origin, own, source
 from mlmc_lab.papers.experiments import Outcome, experiment
-from mlmc_lab.papers.giles2015._costs import draw_costs, predict_costs
+from mlmc_lab.papers.giles2015.predicted_costs import compare_couplings
 
 CHAPTER = 16
 _COSINE = NestedExpectation(np.cos)
-_TALK = source("Giles (2015), slide 'Antithetic sampling'")
+_SLIDE = source("Giles (2015), slide 'Antithetic sampling'")
 
 
 def _years_gained(mean: float, sd: float, n: int, rng: np.random.Generator) -> np.ndarray:
@@ -52,22 +50,19 @@ def _run(
     seed: int,
 ) -> Outcome:
     samplers = {key: replace(problem, antithetic=key == "antithetic") for key in betas}
-    reports = {
-        key: convergence_test(sampler, levels, samples, seed=seed, warn=False)
-        for key, sampler in samplers.items()
-    }
-    rates = {key: report.rates["beta"] for key, report in reports.items()}
+    outcome = compare_couplings(
+        samplers, levels, samples, tolerances, seed,
+        standard_cost=lambda level: 2**level,
+        figure=f"nested-{name}",
+        title=f"Nested expectation, {name} $f$",
+        warn=False,
+    )  # fmt: skip
+    rates = {key: report.rates["beta"] for key, report in outcome.data["reports"].items()}
     claims = Claims(
         Claim.rate(f"Nested, {name} f, {key}: β", beta, rates[key], CHAPTER, kind=kind, origin=by)
         for key, (beta, kind, by) in betas.items()
     )
-    costs = predict_costs(reports, tolerances, lambda level: 2**level)
-    studies = {
-        key: cost_study(s, costs.eps[-1:], coarsest=0, seed=seed + 1) for key, s in samplers.items()
-    }
-    draw = partial(draw_costs, reports, costs, f"Nested expectation, {name} $f$")
-    data = {"reports": reports, "costs": costs, "studies": studies}
-    return Outcome(claims, {f"nested-{name}": draw}, data)
+    return replace(outcome, claims=claims)
 
 
 @experiment(seconds=3, full_seconds=30)
@@ -82,8 +77,8 @@ def smooth(
 ) -> Outcome:
     """The cosine of a conditional expectation."""
     betas: dict[str, tuple[float, Kind, Origin]] = {
-        "plain": (1, "rate", _TALK),
-        "antithetic": (2, "rate at least", _TALK),
+        "plain": (1, "rate", _SLIDE),
+        "antithetic": (2, "rate at least", _SLIDE),
     }
     return _run("smooth", problem, betas, levels, samples * (50 if full else 1), tolerances, seed)
 

@@ -1,6 +1,6 @@
 """Multilevel quasi-Monte Carlo on the five Milstein payoffs (chapter 19).
 
-The talk of 2015 only names the method, which is that of Giles and Waterhouse (2009).
+Giles (2015) only names the method, which is that of Giles and Waterhouse (2009).
 """
 
 import time
@@ -12,34 +12,29 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.display.figures import COLOURS, MARKERS, panels, reference_slope
-from mlmc_lab.estimators.multilevel import mlmc
-from mlmc_lab.estimators.quasi.driver import mlqmc
+import mlmc_lab as ml
 from mlmc_lab.estimators.quasi.points import FAMILIES
-from mlmc_lab.estimators.rates import Rate, fit_rate, fit_scattered
 from mlmc_lab.estimators.run.goal import BIAS_SHARE
-from mlmc_lab.estimators.studies.cost import cost_study
 from mlmc_lab.papers.claims import Claim, Claims, other, own, source
 from mlmc_lab.papers.experiments import Outcome, experiment
-from mlmc_lab.sampling.streams import child_seed
+from mlmc_lab.papers.statistics import cost_exponent, mean_and_error
+from mlmc_lab.sampling import child_seed
 from mlmc_lab.sde.constructions import CONSTRUCTIONS
-from mlmc_lab.sde.models import GBM, Model
-from mlmc_lab.sde.payoffs.named import Asian, Call, Digital, DownAndOut, Lookback, Payoff
-from mlmc_lab.sde.problem import Problem
+from mlmc_lab.sde.models import Model
+from mlmc_lab.sde.payoffs.named import Payoff
 
 CHAPTER = 19
 _PAYOFFS = {
-    "call": Call(1),
-    "Asian": Asian(1),
-    "lookback": Lookback(),
-    "barrier": DownAndOut(1, 0.85),
-    "digital": Digital(1),
+    "call": ml.Call(1),
+    "Asian": ml.Asian(1),
+    "lookback": ml.Lookback(),
+    "barrier": ml.DownAndOut(1, 0.85),
+    "digital": ml.Digital(1),
 }
-PAYOFFS = tuple(_PAYOFFS)
 POINTS = 2 ** np.arange(11)
 LEVELS = (0, 1, 3, 5)
-_MODEL = GBM()
-_CALL = Problem(_MODEL, Call(1), "milstein")
+_MODEL = ml.GBM()
+_CALL = ml.Problem(_MODEL, ml.Call(1), "milstein")
 _SHIFTS = 32  # as in `mlqmc`
 _LEGEND: Any = {"loc": "outside lower center", "fontsize": 9, "frameon": False, "columnspacing": 1}
 _NAMES = {"sobol": "Sobol", "lattice": "lattice"}
@@ -47,7 +42,7 @@ _SURVEY = other("Giles and Waterhouse (2009), as reported in Giles's survey, sec
 
 
 def _variances(
-    problem: Problem,
+    problem: ml.Problem,
     level: int,
     seed: int,
     points: str = "sobol",
@@ -55,31 +50,33 @@ def _variances(
     shifts: int = _SHIFTS,
     counts: np.ndarray = POINTS,
 ) -> np.ndarray:
-    """Over the shifts, of the averages of the payoff and of its correction, at each count."""
+    """The variances over the shifts of the mean payoff and the mean correction, for each count."""
     sequence = FAMILIES[points](problem.dimension(level), shifts, np.random.default_rng(seed))
     u = sequence.take(0, int(counts[-1]))
-    # Too few points to repay a compilation.
+    # Compiling would take longer than these few points do.
     plain = replace(problem, engine="numpy")
     fine, coarse = plain.from_cube(level, u.reshape(len(u), -1).T, construction)
     sums = np.cumsum(np.reshape([fine, fine - coarse], (2, shifts, -1)), axis=-1)
     return np.var(sums[..., counts - 1] / counts, axis=1, ddof=1)
 
 
-def _order(problem: Problem, level: int, seeds: Sequence[int], points: str = "sobol") -> Rate:
-    """The p in V[Q] ~ N**-p. The counts of one seed share their points, so the error needs more."""
+def _order(problem: ml.Problem, level: int, seeds: Sequence[int], points: str = "sobol") -> ml.Rate:
+    """The p in V[Q] ~ N**-p, averaged over the seeds.
+
+    With one seed, every N uses the same points. So the error comes from the scatter over the seeds.
+    """
     rows = [_variances(problem, level, seed, points)[1] for seed in seeds]
     if np.min(rows) < 1e-25:  # a constant, such as the smoothed digital on level 0
-        return Rate(np.inf, 0.0)
-    fits = [fit_rate(1 / POINTS, row).value for row in rows]
-    return Rate(float(np.mean(fits)), float(np.std(fits, ddof=1) / np.sqrt(len(fits))))
+        return ml.Rate(np.inf, 0.0)
+    fits = [ml.fit_rate(1 / POINTS, row).value for row in rows]
+    return ml.Rate(*map(float, mean_and_error(fits)))
 
 
-def _typical(values: Any) -> tuple[Any, Any]:
+def _geometric_mean(values: Any) -> tuple[Any, Any]:
     """The geometric mean over the first axis, and its relative standard error."""
     logs = np.log(values)
-    return np.exp(logs.mean(axis=0)), logs.std(axis=0, ddof=min(len(logs) - 1, 1)) / len(
-        logs
-    ) ** 0.5
+    error = logs.std(axis=0, ddof=min(len(logs) - 1, 1)) / len(logs) ** 0.5
+    return np.exp(logs.mean(axis=0)), error
 
 
 def _seeds(seed: int, count: int) -> list[int]:
@@ -90,7 +87,7 @@ def _seeds(seed: int, count: int) -> list[int]:
 def decay(
     full: bool,
     *,
-    problem: Problem = _CALL,
+    problem: ml.Problem = _CALL,
     levels: Sequence[int] = LEVELS,
     shifts: int = 64,
     seed: int = 1,
@@ -107,7 +104,7 @@ def decay(
             Claim.rate(
                 f"QMC, call, {name}: order of the error in 1/N on level 0",
                 1,
-                Rate(p.value / 2, p.error / 2),
+                ml.Rate(p.value / 2, p.error / 2),
                 CHAPTER,
                 "The talk gives this order for the best case. The call is unbounded and not "
                 "periodic; exercise 19.1 shows what the second costs a lattice.",
@@ -119,8 +116,8 @@ def decay(
     return Outcome(Claims(claims), {"mlqmc-decay": figure}, {"variances": variances})
 
 
-def _qmc_cost(problem: Problem, level: int, eps: float, seed: int, points: str) -> float:
-    """Of QMC on one level, with the fewest points whose shifts meet the variance of `mlqmc`."""
+def _qmc_cost(problem: ml.Problem, level: int, eps: float, seed: int, points: str) -> float:
+    """The cost of QMC on one level, with the fewest points that give the variance of `mlqmc`."""
     counts = POINTS[:9]
     while True:
         payoffs = _variances(problem, level, seed, points, counts=counts)[0]
@@ -133,38 +130,37 @@ def _qmc_cost(problem: Problem, level: int, eps: float, seed: int, points: str) 
 
 @experiment(seconds=4, full_seconds=20)
 def one_level(
-    full: bool, *, problem: Problem = _CALL, eps: float = 2e-4, repeats: int = 8, seed: int = 3
+    full: bool, *, problem: ml.Problem = _CALL, eps: float = 2e-4, repeats: int = 8, seed: int = 3
 ) -> Outcome:
-    """Each kind of point, on all the levels and on the one level that each scheme's bias needs."""
+    """The cost with each kind of point: on many levels, and on one level with each scheme."""
     found: dict[tuple[str, str], list[float]] = {}
     for s, scheme in product(_seeds(seed, repeats * (5 if full else 1)), ("euler", "milstein")):
         single, row = replace(problem, scheme=scheme), f"one level, {scheme.title()}"
-        study: Any = cost_study(single, [eps], coarsest=0, seed=s)
+        study: Any = ml.cost_study(single, [eps], coarsest=0, seed=s)
         spent = {(row, "random"): study.standard_costs[0]}
         for points, name in _NAMES.items():
             spent[row, name] = _qmc_cost(single, int(study.standard_levels[0]), eps, s, points)
         if scheme == problem.scheme:
             spent["multilevel", "random"] = study.costs[0]
             for points, name in _NAMES.items():
-                spent["multilevel", name] = mlqmc(
-                    problem, eps, points=points, coarsest=0, seed=s
-                ).cost
+                run = ml.mlqmc(problem, eps, points=points, coarsest=0, seed=s)
+                spent["multilevel", name] = run.cost
         for key, cost in spent.items():
             found.setdefault(key, []).append(cost)
-    steps = {key: _typical(values)[0] for key, values in found.items()}
-    rival = min(
+    steps = {key: _geometric_mean(values)[0] for key, values in found.items()}
+    best = min(
         (key for key in found if key[0] != "multilevel" and key[1] == "lattice"),
         key=steps.__getitem__,
     )
-    saving, error = _typical(np.divide(found[rival], found["multilevel", "lattice"]))
+    saving, error = _geometric_mean(np.divide(found[best], found["multilevel", "lattice"]))
     statement = "MLQMC, call, lattice: saving over a lattice on one level"
     claim = Claim(statement, 1, saving, saving * error, "at least", CHAPTER, origin=_SURVEY)
     return Outcome(Claims([claim]), data={"steps": steps})
 
 
-def _runs(method: Any, problem: Problem, eps: np.ndarray, seeds: list[int]) -> dict[str, Any]:
+def _runs(method: Any, problem: ml.Problem, eps: np.ndarray, seeds: list[int]) -> dict[str, Any]:
     """Independent runs at each tolerance, on one thread, with their processor time."""
-    method(problem, eps[0], coarsest=0, seed=0, workers=1, min_level=10)  # compiling is not charged
+    method(problem, eps[0], coarsest=0, seed=0, workers=1, min_level=10)  # compile, untimed
     results, seconds = [], []
     for seed, (k, tolerance) in product(seeds, enumerate(eps)):
         start = time.thread_time()
@@ -174,10 +170,10 @@ def _runs(method: Any, problem: Problem, eps: np.ndarray, seeds: list[int]) -> d
     return {
         "eps": eps,
         "results": results[: len(eps)],
-        "costs": _typical(steps)[0],
+        "costs": _geometric_mean(steps)[0],
         "steps": steps,
         "seconds": np.median(np.reshape(seconds, steps.shape), axis=0),
-        "exponent": fit_scattered(np.tile(1 / eps, len(seeds)), steps.ravel()),
+        "exponent": cost_exponent(eps, steps),
     }
 
 
@@ -195,17 +191,17 @@ def costs(
     eps, seeds = np.sort(tolerances)[::-1], _seeds(seed, repeats * (10 if full else 1))
     runs, exponents, best, orders, claims = {}, {}, {}, {}, []
     for name, payoff in payoffs.items():
-        problem = Problem(model, payoff, "milstein")
-        # MLMC takes longest, and its cost varies least.
-        runs[name] = {"MLMC": _runs(mlmc, problem, eps, seeds[:1])} | {
-            family: _runs(partial(mlqmc, points=points), problem, eps, seeds)
+        problem = ml.Problem(model, payoff, "milstein")
+        # MLMC is run only once, because it takes longest and its cost varies least.
+        runs[name] = {"MLMC": _runs(ml.mlmc, problem, eps, seeds[:1])} | {
+            family: _runs(partial(ml.mlqmc, points=points), problem, eps, seeds)
             for points, family in _NAMES.items()
         }
         exponents[name] = {method: run["exponent"] for method, run in runs[name].items()}
         orders[name] = _order(problem, 3, _seeds(seed, 4))
-        beta = 1.5 if isinstance(payoff, Digital | DownAndOut) else 2
+        beta = 1.5 if isinstance(payoff, ml.Digital | ml.DownAndOut) else 2
         best[name] = 1 + (2 - beta) / 2  # Theorem 19.2, with p = 2 and alpha = gamma = 1
-        if isinstance(payoff, Call):
+        if isinstance(payoff, ml.Call):
             statement = f"MLQMC, {name}, lattice: cost exponent"
             rate = exponents[name]["lattice"]
             claims.append(
@@ -234,16 +230,17 @@ def draw_decay(
     construction: str,
     levels: Sequence[int] = LEVELS,
 ) -> Any:
-    figure, axes = panels(2, sharey=True, height=3.8)
+    """Draw the `variances` of `decay` for the "payoff" or the "correction"."""
+    figure, axes = ml.panels(2, sharey=True, height=3.8)
     every = np.array([rows for key, rows in variances.items() if key[0] == quantity])
     top = every.max()
     for ax, (points, name) in zip(axes, _NAMES.items(), strict=True):
         rows = variances[quantity, points, construction]
-        for level, row, marker in zip(levels, rows, MARKERS, strict=False):
+        for level, row, marker in zip(levels, rows, ml.MARKERS, strict=False):
             if row.min() > 1e-25:  # a constant has no variance to draw
                 ax.loglog(POINTS, row, marker=marker, ms=3.5, label=f"level {level}")
-        reference_slope(ax, POINTS, top, -1, "$1/N$")
-        reference_slope(ax, POINTS, top, -2, "$1/N^2$")
+        ml.reference_slope(ax, POINTS, top, -1, "$1/N$")
+        ml.reference_slope(ax, POINTS, top, -2, "$1/N^2$")
         limits = every[every > 1e-25].min() / 3, 3 * top
         ax.set(xlabel="points $N$", ylim=limits, title=f"{name}, {construction}")
     axes[0].set_ylabel(f"variance of the average {quantity}")
@@ -252,15 +249,16 @@ def draw_decay(
 
 
 def draw_costs(runs: dict[str, dict[str, Any]], payoff: str) -> Any:
-    figure, (left, right) = panels(2, height=3.8)
+    """Draw the steps and the seconds of each method, from one payoff's `runs` in `costs`."""
+    figure, (left, right) = ml.panels(2, height=3.8)
     for k, (name, run) in enumerate(runs.items()):
-        style = {"marker": MARKERS[k], "ms": 4, "color": COLOURS[k]}
+        style = {"marker": ml.MARKERS[k], "ms": 4, "color": ml.COLOURS[k]}
         left.loglog(run["eps"], run["costs"], label=name, **style)
-        left.vlines(run["eps"], run["steps"].min(0), run["steps"].max(0), color=COLOURS[k], lw=1)
+        left.vlines(run["eps"], run["steps"].min(0), run["steps"].max(0), color=ml.COLOURS[k], lw=1)
         right.loglog(run["eps"], run["seconds"], **style)
     eps = runs["MLMC"]["eps"]
-    reference_slope(left, eps, 3 * runs["MLMC"]["costs"][0], -2, r"$\varepsilon^{-2}$")
-    reference_slope(left, eps, runs["Sobol"]["costs"][0] / 3, -1, r"$\varepsilon^{-1}$")
+    ml.reference_slope(left, eps, 3 * runs["MLMC"]["costs"][0], -2, r"$\varepsilon^{-2}$")
+    ml.reference_slope(left, eps, runs["Sobol"]["costs"][0] / 3, -1, r"$\varepsilon^{-1}$")
     left.set(xlabel=r"tolerance $\varepsilon$", ylabel="steps")
     right.set(xlabel=r"tolerance $\varepsilon$", ylabel="seconds, on one thread")
     figure.legend(ncols=5, **_LEGEND)
@@ -269,8 +267,8 @@ def draw_costs(runs: dict[str, dict[str, Any]], payoff: str) -> Any:
 
 
 def draw_savings(runs: dict[str, dict[str, Any]]) -> Any:
-    """Of Sobol points over MLMC, at the tightest tolerance."""
-    figure, ax = panels(height=3.3)
+    """Draw the saving of Sobol points over MLMC for each payoff, at the tightest tolerance."""
+    figure, ax = ml.panels(height=3.3)
     for k, (key, unit) in enumerate([("costs", "steps"), ("seconds", "seconds")]):
         savings = [run["MLMC"][key][-1] / run["Sobol"][key][-1] for run in runs.values()]
         places = np.arange(len(runs)) + 0.38 * (k - 0.5)

@@ -1,6 +1,6 @@
 """Importance sampling for a put far out of the money (chapter 23).
 
-The talk names the technique and gives no figures. The claims are derived in the chapter.
+Giles (2015) names the technique and gives no figures. The claims are derived in the chapter.
 """
 
 import math
@@ -9,24 +9,25 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.applications.rare import RareOption
-from mlmc_lab.display.figures import COLOURS, MARKERS, panels, reference_slope, ticks_at
-from mlmc_lab.estimators.allocation import least_work
+import mlmc_lab as ml
+from mlmc_lab.applications import RareOption
+from mlmc_lab.estimators.allocation import least_cost, least_work
 from mlmc_lab.estimators.run.goal import BIAS_SHARE
-from mlmc_lab.estimators.studies.convergence import Report, convergence_test
-from mlmc_lab.estimators.studies.cost import CostStudy, cost_study
 from mlmc_lab.papers.claims import Claim, Claims, own
 from mlmc_lab.papers.experiments import Outcome, experiment
-from mlmc_lab.sde.problem import Problem
+from mlmc_lab.papers.statistics import ratio_and_error
 
 CHAPTER = 23
 _PUT = RareOption()
 _B = (math.log(2) + 0.03) / 0.2  # its strike, in standard deviations
-_AFFORDABLE = 5e8  # steps in a run without the shift
+_AFFORDABLE = 5e8  # the most steps that a run without the shift may take
 
 
 class _RootWeighted(RareOption):
-    """Its mean squares are those of plain samples, since E_theta[R Y^2] = E[Y^2]."""
+    """Weights each sample by the square root of its likelihood ratio R.
+
+    Since E_theta[R Y^2] = E[Y^2], its mean squares are those of samples without a shift.
+    """
 
     def _weight(self, log_ratio: Any) -> Any:
         return np.exp(log_ratio / 2)
@@ -44,21 +45,21 @@ def put(
 ) -> Outcome:
     """A put struck at half the spot, with and without a shift. Tolerances are relative."""
     samples *= 25 if full else 1
-    report = convergence_test(option, levels, samples, seed=seed)
+    report = ml.convergence_test(option, levels, samples, seed=seed)
     squared = _RootWeighted(option.model, option.payoff, shift=option.shift, steps=option.steps)
-    root = convergence_test(squared, levels, samples, seed=seed + 2, warn=False)
+    root = ml.convergence_test(squared, levels, samples, seed=seed + 2, warn=False)
     V = root.variances + root.means**2 - report.means**2
     errors = np.hypot(root.variance_errors, 2 * root.means * root.mean_errors)
-    dear, a = least_work(V, errors, report.costs)
-    cheap, b = least_work(report.variances, report.variance_errors, report.costs)
+    plain_work = least_work(V, errors, report.costs)
+    shifted_work = least_work(report.variances, report.variance_errors, report.costs)
 
     price = option.exact or report.means.sum()
-    eps, work = price * np.array(tolerances), {"plain": dear, "shifted": cheap}
-    plain = Problem(option.model, option.payoff, "milstein", steps=option.steps)
-    within_reach = eps[dear / eps**2 < _AFFORDABLE * (4 if full else 1)]
+    eps = price * np.array(tolerances)
+    plain = ml.Problem(option.model, option.payoff, "milstein", steps=option.steps)
+    within_reach = eps[plain_work[0] / eps**2 < _AFFORDABLE * (4 if full else 1)]
     runs: list[tuple[str, Any, Any]] = [("plain", plain, within_reach), ("shifted", option, eps)]
     studies = {
-        name: cost_study(sampler, reached, coarsest=0, seed=seed + 1)
+        name: ml.cost_study(sampler, reached, coarsest=0, seed=seed + 1)
         for name, sampler, reached in runs
         if reached.size
     }
@@ -70,7 +71,7 @@ def put(
             ),
             Claim(
                 "Rare put: the shift divides MLMC's least cost by exp(b²/2)", math.exp(_B**2 / 2),
-                dear / cheap, dear / cheap * math.hypot(a / dear, b / cheap), "at least",
+                *ratio_and_error(plain_work, shifted_work), "at least",
                 CHAPTER, origin=own("chapter 23"),
             ),
         ]
@@ -85,30 +86,29 @@ def put(
             "shifted": report.fine_variances,
         },
     }
-    return Outcome(claims, {"rare-put": lambda: _draw(report, V, work, studies, price)}, data)
+    return Outcome(claims, {"rare-put": lambda: _draw(report, V, studies, price)}, data)
 
 
 def _draw(
-    report: Report,
+    report: ml.Report,
     plain: np.ndarray,
-    work: dict[str, float],
-    studies: dict[str, CostStudy],
+    studies: dict[str, ml.CostStudy],
     price: float,
 ) -> Any:
-    figure, (left, right) = panels(2)
+    figure, (left, right) = ml.panels(2)
     eps = np.sort(studies["shifted"].eps)
     for k, (name, V) in enumerate([("plain", plain), ("shifted", report.variances)]):
-        style: dict[str, Any] = {"marker": MARKERS[k], "ms": 4, "color": COLOURS[k]}
+        style: dict[str, Any] = {"marker": ml.MARKERS[k], "ms": 4, "color": ml.COLOURS[k]}
         left.semilogy(report.levels, V / price**2, label=name, **style)
-        least = work[name] / ((1 - BIAS_SHARE) * eps**2)
-        right.loglog(100 * eps / price, least, lw=1, color=COLOURS[k])
+        least = least_cost(np.sqrt(V * report.costs), eps, BIAS_SHARE)
+        right.loglog(100 * eps / price, least, lw=1, color=ml.COLOURS[k])
         if name in studies:
             right.loglog(100 * studies[name].eps / price, studies[name].costs, ls="", **style)
-    reference_slope(left, report.levels[1:], 6 * V[1] / price**2, -2, "$h^2$", base=2)
+    ml.reference_slope(left, report.levels[1:], 6 * V[1] / price**2, -2, "$h^2$", base=2)
     left.set(xlabel=r"level $\ell$", ylabel=r"$V_\ell$ / price$^2$")
     right.set(xlabel=r"tolerance $\varepsilon$, in % of the price", ylabel="cost in steps")
     right.set_title("lines: least cost; marks: runs")
-    ticks_at(right, 100 * eps / price)
+    ml.ticks_at(right, 100 * eps / price)
     left.legend()
     return figure
 

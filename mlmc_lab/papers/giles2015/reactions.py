@@ -1,6 +1,6 @@
 """Reaction networks with the coupling of Anderson and Higham (chapter 21).
 
-The talk names the coupling and gives no number. The rates are those of the papers named below.
+Giles (2015) names the coupling and gives no numbers. The rates are those of the papers named below.
 """
 
 from collections.abc import Callable, Sequence
@@ -9,17 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.applications.reactions import ReactionNetwork
-from mlmc_lab.display.figures import MARKERS, panels, reference_slope, ticks_at
-from mlmc_lab.estimators.allocation import optimal_samples
-from mlmc_lab.estimators.multilevel import mlmc
-from mlmc_lab.estimators.rates import fit_rate, fit_scattered
+import mlmc_lab as ml
+from mlmc_lab.applications import ReactionNetwork
+from mlmc_lab.estimators.allocation import least_cost
+from mlmc_lab.estimators.rates import fit_scattered
 from mlmc_lab.estimators.run.goal import BIAS_SHARE
-from mlmc_lab.estimators.studies.convergence import convergence_test
-from mlmc_lab.estimators.studies.cost import cost_study
 from mlmc_lab.papers.claims import Claim, Claims, other, own
 from mlmc_lab.papers.experiments import Outcome, experiment
-from mlmc_lab.sampling.streams import child_seed
+from mlmc_lab.papers.statistics import cost_exponent
+from mlmc_lab.sampling import child_seed
 
 CHAPTER = 21
 _DIMERS = ReactionNetwork.dimerisation(1000)
@@ -40,18 +38,19 @@ def couplings(
     samples, eps = samples * (25 if full else 1), sorted(tolerances, reverse=True)
     samplers = {"independent": replace(network, coupled=False), "coupled": network}
     reports = {
-        name: convergence_test(sampler, levels, samples, seed=seed, warn=False)
+        name: ml.convergence_test(sampler, levels, samples, seed=seed, warn=False)
         for name, sampler in samplers.items()
     }
     studies = {
-        name: cost_study(samplers[name], each, coarsest=0, seed=seed + 1)
+        name: ml.cost_study(samplers[name], each, coarsest=0, seed=seed + 1)
         for name, each in [("independent", eps[:3]), ("coupled", eps)]
     }
     best = studies["coupled"].results[-1]
-    # Loose runs are mostly their minimum counts, so the exponent comes from the best variances.
-    work = np.cumsum(np.sqrt(best.variances * best.costs))[studies["coupled"].standard_levels]
-    least = work**2 / ((1 - BIAS_SHARE) * np.square(eps))
-    exponent = fit_scattered(1 / np.array(eps), least)
+    # A loose run mostly pays for its minimum numbers of samples, so we fit the least cost instead.
+    terms = np.sqrt(best.variances * best.costs)
+    finest = np.asarray(studies["coupled"].standard_levels)
+    least = [least_cost(terms[: L + 1], e, BIAS_SHARE) for L, e in zip(finest, eps, strict=True)]
+    exponent = cost_exponent(eps, least)
     claims = [
         Claim.rate(
             "Tau-leaping, coupled: exponent of the least cost",
@@ -72,24 +71,14 @@ def couplings(
     gillespie = payoffs.var() * cost / samples
 
     def draw() -> Any:
-        figure, (left, right) = panels(2)
-        for (name, report), marker in zip(reports.items(), MARKERS, strict=False):
-            study, style = studies[name], {"marker": marker, "ms": 4, "label": name}
-            left.errorbar(report.levels, report.variances, 2 * report.variance_errors, **style)
-            right.loglog(study.eps, study.eps**2 * study.costs, **style)
-        reference_slope(left, [1, levels], reports["coupled"].variances[1] / 4, -1, "$h$", base=2)
-        right.plot(
-            study.eps, np.full(len(study.eps), gillespie), "--", label="Gillespie (predicted)"
-        )
-        left.set(xlabel=r"level $\ell$", ylabel=r"variance $V_\ell$", yscale="log")
-        right.set(xlabel=r"tolerance $\varepsilon$", ylabel=r"$\varepsilon^2 \times$ cost")
-        ticks_at(right, study.eps)
-        left.legend(loc="lower left")
-        right.legend(loc="center left")
+        figure = ml.plot(reports, studies, panels=["variances", "cost"], beta=1)
+        cost = figure.axes[1]
+        cost.axhline(gillespie, ls="--", color=ml.COLOURS[2], label="Gillespie (predicted)")
+        cost.legend(loc="center left")
         return figure
 
     data = {"reports": reports, "studies": studies, "gillespie": gillespie}
-    fitted = {"least": least, "exponent": exponent}
+    fitted = {"least": np.array(least), "exponent": exponent}
     return Outcome(Claims(claims), {"reactions-couplings": draw}, data | fitted)
 
 
@@ -104,19 +93,21 @@ def sizes(
 ) -> Outcome:
     """The cost of MLMC and of exact simulation, with `eps` in standard deviations of the payoff."""
     counts = [*sizes, 4 * max(sizes), 16 * max(sizes)] if full else list(sizes)
-    runs, exact, gillespie, shares, even = [], [], [], [], []
+    runs, exact, gillespie, level_costs, even = [], [], [], [], []
     for k, size in enumerate(counts):
         network = family(size)
         payoffs, cost = network.gillespie(1000, np.random.default_rng([seed, k]))
         gillespie.append(cost / payoffs.size / eps**2)
         firings = cost / payoffs.size / 2
         even.append(np.log2(firings / network.steps))  # the level with a leap for each firing
-        runs.append(run := mlmc(network, eps * payoffs.std(), coarsest=0, seed=child_seed(seed, k)))
+        runs.append(
+            run := ml.mlmc(network, eps * payoffs.std(), coarsest=0, seed=child_seed(seed, k))
+        )
         exact.append(network.exact)
         # A run draws at least 100 samples on a level, however few its variance needs.
         variance = (1 - BIAS_SHARE) * (eps * payoffs.std()) ** 2
-        shares.append(run.costs * optimal_samples(run.variances, run.costs, variance))
-    least = np.array([each.sum() for each in shares])
+        level_costs.append(run.costs * ml.optimal_samples(run.variances, run.costs, variance))
+    least = np.array([each.sum() for each in level_costs])
     claim = Claim.rate(
         "Tau-leaping, coupled: power of Ω in the saving over exact simulation",
         1,
@@ -126,7 +117,7 @@ def sizes(
     )
     data = {"sizes": np.array(counts), "runs": runs, "exact": exact, "gillespie": gillespie}
     savings = np.array(gillespie) / [run.cost for run in runs]
-    more = {"savings": savings, "shares": shares, "least": least, "even": even}
+    more = {"savings": savings, "shares": level_costs, "least": least, "even": even}
     return Outcome(Claims([claim]), data=data | more)
 
 
@@ -143,7 +134,7 @@ def regimes(
     """The level variances, from far fewer reactions than steps to far more."""
     samples *= 25 if full else 1
     reports = {
-        size: convergence_test(family(size), levels, samples, seed=seed + k, warn=False)
+        size: ml.convergence_test(family(size), levels, samples, seed=seed + k, warn=False)
         for k, size in enumerate(sizes)
     }
     claims = [
@@ -164,7 +155,7 @@ def regimes(
         Claim.rate(
             "Tau-leaping, coupled: power of the system size Ω in the variance",
             1,
-            fit_rate(list(reports), *finest.T),
+            ml.fit_rate(list(reports), *finest.T),
             CHAPTER,
             kind="rate at most",
             origin=other("Anderson, Higham and Sun (2014)"),

@@ -5,14 +5,13 @@ from mlmc_lab.papers.experiments import Paper
 from .antithetic import call, cosine, smooth_and_asian
 from .identities import lemmas
 from .lower_bound import clark_cameron_bound
-from .setting import TOLERANCES, clark_cameron
 from .sketches import draw_coarse_step
 from .subsampled import barrier, digital, lookback, without_subsampling
 from .telescoping import condition_3, fair_cuts
 
 __all__ = [
-    "PAPER", "TOLERANCES", "barrier", "call", "clark_cameron", "clark_cameron_bound", "condition_3",
-    "cosine", "digital", "draw_coarse_step", "fair_cuts", "lemmas", "lookback", "smooth_and_asian",
+    "PAPER", "barrier", "call", "clark_cameron_bound", "condition_3", "cosine", "digital",
+    "draw_coarse_step", "fair_cuts", "lemmas", "lookback", "smooth_and_asian",
     "without_subsampling",
 ]  # fmt: skip
 

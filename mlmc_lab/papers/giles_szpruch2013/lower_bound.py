@@ -6,31 +6,29 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.display.figures import MARKERS, panels, reference_slope
+import mlmc_lab as ml
 from mlmc_lab.papers.claims import Claim, Claims, own
 from mlmc_lab.papers.experiments import Outcome, experiment
-from mlmc_lab.sde.models import ClarkCameron
-from mlmc_lab.sde.simulation import simulate
 
-from .setting import _MODEL
+from .setting import MODEL
 
 _LEVELS, _FINER, _BATCH = 6, 8, 5000  # the reference has _FINER steps in each of the finest level's
 _SCHEMES = ("euler", "milstein")
 
 
 def squared_errors(
-    n: int, rng: np.random.Generator, model: ClarkCameron = _MODEL, levels: int = _LEVELS
+    n: int, rng: np.random.Generator, model: ml.ClarkCameron = MODEL, levels: int = _LEVELS
 ) -> np.ndarray:
     """Unbiased samples of (X2(T) - its approximation)², indexed by scheme, level and path.
 
-    The reference path misses areas of its own. They are uncorrelated with all that we see, so
-    their known variance is added.
+    The reference path also leaves out the Lévy areas of its own short steps. Those areas are
+    uncorrelated with everything that is simulated, so we add their known variance.
     """
     steps = _FINER * 2**levels
     dW = rng.normal(0, math.sqrt(model.T / steps), (steps, 2, n))
-    reference = simulate(model, dW, "milstein")[-1, 1]
+    reference = ml.simulate(model, dW, "milstein")[-1, 1]
     grids = [dW.reshape(2**level, -1, 2, n).sum(axis=1) for level in range(levels + 1)]
-    ends = np.array([[simulate(model, w, scheme)[-1, 1] for w in grids] for scheme in _SCHEMES])
+    ends = np.array([[ml.simulate(model, w, scheme)[-1, 1] for w in grids] for scheme in _SCHEMES])
     return (ends - reference) ** 2 + model.T**2 / (4 * steps)
 
 
@@ -38,12 +36,12 @@ def squared_errors(
 def clark_cameron_bound(
     full: bool,
     *,
-    model: ClarkCameron = _MODEL,
+    model: ml.ClarkCameron = MODEL,
     levels: int = _LEVELS,
     samples: int = 20_000,
     seed: int = 1,
 ) -> Outcome:
-    """The paper quotes the bound. That Milstein attains it is the sharper claim, and is scored."""
+    """The paper quotes the bound. We score the stronger claim that Milstein attains it."""
     rng, n = np.random.default_rng(seed), samples * (50 if full else 1)
     batches = [squared_errors(min(_BATCH, n - k), rng, model, levels) for k in range(0, n, _BATCH)]
     squares, h = np.concatenate(batches, -1), model.T / 2 ** np.arange(levels + 1)
@@ -59,12 +57,12 @@ def clark_cameron_bound(
 
 
 def _draw(T: float, h: np.ndarray, mse: np.ndarray, errors: np.ndarray) -> Any:
-    figure, ax = panels()
+    figure, ax = ml.panels()
     bound = T * h / 4
     for k, label in enumerate(["Euler", "Milstein without areas"]):
-        ax.errorbar(h, mse[k], 2 * errors[k], fmt=MARKERS[k], label=label)
-    reference_slope(ax, h, bound[0], 1, "the bound, $Th/4$")
-    reference_slope(ax, h, 2 * bound[0], 1, "$Th/2$")
+        ax.errorbar(h, mse[k], 2 * errors[k], fmt=ml.MARKERS[k], label=label)
+    ml.reference_slope(ax, h, bound[0], 1, "the bound, $Th/4$")
+    ml.reference_slope(ax, h, 2 * bound[0], 1, "$Th/2$")
     ax.fill_between(h, bound[-1] / 4, bound, color="0.88", zorder=0)
     words = "out of reach of any method\nthat sees only the increments"
     ax.text(0.92, 0.08, words, ha="right", transform=ax.transAxes)

@@ -6,15 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlmc_lab.estimators.multilevel import mlmc
+import mlmc_lab as ml
 from mlmc_lab.papers.claims import Claim, Claims, own
 from mlmc_lab.papers.experiments import Outcome, experiment
 from mlmc_lab.sde.models import Model
 from mlmc_lab.sde.payoffs.named import Payoff
-from mlmc_lab.sde.problem import Problem
 
-from .setting import _MODEL, FINEST, TOLERANCES, _paper, _survey
-from .subsampled import _BARRIER, _CHAPTER, _OURS, _SAMPLES, PAYOFFS, _at_least, _rate
+from .setting import FINEST, MODEL, TOLERANCES, in_paper, level_report
+from .subsampled import (
+    BARRIER,
+    CHAPTER,
+    OUR_PREDICTION,
+    PAYOFFS,
+    SAMPLES,
+    rate_at_least,
+    rate_claim,
+)
 
 _BATCH = 250_000
 _EXTREMES = {name: PAYOFFS[name] for name in ("lookback", "barrier")}
@@ -26,19 +33,15 @@ _LATE_NOTE = "The variances fall faster at first, and settle to this rate only b
 _NOISE_NOTE = "A few paths near the barrier carry these variances, which makes the fit noisy."
 
 
-def barrier_problem(estimator: str) -> Problem:
-    return replace(_BARRIER, estimator=estimator)
-
-
 def midpoint_gap(
-    level: int, batches: int, seed: int, *, problem: Problem = _BARRIER, size: int = _BATCH
+    level: int, batches: int, seed: int, *, problem: ml.Problem = BARRIER, size: int = _BATCH
 ) -> tuple[float, float]:
     """E[coarse payoff on `level`] - E[fine payoff a level below], and its standard error.
 
-    A coarse path that is left whole has exactly the law of that fine path. It uses the same random
-    numbers as the one that is cut, so the difference of the two has little noise.
+    A coarse path whose steps are not cut has exactly the distribution of that fine path. It uses
+    the same random numbers as the path that is cut, so their difference has a small variance.
     """
-    if problem.estimator != "midpoint":  # the others choose their areas by where they cut
+    if problem.estimator != "midpoint":  # with the others, the areas depend on where a step is cut
         raise ValueError(f"the gap is measured for estimator='midpoint', not {problem.estimator!r}")
     whole, moments = replace(problem), []
     for watcher in whole.stepper.rules[0].watchers:
@@ -54,7 +57,7 @@ def midpoint_gap(
 def condition_3(
     full: bool,
     *,
-    problem: Problem = _BARRIER,
+    problem: ml.Problem = BARRIER,
     levels: int = 3,
     samples: int = 10_000_000,
     eps: float = TOLERANCES[0],
@@ -69,14 +72,14 @@ def condition_3(
         for level in range(2, levels + 1)
     }
     means, errors = zip(*gaps.values(), strict=True)
-    gap, origin = (sum(means), math.hypot(*errors)), _paper("equation (3) and section 6")
+    gap, origin = (sum(means), math.hypot(*errors)), in_paper("equation (3) and section 6")
     statement = f"Barrier, area and cut: gap in the sum on levels 2 to {levels}"
-    claims = [Claim(statement, 0, *gap, "value", _CHAPTER, _GAP_NOTE, origin=origin, scale=eps)]
-    corrected = mlmc(replace(problem, estimator="best"), eps, coarsest=0, seed=seed)
+    claims = [Claim(statement, 0, *gap, "value", CHAPTER, _GAP_NOTE, origin=origin, scale=eps)]
+    corrected = ml.mlmc(replace(problem, estimator="best"), eps, coarsest=0, seed=seed)
     if problem.exact is not None:
         statement, origin = "Barrier, area or cut: value", own("Theorems 11.1 and 11.2")
         values = problem.exact, corrected.estimate, eps
-        claims.append(Claim(statement, *values, "value", _CHAPTER, origin=origin))
+        claims.append(Claim(statement, *values, "value", CHAPTER, origin=origin))
     return Outcome(Claims(claims), data={"gaps": gaps, "corrected": corrected})
 
 
@@ -84,21 +87,25 @@ def condition_3(
 def fair_cuts(
     full: bool,
     *,
-    model: Model = _MODEL,
+    model: Model = MODEL,
     payoffs: Mapping[str, Payoff] = _EXTREMES,
     levels: int = FINEST,
-    samples: int = _SAMPLES,
+    samples: int = SAMPLES,
     seed: int = 1,
 ) -> Outcome:
     """The two estimators that telescope exactly. They and their predicted rates are ours."""
     reports, claims = {}, []
     for name, payoff in payoffs.items():
         for method, areas in [("two cuts", "none"), ("area or cut", "subsampled")]:
-            problem = Problem(model, payoff, "milstein", coupling="antithetic", areas=areas)
-            reports[name, method] = report = _survey(problem, full, levels, samples, seed)
+            problem = ml.Problem(model, payoff, "milstein", coupling="antithetic", areas=areas)
+            reports[name, method] = report = level_report(problem, full, levels, samples, seed)
             statement, beta = f"{name.title()}, {method}: β", report.rates["beta"]
             if (name, method) == ("barrier", "two cuts"):
-                claims.append(_rate(statement, 0.5, beta, note=_LATE_NOTE, origin=_OURS))
+                claims.append(
+                    rate_claim(statement, 0.5, beta, note=_LATE_NOTE, origin=OUR_PREDICTION)
+                )
             elif name in _EXTREMES:
-                claims.append(_at_least(statement, 1.5, beta, note=_NOISE_NOTE, origin=_OURS))
+                claims.append(
+                    rate_at_least(statement, 1.5, beta, note=_NOISE_NOTE, origin=OUR_PREDICTION)
+                )
     return Outcome(Claims(claims), data=reports)
