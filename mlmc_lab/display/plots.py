@@ -51,6 +51,8 @@ def plot(
             and "work", a result of `mimc` has "indices", and an RMSE check has "errors".
         alpha: a rate, or a list of rates. Each is drawn as a reference line ``h**alpha`` beside
             the means. By default a single report shows its fitted rate, and a dict shows no line.
+            With a dict, the first of several lines goes above the curves and any other line below
+            them, and ``h`` is the step of the first report.
         beta: the same as `alpha`, for the variances.
         title: a title for the whole figure.
 
@@ -179,8 +181,8 @@ def _decay(
     _against_level(ax, ylabel)
 
 
-def _rate_line(ax: Axes, report: Report, name: str, given: float | None, lift: float = 2.5) -> None:
-    """Draw the fit of the rate `name`, or a `given` rate at `lift` times the height of the data."""
+def _rate_line(ax: Axes, report: Report, name: str, given: float | None) -> None:
+    """Draw the fit of the rate `name`, or a line with the `given` rate above the data."""
     rate = report.rates[name].value if given is None else given
     sizes, errors = report.variances, report.variance_errors
     if name == "alpha":  # a mean below its standard error is noise
@@ -192,7 +194,7 @@ def _rate_line(ax: Axes, report: Report, name: str, given: float | None, lift: f
         if given is None:  # extend the line at both ends, or the data would hide a good fit
             x, label = np.array([fitted[0] - 0.5, fitted[-1] + 0.5]), f"fit, $h^{{{rate:.2f}}}$"
         else:
-            x, label, constant = report.levels[1:], f"$h^{{{rate:g}}}$", lift * constant
+            x, label, constant = report.levels[1:], f"$h^{{{rate:g}}}$", 2.5 * constant
         reference_slope(ax, x, constant * M ** (-rate * x[0]), -rate, label, base=M)
 
 
@@ -290,20 +292,23 @@ def _errors(ax: Axes, check: RmseCheck) -> None:
 
 def _compare_decay(ax: Axes, curves: _Curves, rates: list[float], *, name: str) -> None:
     """Draw the variances of several reports if `name` is "beta", and their means if "alpha"."""
-    heights = []
+    fitted = []  # the (level, value) of each point that a rate is fitted to
     for report, style in curves:
         values = report.variances if name == "beta" else abs(report.means)
         errors = report.variance_errors if name == "beta" else report.mean_errors
         shown = np.where(values > 0, values, np.nan)  # a log axis has no zero
         ax.errorbar(report.levels[1:], shown[1:], 2 * errors[1:], **style)
-        heights.append(values[-1])
+        fitted += [(level, values[level]) for level in report.fitted_levels if values[level] > 0]
     _against_level(ax, r"variance $V_\ell$" if name == "beta" else r"mean $|m_\ell|$")
-    # A line goes beside the curve with the nearest rate: above the top curve, and below any other.
-    for rate in rates:
-        k = np.argmin([abs(report.rates[name].value - rate) for report, _ in curves])
-        _rate_line(ax, curves[k][0], name, rate, 2.5 if heights[k] == max(heights) else 1 / 2.5)
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend()
+    if not rates or not fitted:
+        return
+    (levels, values), M = np.transpose(fitted), curves[0][0].refinement
+    ends = [min(levels.min(), levels.max() - 1), levels.max()]
+    for k, rate in enumerate(rates):
+        starts = values * M ** (rate * (levels - ends[0]))  # of the lines through each point
+        start = 2 * starts.max() if k == 0 and len(rates) > 1 else starts.min() / 2
+        reference_slope(ax, ends, start, -rate, f"$h^{{{rate:g}}}$", base=M)
+    ax.legend()
 
 
 def _compare_kurtosis(ax: Axes, curves: _Curves) -> None:

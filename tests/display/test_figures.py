@@ -205,10 +205,11 @@ def test_a_name_has_one_colour_in_the_reports_the_studies_and_the_legend(compare
     assert np.array_equal(cost.get_xydata(), expected)
 
 
-def test_each_reference_line_goes_beside_the_report_with_the_nearest_rate(compared):
-    (ax,) = ml.plot(compared[0], panels="variances", beta=[2, 1]).axes
-    euler, milstein, second, first = (line.get_ydata()[-1] for line in ax.lines)
-    assert (first / euler, milstein / second) == pytest.approx((2.5, 2.5), rel=0.2)
+def test_the_first_reference_line_goes_above_the_curves_and_the_second_below(compared):
+    (ax,) = ml.plot(compared[0], panels="variances", beta=[1, 2]).axes
+    euler, milstein, first, second = (line.get_ydata() for line in ax.lines)
+    assert first[-1] >= 2 * euler[-1] > milstein[-1] >= 2 * second[-1]
+    assert (first[0] / first[-1], second[0] / second[-1]) == pytest.approx((4, 16))  # levels 2 to 4
 
 
 def test_corrections_that_are_all_zero_can_be_compared(compared):
@@ -216,7 +217,9 @@ def test_corrections_that_are_all_zero_can_be_compared(compared):
         return (rng.normal(size=n),) * 2
 
     zero = ml.convergence_test(exact, 4, 100, seed=1, warn=False)
-    render(ml.plot(compared[0] | {"exact": zero}, alpha=1, beta=[1, 2]))
+    render(ml.plot({"exact": zero}, beta=1))
+    figure = ml.plot(compared[0] | {"exact": zero}, alpha=1, beta=[1, 2])
+    assert len(figure.axes[0].get_legend().get_texts()) == 2
 
 
 def test_what_cannot_be_compared_is_explained(compared):
