@@ -1,4 +1,4 @@
-"""What a run would cost, predicted from a convergence test."""
+"""Predict the samples and the cost of a run from a convergence test."""
 
 import math
 from dataclasses import replace
@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlmc_lab.estimators.allocation import optimal_samples
+import mlmc_lab as ml
 from mlmc_lab.estimators.run.goal import BIAS_SHARE
 from mlmc_lab.estimators.run.levels import Levels
 from mlmc_lab.estimators.studies import baseline
-from mlmc_lab.estimators.studies.convergence import Report
 
 
 class Forecast(NamedTuple):
@@ -25,24 +24,25 @@ class Forecast(NamedTuple):
         return len(self.samples) - 1
 
 
-def forecast(report: Report, eps: float) -> Forecast:
-    """Take levels until the bias is small enough. Those beyond the report are extrapolated."""
-    tallies, clear = report.tallies, np.abs(report.means) > 3 * report.mean_errors
+def forecast(report: ml.Report, eps: float) -> Forecast:
+    """Add levels until the bias is small enough. Levels beyond the report are extrapolated."""
+    tallies, is_significant = report.tallies, np.abs(report.means) > 3 * report.mean_errors
     levels = Levels.of(tallies[:3], report.refinement, None)
     biases = [math.inf, math.inf, levels.bias.size]
     while levels.bias.size > math.sqrt(BIAS_SHARE) * eps:
         level, levels = len(levels.samples), levels.deeper()
         if level < len(tallies):
             measured = Levels.of(tallies[: level + 1], report.refinement, None)
-            # A mean that has sunk into its noise says less of the bias than the trend before it.
-            levels = measured if clear[level] else replace(measured, bias=levels.bias)
+            # If the mean is lost in sampling error, the earlier levels predict the bias better.
+            levels = measured if is_significant[level] else replace(measured, bias=levels.bias)
         biases.append(levels.bias.size)
-    samples = optimal_samples(levels.variances, levels.costs, (1 - BIAS_SHARE) * eps**2)
-    # Summing the finer means gives the bias of levels 0 and 1 too. Any doubt favours the baseline,
-    # but a sum of noise would let it stay on one level at every tolerance.
+    samples = ml.optimal_samples(levels.variances, levels.costs, (1 - BIAS_SHARE) * eps**2)
+    # The sum of the finer levels' means is a second estimate of a level's bias, and the only one
+    # for levels 0 and 1. Take the smaller estimate, to be fair to standard Monte Carlo. Ignore a
+    # sum that is only sampling error, or the same level would be chosen for every tolerance.
     summed = baseline.level_biases(tallies, report.refinement, {})
     for level, bias in enumerate(summed[: len(biases)]):
-        if level < 2 or clear[level + 1 : level + 2].any():
+        if level < 2 or is_significant[level + 1 : level + 2].any():
             biases[level] = min(biases[level], bias)
     level = int(np.argmin(baseline.too_biased(biases, eps)))
     N = baseline.standard_samples(report.fine_variances[: level + 1][-1], biases[level], eps)

@@ -1,13 +1,13 @@
-"""The playground's answer: a headline, notes, and the four panels."""
+"""What the playground displays: a headline, some paths, and four panels of diagnostics."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mlmc_lab.course._forecast import forecast
+import mlmc_lab as ml
 from mlmc_lab.display.live.view import (
     BLUE,
+    GREY,
     INK,
     RED,
     Axis,
@@ -15,58 +15,69 @@ from mlmc_lab.display.live.view import (
     Series,
     View,
     levels_axis,
+    paths,
     variances,
 )
-from mlmc_lab.estimators.run.results import Result
-from mlmc_lab.estimators.studies.convergence import Report
+from mlmc_lab.sde.simulation import walk
 
-if TYPE_CHECKING:
-    from mlmc_lab.course.playground import Outcome
+from .forecast import forecast
+from .playground_notes import baseline_name
+from .playground_run import PlaygroundResult
 
 
-def view(found: "Outcome", eps: float, scheme: str) -> View:
+def make_view(found: PlaygroundResult, eps: float, seed: int) -> View:
+    panels = [_paths_panel(found.problem, seed)]
     if found.report is None:
-        return View("There is no estimate.", notes=found.notes)
-    forecasts = _forecasts(found.report, found.result, eps, baseline_name(scheme))
-    return View(_headline(found, eps), [*_rates(found.report), *forecasts], found.notes)
+        return View("There is no estimate.", panels, found.notes)
+    panels += _rate_panels(found.report)
+    panels += _forecast_panels(found.report, found.result, eps, baseline_name(found.problem.scheme))
+    return View(_headline(found, eps), panels, found.notes)
 
 
-def baseline_name(scheme: str) -> str:
-    special = {"exact": "with exact steps", "tamed": "tamed Euler", "implicit": "implicit Euler"}
-    return f"standard {special.get(scheme.lower(), scheme.title())}"
-
-
-def _headline(found: "Outcome", eps: float) -> str:
+def _headline(found: PlaygroundResult, eps: float) -> str:
     digits, run = max(1 - math.floor(math.log10(eps)), 0), found.result
     exact = "" if found.exact is None else f", exact {found.exact:.{digits}f}"
     if run is None:
         return f"Not run{exact}."
     error = "" if found.exact is None else f", error {(run.estimate - found.exact) / eps:+.1f} ε"
-    doubt = "" if run.converged else " Not converged: see the notes."
-    return f"Estimate {run.estimate:.{digits}f}{exact}{error}, from {run.cost:,.0f} steps.{doubt}"
+    warning = "" if run.converged else " Not converged: see the notes."
+    return f"Estimate {run.estimate:.{digits}f}{exact}{error}, from {run.cost:,.0f} steps.{warning}"
 
 
-def _rates(report: Report) -> list[Panel]:
+def _paths_panel(problem: ml.Problem, seed: int) -> Panel:
+    model, n, steps = problem.model, 12, max(64, problem.steps)
+    rng, system = np.random.default_rng(seed), problem.stepper.system
+    dW = rng.normal(scale=math.sqrt(model.T / steps), size=(steps, system.m, n))
+    states = walk(system, dW, problem.scheme).reshape(steps + 1, -1, n)
+    states[abs(states) > 1e12] = np.nan  # a path that blows up leaves the picture
+    names = [f"x[{i}]" for i in range(states.shape[1])] if states.shape[1] > 1 else [""]
+    series = [paths(name, model.T, states[:, i], "faint", i % GREY) for i, name in enumerate(names)]
+    return Panel(f"{n} paths of {steps} steps", Axis("time t", (0, model.T)), Axis("x"), series)
+
+
+def _rate_panels(report: ml.Report) -> list[Panel]:
     levels, axis = report.levels, levels_axis(len(report.levels) - 1)
     titles = [
         f"{symbol} = {rate}" if math.isfinite(rate.value) else "Too small to fit"
         for symbol, rate in [("β", report.rates["beta"]), ("α", report.rates["alpha"])]
     ]
-    # What is left of a zero by rounding would squeeze all the rest into a corner.
+    # A variance that is zero but for rounding error would stretch the log axis over many decades.
     V = np.where(report.fine_variances > 1e-24 * report.fine_means**2, report.fine_variances, 0)
-    spread = [Series("payoff", levels, V, "joined", RED), variances("correction", report, BLUE)]
+    by_level = [Series("payoff", levels, V, "joined", RED), variances("correction", report, BLUE)]
     m, errors = abs(report.means[1:]), 2 * report.mean_errors[1:]
     means = [
         Series("payoff", levels, abs(report.fine_means), "joined", RED),
         Series("correction", levels[1:], m, "joined", BLUE, errors),
     ]
     return [
-        Panel(titles[0], axis, Axis("variance", log=True), spread),
+        Panel(titles[0], axis, Axis("variance", log=True), by_level),
         Panel(titles[1], axis, Axis("|mean|", log=True), means),
     ]
 
 
-def _forecasts(report: Report, run: Result | None, eps: float, baseline: str) -> list[Panel]:
+def _forecast_panels(
+    report: ml.Report, run: ml.Result | None, eps: float, baseline: str
+) -> list[Panel]:
     tolerances = eps * np.array([0.1, 0.3, 1, 3, 10])
     plans = [forecast(report, tolerance) for tolerance in tolerances]
     plan, finest = plans[2], max(plans[2].finest, run.levels[-1] if run else 0)

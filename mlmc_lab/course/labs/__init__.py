@@ -1,0 +1,16 @@
+"""The book's labs. `labs.race.show()` displays one, and `labs.race(eps=1e-3)` returns its data.
+
+Each lab has a file of its own. To add one, copy `path_coupling.py`, and list the new lab here.
+All use the NumPy engine, so that a seed gives the same numbers on the website and in a notebook.
+"""
+
+from .antithetic_paths import twin
+from .complexity_regimes import regimes
+from .cost_comparison import race
+from .euler_errors import errors
+from .path_coupling import coupling
+from .payoff_estimators import improvements
+from .playground_lab import playground
+from .samples_per_level import work
+
+__all__ = ["coupling", "errors", "improvements", "playground", "race", "regimes", "twin", "work"]

@@ -1,0 +1,81 @@
+"""The lab `coupling`: how the correlation of the two paths decides the variance (chapter 4).
+
+This is the example to copy for a new lab. A lab is a function that takes a value for each control
+and a `seed`, and returns a `View`: a headline and some panels. The arguments of `@lab` are a
+description of the picture for readers who cannot see it, `stills`, and the controls. `stills` are
+the values of the first control for which the website keeps pictures, in case Python cannot start.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+import mlmc_lab as ml
+from mlmc_lab.display.live.lab import Slider, lab
+from mlmc_lab.display.live.view import (
+    BLUE,
+    GREY,
+    RED,
+    Axis,
+    Panel,
+    Series,
+    View,
+    levels_axis,
+    variances,
+)
+
+from ._common import (
+    STOCK,
+    coarsen,
+    increments,
+    quiet_convergence_test,
+)
+
+
+def _partly_coupled_sampler(rho: float) -> Any:
+    """Return a sampler for the call, whose two Brownian paths have the correlation rho."""
+
+    def payoff(dW: np.ndarray) -> np.ndarray:
+        return math.exp(-STOCK.r) * np.maximum(ml.simulate(STOCK, dW)[-1] - 1, 0)
+
+    def sampler(level: int, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        dW = increments(2**level, n, rng)
+        if level == 0:
+            return payoff(dW), np.zeros(n)
+        common, independent = coarsen(dW, len(dW) // 2), increments(len(dW) // 2, n, rng)
+        return payoff(dW), payoff(rho * common + math.sqrt(1 - rho**2) * independent)
+
+    return sampler
+
+
+@lab(
+    "Fine against coarse payoffs, and the variance of their difference on each level. Only when "
+    "the paths share all their noise does the variance keep falling.",
+    stills=[0, 0.5, 0.99, 1],
+    rho=Slider("correlation ρ", 0, 1, start=0.9, step=0.005),
+    level=Slider("level of the cloud", 1, 6, start=3, step=1),
+)
+def coupling(rho: float, level: int, seed: int) -> View:
+    """How much of its noise must the coarse path share with the fine one?"""
+    report = quiet_convergence_test(_partly_coupled_sampler(rho), 6, 2000, seed)
+    fine, coarse = _partly_coupled_sampler(rho)(level, 400, np.random.default_rng(seed))
+    percent = [f"{x:.3g}" for x in 100 * report.variances / report.fine_variances]
+    limits = (-0.02, 0.7)  # fixed, so that the axes stay still when a slider moves
+    cloud = [
+        Series("", coarse, fine, "cloud", BLUE),
+        Series("fine = coarse", limits, limits, "dashed", GREY),
+    ]
+    by_level = [
+        Series("payoff", report.levels, report.fine_variances, "joined", RED),
+        variances("fine − coarse", report, BLUE),
+    ]
+    payoffs = Axis("coarse payoff", limits), Axis("fine payoff", limits)
+    return View(
+        f"On level 1 the correction has {percent[1]}% of the payoff's "
+        f"variance. On level 6 it has {percent[6]}%.",
+        [
+            Panel(f"400 samples on level {level}", *payoffs, cloud),
+            Panel("Every level", levels_axis(6), Axis("variance", (2e-6, 0.1), log=True), by_level),
+        ],
+    )
