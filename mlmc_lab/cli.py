@@ -23,11 +23,15 @@ from mlmc_lab.sampling.errors import MAX_COST, CostLimitError, Interrupted
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Returns 0, or 1 if a run did not converge, 2 for bad input and 130 after Ctrl-C."""
+    """Run the command, and return its exit status.
+
+    The status is 0 for success, 1 if a run did not converge, 2 for bad input and 130 after Ctrl-C.
+    """
     words = list(sys.argv[1:] if arguments is None else arguments)
-    own = words.index("--") if words[:1] == ["lab"] and "--" in words else len(words)
-    options = _parser().parse_args(words[:own], argparse.Namespace(passed_on=words[own + 1 :]))
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a folder's name may be beyond its encoding
+    # For `lab`, the words after "--" are passed on to JupyterLab.
+    split = words.index("--") if words[:1] == ["lab"] and "--" in words else len(words)
+    options = _parser().parse_args(words[:split], argparse.Namespace(passed_on=words[split + 1 :]))
+    if isinstance(sys.stdout, io.TextIOWrapper):  # it may be unable to encode a folder's name
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
@@ -37,10 +41,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         option = (
             " On the command line, write --max-cost." if isinstance(error, CostLimitError) else ""
         )
-        _say(f"error: {error}{option}")
+        _print_status(f"error: {error}{option}")
         return 2
     except KeyboardInterrupt:
-        _say("interrupted")
+        _print_status("interrupted")
         return 130
 
 
@@ -58,10 +62,10 @@ def _parser() -> argparse.ArgumentParser:
     goal.add_argument("--eps", type=float, help="the root mean square error to reach")
     goal.add_argument("--rtol", type=float, help="or that error as a fraction of the value")
     goal.add_argument("--budget", type=float, help="or the number of steps to spend")
-    run.add_argument("--seed", type=int, help="repeats a run (default: a fresh one)")
+    run.add_argument("--seed", type=int, help="the same seed repeats a run (default: random)")
     run.add_argument("--workers", type=int, help="threads (default: one for each core)")
     run.add_argument("--max-level", type=int, help="the finest level allowed")
-    run.add_argument("--max-cost", type=float, default=MAX_COST, help="refuse a costlier run")
+    run.add_argument("--max-cost", type=float, default=MAX_COST, help="the most steps allowed")
     run.add_argument("--json", action="store_true", help="print JSON in place of a table")
     run.set_defaults(command=_run)
 
@@ -87,8 +91,8 @@ def _parser() -> argparse.ArgumentParser:
     lab = commands.add_parser(
         "lab", help="open the chapters in JupyterLab", epilog="Words after -- go to JupyterLab."
     )
-    usual = "gets the chapters if it has none (default: %(default)s)"
-    lab.add_argument("folder", nargs="?", type=Path, default="mlmc-book", metavar="DIR", help=usual)
+    where = "the chapters are copied here if it has none (default: %(default)s)"
+    lab.add_argument("folder", nargs="?", type=Path, default="mlmc-book", metavar="DIR", help=where)
     lab.set_defaults(command=_lab)
     for command in (notebooks, lab):
         command.add_argument("--no-solutions", action="store_true", help="the student edition")
@@ -106,7 +110,7 @@ def _run(options: argparse.Namespace) -> int:
     try:
         result = mlmc(sampler, options.eps, **{name: getattr(options, name) for name in names})
     except Interrupted as stop:
-        _say(f"so far:\n{stop.result}")
+        _print_status(f"so far:\n{stop.result}")
         raise
     if options.json:
         print(json.dumps({"name": options.name, "exact": sampler.exact} | result.to_dict()))
@@ -121,7 +125,7 @@ def _reproduce(options: argparse.Namespace) -> int:
     seconds = sum(scoreboard.forecast(map(scoreboard.find_paper, names), options.full))
     options.output.mkdir(parents=True, exist_ok=True)  # a bad folder should fail before the wait
     wait = f"{seconds / 3600:.1f} hours" if seconds > 5400 else f"{max(seconds / 60, 1):.0f} min"
-    _say(f"about {wait} on two cores, less any experiment that has been run before")
+    _print_status(f"about {wait} on two cores, or less if some experiments have been run before")
     boards = []
     for name in names:
         boards.append(board := scoreboard.scoreboard(name, full=options.full, fresh=options.fresh))
@@ -130,17 +134,17 @@ def _reproduce(options: argparse.Namespace) -> int:
         for outcome in board.outcomes:
             for title, draw in outcome.figures.items():
                 stem = re.sub(r"\W+", "-", f"{name} {title}".lower()).strip("-")
-                draw().savefig(_unused(options.output, stem), dpi=150)
+                draw().savefig(_unused_path(options.output, stem), dpi=150)
     claims = scoreboard.gather(boards)
     if options.differences:
         print(claims.select(verdict="differs"), end="\n\n")
     print(scoreboard.Totals(claims))
-    _say(f"the figures are in {options.output}")
+    _print_status(f"the figures are in {options.output}")
     return 0
 
 
-def _unused(folder: Path, stem: str) -> Path:
-    """A name that overwrites nothing: an earlier figure may have taken hours."""
+def _unused_path(folder: Path, stem: str) -> Path:
+    """Return a file name that is not in use, as an earlier figure may have taken hours to make."""
     paths = (folder / f"{stem}{f'-{k}' if k > 1 else ''}.png" for k in count(1))
     return next(path for path in paths if not path.exists())
 
@@ -159,10 +163,10 @@ def _lab(options: argparse.Namespace) -> int:
     if importlib.util.find_spec("jupyterlab") is None:
         raise ValueError("JupyterLab is not installed. Run: python -m pip install jupyterlab")
     folder = options.folder.expanduser().absolute()
-    if not handout.chapters(folder):  # else a lecturer's selection would fill up with solutions
+    if not handout.chapters(folder):  # do not add chapters or solutions to a lecturer's selection
         _notebooks(options)
     elif options.no_solutions:
-        _say(f"{folder} already has chapters, which are opened as they are")
+        _print_status(f"{folder} already has chapters, which are opened as they are")
     # The settings make links to the appendices open as rendered pages, not in the editor.
     settings = Path(handout.__file__).with_name("lab_settings")
     first = handout.chapters(folder)[0]
@@ -172,14 +176,16 @@ def _lab(options: argparse.Namespace) -> int:
     command += [f"--LabApp.app_settings_dir={settings}", *options.passed_on]
     sys.stdout.flush()
     if os.name == "posix":
-        os.execv(sys.executable, command)  # so that Ctrl-C is JupyterLab's alone
+        os.execv(sys.executable, command)  # so that only JupyterLab receives Ctrl-C
     return subprocess.call(command)
 
 
 def _warn(warning: Warning | str) -> None:
     needs_levels = getattr(warning, "code", "") == "max-level"
-    _say(f"warning: {warning}{' On the command line, write --max-level.' if needs_levels else ''}")
+    _print_status(
+        f"warning: {warning}{' On the command line, write --max-level.' if needs_levels else ''}"
+    )
 
 
-def _say(message: str) -> None:
+def _print_status(message: str) -> None:
     print(f"mlmc-lab: {message}", file=sys.stderr)

@@ -1,1 +1,1 @@
-"""The book as course material: checks for its exercises, and copies for students."""
+"""The book as course material: its labs, checks for its exercises, and copies for students."""

@@ -4,9 +4,12 @@ import ast
 import dis
 import inspect
 import linecache
+import re
 import sysconfig
 import traceback
+from collections.abc import Iterator
 from pathlib import Path
+from types import FrameType
 from typing import Any
 
 import numpy as np
@@ -14,14 +17,15 @@ import numpy as np
 _LIBRARIES = (
     str(Path(__file__).parents[1]),
     *map(sysconfig.get_path, ["stdlib", "purelib", "platlib"]),
-    # In a browser these two are elsewhere.
+    # In a browser, the standard library and NumPy are not in the folders that sysconfig names.
     str(Path(inspect.__file__).parent),
     str(Path(np.__file__).parent),
 )
+_BLANK_OPERAND = re.compile(r"\.\.\.(?![^\[]*\])")  # but not the `...` in an index, as in x[..., 0]
 
 
 def is_stub(part: Any) -> bool:
-    """Whether this is a function that does nothing but return `...`, once or several times."""
+    """Return whether this is a function that only returns `...`, or a tuple of them."""
     if not inspect.isfunction(part):
         return False
     steps = [s for s in dis.get_instructions(part) if s.opname not in ("RESUME", "NOP")]
@@ -30,8 +34,19 @@ def is_stub(part: Any) -> bool:
     return len(steps) <= 2 and bool(blanks) and all(item is ... for item in blanks)
 
 
+def uses_blank(error: Exception) -> bool:
+    """Return whether a line of the student's that led to the error uses a `...` as a value."""
+    for frame, line in _student_frames(error):
+        text = linecache.getline(frame.f_code.co_filename, line).partition("#")[0]
+        variables = frame.f_globals | dict(frame.f_locals)
+        values = [variables.get(name) for name in re.findall(r"\w+", text)]
+        if _BLANK_OPERAND.search(text) or any(v is ... or is_stub(v) for v in values):
+            return isinstance(error, TypeError | AttributeError)
+    return False
+
+
 class StudentCode:
-    """The cell, or the file, that calls `ml.check`. Its methods give "" for an unknown line."""
+    """The cell or file that calls `ml.check`. Each method quotes a line, or returns "" if none."""
 
     def __init__(self, file: str, line_of_check: int = 0, exercise: str = "") -> None:
         self._file, self._line, self._exercise = file, line_of_check, exercise
@@ -39,20 +54,14 @@ class StudentCode:
     def quote(self, line: int) -> str:
         return self._quote(self._file, line)
 
-    def raised(self, error: BaseException | None) -> str:
-        """The innermost line of this cell that led to the error, or else of any other cell."""
-        lines = []
-        while error is not None:
-            frames = traceback.extract_tb(error.__traceback__)
-            lines += [frame for frame in frames if _is_students(frame.filename)]
-            error = error.__cause__
-        lines = [frame for frame in lines if frame.filename == self._file] or lines
-        return (
-            self._quote(lines[-1].filename, lines[-1].lineno or 0, lines[-1].name) if lines else ""
-        )
+    def quote_error(self, error: BaseException | None) -> str:
+        """Quote the innermost line of this cell that led to the error, or else of another cell."""
+        lines = [(f.f_code.co_filename, n, f.f_code.co_name) for f, n in _student_frames(error)]
+        lines = [line for line in lines if line[0] == self._file] or lines
+        return self._quote(*lines[-1]) if lines else ""
 
-    def part(self, position: int) -> str:
-        """Where this cell makes a part of the answer: an assignment, or a function's `return`."""
+    def quote_answer(self, position: int) -> str:
+        """Quote the line that gives a part of the answer: an assignment, or a `return`."""
         try:
             cell = ast.parse("".join(linecache.getlines(self._file)))
         except SyntaxError:
@@ -63,10 +72,12 @@ class StudentCode:
         if not calls or len(calls[-1].args) < position + 2:
             return ""
         given = calls[-1].args[position + 1]
-        makers = [node for node in earlier if _name_bound(node) == ast.unparse(given)]
-        node = max(makers, key=lambda node: node.lineno, default=given)
+        definitions = [node for node in earlier if _name_bound(node) == ast.unparse(given)]
+        node = max(definitions, key=lambda node: node.lineno, default=given)
         returns = (
-            [n for n in getattr(node, "body", []) if isinstance(n, ast.Return)] if makers else []
+            [n for n in getattr(node, "body", []) if isinstance(n, ast.Return)]
+            if definitions
+            else []
         )
         return self.quote((returns or [node])[-1].lineno)
 
@@ -79,8 +90,17 @@ class StudentCode:
         return f"\n  {where}:  {linecache.getline(file, line).strip()}".rstrip(": ")
 
 
-def _is_students(file: str) -> bool:
-    # Compiled libraries name their sources by relative paths, which lead nowhere.
+def _student_frames(error: BaseException | None) -> Iterator[tuple[FrameType, int]]:
+    """Yield the student's frames and line numbers, from the error and from those that caused it."""
+    while error is not None:
+        for frame, line in traceback.walk_tb(error.__traceback__):
+            if _is_student_file(frame.f_code.co_filename):
+                yield frame, line
+        error = error.__cause__
+
+
+def _is_student_file(file: str) -> bool:
+    # Cython code reports relative file names, so its folder cannot identify it as a library.
     return not file.startswith((*_LIBRARIES, "<frozen")) and not file.endswith((".pyx", ".pxd"))
 
 

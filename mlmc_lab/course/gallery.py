@@ -1,6 +1,7 @@
 """Samplers for the reader of chapter 26 to diagnose. Reading this file spoils the exercise.
 
-Each was meant to step the Wright-Fisher diffusion of that chapter by Milstein's scheme.
+Each is an attempt to simulate the Wright-Fisher diffusion of that chapter by Milstein's scheme.
+The chapter displays the source of `case_a` to `case_h`.
 """
 
 from collections.abc import Callable
@@ -8,8 +9,8 @@ from functools import cache
 
 import numpy as np
 
+import mlmc_lab as ml
 from mlmc_lab import _checks
-from mlmc_lab.estimators.studies.convergence import Report, convergence_test
 
 S, U, X0, T = 2.0, 1.0, 0.8, 0.5
 Pair = tuple[np.ndarray, np.ndarray]
@@ -17,7 +18,7 @@ Step = Callable[[np.ndarray, float, np.ndarray], np.ndarray]
 
 
 def exact_moments(K: int = 30) -> np.ndarray:
-    """E[X_T**k] for k = 0, 1, ..., from the moment equations cut off at K (Theorem 26.1)."""
+    """Return E[X_T**k] for k = 0 to K, from the moment equations cut off at K (Theorem 26.1)."""
     k = np.arange(K + 1)
     down, up = k * U + k * (k - 1) / 2, k * S
     A = np.diag(down[1:], -1) - np.diag(down + k * U + up) + np.diag(up[:-1], 1)
@@ -25,7 +26,7 @@ def exact_moments(K: int = 30) -> np.ndarray:
 
 
 def _expm(A: np.ndarray) -> np.ndarray:
-    """Taylor's series for a small fraction of A, and then squaring. A browser has no SciPy."""
+    """Return the matrix exponential, by scaling and squaring. A browser has no SciPy to do it."""
     pieces = 2 ** int(np.abs(A).sum(axis=1).max()).bit_length()
     E = identity = np.eye(len(A))
     for n in range(20, 0, -1):
@@ -48,10 +49,12 @@ def increments(level: int, n: int, rng: np.random.Generator, T: float = T) -> np
 
 
 def paired(dW: np.ndarray) -> np.ndarray:
+    """Return the coarse increments: the sums of the fine increments in pairs."""
     return dW[0::2] + dW[1::2]
 
 
 def end(dW: np.ndarray, step: Step = milstein, T: float = T) -> np.ndarray:
+    """Return the final value of each path."""
     x = np.full(dW.shape[1], X0)
     for increment in dW:
         x = step(x, T / len(dW), increment)
@@ -119,7 +122,7 @@ CASES = dict(
 
 
 @cache
-def report(case: str) -> Report:
-    """The convergence test of one case, without the warnings that would give it away."""
+def report(case: str) -> ml.Report:
+    """Run the convergence test of one case, without the warnings that would reveal its fault."""
     sampler = CASES[_checks.choice("case", case, CASES)]
-    return convergence_test(sampler, 7, 10_000, seed=1, warn=False, progress=False)
+    return ml.convergence_test(sampler, 7, 10_000, seed=1, warn=False, progress=False)

@@ -1,4 +1,4 @@
-"""Check a student's answer to a coding exercise."""
+"""`ml.check`: find the checker of a coding exercise, run it on an answer, and print a verdict."""
 
 import functools
 import inspect
@@ -13,7 +13,7 @@ from importlib import import_module
 from typing import Any
 
 from mlmc_lab.course import cells, exercises
-from mlmc_lab.course._student_code import StudentCode, is_stub
+from mlmc_lab.course._student_code import StudentCode, is_stub, uses_blank
 from mlmc_lab.course.expect import Hint, WrongForm
 from mlmc_lab.sampling.errors import SamplerError
 
@@ -24,21 +24,34 @@ _Listener = Callable[[bool, Exception | None], None]
 _LISTENER: ContextVar[_Listener | None] = ContextVar("listener", default=None)
 
 
-class _Blank(Exception):
+class _ReturnedBlank(Exception):
     """A function returned nothing but the `...` of the starter cell."""
 
 
 def check(exercise: str, *answer: Any) -> None:
     """Print whether `answer` solves a coding exercise of the book, and if not, a hint.
 
-    An error in the answer, a wrong shape or a part left blank gets a hint too, with its line.
+    If the answer raises an error, has the wrong shape or has a blank part, the hint also quotes
+    the line of your code that is responsible.
 
     Args:
-        exercise: its number as text, such as "4.3".
-        answer: what the exercise's starter cell asks for. `...` stands for a part not yet written.
+        exercise: the number of the exercise as text, such as "4.3".
+        *answer: the values or functions that the exercise's starter cell asks for, in order.
+            `...` stands for a part that is not yet written.
+
+    Example:
+        >>> ml.check("1.3", ...)
+        Exercise 1.3: not attempted yet.
+        >>> def rmse(estimates, exact):
+        ...     return np.mean((estimates - exact) ** 2)
+        >>> ml.check("1.3", rmse)
+        Exercise 1.3: not yet. That is the mean square error...
+
+    References:
+        The first coding exercises are at the end of chapter 1.
     """
-    marker = _find(exercise)
-    signature = inspect.signature(marker)
+    checker = _find_checker(exercise)
+    signature = inspect.signature(checker)
     try:
         signature.bind(*answer)
     except TypeError:
@@ -46,15 +59,15 @@ def check(exercise: str, *answer: Any) -> None:
         raise TypeError(f"Exercise {exercise} needs {parts}; got {len(answer)} values") from None
     caller = sys._getframe(1)
     code = StudentCode(caller.f_code.co_filename, caller.f_lineno, exercise)
-    verdict, place, error = _mark(marker, answer, code)
+    verdict, quoted_line, error = _check_answer(checker, answer, code)
     if listener := _LISTENER.get():
         listener(verdict == _CORRECT, error)
-    print(textwrap.fill(f"Exercise {exercise}: {verdict}", 100) + place)
+    print(textwrap.fill(f"Exercise {exercise}: {verdict}", 100) + quoted_line)
 
 
 @contextmanager
-def _overheard(listener: _Listener) -> Iterator[None]:
-    """Before it prints, `check` tells the listener if the answer is right, and what it raised."""
+def report_verdicts_to(listener: _Listener) -> Iterator[None]:
+    """Make `check` call `listener(is_correct, error)` before it prints. The website uses this."""
     token = _LISTENER.set(listener)
     try:
         yield
@@ -62,21 +75,21 @@ def _overheard(listener: _Listener) -> Iterator[None]:
         _LISTENER.reset(token)
 
 
-def _mark(
-    marker: Callable[..., None], answer: tuple[Any, ...], code: StudentCode
+def _check_answer(
+    checker: Callable[..., None], answer: tuple[Any, ...], code: StudentCode
 ) -> tuple[str, str, Exception | None]:
-    """The verdict, and the student's line and the error that it is about, if there are any."""
-    blank = [k for k, part in enumerate(answer) if _blanks(part) or is_stub(part)]
-    if all(map(_untouched, answer)):
+    """Return the verdict, the line of code that it is about (or ""), and any error raised."""
+    blank = [k for k, part in enumerate(answer) if _count_blanks(part) or is_stub(part)]
+    if all(map(_is_all_blank, answer)):
         return "not attempted yet.", "", None
     if blank:
         verdict = "not yet. You have made a start, and a `...` is still to fill."
-        return verdict, code.part(blank[0]), None
-    called: list[int] = []  # the parts that the marker has called, in order
+        return verdict, code.quote_answer(blank[0]), None
+    called: list[int] = []  # the positions of the parts that the checker has called, in order
     try:
-        marker(*(_watched(part, k, called) for k, part in enumerate(answer)))
-    except _Blank:
-        return "not yet. Your function still returns `...`.", code.part(called[-1]), None
+        checker(*(_wrap(part, k, called) for k, part in enumerate(answer)))
+    except _ReturnedBlank:
+        return "not yet. Your function still returns `...`.", code.quote_answer(called[-1]), None
     except Exception as error:
         return *_explain(error, answer, called[-1:], code), error
     return _CORRECT, "", None
@@ -85,34 +98,38 @@ def _mark(
 def _explain(
     error: Exception, answer: tuple[Any, ...], suspects: list[int], code: StudentCode
 ) -> tuple[str, str]:
+    """Return a hint and a line of code. `suspects` are positions of parts of the answer."""
     fault = f"{type(error).__name__}: {str(error).rstrip('.')}"
-    if place := code.raised(error):
-        if "ellipsis" in fault:
-            return "not yet. A `...` is still to fill, and this line uses it.", place
-        return f"not yet. Your code raised {fault}.", place
+    if quoted_line := code.quote_error(error):
+        if uses_blank(error):
+            return "not yet. A `...` is still to fill, and this line uses it.", quoted_line
+        return f"not yet. Your code raised {fault}.", quoted_line
     if isinstance(error, WrongForm):
         suspects = [k for k, part in enumerate(answer) if part is error.value] or suspects
     elif isinstance(error, Hint):
         return f"not yet. {error}" + f" ({_OTHER_SETTINGS})" * cells.any_check_has_failed(), ""
-    place = code.part(suspects[0]) if suspects else code.part(0) * (len(answer) == 1)
+    quoted_line = (
+        code.quote_answer(suspects[0]) if suspects else code.quote_answer(0) * (len(answer) == 1)
+    )
     if isinstance(error, WrongForm | SamplerError):
-        return f"not yet. {error}", place
+        return f"not yet. {error}", quoted_line
     form = "Compare its arguments, and the type and shape of its result, with what is asked for."
-    return f"not yet. The check could not use your answer ({fault}). {form}", place
+    return f"not yet. The check could not use your answer ({fault}). {form}", quoted_line
 
 
-def _find(exercise: str) -> Callable[..., None]:
+def _find_checker(exercise: str) -> Callable[..., None]:
     number = re.fullmatch(r"(\d+)\.(\d+)", exercise) if isinstance(exercise, str) else None
     if number is None:
         raise ValueError(f'exercise must be a number in quotes, such as "4.3"; got {exercise!r}')
-    markers = _markers(int(number[1]))
-    if exercise not in markers:
-        known = ", ".join(markers) or "none"
+    checkers = find_checkers(int(number[1]))
+    if exercise not in checkers:
+        known = ", ".join(checkers) or "none"
         raise ValueError(f"Exercise {exercise} has no check. In chapter {number[1]}: {known}.")
-    return markers[exercise]
+    return checkers[exercise]
 
 
-def _markers(chapter: int) -> dict[str, Callable[..., None]]:
+def find_checkers(chapter: int) -> dict[str, Callable[..., None]]:
+    """Return the functions that check a chapter's exercises, by the number of the exercise."""
     name = f"chapter_{chapter:02}"
     if name not in {module.name for module in pkgutil.iter_modules(exercises.__path__)}:
         return {}
@@ -121,29 +138,30 @@ def _markers(chapter: int) -> dict[str, Callable[..., None]]:
     return {f"{chapter}.{k[len(prefix) :]}": f for k, f in members.items() if k.startswith(prefix)}
 
 
-def _watched(part: Any, position: int, called: list[int]) -> Any:
+def _wrap(part: Any, position: int, called: list[int]) -> Any:
+    """Wrap a function of the answer, to record its calls and to catch a blank return value."""
     if not inspect.isfunction(part):
         return part
 
     @functools.wraps(part)
-    def watched(*args: Any, **kwargs: Any) -> Any:
+    def wrapper(*args: Any, **kwargs: Any) -> Any:
         called.append(position)
         value = part(*args, **kwargs)
         if value is None:
-            raise WrongForm(f"{part.__name__} returned nothing: it needs a `return`.", watched)
-        if _untouched(value):
-            raise _Blank
-        if _blanks(value):
-            raise WrongForm(f"A part of what {part.__name__} returns is still `...`.", watched)
+            raise WrongForm(f"{part.__name__} returned nothing: it needs a `return`.", wrapper)
+        if _is_all_blank(value):
+            raise _ReturnedBlank
+        if _count_blanks(value):
+            raise WrongForm(f"A part of what {part.__name__} returns is still `...`.", wrapper)
         return value
 
-    return watched
+    return wrapper
 
 
-def _blanks(value: Any) -> int:
+def _count_blanks(value: Any) -> int:
     return sum(item is ... for item in (value if isinstance(value, tuple | list) else [value]))
 
 
-def _untouched(value: Any) -> bool:
+def _is_all_blank(value: Any) -> bool:
     size = len(value) if isinstance(value, tuple | list) else 1
-    return is_stub(value) or 0 < _blanks(value) == size
+    return is_stub(value) or 0 < _count_blanks(value) == size

@@ -1,4 +1,4 @@
-"""Log axes that are quick to draw. Matplotlib's own would take half of the time of a frame."""
+"""Log axes that are quick to draw. Matplotlib's default ticks double the time to draw a figure."""
 
 import re
 from functools import cache
@@ -13,7 +13,7 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 class _PlainPowers(LogFormatterSciNotation):
-    """The usual labels, as text that needs no TeX parser, if the font has its glyphs."""
+    """Writes powers of ten with Unicode superscripts instead of TeX, if the font has them."""
 
     def __call__(self, x: float, pos: int | None = None) -> str:
         label = super().__call__(x, pos)
@@ -29,14 +29,14 @@ def _has_glyphs(font_file: str) -> bool:
 
 
 class _FewMinorTicks(LogLocator):
-    """None at all on an axis of many decades."""
+    """Leaves out the minor ticks if the axis spans more than a factor of 300."""
 
     def tick_values(self, vmin: float, vmax: float) -> Any:
         return [] if vmax > 300 * vmin else super().tick_values(vmin, vmax)
 
 
 def use_quick_ticks(axis: Axis, scale: Any, options: dict[str, Any]) -> None:
-    """Call this after setting a scale. A base or minor ticks of the caller's own are left alone."""
+    """Use these ticks on a log axis, unless the caller has chosen its `base` or its `subs`."""
     if scale == "log" and not {"base", "subs"} & options.keys():
         axis.set_major_formatter(_PlainPowers())
         axis.set_minor_formatter(_PlainPowers())

@@ -17,7 +17,7 @@ from ._frames import check_alt, render
 from ._narrow import legend_call, stacked
 from ._ticks import use_quick_ticks
 
-#: Okabe and Ito's palette, which colour-blind readers can tell apart, less its faint yellow.
+#: Okabe and Ito's palette, which colour-blind readers can tell apart, without its faint yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 #: A marker to go with each colour.
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
@@ -32,7 +32,7 @@ _GRIDS = {
 
 
 class _Panel(Axes):
-    """Axes whose later scales, titles and legends follow the book's style too."""
+    """Axes that apply the book's style whenever a scale, a title or a legend is set."""
 
     def set_xscale(self, value: Any, **kwargs: Any) -> None:
         super().set_xscale(value, **kwargs)
@@ -54,28 +54,43 @@ class _Panel(Axes):
 
 
 class _BookFigure(Figure):
-    """A figure that a notebook can show although pyplot has never heard of it."""
+    """A figure that displays itself in a notebook, although it is not registered with pyplot."""
 
     def legend(self, *args: Any, **kwargs: Any) -> Legend:
         self.legend_call = legend_call(self.axes, args, kwargs)
         return super().legend(*args, **kwargs)
 
     def narrow(self) -> Figure:
-        """A copy for a phone."""
+        """Return a copy with the panels in one column, for a phone's screen."""
         return stacked(self)
 
     def _ipython_display_(self) -> None:
         titles = [ax.get_title() or ax.get_ylabel() for ax in self.axes]
-        # The class lets the book's tests find figures that nobody has described.
+        # The second CSS class lets the book's tests find figures that have no alt text.
         _display(self, "; ".join(filter(None, titles)) or "Figure", "mlmc-figure mlmc-undescribed")
 
 
 def panels(
     count: int = 1, *, height: float | None = None, sharex: bool = False, sharey: bool = False
 ) -> tuple[Figure, Any]:
-    """Return a figure and its axes: one `Axes` for one panel, otherwise a flat list.
+    """Make a matplotlib figure with one to four panels, in the book's style.
 
-    Two or three panels stand in a row and four in a square. `height` is in inches.
+    Args:
+        count: the number of panels. Two or three are placed in a row, and four in a square.
+        height: the height of the figure in inches. The default depends on `count`.
+        sharex, sharey: whether all the panels have the same x axis, or the same y axis.
+
+    Returns:
+        The figure and its axes: one `Axes` if `count` is 1, and otherwise a flat list of them.
+
+    Example:
+        >>> figure, (left, right) = ml.panels(2)
+        >>> lines = left.semilogy([0, 1, 2], [1, 0.5, 0.25])
+        >>> figure.get_size_inches().tolist()
+        [7.5, 3.3]
+
+    References:
+        Chapter 2 draws its figures with this function.
     """
     if count not in _GRIDS:
         raise ValueError(f"count must be 1, 2, 3 or 4, got {count!r}")
@@ -112,11 +127,33 @@ def reference_slope(
     *,
     base: float | None = None,
 ) -> Line2D:
-    """Draw a dashed grey guide over the points `x`, starting at height `y` above `x[0]`.
+    """Draw a dashed grey line of a given slope, with which to compare a rate of convergence.
 
-    The guide is `y * (x / x[0])**slope`, a straight line on log-log axes. With `base=2` it is
-    `y * 2**(slope * (x - x[0]))`, a straight line on semilog axes against the level.
-    The label goes to the legend, and each further guide on the axes has other dashes.
+    By default the line is `y * (x / x[0])**slope`, which is straight on log-log axes. Each further
+    line on the same axes gets a different pattern of dashes.
+
+    Args:
+        ax: the axes to draw on.
+        x: two or more points on the x axis.
+        y: the height of the line at `x[0]`.
+        slope: the exponent. It is negative for a line that falls as x grows.
+        label: the line's entry in the legend.
+        base: if it is given, the line is `y * base**(slope * (x - x[0]))`. That is straight when
+            x is the level and only the y axis is logarithmic.
+
+    Returns:
+        The matplotlib line.
+
+    Example:
+        A variance that halves from each level to the next has beta = 1.
+
+        >>> figure, ax = ml.panels()
+        >>> line = ml.reference_slope(ax, [1, 2, 3], 0.8, -1, "beta = 1", base=2)
+        >>> line.get_ydata().round(3).tolist()
+        [0.8, 0.4, 0.2]
+
+    References:
+        Chapter 3 uses such lines to show how the error and the cost of Monte Carlo scale.
     """
     points = np.asarray(x, dtype=float)
     if points.ndim != 1 or points.size < 2:
@@ -132,9 +169,24 @@ def reference_slope(
 
 
 def ticks_at(ax: Axes, values: ArrayLike, labels: Iterable[str] | None = None) -> None:
-    """Mark the x axis at `values`, such as a study's tolerances, and nowhere else.
+    """Put the ticks of the x axis at the given values, and remove all the others.
 
-    Call it after setting the scale. By default the labels are the values themselves.
+    Call it after setting the scale of the axis, because a new scale resets the ticks.
+
+    Args:
+        ax: the axes to change.
+        values: the positions of the ticks, such as the tolerances of a cost study.
+        labels: the text for each tick. By default it is the value itself.
+
+    Example:
+        >>> figure, ax = ml.panels()
+        >>> lines = ax.loglog([2e-4, 1e-3], [25, 1])
+        >>> ml.ticks_at(ax, [2e-4, 1e-3])
+        >>> [label.get_text() for label in ax.get_xticklabels()]
+        ['2e-4', '1e-3']
+
+    References:
+        Chapter 3 uses this function.
     """
     points = np.asarray(values).tolist()
     ax.set_xticks(points, texts(points) if labels is None else list(labels))
@@ -142,7 +194,23 @@ def ticks_at(ax: Axes, values: ArrayLike, labels: Iterable[str] | None = None) -
 
 
 def show(figure: Figure, alt: str) -> None:
-    """Display a matplotlib figure once, with `alt` as its text for readers who cannot see it."""
+    """Display a matplotlib figure in a notebook, with a description for screen readers.
+
+    A figure that was made with pyplot is closed, so that the notebook does not display it twice.
+    In a script, use `figure.savefig` instead.
+
+    Args:
+        figure: any matplotlib figure, such as one from `panels` or `plot`.
+        alt: a sentence that says what the figure shows, for readers who cannot see it.
+
+    Example:
+        >>> figure, ax = ml.panels()
+        >>> lines = ax.semilogy([0, 1, 2], [1, 0.5, 0.25])
+        >>> ml.show(figure, "The variance halves on each level.")  # doctest: +SKIP
+
+    References:
+        Chapter 2 displays its figures with this function.
+    """
     if not isinstance(figure, Figure):
         raise TypeError(f"figure must be a matplotlib Figure, got {type(figure).__name__}")
     check_alt(alt)

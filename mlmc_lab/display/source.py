@@ -1,4 +1,4 @@
-"""Show the package's own code in a chapter, so that the book never holds a stale copy."""
+"""Show the package's own code in a chapter, so that the listing cannot become out of date."""
 
 import inspect
 import textwrap
@@ -28,7 +28,17 @@ _LAB_STYLE = ".jp-RenderedHTML .mlmc-source pre {white-space: pre; overflow-x: a
 
 
 def show_source(*objects: Any) -> None:
-    """Display the highlighted source of functions, classes or modules."""
+    """Display the source code of functions, classes or modules in a notebook, with highlighting.
+
+    Args:
+        *objects: one or more functions, methods, properties, classes or modules.
+
+    Example:
+        >>> ml.show_source(ml.GBM.drift, ml.GBM.diffusion)  # doctest: +SKIP
+
+    References:
+        Chapter 26 uses it to show the samplers of its gallery.
+    """
     if not objects:
         raise TypeError("show_source needs at least one function, class or module")
     show_code("\n\n".join(_source(item) for item in objects))

@@ -1,4 +1,4 @@
-"""What the labs show, and what they say to a reader's mistakes. tests/site has their pages."""
+"""What the labs show. test_playground.py has the playground, and tests/site has their pages."""
 
 import itertools
 import json
@@ -7,22 +7,20 @@ import threading
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from mlmc_site.browser import worker as _worker
 from mlmc_site.browser.worker import plain
 
 import mlmc_lab as ml
-from mlmc_lab.course import _typed, _workbench, labs
+from mlmc_lab.course import labs
+from mlmc_lab.course.labs.payoff_estimators import _OPTIONS
 from mlmc_lab.display.live import widgets
-from mlmc_lab.display.live.lab import Menu, Mistake, Slider, lab
+from mlmc_lab.display.live.lab import Menu, Slider, lab
 from mlmc_lab.display.live.view import View
 from mlmc_lab.sampling.errors import warn
 from mlmc_lab.sde.exact_call import cheapest_euler, euler_bias
 
-ESSAYS = [name for name in labs.__all__ if name != "playground"]
+SMALL_LABS = [name for name in labs.__all__ if name != "playground"]
 COSTLY_ENDS = {"eps": 2e-4, "samples": 1e4}
-TEXTS = _workbench._Example()._asdict()
 
 
 def series(view, panel, label):
@@ -35,11 +33,7 @@ def slope(curve):
     return rate.value, rate.error
 
 
-def outcome(**changes):
-    return _workbench.outcome(**labs.playground.settings(**changes))
-
-
-@pytest.mark.parametrize("name", ESSAYS)
+@pytest.mark.parametrize("name", SMALL_LABS)
 def test_at_every_corner_of_its_controls_a_lab_answers_within_its_axes(name):
     ends = {
         key: control.options if isinstance(control, Menu) else [control.low, control.high]
@@ -115,9 +109,9 @@ def test_the_lookback_needs_both_improvements():
         assert abs(value - beta) < 0.15 + 4 * error < 0.5
 
 
-@pytest.mark.parametrize("payoff", labs._OPTIONS)
+@pytest.mark.parametrize("payoff", _OPTIONS)
 def test_paths_that_are_read_both_ways_give_each_estimators_own_variances(payoff):
-    view, (option, improved) = labs.improvements(payoff=payoff, samples=2e4), labs._OPTIONS[payoff]
+    view, (option, improved) = labs.improvements(payoff=payoff, samples=2e4), _OPTIONS[payoff]
     for label, estimator in [("naive", "naive"), ("improved", improved)]:
         problem = ml.Problem(ml.GBM(), option, "euler", engine="numpy", estimator=estimator)
         alone = ml.convergence_test(problem, 5, 20_000, seed=2, warn=False)
@@ -144,87 +138,6 @@ def test_the_labs_twin_is_the_packages():
         assert np.all(abs(ours.y - report.variances[1:]) < 4 * error)
 
 
-@pytest.mark.parametrize("example", _workbench._EXAMPLES)
-def test_each_example_is_sound_and_finds_its_exact_value(example):
-    found = outcome(example=example)
-    assert found.result.converged and (found.exact is None) == (example == "double well")
-    assert found.exact is None or abs(found.result.estimate - found.exact) < 3.5 * found.result.eps
-    assert outcome(example=example, T="0.5").exact is None
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_the_predicted_baseline_goes_on_climbing_where_the_means_are_noise(seed):
-    costs = series(labs.playground(seed=seed), 4, "standard Euler")
-    assert costs.x[0] < costs.x[1] / 2 and costs.y[0] > 1.5 * costs.y[1]
-
-
-@pytest.mark.parametrize("estimator", labs.playground.controls["estimator"].options)
-def test_each_estimator_finds_the_exact_value_of_a_typed_model(estimator):
-    example = "Clark–Cameron" if "antithetic" in estimator else "call"
-    found = outcome(example=example, scheme="Milstein", estimator=estimator, levels=8)
-    assert abs(found.result.estimate - found.exact) < 3.5 * found.result.eps
-
-
-@pytest.mark.parametrize(
-    ("changes", "words"),
-    [
-        ({"scheme": "Milstein"}, "of order 1 / ε²"),
-        ({}, "of order (log ε)² / ε²"),
-        ({"example": "digital", "tolerance": 1e-3, "levels": 7}, "of a higher order"),
-        ({"example": "double well", "steps": "1"}, "steps on level 0"),
-        ({"payoff": "log(x - 1)"}, "logarithm of a negative number"),
-        ({"payoff": "1 / (x - 1.1)"}, "mean little"),
-        ({"tolerance": 1e-5}, "Predicted, not measured"),
-        ({"tolerance": 2e-4, "scheme": "Milstein", "levels": 3}, "allow more levels"),
-        ({"diffusion": "0.2 * round(x)", "tolerance": 0.1, "levels": 3}, "path by path"),
-    ],
-)
-def test_the_playground_diagnoses_in_words(changes, words):
-    notes = " ".join(labs.playground(**changes).notes)
-    assert words in notes and "Problem(" not in notes
-
-
-@pytest.mark.parametrize(
-    ("field", "text", "words"),
-    [
-        ("drift", "2x", "cannot read"),
-        ("drift", "", "empty"),
-        ("drift", "x, x", "this has 2"),
-        ("drift", "x[1]", "x is one number"),
-        ("drift", "exit()", "SystemExit"),
-        ("diffusion", "x^2", "**"),
-        ("diffusion", "sqr(x)", "Try sqrt"),
-        ("diffusion", "sqrt(-x)", "nan"),
-        ("diffusion", "[1, 2], [3, 4]", "shape"),
-        ("payoff", "S - 1", "in terms of x"),
-        ("payoff", "path.last", "path.final"),
-        ("payoff", "x, x", "one number"),
-        ("payoff", "Call", "Call(1)"),
-        ("x0", "one", "no meaning"),
-        ("T", "0", "positive"),
-        ("r", "1e999", "finite"),
-        ("steps", "2.5", "whole number"),
-        ("estimator", "multilevel, antithetic", "only one"),
-    ],
-)
-def test_a_mistake_is_laid_at_its_own_field(field, text, words):
-    with pytest.raises(Mistake) as caught:
-        labs.playground(**{field: text})
-    assert list(caught.value.messages) == [field] and words in caught.value.messages[field]
-
-
-@settings(max_examples=200)
-@given(st.sampled_from(["drift", "payoff", "x0"]), st.text("xt12.,+-/()[]:' ", max_size=7))
-def test_any_text_gives_a_model_or_a_mistake(field, text):
-    try:
-        with np.errstate(all="ignore"):
-            model, *_ = _typed.read(TEXTS | {field: text})
-    except Mistake as mistake:
-        assert all(mistake.messages.values())
-    else:
-        assert np.isfinite(model.drift(np.array(model.x0)[()], 0.0)).all()
-
-
 @pytest.mark.parametrize(
     ("values", "words"),
     [({"eps": 1}, "eps must be"), ({"seed": -1}, "seed"), ({"epsilon": 1}, "takes eps, seed")],
@@ -237,12 +150,12 @@ def test_a_value_that_no_control_gives_is_named(values, words):
 def test_a_warning_becomes_a_note_of_that_lab_alone():
     @lab("Nothing", [1], n=Slider("n", 0, 1, 0))
     def complaining(n, seed):
-        warn("Careful.")
+        warn(ml.MLMCWarning("Careful."))
         return View("Done")
 
     assert complaining().notes == ["Careful."]
     with pytest.warns(ml.MLMCWarning):
-        warn("Careful.")
+        warn(ml.MLMCWarning("Careful."))
 
 
 def test_the_worker_reports_progress_and_can_be_stopped(monkeypatch):

@@ -1,6 +1,7 @@
 """The machinery of `ml.check`, tried on Exercise 4.3."""
 
 import inspect
+import re
 
 import nbformat
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 import mlmc_lab as ml
 from mlmc_lab.course import handout
 from mlmc_lab.course.expect import Hint, expect_close
-from mlmc_lab.course.marking import _markers
+from mlmc_lab.course.marking import find_checkers
 
 
 def colleague(scale):
@@ -75,6 +76,8 @@ def test_each_kind_of_answer_gets_its_verdict(verdict, answer, words):
             "still to fill",
             "3:  return 2 * h",
         ),
+        ("def f(k):\n    return 2 * ...\nml.check('3.1', f)", "still to fill", "2:  return 2"),
+        ("def f(k):\n    return k[..., 0]\nml.check('3.1', f)", "TypeError", "2:  return k"),
         (
             "def f(M):\n    return ...\ng = lambda a, b, c: 1\nml.check('4.2', f, g)",
             "still to fill",
@@ -99,12 +102,17 @@ def test_a_fault_in_another_cell_is_traced_to_the_line_that_called_it(shell, cap
 
 
 @pytest.mark.parametrize("chapter", range(1, 28))
-def test_every_starter_function_of_a_wrong_shape_is_pointed_at(shell, capsys, chapter):
+def test_an_answer_of_the_wrong_shape_has_its_line_quoted(shell, capsys, chapter):
     (path,) = handout.book_folder().glob(f"{chapter:02}-*.ipynb")
-    for cell in nbformat.read(path, as_version=4).cells:
-        if "exercise" in cell.metadata.get("tags", []) and "= ..." not in cell.source:
-            shell.run_cell(cell.source.replace("return ...", "return np.ones((2, 3, 7))"))
-            assert ":  return np.ones((2, 3, 7))" in capsys.readouterr().out, cell.source
+    cells = nbformat.read(path, as_version=4).cells
+    starters = [cell.source for cell in cells if "exercise" in cell.metadata.get("tags", [])]
+    assert starters
+    for starter in starters:
+        shell.run_cell(
+            re.sub(r"(return|=) \.\.\.", r"\1 np.ones((2, 3, 7))", starter)
+        ).raise_error()
+        hint, _, line = capsys.readouterr().out.partition("\n  Line ")
+        assert "not yet." in hint and "np.ones((2, 3, 7))" in line, hint
 
 
 def fails(*_):
@@ -114,9 +122,9 @@ def fails(*_):
 @pytest.mark.parametrize("chapter", range(1, 28))
 def test_no_nonsense_stops_a_check_or_passes_it(verdict, chapter):
     nonsense = [fails, lambda *_: np.ones((2, 3, 5)), lambda: 1, np.ones((3, 2)), {}, None]
-    for exercise, marker in _markers(chapter).items():
+    for exercise, checker in find_checkers(chapter).items():
         for part in nonsense:
-            count = len(inspect.signature(marker).parameters)
+            count = len(inspect.signature(checker).parameters)
             assert verdict(exercise, *[part] * count).startswith("not yet."), (exercise, part)
 
 
@@ -141,7 +149,7 @@ def test_a_bad_call_says_what_is_expected(call, words):
     ("answer", "words"),
     [(4, "squared"), (3, "general"), (np.nan, "general"), ([2, 2], "shape"), ("two", "got str")],
 )
-def test_a_known_slip_has_its_own_hint(answer, words):
+def test_a_common_mistake_has_its_own_hint(answer, words):
     expect_close(2.01, 2, "general", within=0.02)
     with pytest.raises(Hint, match=words):
-        expect_close(answer, 2, "general", slips=[(4, "squared")])
+        expect_close(answer, 2, "general", mistakes=[(4, "squared")])

@@ -1,95 +1,136 @@
-"""The playground answers every setting, with numbers or with words."""
-
-import itertools
-import math
-import re
+"""The playground's estimates and predictions, and what it says about faults and typing mistakes."""
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import mlmc_lab as ml
-from mlmc_lab.course import playground
-from mlmc_lab.course._forecast import forecast
-from mlmc_lab.course.playground import ESTIMATORS, MENUS, SITE_MENUS, Estimator, choose, draw, run
-from mlmc_lab.display import explorer
-from mlmc_lab.display._frames import render
-from mlmc_lab.sampling.errors import warn
+from mlmc_lab.course import labs
+from mlmc_lab.course.labs import playground_run
+from mlmc_lab.course.labs.forecast import forecast
+from mlmc_lab.course.labs.playground_examples import EXAMPLES, Example
+from mlmc_lab.course.labs.playground_input import read_fields
+from mlmc_lab.display.live.lab import Mistake
 
-CALL = ("GBM", "Euler", "call")
-
-
-def text(figure):
-    return " ".join(" ".join(item.get_text() for item in figure.texts).split())
+TEXTS = Example()._asdict()
 
 
-def legend(ax):
-    return [item.get_text() for item in [ax.get_legend().get_title(), *ax.get_legend().get_texts()]]
+def run(**changes):
+    return playground_run.run_playground(**labs.playground.settings(**changes))
 
 
-@pytest.mark.parametrize("model", MENUS["model"])
-def test_every_combination_has_a_sampler_or_an_explanation(model):
-    for setting in itertools.product([model], MENUS["scheme"], MENUS["payoff"], ESTIMATORS):
-        found = choose(*setting)
-        no_formula = setting[1] == "exact" and model != "GBM"
-        no_area = ESTIMATORS[setting[3]].coupling == "antithetic" and model in ("GBM", "CIR")
-        assert isinstance(found, str) == (no_formula or no_area), setting
-        if isinstance(found, str):
-            assert model in found and "Choose" in found and not re.search(r"[=_]|Error", found)
-            assert run(*setting, 4, 0.01).notes == (found,)
-        else:
-            fine, coarse = found(2, 50, np.random.default_rng(1))
-            assert np.isfinite([fine, coarse]).all() and np.ptp(fine) > 0, setting
+def legend(view, panel):
+    return {series.label: series for series in view.panels[panel].series}
 
 
-@pytest.mark.parametrize("estimator", ESTIMATORS)
-def test_every_estimator_finds_the_exact_value(estimator, reference_values):
-    found = run("Clark-Cameron", "Milstein", "call", estimator, 8, 0.01)
-    assert found.exact == pytest.approx(reference_values["clark-cameron-call"])
-    if found.result is None:
-        assert "beta" in found.notes[0]  # an estimator may need a faster decay than this
-    else:
-        assert found.result.converged and abs(found.result.estimate - found.exact) < 0.035
+@pytest.mark.parametrize("example", EXAMPLES)
+def test_each_example_is_sound_and_finds_its_exact_value(example):
+    found = run(example=example)
+    assert found.result.converged and (found.exact is None) == (example == "double well")
+    assert found.exact is None or abs(found.result.estimate - found.exact) < 3.5 * found.result.eps
+    assert run(example=example, T="0.5").exact is None
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_predicted_baseline_goes_on_climbing_where_the_means_are_noise(seed):
+    costs = legend(labs.playground(seed=seed), 4)["standard Euler"]
+    assert costs.x[0] < costs.x[1] / 2 and costs.y[0] > 1.5 * costs.y[1]
+
+
+@pytest.mark.parametrize("estimator", labs.playground.controls["estimator"].options)
+def test_each_estimator_finds_the_exact_value_of_a_typed_model(estimator):
+    example = "Clark–Cameron" if "antithetic" in estimator else "call"
+    found = run(example=example, scheme="Milstein", estimator=estimator, levels=8)
+    assert abs(found.result.estimate - found.exact) < 3.5 * found.result.eps
 
 
 @pytest.mark.parametrize(
-    ("setting", "words"),
+    ("changes", "words"),
     [
-        (("GBM", "Milstein", "call", "multilevel", 3, 2e-4), "allow more levels"),
-        (("GBM", "Euler", "lookback", "standard, naive payoff", 3, 5e-3), "allow more levels"),
-        ((*CALL, "standard", 5, 1e-4), "Predicted, not measured"),
-        ((*CALL, "multilevel, naive payoff", 3, 0.01), "also the best"),
-        ((*CALL, "multilevel, antithetic", 3, 0.01), "no area to cancel"),
-        (("GBM", "exact", "digital", "multilevel", 3, 0.01), "corrections vanish"),
-        (("basket", "Milstein", "put", "multilevel", 3, 0.01), "has Lévy areas"),
-        (("basket", "Euler", "put", "multilevel, antithetic", 3, 0.01), "Try Milstein"),
-        (("GBM", "Milstein", "digital", "multilevel, naive payoff", 6, 1e-5), "kurtosis"),
+        ({"scheme": "Milstein"}, "of order 1 / ε²"),
+        ({}, "of order (log ε)² / ε²"),
+        ({"example": "digital", "tolerance": 1e-3, "levels": 7}, "of a higher order"),
+        ({"example": "double well", "steps": "1"}, "steps on level 0"),
+        ({"example": "double well", "steps": "1", "diffusion": "3", "T": "1"}, "needs 4 steps"),
+        ({"drift": "-10 * x", "diffusion": "1", "payoff": "x", "tolerance": 0.05}, "more steps"),
+        ({"payoff": "Lookback()", "estimator": "unbiased"}, "unbiased needs beta"),
+        ({"estimator": "multilevel, naive payoff"}, "also the best"),
+        ({"example": "Clark–Cameron", "scheme": "Milstein"}, "has Lévy areas"),
+        ({"example": "Clark–Cameron", "estimator": "multilevel, antithetic"}, "Try Milstein"),
+        ({"payoff": "log(x - 1)"}, "logarithm of a negative number"),
+        ({"payoff": "1 / (x - 1.1)"}, "mean little"),
+        ({"tolerance": 1e-5}, "Predicted, not measured"),
+        ({"tolerance": 2e-4, "scheme": "Milstein", "levels": 3}, "allow more levels"),
+        ({"diffusion": "0.2 * round(x)", "tolerance": 0.1, "levels": 3}, "path by path"),
     ],
 )
-def test_the_frame_explains(setting, words):
-    figure = draw(*setting)
-    assert words in text(figure)
-    assert render(figure).width == 750
+def test_the_playground_diagnoses_in_words(changes, words):
+    notes = " ".join(labs.playground(**changes).notes)
+    assert words in notes and "Problem(" not in notes
 
 
-def test_a_frame_has_four_panels_and_the_exact_value():
-    figure = draw(*CALL, "multilevel", 5, 1e-3)
-    labels = [ax.get_ylabel() for ax in figure.axes]
-    assert labels == ["variance", "|mean|", "samples", "ε² × cost"]
-    assert "exact 0.1045" in text(figure)
+@pytest.mark.parametrize(
+    ("field", "text", "words"),
+    [
+        ("drift", "2x", "cannot read"),
+        ("drift", "", "empty"),
+        ("drift", "x, x", "this has 2"),
+        ("drift", "x[1]", "x is one number"),
+        ("drift", "x.mean()", "reduction"),
+        ("drift", "exit()", "SystemExit"),
+        ("diffusion", "x^2", "**"),
+        ("diffusion", "sqr(x)", "Try sqrt"),
+        ("diffusion", "sqrt(-x)", "nan"),
+        ("diffusion", "[1, 2], [3, 4]", "shape"),
+        ("payoff", "S - 1", "in terms of x"),
+        ("payoff", "path.last", "path.final"),
+        ("payoff", "x, x", "one number"),
+        ("payoff", "Call", "Call(1)"),
+        ("x0", "one", "no meaning"),
+        ("T", "0", "positive"),
+        ("r", "1e999", "finite"),
+        ("steps", "2.5", "whole number"),
+        ("estimator", "multilevel, antithetic", "only one"),
+    ],
+)
+def test_a_mistake_is_laid_at_its_own_field(field, text, words):
+    with pytest.raises(Mistake) as caught:
+        labs.playground(**{field: text})
+    assert list(caught.value.messages) == [field] and words in caught.value.messages[field]
 
 
-def test_a_run_beyond_the_limit_is_not_made_until_the_limit_is_raised():
-    setting = (*CALL, "multilevel", 6, 1e-3)
-    assert run(*setting, max_cost=2e4).result is None
-    assert "this run (measured)" not in legend(draw(*setting, max_cost=2e4).axes[3])
-    assert "this run (measured)" in legend(draw(*setting, max_cost=2e5).axes[3])
-    assert run(*setting, max_cost=2e5).result.converged
+@settings(max_examples=200)
+@given(st.sampled_from(["drift", "payoff", "x0"]), st.text("xt12.,+-/()[]:' ", max_size=7))
+def test_any_text_gives_a_model_or_a_mistake(field, text):
+    try:
+        with np.errstate(all="ignore"):
+            model, *_ = read_fields(TEXTS | {field: text})
+    except Mistake as mistake:
+        assert all(mistake.messages.values())
+    else:
+        assert np.isfinite(model.drift(np.array(model.x0)[()], 0.0)).all()
+
+
+@pytest.mark.parametrize("example", EXAMPLES)
+@pytest.mark.parametrize("field", ["diffusion", "payoff"])
+def test_the_other_fields_of_an_example_are_not_blamed(example, field):
+    text = {"diffusion": "np.ones((3, 3))", "payoff": "path.at(9)"}[field]
+    with pytest.raises(Mistake) as caught:
+        labs.playground(example=example, **{field: text})
+    assert list(caught.value.messages) == [field]
+
+
+def test_a_fault_that_the_run_and_the_test_both_find_is_reported_once():
+    found = run(payoff="0 * x", levels=3)
+    assert "all-zero" in set(found.result.warning_codes) & set(found.report.warning_codes)
+    assert sum("exactly zero" in note for note in found.notes) == 1
 
 
 @pytest.mark.parametrize("scheme", ["Euler", "Milstein"])
 def test_the_forecast_is_near_the_measured_cost(scheme):
-    found = run("GBM", scheme, "call", "multilevel", 9, 2e-4)
-    short = run("GBM", scheme, "call", "multilevel", 3, 2e-2).report  # this one must extrapolate
+    found = run(scheme=scheme, levels=9, tolerance=2e-4)
+    short = ml.convergence_test(found.problem, 3, 30_000, seed=1)  # this one must extrapolate
     for report in (found.report, short):
         plan = forecast(report, 2e-4)
         assert abs(plan.finest - found.result.levels[-1]) <= 1
@@ -97,62 +138,32 @@ def test_the_forecast_is_near_the_measured_cost(scheme):
 
 
 @pytest.mark.parametrize(
-    ("scheme", "eps", "level"), [("Euler", 1e-2, 0), ("Euler", 1e-3, 2), ("Milstein", 1.25e-3, 3)]
+    ("scheme", "eps", "level"),
+    [("Euler", 1e-2, 0), ("Milstein", 2.5e-3, 2), ("Milstein", 1.25e-3, 3)],
 )
 def test_standard_monte_carlo_gets_the_level_that_its_own_bias_needs(scheme, eps, level):
-    # Each tolerance lies well between two levels' thresholds, where noise cannot flip the level.
-    setting = ("GBM", scheme, "call", "standard", 6, eps)
-    found = run(*setting)
+    # Each tolerance lies well between two levels' thresholds. Euler's bias on the finer levels is
+    # too small beside the sampling error: at eps = 1e-3 the level depends on the seed.
+    setting = {"scheme": scheme, "estimator": "standard", "levels": 6, "tolerance": eps}
+    found = run(**setting)
     plan = forecast(found.report, eps)
     assert plan.standard_level == found.result.levels[-1] == level
     assert plan.standard_cost == pytest.approx(found.result.cost, rel=0.3)
     assert found.result.standard_error == pytest.approx(0.82 * eps, rel=0.25)
-    for ax in draw(*setting).axes[2:]:
-        assert f"standard {scheme}" in legend(ax) and "Predicted" in legend(ax)[0]
+    assert legend(labs.playground(**setting), 3)[f"standard {scheme}"].x == [level]
 
 
-def test_a_refused_run_is_not_said_to_be_affordable():
+@pytest.mark.parametrize(("limit", "is_run"), [(2e4, False), (2e5, True)])
+def test_a_run_beyond_the_limit_is_only_predicted(monkeypatch, limit, is_run):
+    monkeypatch.setattr(playground_run, "MAX_COST", limit)
+    view = labs.playground(tolerance=1e-3)
+    assert ("this run (measured)" in legend(view, 4)) == is_run
+    assert view.headline.startswith("Estimate" if is_run else "Not run, exact 0.1045")
+
+
+def test_a_refused_run_is_not_said_to_be_affordable(monkeypatch):
     """The forecast leaves out the pilot, which alone would pass this limit."""
-    found = run(*CALL, "multilevel", 6, 0.01, max_cost=5000)
+    monkeypatch.setattr(playground_run, "MAX_COST", 5000)
+    found = run(tolerance=0.01)
     assert found.result is None and forecast(found.report, 0.01).cost < 5000
     assert "too hopeful" in found.notes[0] and "Predicted" not in found.notes[0]
-
-
-def refuses(sampler, eps, **options):
-    raise ValueError("This method needs a larger beta.")
-
-
-def complains(sampler, eps, **options):
-    warn("The pilot was $small$.")
-    return ml.mlmc(sampler, eps, **options)
-
-
-@pytest.mark.parametrize(("method", "words"), [(refuses, "larger beta"), (complains, "$small$")])
-def test_a_new_estimator_has_its_errors_and_warnings_shown(monkeypatch, method, words):
-    monkeypatch.setitem(ESTIMATORS, "new", Estimator(method))
-    assert words in text(draw(*CALL, "new", 3, 0.01))
-
-
-@pytest.mark.parametrize(
-    ("setting", "words"),
-    [
-        (("GMB", "Euler", "call", "multilevel", 3, 0.01), "model"),
-        ((*CALL, "multilevel", 40, 0.01), "levels"),
-        ((*CALL, "multilevel", 3, 0), "tolerance"),
-    ],
-)
-def test_a_value_from_no_menu_is_named(setting, words):
-    with pytest.raises(ValueError, match=words):
-        run(*setting)
-
-
-@pytest.mark.parametrize(("static", "menus"), [("1", SITE_MENUS), ("", MENUS)])
-def test_the_site_keeps_all_six_controls_on_a_smaller_grid(monkeypatch, static, menus):
-    shown = {}
-    monkeypatch.setenv("MLMC_LAB_STATIC", static)
-    monkeypatch.setattr(explorer, "explore", lambda draw, alt, **controls: shown.update(controls))
-    playground.play()
-    assert {name: c.values for name, c in shown.items()} == {k: list(v) for k, v in menus.items()}
-    assert list(menus) == ["model", "scheme", "payoff", "estimator", "levels", "tolerance"]
-    assert all(len(menus[name]) > 1 and set(menus[name]) <= set(MENUS[name]) for name in menus)
-    assert not static or math.prod(map(len, menus.values())) <= 100

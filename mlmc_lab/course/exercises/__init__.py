@@ -1,4 +1,5 @@
 """A module for each chapter, with a function `exercise_<n>(*answer)` for each coding exercise.
 
-It returns if the answer is right, and otherwise raises a `Hint`.
+That function returns if the answer is right, and otherwise raises a `Hint`. `ml.check` finds it by
+its name.
 """

@@ -1,18 +1,19 @@
 """Checks that look at the samples of a single level."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from mlmc_lab.course.expect import STANDARD_ERRORS, expect
+from mlmc_lab.course.expect import STANDARD_ERRORS, expect, expect_type
 from mlmc_lab.sampling.contract import payoffs
 
 _FALSE_ALARM = 1e-6  # the chance that a right answer is refused
 
 
-def draw(sampler: Any, level: int, n: int = 20_000) -> tuple[np.ndarray, np.ndarray]:
-    """The fine and the coarse payoffs."""
-    expect(callable(sampler), "Pass the sampler itself, not the result of calling it.")
+def draw_payoffs(sampler: Any, level: int, n: int = 20_000) -> tuple[np.ndarray, np.ndarray]:
+    """Return n fine and n coarse payoffs from a student's sampler."""
+    expect_type(sampler, Callable, "Pass the sampler itself, not the result of calling it.")
     return payoffs(level, n, sampler(level, n, np.random.default_rng(1)))
 
 
@@ -23,11 +24,11 @@ def expect_mean(values: np.ndarray, exact: float, hint: str, *, bias: float = 0.
 
 
 def expect_law(values: np.ndarray, right: np.ndarray, hint: str) -> None:
-    """The Kolmogorov-Smirnov test, which heavy tails cannot mislead."""
-    # Two codes may round the same atom of the law differently.
+    """Compare two samples by the Kolmogorov-Smirnov test, which is valid for heavy tails too."""
+    # Two programs may round a value that has positive probability differently.
     a, b = np.sort(values.round(9)), np.sort(right.round(9))
     both = np.append(a, b)
     gap = np.searchsorted(a, both, "right") / a.size - np.searchsorted(b, both, "right") / b.size
-    # The first term of Kolmogorov's series. So far out in the tail, the rest are lost in rounding.
-    chance = 2 * np.exp(-2 * np.max(gap**2) / (1 / a.size + 1 / b.size))
-    expect(chance > _FALSE_ALARM and not np.isnan(both).any(), hint)
+    # The first term of Kolmogorov's series. For so small a p-value, the others are negligible.
+    p_value = 2 * np.exp(-2 * np.max(gap**2) / (1 / a.size + 1 / b.size))
+    expect(p_value > _FALSE_ALARM and not np.isnan(both).any(), hint)

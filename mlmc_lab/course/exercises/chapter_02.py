@@ -4,25 +4,24 @@ from typing import Any
 
 import numpy as np
 
+import mlmc_lab as ml
 from mlmc_lab.course.expect import expect_close
-from mlmc_lab.sde.models import SDE
-from mlmc_lab.sde.simulation import simulate
 
 
 def exercise_1(right_sum: Any, limit: Any) -> None:
     W = np.append(0, np.random.default_rng(1).normal(0, 0.25, 16)).cumsum()
     dW = np.diff(W)
-    slips = [(W[:-1] @ dW, "That is Itô's sum, which reads W at the left end of each step.")]
+    mistakes = [(W[:-1] @ dW, "That is Itô's sum, which reads W at the left end of each step.")]
     hint = "Multiply each increment by the value of W just after it, and add."
-    expect_close(right_sum(W), W[1:] @ dW, hint, slips=slips)
+    expect_close(right_sum(W), W[1:] @ dW, hint, mistakes=mistakes)
 
     end, T = 1.3, 2.0
-    slips = [
+    mistakes = [
         ((end**2 - T) / 2, "That is (2.3), the limit of the left sum."),
         (end**2 / 2, "That is what ordinary calculus gives. The squares do not vanish."),
     ]
     hint = "For the limit, subtract the left sum from the right one, and use Theorem 2.1."
-    expect_close(limit(end, T), (end**2 + T) / 2, hint, slips=slips)
+    expect_close(limit(end, T), (end**2 + T) / 2, hint, mistakes=mistakes)
 
 
 def exercise_2(true_mean: Any, euler_mean: Any) -> None:
@@ -33,38 +32,38 @@ def exercise_2(true_mean: Any, euler_mean: Any) -> None:
     expect_close(true_mean(v0, theta, kappa, T), true, hint)
 
     means = theta + (v0 - theta) * (1 - kappa * h) ** np.arange(steps + 1)
-    slips = [
+    mistakes = [
         (true, "That is the true mean again. Take expectations in (2.8)."),
         (means[1], "That is Euler's mean after one step. There are T / h of them."),
     ]
     hint = "By what factor does one Euler step multiply the mean of v - theta?"
-    expect_close(euler_mean(v0, theta, kappa, T, h), means[-1], hint, slips=slips)
+    expect_close(euler_mean(v0, theta, kappa, T, h), means[-1], hint, mistakes=mistakes)
 
 
 def exercise_3(tamed_step: Any) -> None:
     x, h, dW = np.array([-6.0, -0.5, 0.0, 1.0, 5.0]), 0.125, np.array([0.2, -0.4, 0.1, 0.3, -0.1])
     push, noise = -(x**3) * h, 3 * dW
     tamed = push / (1 + abs(push))
-    slips = [
+    mistakes = [
         (x + push + noise, "That is Euler's own step, with nothing tamed."),
         (x + push / (1 + push) + noise, "The denominator needs the absolute value of the drift."),
         (x + tamed + dW, "The diffusion of this SDE is 3."),
         (tamed + noise, "Return the new value of x, not its change."),
     ]
     hint = "Start from (2.8) with a = -x**3 and b = 3, and change only the term a h."
-    expect_close(tamed_step(x.copy(), h, dW.copy()), x + tamed + noise, hint, slips=slips)
+    expect_close(tamed_step(x.copy(), h, dW.copy()), x + tamed + noise, hint, mistakes=mistakes)
 
 
 def exercise_4(gap: Any) -> None:
-    model = SDE(lambda x, t: -np.sin(x), lambda x, t: 1.0, x0=1.0)
+    model = ml.SDE(lambda x, t: -np.sin(x), lambda x, t: 1.0, x0=1.0)
     dW = np.random.default_rng(1).normal(0, 0.25, (16, 500))
-    fine = simulate(model, dW)[-1]
-    gaps, skipping = (fine - simulate(model, c)[-1] for c in (dW[::2] + dW[1::2], dW[::2]))
+    fine = ml.simulate(model, dW)[-1]
+    gaps, skipping = (fine - ml.simulate(model, c)[-1] for c in (dW[::2] + dW[1::2], dW[::2]))
     square = np.mean(gaps**2)
-    slips = [
+    mistakes = [
         (square, "That is the mean square. The strong error is its root."),
         (abs(gaps.mean()), "Averaging before squaring measures the weak error."),
         (np.sqrt(np.mean(skipping**2)), "Add the increments in pairs; do not skip any."),
     ]
     hint = "Take the root mean square, over the paths, of the difference at the final time."
-    expect_close(gap(model, dW), np.sqrt(square), hint, slips=slips)
+    expect_close(gap(model, dW), np.sqrt(square), hint, mistakes=mistakes)

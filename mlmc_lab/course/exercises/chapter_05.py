@@ -4,10 +4,8 @@ from typing import Any
 
 import numpy as np
 
+import mlmc_lab as ml
 from mlmc_lab.course.expect import STANDARD_ERRORS, expect, expect_close
-from mlmc_lab.sde.models import GBM
-from mlmc_lab.sde.payoffs.named import Call
-from mlmc_lab.sde.problem import Problem
 
 
 def exercise_1(cost_exponent: Any) -> None:
@@ -15,19 +13,19 @@ def exercise_1(cost_exponent: Any) -> None:
         alpha, beta, gamma = rates
         by_theorem = 2 + max(gamma - beta, 0) / alpha
         case = f"For (alpha, beta, gamma) = {rates}"
-        slips = [
+        mistakes = [
             (by_theorem, f"{case}, Theorem 5.1 does not apply. Look at the last term of (5.5)."),
             (2 + gamma / alpha, f"{case}, that is the exponent of standard Monte Carlo."),
         ]
         hint = f"{case}, which line of (5.1) applies? The cost is eps**-p, and p is positive."
-        expect_close(cost_exponent(*rates), max(by_theorem, gamma / alpha), hint, slips=slips)
+        expect_close(cost_exponent(*rates), max(by_theorem, gamma / alpha), hint, mistakes=mistakes)
 
 
 def exercise_3(careful: Any, optimistic: Any = None) -> None:
     """The answer is `final_estimates`, or what it returns for alpha = 1 and for alpha = 3."""
     if callable(careful):
         careful, optimistic = careful(1), careful(3)
-    exact, eps, runs = Problem(GBM(r=0.5, sigma=0.5), Call(1)).exact, 0.005, 100
+    exact, eps, runs = ml.Problem(ml.GBM(r=0.5, sigma=0.5), ml.Call(1)).exact, 0.005, 100
     for estimates in (careful, optimistic):
         hint = "Hand in the estimates of the price of `steep`, each from the last round of its run."
         expect_close(estimates, np.full(runs, exact), hint, within=10 * eps)

@@ -4,11 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.course.expect import STANDARD_ERRORS, expect, expect_close
-from mlmc_lab.estimators.run.results import Result
-from mlmc_lab.sde.models import GBM
-from mlmc_lab.sde.payoffs.named import Lookback
-from mlmc_lab.sde.problem import Problem
+import mlmc_lab as ml
+from mlmc_lab.course.expect import STANDARD_ERRORS, expect, expect_close, expect_type
 
 
 def exercise_2(saving: Any) -> None:
@@ -18,23 +15,26 @@ def exercise_2(saving: Any) -> None:
     for L, M in [(5, 4), (8, 2)]:
         root, standard = np.sqrt(c * (M - 1)), V * M**L
         total = np.sqrt(V0) + L * root
-        slips = [
+        mistakes = [
             (standard / total, "The sum in (6.3) is squared."),
             (standard / (total + root) ** 2, "Level 0 has a term of its own, so L others remain."),
         ]
-        expect_close(saving(L, M, V, V0, c), standard / total**2, hint, slips=slips)
+        expect_close(saving(L, M, V, V0, c), standard / total**2, hint, mistakes=mistakes)
 
 
 def exercise_3(naive_run: Any, shifted_run: Any) -> None:
     eps, n = 1e-3, 20_000
     for estimator, run in [("naive", naive_run), ("shifted", shifted_run)]:
-        is_run = isinstance(run, Result) and len(run.levels) > 1
-        expect(is_run, "Hand in what `ml.mlmc` returns, whole.")
+        hint = "Hand in what `ml.mlmc` returns, whole."
+        expect_type(run, ml.Result, hint)
+        expect(len(run.levels) > 1, hint)
         expect(run.eps == eps, f"Both runs should have eps = {eps}.")
         expect(run.costs[1] == 4 * run.costs[0], "Both runs should have refinement=4.")
         expect(run.converged, "A run stopped short. Let it take the levels that it needs.")
         # The shift is largest on level 0, so that level's mean tells the two estimators apart.
-        problem = Problem(GBM(), Lookback(), "euler", 4, estimator=estimator, engine="numpy")
+        problem = ml.Problem(
+            ml.GBM(), ml.Lookback(), "euler", 4, estimator=estimator, engine="numpy"
+        )
         first = problem(0, n, np.random.default_rng(1))[0]
         noise = first.std() * np.sqrt(1 / n + 1 / run.samples[0])
         hint = f"`{estimator}_run` should price the lookback with the {estimator} minimum."

@@ -4,49 +4,47 @@ from typing import Any
 
 import numpy as np
 
+import mlmc_lab as ml
 from mlmc_lab.course.expect import STANDARD_ERRORS, expect, expect_beta, expect_close
-from mlmc_lab.estimators.multilevel import mlmc
-from mlmc_lab.estimators.studies.convergence import Report, convergence_test
-from mlmc_lab.sde.models import GBM, SDE
-from mlmc_lab.sde.payoffs.named import Lookback
-from mlmc_lab.sde.problem import Problem
 
 
 def exercise_3(extra_term: Any, report: Any, price: Any) -> None:
     for s, h, dW in [(1.7, 0.25, 0.8), (0.6, 0.5, -0.3)]:
         right = 0.2**2 / 4 * (dW**2 - h)
-        slips = [
+        mistakes = [
             (2 * right, "One half comes from (7.1), and another from the derivative of the root."),
             (2 * s * right, "That is the term for geometric Brownian motion. Work out b'b afresh."),
         ]
-        expect_close(extra_term(s, h, dW), right, "Put b = 0.2 sqrt(s) into (7.1).", slips=slips)
+        expect_close(
+            extra_term(s, h, dW), right, "Put b = 0.2 sqrt(s) into (7.1).", mistakes=mistakes
+        )
 
-    model = SDE(lambda s, t: 0.05 * s, lambda s, t: 0.2 * np.sqrt(np.maximum(s, 0)), 1.0, r=0.05)
-    problem = Problem(model, Lookback(), "milstein", engine="numpy")
+    model = ml.SDE(lambda s, t: 0.05 * s, lambda s, t: 0.2 * np.sqrt(np.maximum(s, 0)), 1.0, r=0.05)
+    problem = ml.Problem(model, ml.Lookback(), "milstein", engine="numpy")
     _expect_report_of(problem, report)
 
     eps = 2e-4
-    ours = mlmc(problem, eps, seed=1, progress=False)
-    slips = [
+    ours = ml.mlmc(problem, eps, seed=1, progress=False)
+    mistakes = [
         (ours.estimate * np.exp(model.r), "The price is not discounted. Give `ml.SDE` its `r`."),
         (
-            Problem(GBM(), Lookback()).exact or 0.0,
+            ml.Problem(ml.GBM(), ml.Lookback()).exact or 0.0,
             "That is the price for geometric Brownian motion.",
         ),
     ]
     noise = STANDARD_ERRORS * np.hypot(eps, 1e-4)
     hint = "The price should be the `estimate` of a run with eps = 1e-4, from S = 1."
-    expect_close(price, ours.estimate, hint, within=noise, slips=slips)
+    expect_close(price, ours.estimate, hint, within=noise, mistakes=mistakes)
 
 
-def _expect_report_of(problem: Problem, report: Any) -> None:
+def _expect_report_of(problem: ml.Problem, report: Any) -> None:
     """Many problems have beta = 2, but the first levels' means and variances tell them apart."""
-    expect(isinstance(report, Report), "`report` should be what `ml.convergence_test` returns.")
+    expect(isinstance(report, ml.Report), "`report` should be what `ml.convergence_test` returns.")
     expect_beta(report, 1.6, 2.2, "The lookback needs both Milstein's scheme and the bridge.")
     enough = report.levels[-1] >= 7 and report.samples[:4].min() >= 1000
     expect(enough, "Run the test to level 7, with at least 1,000 samples on a level.")
-    ours = convergence_test(problem, 3, 50_000, seed=1, warn=False, progress=False)
-    # The noise is judged from our sample, so that a wild report cannot widen its own tolerance.
+    ours = ml.convergence_test(problem, 3, 50_000, seed=1, warn=False, progress=False)
+    # The sampling error comes from our test, so that a wrong report cannot widen its own tolerance.
     spread = STANDARD_ERRORS * np.sqrt(1 / report.samples[:4] + 1 / ours.samples)
     factor = np.exp(spread * np.sqrt(ours.kurtosis - 1))
     V, hint = report.variances[:4], "`report` is not of this exercise's lookback: its {} differ. {}"
@@ -71,10 +69,10 @@ def exercise_4(survival: Any) -> None:
 
     above, b = np.maximum(S - B, 0), sigma * S[:-1]
     right = np.prod(1 - crossing(above, b), axis=0)
-    slips = [
+    mistakes = [
         (np.prod(1 - crossing(S - B, b), axis=0), "If an end is below the barrier, p is 1."),
         (np.prod(1 - crossing(above, sigma), axis=0), "b is sigma times S at the step's start."),
         (1 - right, "That is the probability of being knocked out."),
     ]
     hint = "Find (7.4) for each step of each path, and multiply the chances of surviving."
-    expect_close(survival(S, sigma, h, B), right, hint, within=1e-12, slips=slips)
+    expect_close(survival(S, sigma, h, B), right, hint, within=1e-12, mistakes=mistakes)

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
+import mlmc_lab as ml
 from mlmc_lab.course.expect import expect, expect_close, expect_shape
-from mlmc_lab.sde.models import ClarkCameron
-from mlmc_lab.sde.simulation import simulate
 
 
 def exercise_2(with_invented_areas: Any, ratio: Any) -> None:
@@ -18,12 +17,13 @@ def exercise_2(with_invented_areas: Any, ratio: Any) -> None:
         dW = rng.normal(0, h**0.5, (steps, 2, paths))
         ends = with_invented_areas(dW.copy(), rng)
         expect_shape(ends, (paths,), "Return X2 at the final time: one number for each path.")
-        added = ends - simulate(ClarkCameron(), dW, "milstein")[-1, 1]
-        # Euler's scheme is as far from Milstein's as the right answer, but along this term.
+        added = ends - ml.simulate(ml.ClarkCameron(), dW, "milstein")[-1, 1]
+        # Euler's scheme has the same mean square distance from Milstein's as the right answer.
+        # It is recognised by its difference from Milstein's, which is minus this term.
         term = dW.prod(axis=1).sum(axis=0) / 2
         euler = abs(np.mean(added * term) / np.mean(term**2) + 1) < 0.2
         expect(not euler, "These are Euler's steps. Keep the product of the increments in (9.4).")
-        slips = [
+        mistakes = [
             (0, "This is Milstein's scheme without areas. Add the invented ones."),
             (
                 1 / 4,
@@ -33,10 +33,10 @@ def exercise_2(with_invented_areas: Any, ratio: Any) -> None:
             (h, "An area enters (9.4) with a factor."),
         ]
         hint = "Follow (9.4) from (1, 1), with a fresh area for every step of every path."
-        expect_close(np.mean(added**2), h / 4, hint, rel=0.1, within=1e-12, slips=slips)
-    slips = [(1 / 4, "The true areas are still missing, and now there is a second error.")]
+        expect_close(np.mean(added**2), h / 4, hint, rel=0.1, within=1e-12, mistakes=mistakes)
+    mistakes = [(1 / 4, "The true areas are still missing, and now there is a second error.")]
     hint = "The function is right. For the ratio, note that independent errors add their variances."
-    expect_close(ratio, 1 / 2, hint, rel=0.15, slips=slips)
+    expect_close(ratio, 1 / 2, hint, rel=0.15, mistakes=mistakes)
 
 
 def exercise_3(diffusion_b: Any, diffusion_c: Any, commutative: Any) -> None:

@@ -4,15 +4,14 @@ from typing import Any
 
 import numpy as np
 
+import mlmc_lab as ml
 from mlmc_lab._special import ndtri
 from mlmc_lab.course.expect import expect, expect_close
-from mlmc_lab.sde.models import ClarkCameron
-from mlmc_lab.sde.simulation import simulate
 
 
 def exercise_2(predicted_mean: Any) -> None:
     expect(callable(predicted_mean), "Pass the function itself, not one of its values.")
-    # Quantiles have no sampling noise, so any fair estimate of the density will pass.
+    # Quantiles have no sampling error, so any sensible estimate of the density will pass.
     U = np.random.default_rng(1).permutation((np.arange(20_000) + 0.5) / 20_000)
     Z, peak = ndtri(U), 1 / np.sqrt(2 * np.pi)
     for coarse, p, h in [
@@ -21,13 +20,13 @@ def exercise_2(predicted_mean: Any) -> None:
         (4 * U - 1, 1 / 4, 1),
     ]:
         right = p * h / 8
-        slips = [
+        mistakes = [
             (2 * right, "Twice too large. Did you divide by the whole width of your window?"),
             (right / 2, "Twice too small. The step h is the fine one, and E[R^2] = Th/4."),
             (peak / coarse.std() * h / 8, "x need not be normal. Count the samples near K."),
         ]
         hint = "A density is the share of the samples in a window at K = 1, over its width."
-        expect_close(predicted_mean(coarse, h), right, hint, rel=0.1, slips=slips)
+        expect_close(predicted_mean(coarse, h), right, hint, rel=0.1, mistakes=mistakes)
 
 
 def exercise_3(euler_correction: Any) -> None:
@@ -35,12 +34,12 @@ def exercise_3(euler_correction: Any) -> None:
     dW = np.random.default_rng(1).normal(0, 8**-0.5, (8, 2, 5))
     swapped = dW[np.arange(8) ^ 1]
 
-    def correction(twin: np.ndarray, scheme: str = "euler") -> np.ndarray:
-        drives = dW, twin, dW[::2] + dW[1::2]
-        f, a, c = (np.cos(simulate(ClarkCameron(), w, scheme)[-1, 1]) for w in drives)
+    def correction(antithetic: np.ndarray, scheme: str = "euler") -> np.ndarray:
+        increments = dW, antithetic, dW[::2] + dW[1::2]
+        f, a, c = (np.cos(ml.simulate(ml.ClarkCameron(), w, scheme)[-1, 1]) for w in increments)
         return (f + a) / 2 - c
 
-    slips = [
+    mistakes = [
         (correction(dW), "The twin is missing, or is the fine path over again."),
         (
             correction(dW[::-1]),
@@ -49,4 +48,4 @@ def exercise_3(euler_correction: Any) -> None:
         (correction(swapped, "milstein"), "These are Milstein's steps. Take Euler's."),
     ]
     hint = "Follow (10.3) with f = cos, and start all three paths from (1, 1)."
-    expect_close(euler_correction(dW.copy()), correction(swapped), hint, slips=slips)
+    expect_close(euler_correction(dW.copy()), correction(swapped), hint, mistakes=mistakes)

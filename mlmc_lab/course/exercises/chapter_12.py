@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.course.expect import expect, expect_beta, expect_close, measure
+from mlmc_lab.course.expect import expect, expect_beta, expect_close, run_test
 
 
 def exercise_1(sampler: Any) -> None:
-    report = measure(sampler, levels=4)
+    report = run_test(sampler, levels=4)
     fine, coarse = sampler(2, 2000, np.random.default_rng(1))
     for values, steps, hint in [
         (fine, 4, "The fine path should add up 2**level coins of size sqrt(h)."),
@@ -27,14 +27,14 @@ def exercise_2(outcomes: Any) -> None:
     # The counts stay below 2**31, where NumPy's integers wrap round in a browser.
     for depth, m in [(16, 1), (13, 2), (12, 3)]:
         kept = 7 * 2 ** (depth / 2)
-        slips = [
+        mistakes = [
             ((2.0**depth + 1) ** m, "That is every outcome. Keep those within 7 of zero."),
             ((2 * kept) ** m, "One more head is also one tail fewer: what is the spacing?"),
             ((kept / 2) ** m, "Keep the increments on both sides of zero."),
             (kept * m, "Every value of one component goes with every value of the others."),
         ]
         hint = "Count the points of the lattice (12.1) between -7 and 7, for each component."
-        expect_close(outcomes(depth, m), kept**m, hint, rel=0.02, slips=slips)
+        expect_close(outcomes(depth, m), kept**m, hint, rel=0.02, mistakes=mistakes)
 
 
 def exercise_3(best_saving: Any) -> None:
@@ -42,11 +42,11 @@ def exercise_3(best_saving: Any) -> None:
     V, C = np.array([0.3, 2e-3, 7e-4, 1e-4]), 2.0 ** np.arange(4)
     roots = np.sqrt(V * C)
     ratio = roots.sum() / roots[1:].sum()
-    slips = [
+    mistakes = [
         (ratio, "The costs in (12.4) have squares."),
         (ratio**-2, "Divide the cost with level 0 sampled by the cost with it enumerated."),
         ((1 + roots[0] / roots.sum()) ** 2, "R leaves out level 0."),
         ((1 + V[0] ** 0.5 / np.sqrt(V[1:]).sum()) ** 2, "Each term of R has its cost C_l too."),
     ]
     hint = "Divide the two costs in (12.4), without the term for the outcomes."
-    expect_close(best_saving(V, C), ratio**2, hint, slips=slips)
+    expect_close(best_saving(V, C), ratio**2, hint, mistakes=mistakes)

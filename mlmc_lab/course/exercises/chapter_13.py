@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.applications.digital import DigitalOption
-from mlmc_lab.course.exercises._one_level import draw, expect_law
+from mlmc_lab.applications import DigitalOption
+from mlmc_lab.course.exercises._one_level import draw_payoffs, expect_law
 from mlmc_lab.course.expect import STANDARD_ERRORS, expect
 
 
 def exercise_2(sampler: Any) -> None:
     for level in (3, 5):
-        fine, coarse = draw(sampler, level)
-        right_fine, right_coarse = draw(DigitalOption(split_power=0.5), level)
+        fine, coarse = draw_payoffs(sampler, level)
+        right_fine, right_coarse = draw_payoffs(DigitalOption(split_power=0.5), level)
         sure = np.isclose(fine.max(), right_fine.max())
         expect(sure, "A path whose copies all end above the strike should pay the discounted 1.")
         copies, wanted = (len(np.unique(each.round(9))) - 1 for each in (fine, right_fine))
@@ -21,10 +21,10 @@ def exercise_2(sampler: Any) -> None:
         expect_law(fine, right_fine, "Each copy of the last fine increment has variance h.")
         hint = "The last coarse step has length 2h, and uses dW1 and the fine path's own copies."
         expect_law(fine - coarse, right_fine - right_coarse, hint)
-        # Most corrections are zero, so the test of their law says little about the rare others.
-        parted, usual = np.sum(~np.isclose(fine, coarse)), np.sum(right_fine != right_coarse)
+        # Most corrections are zero, so the test of their distribution says little about the rest.
+        nonzero, expected = np.sum(~np.isclose(fine, coarse)), np.sum(right_fine != right_coarse)
         symptom = (
-            f"On level {level}, {parted} corrections are not zero, and about {usual} should be."
+            f"On level {level}, {nonzero} corrections are not zero, and about {expected} should be."
         )
-        close = abs(parted - usual) <= STANDARD_ERRORS * np.sqrt(parted + usual)
+        close = abs(nonzero - expected) <= STANDARD_ERRORS * np.sqrt(nonzero + expected)
         expect(close, f"{symptom} Each path ends with a Milstein step of its own.")

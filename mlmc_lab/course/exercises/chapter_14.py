@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.applications.jumps import JumpCall, nervous_rate
-from mlmc_lab.course.exercises._one_level import draw, expect_law, expect_mean
+from mlmc_lab.applications import JumpCall
+from mlmc_lab.applications.jumps import nervous_rate
+from mlmc_lab.course.exercises._one_level import draw_payoffs, expect_law, expect_mean
 from mlmc_lab.course.expect import expect, expect_shape
 
 
@@ -27,11 +28,11 @@ def exercise_1(final_prices: Any) -> None:
 
 
 def exercise_2(sampler: Any) -> None:
-    fine, _ = draw(sampler, 3)
+    fine, _ = draw_payoffs(sampler, 3)
     expect(np.mean(fine == 0) < 0.01, "Many payoffs are zero: is the strike still 1?")
     right = JumpCall(strike=0, rate=nervous_rate, max_rate=2, change_measure=True)
     hint = "The test needs the weights: keep the rate (14.1), its bound 2, and change_measure."
-    expect_law(fine, draw(right, 3)[0], hint)
+    expect_law(fine, draw_payoffs(right, 3)[0], hint)
 
 
 def exercise_3(chance: Any) -> None:

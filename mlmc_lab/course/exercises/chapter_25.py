@@ -4,11 +4,9 @@ from typing import Any
 
 import numpy as np
 
+import mlmc_lab as ml
 from mlmc_lab.course.exercises._one_level import expect_mean
 from mlmc_lab.course.expect import expect, expect_shape
-from mlmc_lab.sde.closed_forms.exact_value import exact_value
-from mlmc_lab.sde.models import GBM
-from mlmc_lab.sde.payoffs.named import Call
 
 
 def exercise_3(calls: Any) -> None:
@@ -20,5 +18,5 @@ def exercise_3(calls: Any) -> None:
     expect(np.ptp(values[:, 0]) > 0, hint)
     for strike, column in zip(0.5 + nodes, values.T, strict=True):
         hint = f"That is for the strike {strike:g}, which is 1/2 plus the node. Did you discount?"
-        expect_mean(column, exact_value(GBM(), Call(strike)) or 0.0, hint)
+        expect_mean(column, ml.Problem(ml.GBM(), ml.Call(strike)).exact, hint)
     expect(np.all(np.diff(values) <= 0), "One row must use the same final price for every strike.")

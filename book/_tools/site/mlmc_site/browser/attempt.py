@@ -57,7 +57,7 @@ def attempt(earlier: list[str], code: str) -> dict[str, str]:
         the last `ml.check`, or "error" if the code failed before any check.
     """
     output, run = _Output(), _Run()
-    with _captured(output), marking._overheard(run.record_verdict):
+    with _captured(output), marking.report_verdicts_to(run.record_verdict):
         try:
             run.answer(earlier, code)
         except BaseException as error:  # SystemExit too
@@ -140,11 +140,11 @@ def _input(prompt: object = "") -> str:
 def _error_message(error: BaseException) -> str:
     code = StudentCode(_ANSWER)
     if isinstance(error, _TooMuchOutput):
-        return "Your code was stopped, as it kept on printing." + code.raised(error)
+        return "Your code was stopped, as it kept on printing." + code.quote_error(error)
     if isinstance(error, SyntaxError) and error.filename == _ANSWER:
         return f"{type(error).__name__}: {error.msg.rstrip('.')}." + code.quote(error.lineno or 1)
     fault = f"{type(error).__name__}: {error}".rstrip(".: ")
-    return textwrap.fill(f"Your code raised {fault[: _KEPT_LENGTH // 2]}.", 100) + code.raised(
+    return textwrap.fill(f"Your code raised {fault[: _KEPT_LENGTH // 2]}.", 100) + code.quote_error(
         error
     )
 
