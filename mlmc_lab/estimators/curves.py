@@ -43,9 +43,9 @@ def mlmc_curve(
     The other arguments, and the exceptions, are those of `mlmc`.
     """
     columns = CurveLevels(contract.for_a_run(sampler), cost, contract.refinement(sampler))
-    depth.refuse(sampler, "mlmc_curve", "it never discards its samples")
+    depth.check_independent_of_depth(sampler, "mlmc_curve", "it never discards its samples")
     goal = Goal(_checks.positive("eps", eps), None, max_cost, alpha, pilot, 2, max_level)
-    method = Curve(columns, goal).started_at(coarsest)
+    method = MultilevelCurve(columns, goal).started_at(coarsest)
     return run_until_done(Run(method, seed), ExecutionOptions(workers, executor, progress))
 
 
@@ -74,7 +74,7 @@ class CurveResult(Result):
         return replace(table, columns=columns, notes=[table.notes[0], *table.notes[2:]])
 
 
-class Curve(Multilevel):
+class MultilevelCurve(Multilevel):
     """The plans of `mlmc`, made from averages over the points."""
 
     saved_as = "mlmc_curve"

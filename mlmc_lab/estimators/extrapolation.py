@@ -65,12 +65,14 @@ def ml2r(
     The other arguments are those of `mlmc`, and a run can be resumed in the same way.
     """
     hierarchy, alpha = hierarchy_of(sampler, cost), _checks.between("alpha", alpha, 0.1, 10)
-    depth.refuse(sampler, "ml2r", "they then share a bias that no weights can cancel")
+    depth.check_independent_of_depth(
+        sampler, "ml2r", "they then share a bias that no weights can cancel"
+    )
     if min_level is None:
         halves = hierarchy.refinement == 2
         min_level = 3 if halves and _checks.integer("max_level", max_level) > 2 else 2
     goal = Goal.of(eps, budget, rtol, max_cost, alpha, pilot, min_level, max_level)
-    method = Weighted(hierarchy, goal).started_at(coarsest)
+    method = RichardsonRomberg(hierarchy, goal).started_at(coarsest)
     return run_until_done(Run(method, seed), ExecutionOptions(workers, executor, progress))
 
 
@@ -81,7 +83,7 @@ def weights(finest: int, q: float) -> np.ndarray:
     return 1 - np.cumsum([0.0, *of_payoffs[:-1]])
 
 
-def _change(level: int, finest: int, q: float) -> np.ndarray:
+def _change_weights(level: int, finest: int, q: float) -> np.ndarray:
     """The weights of the change in the estimate when `level` joins those below it."""
     change = np.zeros(finest + 1)
     change[: level + 1] = weights(level, q)
@@ -89,7 +91,7 @@ def _change(level: int, finest: int, q: float) -> np.ndarray:
     return change
 
 
-def _remainder(sizes: np.ndarray, errors: np.ndarray, q: float, slowest: float) -> Bias:
+def _remaining_bias(sizes: np.ndarray, errors: np.ndarray, q: float, slowest: float) -> Bias:
     """The changes that further levels would make, as a geometric series, from those on 1 to L.
 
     The expansion suggests the ratio q**-L. A slower one is used if the changes show it.
@@ -102,8 +104,8 @@ def _remainder(sizes: np.ndarray, errors: np.ndarray, q: float, slowest: float) 
     lasting = min(ratios[seen][-2:]) if seen.sum() > 1 or seen[-1:].any() else 0.0
     earlier = ratios[-2] if len(ratios) > 1 else 0.0
     ratio = max(q ** -len(sizes), lasting, earlier / q)
-    foretold = max(ratio, earlier) * sizes[-2] if len(sizes) > 1 else 0.0
-    return Bias(float(max(sizes[-1], foretold) * ratio / (1 - ratio)), float(1 / ratio))
+    predicted = max(ratio, earlier) * sizes[-2] if len(sizes) > 1 else 0.0
+    return Bias(float(max(sizes[-1], predicted) * ratio / (1 - ratio)), float(1 / ratio))
 
 
 @dataclass(frozen=True)
@@ -117,7 +119,7 @@ class _WeightedLevels(Levels):
     def weigh(cls, plain: Levels, q: float, bias: Bias) -> "_WeightedLevels":
         L = len(plain.samples) - 1
         # Level L - 1 has a small weight in the estimate, but the bias cannot be judged without it.
-        in_bias = _BIAS_RESOLUTION * _change(L, L, q) / (bias.decay - 1)
+        in_bias = _BIAS_RESOLUTION * _change_weights(L, L, q) / (bias.decay - 1)
         squares = np.maximum(weights(L, q) ** 2, in_bias**2)
         return cls(
             plain.samples, squares * plain.variances, plain.costs, bias, plain.spent, plain, q
@@ -128,7 +130,7 @@ class _WeightedLevels(Levels):
         return self.weigh(self.plain.deeper(), self.q, bias)
 
 
-class Weighted(Method):
+class RichardsonRomberg(Method):
     """The plans of `mlmc`, for weighted levels and the bias that the weights leave."""
 
     saved_as = "ml2r"
@@ -146,7 +148,7 @@ class Weighted(Method):
         estimate = math.fsum(W * result.means)
         return replace(result, estimate=estimate, standard_error=math.sqrt(variance))
 
-    def expected_change(self, tallies: Sequence[Tally]) -> float:
+    def extrapolated_change(self, tallies: Sequence[Tally]) -> float:
         result = self.summary(tallies)
         return abs(result.estimate - math.fsum(result.means))
 
@@ -158,8 +160,8 @@ class Weighted(Method):
         M, q, L = self.hierarchy.refinement, self._q, len(tallies) - 1
         plain = Levels.of(tallies, M, self.goal.alpha)
         noise = plain.variances / plain.samples
-        changes = np.array([_change(level, L, q) for level in range(1, L + 1)])
+        changes = np.array([_change_weights(level, L, q) for level in range(1, L + 1)])
         sizes = np.abs(changes @ [tally.correction.mean for tally in tallies])
-        bias = _remainder(sizes, np.sqrt(changes**2 @ noise), q, M**-0.5)
+        bias = _remaining_bias(sizes, np.sqrt(changes**2 @ noise), q, M**-0.5)
         floor = rare_event_bias(tallies, math.sqrt(noise[-1]))
         return _WeightedLevels.weigh(plain, q, bias._replace(size=max(bias.size, floor)))

@@ -9,13 +9,15 @@ from statistics import fmean
 
 import numpy as np
 
-from mlmc_lab.estimators.run.goal import BIAS_SHARE, FEWEST
+from mlmc_lab.estimators.run.goal import BIAS_SHARE, MIN_SAMPLES
 from mlmc_lab.estimators.run.levels import Bias, Levels
 from mlmc_lab.estimators.safeguards import blend, cautious_variances, variance_decay
 from mlmc_lab.sampling import Tally
 from mlmc_lab.sampling.multi_index_levels import Index
 
-_BEYOND_REACH = 4  # growth stops once the indices past the cap outweigh the others this many times
+_MAX_UNREACHABLE_RATIO = (
+    4  # growth stops once the indices past the cap outweigh the others this many times
+)
 
 
 def first_indices(directions: int) -> tuple[Index, ...]:
@@ -74,7 +76,7 @@ class IndexSet(Levels):
     """The arrays of `Levels`, with an entry for each index, and a rule for going deeper."""
 
     sizes: Extrapolation  # of the means
-    spreads: Extrapolation  # the variances
+    variance_trend: Extrapolation  # the variances
     axes: tuple[Bias, ...]  # what `mlmc` would make of each direction alone
     cost_of: Callable[[Index], float]
     eps: float
@@ -90,20 +92,20 @@ class IndexSet(Levels):
     ) -> "IndexSet":
         lines = [axis(tallies, k) for k in range(len(next(iter(tallies))))]
         alone = [Levels.of([tallies[index] for index in line], 2, None) for line in lines]
-        falls = tuple(1 / variance_decay(levels.variances[1:]) for levels in alone)
-        spreads = _cautious_variances(tallies, falls)
+        variance_decays = tuple(1 / variance_decay(levels.variances[1:]) for levels in alone)
+        variance_trend = _cautious_variances(tallies, variance_decays)
         decays = tuple(levels.bias.decay for levels in alone)
-        sizes = Extrapolation(_sizes(tallies, spreads.known, decays), decays)
+        sizes = Extrapolation(_sizes(tallies, variance_trend.known, decays), decays)
         for line, levels in zip(lines, alone, strict=True):  # an axis leaves the bias of `mlmc`
             sizes.known[line[-1]] = levels.bias.size * (levels.bias.decay - 1)
         return cls(
             np.array([tally.n for tally in tallies.values()], dtype=float),
-            np.array(list(spreads.known.values())),
+            np.array(list(variance_trend.known.values())),
             np.array([cost_of(index) for index in tallies]),
             Bias(sizes.outside(), min(decays)),
             sum(tally.cost for tally in tallies.values()),
             sizes,
-            spreads,
+            variance_trend,
             tuple(levels.bias for levels in alone),
             cost_of,
             max(eps, 1e-120),  # its square must not underflow
@@ -121,33 +123,35 @@ class IndexSet(Levels):
     @cached_property
     def _grown(self) -> "IndexSet":
         sizes, goal = self.sizes, max(math.sqrt(BIAS_SHARE) * self.eps, self.bias.size / 2)
-        while sizes.outside() > goal and (best := self.best(sizes)):
+        while sizes.outside() > goal and (best_new_index := self.best_new_index(sizes)):
             # Every index below the new one must be in the set, or the sum would not telescope.
-            below = product(*(range(level + 1) for level in best))
+            below = product(*(range(level + 1) for level in best_new_index))
             sizes = sizes.including([index for index in below if index not in sizes.known])
         new = list(sizes.known)[len(self.samples) :]
         return replace(
             self,
-            samples=np.append(self.samples, [min(FEWEST, self.samples.min())] * len(new)),
-            variances=np.append(self.variances, [self.spreads(index) for index in new]),
+            samples=np.append(self.samples, [min(MIN_SAMPLES, self.samples.min())] * len(new)),
+            variances=np.append(self.variances, [self.variance_trend(index) for index in new]),
             costs=np.append(self.costs, [self.cost_of(index) for index in new]),
             bias=self.bias._replace(size=sizes.outside()),
             sizes=sizes,
         )
 
-    def best(self, sizes: Extrapolation) -> Index | None:
+    def best_new_index(self, sizes: Extrapolation) -> Index | None:
         """The index that removes most bias for the work it adds, if one is worth adding."""
         margin = {index: sizes(index) for index in sizes.margin()}
         allowed = [index for index in margin if sum(index) <= self.max_level]
         within = sum(margin[index] for index in allowed)
-        if _BEYOND_REACH * within <= sum(margin.values()) - within:
+        if _MAX_UNREACHABLE_RATIO * within <= sum(margin.values()) - within:
             return None
         mu = np.sum(np.sqrt(self.variances * self.costs)) / ((1 - BIAS_SHARE) * self.eps * self.eps)
 
         def profit(index: Index) -> float:
             # Far out, the fewest samples that an index may have cost more than its optimal share.
             cost = self.cost_of(index)
-            return margin[index] / max(mu * math.sqrt(self.spreads(index) * cost), FEWEST * cost)
+            return margin[index] / max(
+                mu * math.sqrt(self.variance_trend(index) * cost), MIN_SAMPLES * cost
+            )
 
         return max(allowed, key=profit)
 
@@ -164,13 +168,13 @@ def _sizes(
     noises: dict[Index, float] = {}
     sizes = {}
     for index, tally in tallies.items():
-        mean, noise, foretold = tally.correction.mean, variances[index] / tally.n, 0.0
+        mean, noise, predicted = tally.correction.mean, variances[index] / tally.n, 0.0
         if steps := list(_steps_back(index)):
-            foretold = fmean(means[before] / decays[k] for k, before in steps)
+            predicted = fmean(means[before] / decays[k] for k, before in steps)
             prior = fmean(noises[before] / decays[k] ** 2 for k, before in steps)
-            mean, noise = blend(foretold, prior, mean, math.sqrt(noise))
+            mean, noise = blend(predicted, prior, mean, math.sqrt(noise))
         means[index], noises[index] = mean, noise
-        sizes[index] = max(abs(mean), abs(foretold))  # one mean can be small by chance
+        sizes[index] = max(abs(mean), abs(predicted))  # one mean can be small by chance
     return sizes
 
 

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.estimators.curves import Curve, CurveResult
-from mlmc_lab.estimators.extrapolation import Weighted
+from mlmc_lab.estimators.curves import MultilevelCurve, CurveResult
+from mlmc_lab.estimators.extrapolation import RichardsonRomberg
 from mlmc_lab.estimators.multi_index import MultiIndex
-from mlmc_lab.estimators.multilevel import Fixed, Multilevel
-from mlmc_lab.estimators.quasi.driver import Quasi
+from mlmc_lab.estimators.multilevel import FixedLevels, Multilevel
+from mlmc_lab.estimators.quasi.driver import MultilevelQmc
 from mlmc_lab.estimators.quasi.levels import QmcLevels
-from mlmc_lab.estimators.restarting import Restarting
+from mlmc_lab.estimators.restarting import RestartingMultilevel
 from mlmc_lab.estimators.run import saving
 from mlmc_lab.estimators.run.goal import Goal
-from mlmc_lab.estimators.run.look import Look
+from mlmc_lab.estimators.run.look_ahead import LookAhead
 from mlmc_lab.estimators.run.loop import Checkpoint
 from mlmc_lab.estimators.run.method import Plan
 from mlmc_lab.estimators.run.results import Result
@@ -41,7 +41,15 @@ from mlmc_lab.sampling.sample_log import SampleLog, SamplerIdentity
 
 _METHODS: dict[Any, Any] = {
     kind.saved_as: kind
-    for kind in (Multilevel, Fixed, Restarting, Weighted, Quasi, MultiIndex, Curve)
+    for kind in (
+        Multilevel,
+        FixedLevels,
+        RestartingMultilevel,
+        RichardsonRomberg,
+        MultilevelQmc,
+        MultiIndex,
+        MultilevelCurve,
+    )
 }
 _HIERARCHIES = {
     kind.saved_as: kind for kind in (QmcLevels, MultiIndexLevels, CurveLevels, IndependentLevels)
@@ -64,19 +72,19 @@ def load(path: str | os.PathLike, sampler: Any = None, *, cost: Any = None) -> R
     result = _read_result(file["result"])
     if file["sampler"] is None:  # an entry of some run's history
         return result
-    origin = _read_origin(file["sampler"])
-    base, hierarchy = _hierarchies(origin, sampler, cost)
-    sample_log = SampleLog(check_batches=origin.check_batches, fingerprints=origin.fingerprints)
+    identity = _read_identity(file["sampler"])
+    base, hierarchy = _hierarchies(identity, sampler, cost)
+    sample_log = SampleLog(check_batches=identity.check_batches, fingerprints=identity.fingerprints)
     if sampler is not None:
         try:
             sample_log.check_unchanged(hierarchy, Workers(1))
         except SamplerError as error:
-            if not origin.fingerprints and _has_been_corrected(sampler):
-                return _with_no_samples_to_keep(result, file["run"], origin, base)
+            if not identity.fingerprints and _has_been_corrected(sampler):
+                return _without_samples(result, file["run"], identity, base)
             remedy = "To read the result alone, call load without a sampler."
             raise SamplerError(f"{path} was saved with another sampler. {error} {remedy}") from None
     run = file["run"] and _read_run(file["run"], result, base, hierarchy, sample_log)
-    return replace(result, sampler_identity=origin, checkpoint=run and Checkpoint(run))
+    return replace(result, sampler_identity=identity, checkpoint=run and Checkpoint(run))
 
 
 def _has_been_corrected(sampler: Any) -> bool:
@@ -85,29 +93,29 @@ def _has_been_corrected(sampler: Any) -> bool:
     return has_exit_payoff or getattr(sampler, "scheme", None) == "tamed"
 
 
-def _with_no_samples_to_keep(
-    result: Result, saved: Any, origin: SamplerIdentity, hierarchy: Any
+def _without_samples(
+    result: Result, saved: Any, identity: SamplerIdentity, hierarchy: Any
 ) -> Result:
     """The result as it was saved. To resume it starts afresh, as the two must not be mixed."""
-    afresh: Any = {"tallies": [], "unfinished": None, "overhead": 0.0}
-    run = saved and _read_run(saved | afresh, result, hierarchy, hierarchy, SampleLog())
-    return replace(result, sampler_identity=origin, checkpoint=run and Checkpoint(run))
+    no_samples: Any = {"tallies": [], "unfinished": None, "overhead": 0.0}
+    run = saved and _read_run(saved | no_samples, result, hierarchy, hierarchy, SampleLog())
+    return replace(result, sampler_identity=identity, checkpoint=run and Checkpoint(run))
 
 
-def _hierarchies(origin: SamplerIdentity, sampler: Any, cost: Any) -> tuple[Any, Any]:
+def _hierarchies(identity: SamplerIdentity, sampler: Any, cost: Any) -> tuple[Any, Any]:
     """The levels of the sampler as it is given, and at the depth that the run had reached."""
-    settings, cost = origin.settings, _cost_function(origin.costs, cost)
+    settings, cost = identity.settings, _cost_function(identity.costs, cost)
     if sampler is None:
-        return (origin.kind(None, cost, **settings),) * 2
-    if origin.kind is MultiIndexLevels:
+        return (identity.kind(None, cost, **settings),) * 2
+    if identity.kind is MultiIndexLevels:
         contract.check_sampler(sampler)
         return (MultiIndexLevels(sampler, cost, **settings),) * 2
-    if origin.kind is QmcLevels:
+    if identity.kind is QmcLevels:
         construction = settings["options"].get("construction")
         base: Any = QmcLevels.of(
             sampler, cost, settings["points"], settings["shifts"], construction
         )
-    elif origin.kind is CurveLevels:
+    elif identity.kind is CurveLevels:
         base = CurveLevels(contract.for_a_run(sampler), cost, contract.refinement(sampler))
     else:
         base = hierarchy_of(sampler, cost)
@@ -117,7 +125,7 @@ def _hierarchies(origin: SamplerIdentity, sampler: Any, cost: Any) -> tuple[Any,
             f"and not {base.refinement}."
         )
     base = base.started_later(settings.get("coarsest", 0))
-    return base, depth.deep_enough(base, settings.get("stream_offset", 0))
+    return base, depth.levels_at_depth(base, settings.get("stream_offset", 0))
 
 
 def _cost_function(saved: dict[Any, float], given: Any) -> Any:
@@ -148,7 +156,7 @@ def _read_result(saved: dict[str, Any]) -> Result:
     return kind(**fields, history=tuple(map(_read_result, saved["history"])))
 
 
-def _read_origin(saved: dict[str, Any]) -> SamplerIdentity:
+def _read_identity(saved: dict[str, Any]) -> SamplerIdentity:
     fields = {key: name for name, key in saving.SETTING_KEYS.items()}
     settings = {fields.get(key, key): _tuples(value) for key, value in saved["settings"].items()}
     batches = [(Batch(*batch), _read_tally(tally)) for batch, tally in saved["batches"]]
@@ -161,15 +169,18 @@ def _read_origin(saved: dict[str, Any]) -> SamplerIdentity:
 
 def _read_run(saved: Any, result: Result, base: Any, hierarchy: Any, sample_log: SampleLog) -> Run:
     kind, goal = _METHODS[saved["method"]], Goal(**saved["goal"])
-    method = kind(hierarchy, goal, *[base, Multilevel.plan_from] * (kind is Restarting))
-    look = saved.get("look", {"tallies": []})
+    method = kind(hierarchy, goal, *[base, Multilevel.plan_from] * (kind is RestartingMultilevel))
+    look_ahead = saved.get("look", {"tallies": []})
     return Run(
         method,
         result.seed,
         overhead=saved["overhead"],
         seconds=result.seconds,
         sample_log=replace(sample_log, tallies=list(map(_read_tally, saved["tallies"]))),
-        look=Look(**look | {"tallies": {l: _read_tally(tally) for l, tally in look["tallies"]}}),
+        look_ahead=LookAhead(
+            **look_ahead
+            | {"tallies": {l: _read_tally(tally) for l, tally in look_ahead["tallies"]}}
+        ),
         unfinished=saved["unfinished"] and Plan(*saved["unfinished"]),
         history=result.history,
         warned=saved["warned"],

@@ -12,9 +12,9 @@ from mlmc_lab.estimators import safeguards
 from mlmc_lab.estimators.index_set import IndexSet, axis, first_indices
 from mlmc_lab.estimators.multilevel import wanted_samples
 from mlmc_lab.estimators.run import pilot
-from mlmc_lab.estimators.run.diagnosis import across_levels, of_samples
-from mlmc_lab.estimators.run.goal import BIAS_SHARE, FEWEST, Goal
-from mlmc_lab.estimators.run.levels import in_stages, summarise
+from mlmc_lab.estimators.run.diagnosis import level_findings, sample_findings
+from mlmc_lab.estimators.run.goal import BIAS_SHARE, MIN_SAMPLES, Goal
+from mlmc_lab.estimators.run.levels import plan_next_round, summarise
 from mlmc_lab.estimators.run.loop import run_until_done
 from mlmc_lab.estimators.run.method import Method, Plan
 from mlmc_lab.estimators.run.results import Result
@@ -106,16 +106,18 @@ class MultiIndex(Method):
 
     def plan(self, tallies: Sequence[Tally]) -> Plan | None:
         if not tallies:
-            return pilot.first(self, len(self.hierarchy.indices))
+            return pilot.first_round(self, len(self.hierarchy.indices))
         return pilot.plan(self, tallies) or self._plan_from(self._measure(tallies))
 
     def summary(self, tallies: Sequence[Tally]) -> Result:
         name, indices = "Multi-index Monte Carlo", self.hierarchy.indices
         drawn = [tally for tally in tallies if tally.n > 0]
-        whole = len(drawn) >= len(first_indices(len(indices[0])))  # or the pilot was interrupted
+        is_complete = len(drawn) >= len(
+            first_indices(len(indices[0]))
+        )  # or the pilot was interrupted
         result = (
             summarise(name, drawn, self._measure)
-            if whole
+            if is_complete
             else Result.from_tallies(drawn, method=name)
         )
         return replace(result, levels=np.array(indices)[: len(drawn)])
@@ -123,29 +125,35 @@ class MultiIndex(Method):
     def findings(self, tallies: Sequence[Tally], tolerance: float) -> list[Finding]:
         """Each axis is judged as the levels of `mlmc` are."""
         found = []
-        for k, places in enumerate(self._places()):
-            for f in across_levels([tallies[place] for place in places], 2, tolerance):
-                place = None if f.more_on is None else places[f.more_on]
-                found.append(f._replace(message=f"Along direction {k}: {f.message}", more_on=place))
-        return found + of_samples(tallies)
+        for k, positions in enumerate(self._positions()):
+            for f in level_findings([tallies[position] for position in positions], 2, tolerance):
+                position = None if f.more_on is None else positions[f.more_on]
+                found.append(
+                    f._replace(message=f"Along direction {k}: {f.message}", more_on=position)
+                )
+        return found + sample_findings(tallies)
 
-    def chains(self, tallies: Sequence[Tally]) -> list[Sequence[Tally]]:
-        return [[tallies[p] for p in places if p < len(tallies)] for places in self._places()]
+    def level_sequences(self, tallies: Sequence[Tally]) -> list[Sequence[Tally]]:
+        return [
+            [tallies[p] for p in positions if p < len(tallies)] for positions in self._positions()
+        ]
 
-    def deepen(self, tallies: Sequence[Tally]) -> Plan:
-        tips = [tuple(l + (l > 0) for l in line[-1]) for line in self._axes()]
-        grown = replace(self.hierarchy, indices=(*self.hierarchy.indices, *tips))
+    def plan_extra_level(self, tallies: Sequence[Tally]) -> Plan:
+        new_ends = [tuple(l + (l > 0) for l in line[-1]) for line in self._axes()]
+        grown = replace(self.hierarchy, indices=(*self.hierarchy.indices, *new_ends))
         N = [tally.n for tally in tallies]
-        return Plan(N + [min(FEWEST, *N)] * len(tips), method=replace(self, hierarchy=grown))
+        return Plan(
+            N + [min(MIN_SAMPLES, *N)] * len(new_ends), method=replace(self, hierarchy=grown)
+        )
 
-    def may_deepen(self, tallies: Sequence[Tally]) -> bool:
+    def may_add_level(self, tallies: Sequence[Tally]) -> bool:
         return all(len(line) <= self.goal.max_level for line in self._axes())
 
     def _axes(self) -> list[list[Index]]:
         known = dict.fromkeys(self.hierarchy.indices)
         return [axis(known, k) for k in range(len(self.hierarchy.indices[0]))]
 
-    def _places(self) -> list[list[int]]:
+    def _positions(self) -> list[list[int]]:
         """Where the indices of each axis stand among the tallies."""
         return [list(map(self.hierarchy.indices.index, line)) for line in self._axes()]
 
@@ -155,14 +163,14 @@ class MultiIndex(Method):
         return IndexSet.measured(known, self.hierarchy.cost_at, eps, max_level)
 
     def _plan_from(self, drawn: IndexSet) -> Plan | None:
-        eps, may_grow = self.goal.eps or 0.0, drawn.best(drawn.sizes) is not None
+        eps, may_grow = self.goal.eps or 0.0, drawn.best_new_index(drawn.sizes) is not None
         chosen: Any
         chosen, N = wanted_samples(drawn, eps, may_grow)
         if np.array_equal(N, drawn.samples):  # the last mean of an axis may only look small
             for k, bias in enumerate(drawn.axes):
                 last = drawn.indices.index(axis(drawn.sizes.known, k)[-1])
                 N[last] = safeguards.samples_to_trust(bias.error, N[last], eps)
-        plan = in_stages(drawn, chosen, N)
+        plan = plan_next_round(drawn, chosen, N)
         if plan is None or chosen is drawn:
             return plan
         grown = replace(self.hierarchy, indices=chosen.indices)

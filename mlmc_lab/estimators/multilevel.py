@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab.estimators import safeguards
-from mlmc_lab.estimators.restarting import Restarting
+from mlmc_lab.estimators.restarting import RestartingMultilevel
 from mlmc_lab.estimators.run import diagnosis, pilot
 from mlmc_lab.estimators.run.goal import BIAS_SHARE, LARGEST_BIAS_SHARE, Goal
-from mlmc_lab.estimators.run.levels import Levels, cache_last_call, in_stages, summarise
+from mlmc_lab.estimators.run.levels import Levels, cache_last_call, plan_next_round, summarise
 from mlmc_lab.estimators.run.loop import run_until_done
 from mlmc_lab.estimators.run.method import Method, Plan
 from mlmc_lab.estimators.run.results import Result
@@ -32,7 +32,7 @@ from mlmc_lab.sampling import (
 from mlmc_lab.sampling.errors import Finding
 
 FINEST = 2**20  # times finer than level 0, unless max_level says otherwise
-_INSTALMENT = 1.4  # a budget is spent in rounds, as each adds at most one level
+_BUDGET_GROWTH = 1.4  # a budget is spent in rounds, as each adds at most one level
 
 
 def mlmc(
@@ -92,7 +92,7 @@ def mlmc(
     if goal.finest is None:
         method = adaptive_method(hierarchy, goal)
     else:
-        method = Fixed(depth.deep_enough(hierarchy, goal.finest), goal)
+        method = FixedLevels(depth.levels_at_depth(hierarchy, goal.finest), goal)
     return run_until_done(
         Run(method.started_at(coarsest), seed), ExecutionOptions(workers, executor, progress)
     )
@@ -101,7 +101,7 @@ def mlmc(
 def adaptive_method(hierarchy: IndependentLevels, goal: Goal) -> Method:
     """Algorithm 5.1, with restarts if every level of the sampler depends on the finest one."""
     if depth.depends_on_depth(hierarchy.sampler):
-        return Restarting(hierarchy, goal, hierarchy, Multilevel.plan_from)
+        return RestartingMultilevel(hierarchy, goal, hierarchy, Multilevel.plan_from)
     return Multilevel(hierarchy, goal)
 
 
@@ -122,66 +122,72 @@ class Multilevel(Method):
 
     @staticmethod
     def plan_from(levels: Levels, goal: Goal) -> Plan | None:
-        may_deepen = len(levels.samples) <= goal.max_level
+        may_add_level = len(levels.samples) <= goal.max_level
         if goal.eps is None:
-            return spend(levels, goal.budget or 0.0, may_deepen)
-        return in_stages(levels, *wanted_samples(levels, goal.eps, may_deepen))
+            return plan_for_budget(levels, goal.budget or 0.0, may_add_level)
+        return plan_next_round(levels, *wanted_samples(levels, goal.eps, may_add_level))
 
 
-class Fixed(Method):
+class FixedLevels(Method):
     """Levels 0 to `finest`, of which the last is the truth: Theorem 4.2 is all that is needed."""
 
     saved_as = "mlmc, fixed levels"
 
     def plan(self, tallies: Sequence[Tally]) -> Plan | None:
         if not tallies:
-            return pilot.first(self, (self.goal.finest or 0) + 1)
+            return pilot.first_round(self, (self.goal.finest or 0) + 1)
         if more := pilot.plan(self, tallies):
             return more
-        levels = Levels.unbiased(tallies)
+        levels = Levels.without_bias(tallies)
         if self.goal.eps is None:
-            return spend(levels, self.goal.budget or 0.0, may_deepen=False)
-        return in_stages(levels, levels, levels.samples_for(self.goal.eps, 0.0))
+            return plan_for_budget(levels, self.goal.budget or 0.0, may_add_level=False)
+        return plan_next_round(levels, levels, levels.samples_for(self.goal.eps, 0.0))
 
     def summary(self, tallies: Sequence[Tally]) -> Result:
-        whole = tallies and all(tally.n for tally in tallies)
+        is_complete = tallies and all(tally.n for tally in tallies)
         return summarise(
-            "Multilevel Monte Carlo", tallies, Levels.unbiased, 1 if whole else math.inf
+            "Multilevel Monte Carlo", tallies, Levels.without_bias, 1 if is_complete else math.inf
         )
 
     def findings(self, tallies: Sequence[Tally], tolerance: float) -> list[Finding]:
-        return diagnosis.gap(tallies, self.hierarchy.refinement) + diagnosis.of_samples(tallies)
+        return diagnosis.telescoping_findings(
+            tallies, self.hierarchy.refinement
+        ) + diagnosis.sample_findings(tallies)
 
 
-def wanted_samples(levels: Levels, eps: float, may_deepen: bool) -> tuple[Levels, np.ndarray]:
+def wanted_samples(levels: Levels, eps: float, may_add_level: bool) -> tuple[Levels, np.ndarray]:
     """The levels, and the N_l on them, that should bring the root mean square error to eps."""
     # Step 1: the optimal N_l for a variance of 3/4 eps**2.
     N = levels.samples_for(eps, BIAS_SHARE)
-    share = min(levels.bias.size / eps, 1.0) ** 2
-    if share <= LARGEST_BIAS_SHARE and np.all(levels.samples == N):
+    bias_fraction = min(levels.bias.size / eps, 1.0) ** 2
+    if bias_fraction <= LARGEST_BIAS_SHARE and np.all(levels.samples == N):
         N[-1] = safeguards.samples_to_trust(levels.bias.error, N[-1], eps)
     # Step 2: draw the missing samples. The bias is judged only once the means are accurate.
     # Step 3: if it is at most eps / 2, nothing more is wanted.
-    if np.any(levels.samples < N) or share <= BIAS_SHARE:
+    if np.any(levels.samples < N) or bias_fraction <= BIAS_SHARE:
         return levels, N
     # Otherwise add a level, unless the miss is so near that more samples are cheaper.
-    options = [(levels, levels.samples_for(eps, share))] if share <= LARGEST_BIAS_SHARE else []
-    if may_deepen:
+    options = (
+        [(levels, levels.samples_for(eps, bias_fraction))]
+        if bias_fraction <= LARGEST_BIAS_SHARE
+        else []
+    )
+    if may_add_level:
         options.append((deeper := levels.deeper(), deeper.samples_for(eps, BIAS_SHARE)))
     return min(options, key=lambda option: option[0].cost(option[1]), default=(levels, N))
 
 
-def spend(levels: Levels, budget: float, may_deepen: bool) -> Plan | None:
+def plan_for_budget(levels: Levels, budget: float, may_add_level: bool) -> Plan | None:
     """The next instalment of a budget, on these levels or one more, for the least error."""
-    instalment, options = min(budget, _INSTALMENT * levels.spent), [levels]
-    if may_deepen and (deeper := levels.deeper()).cost(deeper.samples) <= instalment:
+    round_budget, options = min(budget, _BUDGET_GROWTH * levels.spent), [levels]
+    if may_add_level and (deeper := levels.deeper()).cost(deeper.samples) <= round_budget:
         options.append(deeper)
-    plans = [(option, _share_out(option, instalment)) for option in options]
+    plans = [(option, _allocate_budget(option, round_budget)) for option in options]
     _, N = min(plans, key=lambda plan: plan[0].variance(plan[1]) + plan[0].bias.size ** 2)
     return None if np.array_equal(N, levels.samples) else Plan(N, budget)
 
 
-def _share_out(levels: Levels, budget: float) -> np.ndarray:
+def _allocate_budget(levels: Levels, budget: float) -> np.ndarray:
     """Counts in proportion to sqrt(V_l / C_l), except on levels that already have more."""
     shape = np.sqrt(levels.variances / levels.costs)
     free = shape > 0

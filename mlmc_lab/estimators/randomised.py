@@ -13,7 +13,7 @@ from mlmc_lab import _checks
 from mlmc_lab.estimators.allocation import optimal_samples
 from mlmc_lab.estimators.random_tail import Tail, rates
 from mlmc_lab.estimators.run import diagnosis, pilot
-from mlmc_lab.estimators.run.goal import FEWEST, Goal
+from mlmc_lab.estimators.run.goal import MIN_SAMPLES, Goal
 from mlmc_lab.estimators.run.loop import run_until_done
 from mlmc_lab.estimators.run.method import Method, Plan
 from mlmc_lab.estimators.run.results import Result
@@ -33,11 +33,11 @@ from mlmc_lab.sampling import (
 from mlmc_lab.sampling.errors import Finding
 
 _LEAST_GAP = 0.15  # of beta over gamma: a few levels cannot tell a smaller one from none
-_FITTED = 3  # the finest levels of the pilot, from which the rates are read
-_EXTRA_STEPS = 8  # a pilot may go this much finer than planned, in case the decay sets in late
+_FITTED_LEVELS = 3  # the finest levels of the pilot, from which the rates are read
+_EXTRA_REFINEMENT = 8  # a pilot may go this much finer than planned, in case the decay sets in late
 _LARGEST_PILOT = 256_000  # samples on a level, in search of the rates
-_PILOT_SHARE = 1 / 32  # of the main run, so that large counts rest on well-measured variances
-_VARIANCE_SHARE = 0.9  # of eps**2: the plan cannot be corrected later, so it leaves some room
+_PILOT_FRACTION = 1 / 32  # of the main run, so that large counts rest on well-measured variances
+_VARIANCE_FRACTION = 0.9  # of eps**2: the plan cannot be corrected later, so it leaves some room
 _LEAST_DRAWS = 10
 _LARGEST_OVERSHOOT = 1.5  # of the standard error over eps
 _REMEDY = "Use mlmc or ml2r, or a scheme or coupling with a larger beta."
@@ -82,10 +82,10 @@ def unbiased(
             finite variance and a finite expected cost.
     """
     hierarchy, seed = hierarchy_of(sampler, cost), clean_seed(seed)
-    depth.refuse(sampler, "unbiased", "it has no finest level")
+    depth.check_independent_of_depth(sampler, "unbiased", "it has no finest level")
     if min_level is None:
-        min_level = hierarchy.level_finer_by(32, at_least=_FITTED)
-    min_level = _checks.integer("min_level", min_level, _FITTED)
+        min_level = hierarchy.level_finer_by(32, at_least=_FITTED_LEVELS)
+    min_level = _checks.integer("min_level", min_level, _FITTED_LEVELS)
     too_coarse = hierarchy.time_scales.too_coarse
     while min_level < 30 and any(map(too_coarse, range(min_level - 1, min_level + 1))):
         min_level += 1  # rates that such levels show say nothing of the tail
@@ -101,13 +101,15 @@ class _Pilot(Method):
 
     beta: float | None
     found: tuple[float, float] | None = None  # beta and gamma, once they are settled
-    open_ended = False
+    accepts_new_goal = False
 
     def plan(self, tallies: Sequence[Tally]) -> Plan | None:
-        if self.found is None and (more := pilot.plan(self, tallies) or self._clarify(tallies)):
+        if self.found is None and (
+            more := pilot.plan(self, tallies) or self._plan_to_measure_rates(tallies)
+        ):
             return more
         fixed, tail, draws = self.design(tallies)
-        enough = [math.ceil(_PILOT_SHARE * N) for N in fixed]
+        enough = [math.ceil(_PILOT_FRACTION * N) for N in fixed]
         if all(2 * tally.n >= N for tally, N in zip(tallies, enough, strict=True)):
             return None
         cost = draws * tail.cost + sum(
@@ -137,20 +139,20 @@ class _Pilot(Method):
         V = [*cautious_variances(tallies), tail.variance]
         C = [*(tally.cost / tally.n for tally in tallies), tail.cost]
         eps = self.goal.eps or 0.0
-        target = min(max(_VARIANCE_SHARE * eps * eps, 1e-250), 1e250)
+        target = min(max(_VARIANCE_FRACTION * eps * eps, 1e-250), 1e250)
         # With fewer samples than its kurtosis, one outlier could swamp a level's share of eps.
         least = [max(math.ceil(tally.correction.kurtosis), _LEAST_DRAWS) for tally in tallies]
         *fixed, draws = map(int, np.maximum(optimal_samples(V, C, target), [*least, least[-1]]))
         return fixed, tail, draws
 
     def _rates(self, tallies: Sequence[Tally]) -> tuple[float, float]:
-        beta, gamma = rates(tallies[-_FITTED:], self.hierarchy.refinement)
+        beta, gamma = rates(tallies[-_FITTED_LEVELS:], self.hierarchy.refinement)
         return self.found or (self.beta or beta.value, gamma)
 
-    def _clarify(self, tallies: Sequence[Tally]) -> Plan | None:
+    def _plan_to_measure_rates(self, tallies: Sequence[Tally]) -> Plan | None:
         """Widen and deepen the pilot until beta is clearly above gamma, or give up."""
         M, n, L = self.hierarchy.refinement, tallies[0].n, len(tallies) - 1
-        beta, gamma = rates(tallies[-_FITTED:], M)
+        beta, gamma = rates(tallies[-_FITTED_LEVELS:], M)
         # A kurtosis of n / 10 means that the variance rests on about ten samples.
         sparse = any(tally.correction.kurtosis > n / 10 for tally in tallies)
         unclear = self.beta is None and abs(beta.value - gamma - _LEAST_GAP) < 3 * beta.error
@@ -158,27 +160,27 @@ class _Pilot(Method):
             n *= 4
         elif self.beta is not None:
             if self.beta <= gamma + 1e-9:
-                raise _too_slow(f"beta = {self.beta:g} was given", gamma)
+                raise _small_beta_error(f"beta = {self.beta:g} was given", gamma)
             return None
         elif beta.value - beta.error > gamma + _LEAST_GAP:
             return None
-        elif M ** (L + 1 - self.goal.min_level) <= _EXTRA_STEPS:
+        elif M ** (L + 1 - self.goal.min_level) <= _EXTRA_REFINEMENT:
             L += 1
         else:
             diagnosis.check_explosion(tallies)
             found = f"beta = {beta}" if beta.error < math.inf else "too few corrections for beta"
-            raise _too_slow(f"levels {L + 1 - _FITTED} to {L} show {found}", gamma)
+            raise _small_beta_error(f"levels {L + 1 - _FITTED_LEVELS} to {L} show {found}", gamma)
         cost = n * sum(map(self.hierarchy.cost, range(L + 1)))
         return Plan([n] * (L + 1), cost, "That is the pilot's cost. Lower min_level")
 
 
-def _after_pilot(seed: int, trial: Run, options: ExecutionOptions) -> Result:
-    planner: Any = trial.method
-    fixed, tail, draws = planner.design(trial.tallies)
+def _after_pilot(seed: int, pilot_run: Run, options: ExecutionOptions) -> Result:
+    planner: Any = pilot_run.method
+    fixed, tail, draws = planner.design(pilot_run.tallies)
     counts = fixed + tail.counts(draws, np.random.default_rng(child_seed(seed, 1)))
-    method = _Unbiased(planner.hierarchy, planner.goal, trial.tallies, tail, counts)
+    method = _Unbiased(planner.hierarchy, planner.goal, pilot_run.tallies, tail, counts)
     return run_until_done(
-        Run(method, seed, overhead=trial.summary().cost, seconds=trial.seconds), options
+        Run(method, seed, overhead=pilot_run.summary().cost, seconds=pilot_run.seconds), options
     )
 
 
@@ -189,7 +191,7 @@ class _Unbiased(Method):
     pilot: Sequence[Tally]
     tail: Tail
     counts: Sequence[int]
-    open_ended = False
+    accepts_new_goal = False
 
     def plan(self, tallies: Sequence[Tally]) -> Plan | None:
         if tallies:
@@ -216,7 +218,9 @@ class _Unbiased(Method):
         """Whether the main run, which goes deeper, bore out the pilot."""
         pooled, first, M = self._pooled(tallies), len(self.pilot), self.hierarchy.refinement
         found = _without_extra_work(diagnosis.diagnose(pooled[:first], M, tolerance))
-        measured = pooled[first - _FITTED : first] + [t for t in pooled[first:] if t.n >= FEWEST]
+        measured = pooled[first - _FITTED_LEVELS : first] + [
+            t for t in pooled[first:] if t.n >= MIN_SAMPLES
+        ]
         beta, gamma = rates(measured, M)
         if beta.value + 2 * beta.error < gamma + _LEAST_GAP:
             message = (
@@ -243,7 +247,7 @@ def _without_extra_work(findings: Sequence[Finding]) -> list[Finding]:
     return [f._replace(more_on=None, deeper=False) for f in diagnosis.serious(findings)]
 
 
-def _too_slow(finding: str, gamma: float) -> ValueError:
+def _small_beta_error(finding: str, gamma: float) -> ValueError:
     return ValueError(
         f"unbiased needs beta clearly above gamma, but {finding}, with gamma = {gamma:.2f}. If "
         f"beta <= gamma, either the variance or the expected cost is infinite. {_REMEDY}"

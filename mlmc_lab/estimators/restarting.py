@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab.estimators.run import pilot
-from mlmc_lab.estimators.run.goal import BIAS_SHARE, FEWEST, LARGEST_BIAS_SHARE, Goal
-from mlmc_lab.estimators.run.levels import Levels, cache_last_call, in_stages, summarise
+from mlmc_lab.estimators.run.goal import BIAS_SHARE, MIN_SAMPLES, LARGEST_BIAS_SHARE, Goal
+from mlmc_lab.estimators.run.levels import Levels, cache_last_call, plan_next_round, summarise
 from mlmc_lab.estimators.run.method import Method, Plan
 from mlmc_lab.estimators.run.results import Result
 from mlmc_lab.sampling import IndependentLevels, Moments, Tally
-from mlmc_lab.sampling.depth import RandomWalk, deep_enough
+from mlmc_lab.sampling.depth import RandomWalk, levels_at_depth
 
 _RESOLUTION = 4  # the bias is measured to one part in this many before it decides anything
-_LONGEST_LEAP = 3  # levels: further than this, an extrapolated bias is too rough
+_MAX_NEW_LEVELS = 3  # levels: further than this, an extrapolated bias is too rough
 
 
 @dataclass(frozen=True)
-class Restarting(Method):
+class RestartingMultilevel(Method):
     """Raising L discards every sample, so L is settled cheaply before the real work starts.
 
     Only the finest levels are sampled until the bias is known. What is discarded is still paid for.
@@ -42,7 +42,7 @@ class Restarting(Method):
         levels, L = self._levels(tallies), len(tallies) - 1
         return (
             self._measure_bias(levels)
-            or self._leap(levels, tallies)
+            or self._restart_if_biased(levels, tallies)
             or self._enumerate(tallies)
             or self.plan_from(levels, replace(self.goal, min_level=2, max_level=L))
         )
@@ -51,7 +51,7 @@ class Restarting(Method):
         result = summarise("Multilevel Monte Carlo", tallies, self._measured)
         return replace(result, bias=result.bias_or_zero + self._lattice_bias[0])
 
-    def deepen(self, tallies: Sequence[Tally]) -> Plan:
+    def plan_extra_level(self, tallies: Sequence[Tally]) -> Plan:
         return self._restart(tallies, len(tallies))
 
     @cache_last_call
@@ -76,24 +76,24 @@ class Restarting(Method):
         for back in range(1, min(len(N), 4)):
             error = bias * (q - 1) * q ** (back - 1) / _RESOLUTION
             N[-back] = max(N[-back], np.ceil(levels.variances[-back] / error**2))
-        return in_stages(levels, levels, N)
+        return plan_next_round(levels, levels, N)
 
-    def _leap(self, levels: Levels, tallies: Sequence[Tally]) -> Plan | None:
+    def _restart_if_biased(self, levels: Levels, tallies: Sequence[Tally]) -> Plan | None:
         """If the bias is too large, restart at the L that should be enough."""
         L, bias, eps = len(tallies) - 1, levels.bias, self._eps
         if self.goal.max_level <= L or bias.size <= math.sqrt(LARGEST_BIAS_SHARE) * eps:
             return None
-        leap = math.ceil(math.log(bias.size / (math.sqrt(BIAS_SHARE) * eps), bias.decay))
-        if leap > _LONGEST_LEAP:  # stop short, and measure again from nearer
-            leap = min(_LONGEST_LEAP, leap - 2)
+        new_levels = math.ceil(math.log(bias.size / (math.sqrt(BIAS_SHARE) * eps), bias.decay))
+        if new_levels > _MAX_NEW_LEVELS:  # stop short, and measure again from nearer
+            new_levels = min(_MAX_NEW_LEVELS, new_levels - 2)
         # The least cost of the corrections alone, since level 0 may yet be enumerated.
         cost = float(np.sqrt(levels.variances * levels.costs)[1:].sum() / max(eps, 1e-120)) ** 2
-        return replace(self._restart(tallies, min(L + leap, self.goal.max_level)), cost=cost)
+        return replace(self._restart(tallies, min(L + new_levels, self.goal.max_level)), cost=cost)
 
     def _restart(self, tallies: Sequence[Tally], L: int) -> Plan:
-        hierarchy = deep_enough(self.base, L)
+        hierarchy = levels_at_depth(self.base, L)
         return Plan(
-            [min(FEWEST, self.goal.pilot)] * (hierarchy.stream_offset + 1),
+            [min(MIN_SAMPLES, self.goal.pilot)] * (hierarchy.stream_offset + 1),
             method=replace(self, hierarchy=hierarchy),
             tallies=(),
             overhead=sum(tally.cost for tally in tallies),

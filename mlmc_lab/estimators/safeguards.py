@@ -11,11 +11,13 @@ from mlmc_lab.sampling import Tally
 _GROWTH = 32  # per round, so that large counts rest on well-measured variances
 _MARGIN = 1.01  # or every small rise in a measured variance would need another round
 _BIAS_RESOLUTION = 0.2  # of eps: how well the bias must be known for a run to stop on its word
-_SLOWEST, _FASTEST = 0.5, 1.5  # the weak orders that a fit may report
+_MIN_ORDER, _MAX_ORDER = 0.5, 1.5  # the weak orders that a fit may report
 _WINDOW = 5  # levels
-_ESTABLISHED = 4  # means that stand clear of their noise, before their trend is relied on
+_MIN_CLEAR_MEANS = 4  # means that stand clear of their noise, before their trend is relied on
 _TREND_ERROR = 0.3  # how far a true mean may stray from the trend, relative to its size
-_UNSEEN = 8  # an emerging rare event is taken to be this many times what has been seen of it
+_RARE_EVENT_FACTOR = (
+    8  # an emerging rare event is taken to be this many times what has been seen of it
+)
 
 
 def next_counts(wanted: ArrayLike, drawn: ArrayLike) -> np.ndarray:
@@ -63,7 +65,7 @@ def rare_event_bias(tallies: Sequence[Tally], last_error: float) -> float:
     ):
         return 0.0
     if last.correction.variance > last.fine.variance / 3:  # the two paths seldom get there together
-        return _UNSEEN * abs(sum(tally.correction.mean for tally in tallies))
+        return _RARE_EVENT_FACTOR * abs(sum(tally.correction.mean for tally in tallies))
     return abs(tallies[-1].correction.mean) + float(last_error)
 
 
@@ -80,11 +82,11 @@ def trend(
 ) -> tuple[np.ndarray, float, float]:
     """The sizes of the means, their weak order, and the error that is left in the last size."""
     regular = len(means) > 1 and not _is_irregular(means[-3:], errors[-3:], refinement)
-    seen = _weak_order(means, errors, refinement) if regular else _SLOWEST
+    seen = _weak_order(means, errors, refinement) if regular else _MIN_ORDER
     order = alpha or seen or 1.0  # if the means sank into their noise at once, assume order 1
-    decaying = seen is not None and seen > _SLOWEST
-    sizes = np.abs(_steadied(means, errors, refinement**order) if decaying else means)
-    established = alpha is not None or np.sum(np.abs(means) > 2 * errors) >= _ESTABLISHED
+    decaying = seen is not None and seen > _MIN_ORDER
+    sizes = np.abs(_smoothed_means(means, errors, refinement**order) if decaying else means)
+    established = alpha is not None or np.sum(np.abs(means) > 2 * errors) >= _MIN_CLEAR_MEANS
     return sizes, order, 0.0 if established else errors[-1]
 
 
@@ -94,26 +96,26 @@ def _weak_order(means: np.ndarray, errors: np.ndarray, refinement: float) -> flo
     if len(levels) < 2:
         return None
     fitted = fit_rate(float(refinement) ** -levels, np.abs(means[levels]), errors[levels]).value
-    return min(max(fitted, _SLOWEST), _FASTEST)
+    return min(max(fitted, _MIN_ORDER), _MAX_ORDER)
 
 
-def _steadied(means: np.ndarray, errors: np.ndarray, q: float) -> np.ndarray:
+def _smoothed_means(means: np.ndarray, errors: np.ndarray, q: float) -> np.ndarray:
     """Each mean, blended with what the levels before it foretell, by their precisions.
 
     On the finest levels the noise is as large as the mean itself. Taken at face value it would
     often buy a level that is not needed. An accurate mean is left as it is.
     """
-    steadied, variance = means.copy(), errors[0] ** 2
+    smoothed, variance = means.copy(), errors[0] ** 2
     for l in range(1, len(means)):
-        steadied[l], variance = blend(steadied[l - 1] / q, variance / q**2, means[l], errors[l])
-    return steadied
+        smoothed[l], variance = blend(smoothed[l - 1] / q, variance / q**2, means[l], errors[l])
+    return smoothed
 
 
-def blend(foretold: float, variance: float, mean: float, error: float) -> tuple[float, float]:
+def blend(predicted: float, variance: float, mean: float, error: float) -> tuple[float, float]:
     """A forecast with its `variance` and a measured mean, combined; and the new variance."""
-    variance += (_TREND_ERROR * max(abs(foretold), abs(mean) - error)) ** 2
+    variance += (_TREND_ERROR * max(abs(predicted), abs(mean) - error)) ** 2
     weight = variance / (variance + error**2) if error > 0 else 1.0
-    return foretold + weight * (mean - foretold), variance * (1 - weight)
+    return predicted + weight * (mean - predicted), variance * (1 - weight)
 
 
 def _is_irregular(means: np.ndarray, errors: np.ndarray, refinement: float) -> bool:

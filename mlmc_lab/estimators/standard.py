@@ -11,7 +11,7 @@ import numpy as np
 from mlmc_lab import _checks
 from mlmc_lab.estimators.multilevel import FINEST, adaptive_method
 from mlmc_lab.estimators.run import pilot
-from mlmc_lab.estimators.run.diagnosis import of_samples, serious
+from mlmc_lab.estimators.run.diagnosis import sample_findings, serious
 from mlmc_lab.estimators.run.findings import final_findings
 from mlmc_lab.estimators.run.goal import BIAS_SHARE, Goal
 from mlmc_lab.estimators.run.loop import run_until_done
@@ -58,53 +58,64 @@ def monte_carlo(
 
     The other arguments are those of `mlmc`.
     """
-    aims = eps is not None or rtol is not None
-    if aims == (samples is not None) or (level is None and not aims):
+    has_tolerance = eps is not None or rtol is not None
+    if has_tolerance == (samples is not None) or (level is None and not has_tolerance):
         raise TypeError("give eps, or level and eps, or level and samples")
     hierarchy, options = hierarchy_of(sampler, cost), ExecutionOptions(workers, executor, progress)
     goal = Goal(None, None, max_cost, max_level=hierarchy.level_finer_by(FINEST))
-    goal = goal.aimed_at(eps, None, rtol) if aims else goal
+    goal = goal.with_target(eps, None, rtol) if has_tolerance else goal
     if level is None:
-        seed, guide = clean_seed(seed), adaptive_method(hierarchy, goal)
+        seed, level_search = clean_seed(seed), adaptive_method(hierarchy, goal)
         return run_until_done(
-            Run(guide, child_seed(seed, 0), then=partial(_after_guide, seed)), options
+            Run(level_search, child_seed(seed, 0), then=partial(_after_level_search, seed)), options
         )
     level = _checks.integer("level", level)
     if samples is not None:
         goal = replace(goal, pilot=_checks.integer("samples", samples, 2))
-    method = _Standard(depth.deep_enough(hierarchy, level), goal, level, 1.0 if aims else None)
+    method = _StandardMonteCarlo(
+        depth.levels_at_depth(hierarchy, level), goal, level, 1.0 if has_tolerance else None
+    )
     return run_until_done(Run(method, seed), options)
 
 
-def _after_guide(seed: int, guide: Run, options: ExecutionOptions) -> Result:
+def _after_level_search(seed: int, level_search: Run, options: ExecutionOptions) -> Result:
     """Sample the finest level of a multilevel run, to the variance that its bias leaves."""
-    findings = [f._replace(more_on=None, deeper=False) for f in serious(final_findings(guide))]
-    each = [(m.summary(tallies).bias, m.goal.eps) for m, tallies in guide.each_output()]
-    share = max(BIAS_SHARE, 0.0 if findings else max((bias / eps) ** 2 for bias, eps in each))
-    level, biases = len(guide.tallies) - 1, [bias for bias, _ in each]
-    method = _Standard(
-        guide.method.hierarchy, guide.method.goal, level, 1 - share, biases, findings
+    findings = [
+        f._replace(more_on=None, deeper=False) for f in serious(final_findings(level_search))
+    ]
+    each = [(m.summary(tallies).bias, m.goal.eps) for m, tallies in level_search.each_output()]
+    variance_fraction = max(
+        BIAS_SHARE, 0.0 if findings else max((bias / eps) ** 2 for bias, eps in each)
     )
-    return run_until_done(Run(method, seed, seconds=guide.seconds), options)
+    level, biases = len(level_search.tallies) - 1, [bias for bias, _ in each]
+    method = _StandardMonteCarlo(
+        level_search.method.hierarchy,
+        level_search.method.goal,
+        level,
+        1 - variance_fraction,
+        biases,
+        findings,
+    )
+    return run_until_done(Run(method, seed, seconds=level_search.seconds), options)
 
 
 @dataclass(frozen=True)
-class _Standard(Method):
+class _StandardMonteCarlo(Method):
     level: int
-    share: float | None  # of eps**2, for the variance; None to stop at the pilot
+    variance_fraction: float | None  # of eps**2, for the variance; None to stop at the pilot
     biases: Sequence[float] = ()  # of each output, if they are known
-    guide_findings: Sequence[Finding] = ()
-    open_ended = False
+    search_findings: Sequence[Finding] = ()
+    accepts_new_goal = False
 
     def plan(self, tallies: Sequence[Tally]) -> Plan | None:
         N = wanted = float(self.goal.pilot)
         if tallies:
             require_fine(tallies[-1], "monte_carlo")
-            if self.share is None:
+            if self.variance_fraction is None:
                 return None
             P, eps = self._payoffs(tallies), self.goal.eps or 0.0
-            variance = self.share * eps * eps
-            search = pilot.search(P, math.sqrt(variance), self.goal.max_cost)
+            variance = self.variance_fraction * eps * eps
+            search = pilot.search_for_rare_event(P, math.sqrt(variance), self.goal.max_cost)
             V = cautious_variances(P)[0]
             wanted = search.samples[0] if search else V / max(variance, 1e-250)
             if wanted <= P[0].n:
@@ -124,10 +135,12 @@ class _Standard(Method):
         )
 
     def findings(self, tallies: Sequence[Tally], tolerance: float) -> list[Finding]:
-        level = None if self.share is None else self.level  # a given count is not exceeded
-        found = of_samples(self._payoffs(tallies))
+        level = (
+            None if self.variance_fraction is None else self.level
+        )  # a given count is not exceeded
+        found = sample_findings(self._payoffs(tallies))
         own = [f._replace(more_on=None if f.more_on is None else level) for f in found]
-        return [*self.guide_findings] or own
+        return [*self.search_findings] or own
 
     def for_output(self, k: int) -> Method:
         return replace(self, biases=self.biases[k:])

@@ -155,19 +155,23 @@ def sample(sampler: Any, level: int, n: int, rng: np.random.Generator) -> Tally:
 
 
 def tally_outputs(
-    level: int, n: int, returned: Any, sampler: Any, of_one: Callable[..., Tally] | None = None
+    level: int,
+    n: int,
+    returned: Any,
+    sampler: Any,
+    tally_one_output: Callable[..., Tally] | None = None,
 ) -> Tally:
     """The tally of what a sampler returned, column by column if it has several outputs."""
-    tally_of = partial(of_one or tally, level, n)
+    tally_of = partial(tally_one_output or tally, level, n)
     listed = isinstance(returned, tuple | list) and len(returned) in (2, 3)
     shape: Any = getattr(returned[0], "shape", ()) if listed else ()
     # One column, or as many as there are samples in a large batch, is a slip in broadcasting.
-    slip = shape[1:] == (1,) or (shape == (n, n) and n >= 1000)
+    is_broadcast_mistake = shape[1:] == (1,) or (shape == (n, n) and n >= 1000)
     if (
         len(shape) != 2
         or shape[0] != n
         or not shape[1]
-        or (slip and not isinstance(sampler, BuiltInSampler))
+        or (is_broadcast_mistake and not isinstance(sampler, BuiltInSampler))
     ):
         return tally_of(returned)
     fine, coarse, *cost = returned

@@ -28,7 +28,7 @@ class CurveTally(Tally):
 
     @classmethod
     def of(cls, plain: Tally, *points: Moments) -> "CurveTally":
-        correction, fine = map(_size, points)
+        correction, fine = map(_averaged, points)
         return replace(cls(**vars(plain)), correction=correction, fine=fine, points=points)
 
     def __add__(self, other: Any) -> "CurveTally":
@@ -81,7 +81,7 @@ def _moments(samples: np.ndarray) -> Moments:
     return Moments(len(samples), samples[0] + shift, *sums)
 
 
-def _size(points: Moments) -> Moments:
+def _averaged(points: Moments) -> Moments:
     """Averages over the points. Noise adds V / N to the square of a mean, so that is taken off."""
     square = float(np.mean(points.mean**2 - points.variance / points.n))
     m2, m4 = float(np.mean(points.m2)), float(np.mean(points.m4))

@@ -26,7 +26,7 @@ def depends_on_depth(sampler: Any) -> bool:
     return hasattr(sampler, "at_depth") and sampler.at_depth(2) is not sampler
 
 
-def refuse(sampler: Any, estimator: str, reason: str) -> None:
+def check_independent_of_depth(sampler: Any, estimator: str, reason: str) -> None:
     if depends_on_depth(sampler):
         raise ValueError(
             f"{estimator} cannot be used when the levels depend on L, as with binomial noise: "
@@ -34,7 +34,7 @@ def refuse(sampler: Any, estimator: str, reason: str) -> None:
         )
 
 
-def deep_enough(hierarchy: Any, L: int) -> IndependentLevels:
+def levels_at_depth(hierarchy: Any, L: int) -> IndependentLevels:
     """Levels that reach L. Each L has its own streams: a restart must meet none of its past."""
     if not depends_on_depth(sampler := hierarchy.sampler):
         return hierarchy

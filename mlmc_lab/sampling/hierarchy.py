@@ -80,7 +80,7 @@ class Hierarchy(ABC):
         sampler = later_start.started_later(self.sampler, levels)
         return replace(self, sampler=sampler, coarsest=self.coarsest + levels)
 
-    def read_afresh(self) -> Self:
+    def with_current_functions(self) -> Self:
         """With the user's functions as they are now, and with nothing cached."""
         return replace(self, sampler=contract.for_a_run(self.sampler))
 
@@ -107,7 +107,7 @@ class Hierarchy(ABC):
     def fingerprints(self) -> dict[str, str]:
         return self.sampler.fingerprints() if isinstance(self.sampler, BuiltInSampler) else {}
 
-    def remarks(self, tallies: Sequence[Tally], suspect: bool) -> list[Finding]:
+    def extra_warnings(self, tallies: Sequence[Tally], suspect: bool) -> list[Finding]:
         """What to tell the user beside the findings of a run, which is `suspect` if it has any."""
         if not any(tally.own_generator and not tally.repeats for tally in tallies):
             return []

@@ -6,7 +6,7 @@ import numpy as np
 
 from mlmc_lab.sampling.contract import BuiltInSampler
 
-_OF_A_LEVEL = ("cost", "standard_cost", "batch_size", "dimension", "from_cube")
+_METHODS_OF_A_LEVEL = ("cost", "standard_cost", "batch_size", "dimension", "from_cube")
 
 
 def started_later(sampler: Any, levels: int) -> Any:
@@ -30,7 +30,7 @@ class LaterStart:
         return self.sampler(level + self.levels, n, rng)
 
     def __getattr__(self, name: str) -> Any:
-        if name not in _OF_A_LEVEL:
+        if name not in _METHODS_OF_A_LEVEL:
             raise AttributeError(name)
         method = getattr(self.sampler, name)
         return lambda level, *args, **options: method(level + self.levels, *args, **options)

@@ -19,15 +19,15 @@ class Progress:
     """`show=None` means: in a terminal or a notebook, but not in a log file or a built book."""
 
     def __init__(self, show: bool | None, unit: str | None = " steps") -> None:
-        self._show = _someone_is_watching() if show is None else _checks.flag("progress", show)
-        self._due = time.monotonic() + (_DELAY if show is None else 0.0)
+        self._show = _is_interactive() if show is None else _checks.flag("progress", show)
+        self._show_at = time.monotonic() + (_DELAY if show is None else 0.0)
         self._unit = unit
         self._bar: Any = None
 
     def update(self, done: float, total: float) -> None:
         if report := REPORT_TO.get():
             return report(done, max(done, total))
-        if not self._show or time.monotonic() < self._due:
+        if not self._show or time.monotonic() < self._show_at:
             return
         if self._bar is None:
             from tqdm import tqdm
@@ -65,7 +65,7 @@ def _in_a_notebook() -> bool:
     return "IPython" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")
 
 
-def _someone_is_watching() -> bool:
+def _is_interactive() -> bool:
     if _mode.building_site() or os.environ.get("MLMC_LAB_PROGRESS") == "0":
         return False
     return _in_a_notebook() or (sys.stderr is not None and sys.stderr.isatty())

@@ -13,7 +13,7 @@ from mlmc_lab.sampling.moments import Tally
 from mlmc_lab.sampling.progress import Progress
 from mlmc_lab.sampling.workers import Workers
 
-_WITNESSED = 3  # levels: the cheapest that a run has. Its finest is witnessed too.
+_CHECKED_LEVELS = 3  # levels: the cheapest that a run has. Its finest is witnessed too.
 
 
 class SamplerIdentity(NamedTuple):
@@ -30,14 +30,16 @@ class SamplerIdentity(NamedTuple):
 class SampleLog:
     tallies: list[Tally] = field(default_factory=list)
     check_batches: dict[int, tuple[Batch, Tally]] = field(default_factory=dict)  # to draw again
-    spare: dict[Batch, Tally] = field(default_factory=dict)  # finished, but not yet in their turn
+    unmerged: dict[Batch, Tally] = field(
+        default_factory=dict
+    )  # finished, but not yet in their turn
     latest: dict[int, Tally] = field(default_factory=dict)  # the last batch of each level
     fingerprints: dict[str, str] = field(default_factory=dict)  # of the problem that was sampled
 
     def copy(self) -> "SampleLog":
         return SampleLog(*(part.copy() for part in vars(self).values()))
 
-    def origin(self, hierarchy: Hierarchy) -> SamplerIdentity:
+    def identity(self, hierarchy: Hierarchy) -> SamplerIdentity:
         settings = {field.name: getattr(hierarchy, field.name) for field in fields(hierarchy)[2:]}
         drawn = [l for l, tally in enumerate(self.tallies) if tally.n and hierarchy.given_cost]
         costs = {hierarchy.label(level): hierarchy.cost(level) for level in drawn}
@@ -58,25 +60,25 @@ class SampleLog:
         hierarchy: Hierarchy,
         seed: int,
         samples: Sequence[float],
-        forecast: float,
+        predicted_cost: float,
         workers: Workers,
         bar: Progress,
     ) -> None:
-        """Bring level l up to `samples[l]` samples. The `forecast` cost sizes the bar."""
+        """Bring level l up to `samples[l]` samples. The `predicted_cost` cost sizes the bar."""
         self.tallies += [Tally()] * (len(samples) - len(self.tallies))
-        orders = [
+        requests = [
             Batch(seed, level, tally.batches, tally.n, int(N) - tally.n)
             for level, (tally, N) in enumerate(zip(self.tallies, samples, strict=False))
             if tally.n < N
         ]
         spent = sum(tally.cost for tally in self.tallies)
-        total = max(forecast, spent + sum(o.n * hierarchy.cost(o.level) for o in orders))
-        with closing(workers.tallies(hierarchy, orders, self.spare)) as drawn:
+        total = max(predicted_cost, spent + sum(r.n * hierarchy.cost(r.level) for r in requests))
+        with closing(workers.tallies(hierarchy, requests, self.unmerged)) as drawn:
             for batch, tally in drawn:
-                self._enter(hierarchy, batch, tally)
+                self._record(hierarchy, batch, tally)
                 bar.update(spent := spent + tally.cost, total)
 
-    def _enter(self, hierarchy: Hierarchy, batch: Batch, tally: Tally) -> None:
+    def _record(self, hierarchy: Hierarchy, batch: Batch, tally: Tally) -> None:
         level = batch.level
         known = next((t for t in self.tallies if t.n), tally)
         if len(known.outputs) != len(tally.outputs):
@@ -90,7 +92,7 @@ class SampleLog:
         # A batch of zeros would look the same under another sampler, so one that varies is kept.
         first = self.tallies[level].n == 0 or self.tallies[level].fine.m2 == 0 < tally.fine.m2
         if first and (level in self.check_batches or level > max(self.check_batches, default=-1)):
-            if level not in self.check_batches and len(self.check_batches) > _WITNESSED:
+            if level not in self.check_batches and len(self.check_batches) > _CHECKED_LEVELS:
                 self.check_batches.popitem()
             self.check_batches[level] = batch, tally
         self.latest[level] = tally
@@ -100,25 +102,29 @@ class SampleLog:
         """Raise if the problem's fingerprints or a few old batches differ. Returns their cost."""
         for name, fingerprint in self.fingerprints.items():
             if hierarchy.fingerprints.get(name, fingerprint) != fingerprint:
-                raise _changed(f"{name} is not what it was")
+                raise _changed_error(f"{name} is not what it was")
 
-        def again(batch: Batch) -> Tally:
+        def redraw(batch: Batch) -> Tally:
             return sum((tally for _, tally in workers.tallies(hierarchy, [batch], {})), Tally())
 
-        for batch, then in self.check_batches.values():
-            if _same(now := again(batch), then):
+        for batch, before in self.check_batches.values():
+            if _same(now := redraw(batch), before):
                 continue
             # A sampler with a generator of its own never repeats, so only its law can be compared.
-            if _same(again(batch), now) or any(map(_apart, now.outputs, then.outputs)):
+            if _same(redraw(batch), now) or any(
+                map(_differ_significantly, now.outputs, before.outputs)
+            ):
                 old, new = (
-                    ", ".join(f"{t.correction.mean:.6g}" for t in x.outputs) for x in (then, now)
+                    ", ".join(f"{t.correction.mean:.6g}" for t in x.outputs) for x in (before, now)
                 )
                 level = hierarchy.label(batch.level)
-                raise _changed(f"a batch on level {level} had the mean {old}, and now has {new}")
+                raise _changed_error(
+                    f"a batch on level {level} had the mean {old}, and now has {new}"
+                )
         return sum(tally.cost for _, tally in self.check_batches.values())
 
 
-def _changed(how: str) -> SamplerError:
+def _changed_error(how: str) -> SamplerError:
     return SamplerError(
         f"The sampler has changed since this run: {how}. Does it read a variable that has been "
         "set anew, as in a loop? Going on would mix two problems. Restore the variable, or start "
@@ -139,7 +145,7 @@ def _same_output(a: Tally, b: Tally) -> bool:
     return max(abs(x.mean - y.mean), abs(x.variance**0.5 - y.variance**0.5)) <= rounding
 
 
-def _apart(a: Tally, b: Tally) -> bool:
+def _differ_significantly(a: Tally, b: Tally) -> bool:
     """Whether two batches differ in mean or variance by over six standard errors."""
     x, y = a.correction, b.correction
     if x.m2 == 0 or y.m2 == 0:  # one may have missed a rare event

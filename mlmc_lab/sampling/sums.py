@@ -19,7 +19,7 @@ _CONVENTION = (
     "sums of Y, Y^2, Y^3, Y^4, Pf and Pf^2 over N samples, with Y = Pf - Pc; mlmc needs only the "
     "first two."
 )
-_TRIAL = 100  # samples on level 0, from which the form is read
+_TRIAL_SAMPLES = 100  # samples on level 0, from which the form is read
 _PIECES = 64  # calls for one batch, where the variance must come from their means
 
 
@@ -42,11 +42,11 @@ def from_sums(f: Callable[[int, int], Any], *, refinement: int = 2) -> "LevelsFr
     return LevelsFromSums(partial(f), None, _checks.integer("refinement", refinement, 2))
 
 
-class _Form(NamedTuple):
+class _SumsFormat(NamedTuple):
     cost_first: bool  # the first of seven sums is the cost
     powers: int  # of Y, among the sums
     has_fine: bool
-    unit: float  # the cost of a sample on level 0
+    unit_cost: float  # the cost of a sample on level 0
     lost_variance: bool  # on level 0 the mean is so large that the sum of squares hides it
 
 
@@ -54,12 +54,12 @@ class LevelsFromSums(IndependentLevels):
     """Its `sampler` is the level function."""
 
     def cost(self, level: int) -> float:
-        return super().cost(level) * (self._form.unit if self.given_cost is None else 1.0)
+        return super().cost(level) * (self._format.unit_cost if self.given_cost is None else 1.0)
 
     def tally_function(self, level: int) -> TallyFunction:
-        if self.label(level) == 0 and self._form.lost_variance:
+        if self.label(level) == 0 and self._format.lost_variance:
             return self._tally_in_pieces
-        tally = partial(self._tally, self.label(level), self._form)
+        tally = partial(self._tally, self.label(level), self._format)
         return partial(_fine_alone, tally) if self.coarsest and not level else tally
 
     def started_later(self, levels: int) -> Self:
@@ -67,55 +67,59 @@ class LevelsFromSums(IndependentLevels):
 
     @cached_property
     def may_start_later(self) -> bool:
-        return self._form.has_fine and not self._form.lost_variance
+        return self._format.has_fine and not self._format.lost_variance
 
-    def remarks(self, tallies: Sequence[Tally], suspect: bool) -> list[Finding]:
+    def extra_warnings(self, tallies: Sequence[Tally], suspect: bool) -> list[Finding]:
         """A level function has no `rng`, so it is no fault to have a generator of its own."""
         if not suspect or any(tally.repeats for tally in tallies):
             return []
         message = "If the level function is sound, check the order of its sums."
         return [Finding("order-of-sums", message, _CONVENTION)]
 
-    def _tally(self, level: int, form: _Form, n: int, _: Any = None) -> Tally:
+    def _tally(self, level: int, sums_format: _SumsFormat, n: int, _: Any = None) -> Tally:
         sums, cost = self._call(level, n)
-        if form.cost_first:
+        if sums_format.cost_first:
             cost, *sums = sums
         fine = Moments()
-        if form.has_fine:  # a variance that is lost to rounding must not pass for a small one
+        if (
+            sums_format.has_fine
+        ):  # a variance that is lost to rounding must not pass for a small one
             fine = _moments(level, n, "Pf", sums[4:6])
             fine = replace(fine, m2=max(fine.m2, _precision(sums) * sums[5])).as_if_normal()
-        return Tally(_moments(level, n, "Y", sums[: form.powers]), fine, cost)
+        return Tally(_moments(level, n, "Y", sums[: sums_format.powers]), fine, cost)
 
     def _tally_in_pieces(self, n: int, _: Any) -> Tally:
         """The means of several calls keep the digits that the sum of squares has lost."""
         sizes = np.array([len(piece) for piece in np.array_split(range(n), min(n, _PIECES))])
-        pieces = [self._tally(0, self._form, size) for size in sizes.tolist()]
+        pieces = [self._tally(0, self._format, size) for size in sizes.tolist()]
         means = np.array([piece.correction.mean for piece in pieces])
         mean = means[0] + float(sizes @ (means - means[0])) / n
         variance = float(sizes @ (means - mean) ** 2) / max(len(sizes) - 1, 1)
         Y = Moments(n, mean, (n - 1) * variance).as_if_normal()
-        return Tally(Y, Y if self._form.has_fine else Moments(), sum(p.cost for p in pieces))
+        return Tally(Y, Y if self._format.has_fine else Moments(), sum(p.cost for p in pieces))
 
     @cached_property
-    def _form(self) -> _Form:
+    def _format(self) -> _SumsFormat:
         """On level 0 Y is Pf, so the sums that repeat show the order of the rest."""
         with streams.borrowed_global_generators(0, 0, 0, wait=True):
-            sums, cost = self._call(0, _TRIAL)
-            if len(sums) == _TRIAL:
+            sums, cost = self._call(0, _TRIAL_SAMPLES)
+            if len(sums) == _TRIAL_SAMPLES:
                 raise SamplerError(f"On level 0 f returned N samples, not sums. {_CONVENTION}")
-            cost_first = len(sums) == 7 and _equal(sums[1:3], sums[5:]) and not _repeat(sums)
+            cost_first = (
+                len(sums) == 7 and _equal(sums[1:3], sums[5:]) and not _has_repeated_pair(sums)
+            )
             if cost_first:
                 cost, *sums = sums
             elif 0 < sums[0] ** 2 <= sums[1] * (1 + 1e-9) and self._returns_means():
                 raise SamplerError(f"On level 0 f returned means, not sums. {_CONVENTION}")
         has_fine = _equal(sums[:2], sums[4:6])
-        powers = 4 if has_fine or (len(sums) == 4 and not _repeat(sums)) else 2
-        lost = sums[1] - sums[0] ** 2 / _TRIAL < 100 * _precision(sums) * sums[1]
-        return _Form(cost_first, powers, has_fine, cost / _TRIAL or 1.0, lost)
+        powers = 4 if has_fine or (len(sums) == 4 and not _has_repeated_pair(sums)) else 2
+        lost = sums[1] - sums[0] ** 2 / _TRIAL_SAMPLES < 100 * _precision(sums) * sums[1]
+        return _SumsFormat(cost_first, powers, has_fine, cost / _TRIAL_SAMPLES or 1.0, lost)
 
     def _returns_means(self) -> bool:
         """A sum of squares grows with N. A rare event can hide that, but not time after time."""
-        squares = (self._call(0, n)[0][1] for n in [_TRIAL, 10 * _TRIAL] * 5)
+        squares = (self._call(0, n)[0][1] for n in [_TRIAL_SAMPLES, 10 * _TRIAL_SAMPLES] * 5)
         return all(next(squares) < 3 * few for few in squares)
 
     def _call(self, level: int, n: int) -> tuple[list[float], float]:
@@ -149,7 +153,7 @@ def _fine_alone(tally_function: TallyFunction, n: int, rng: np.random.Generator)
     return replace(tally, correction=tally.fine)
 
 
-def require_fine(tally: Tally, user: str) -> None:
+def require_fine(tally: Tally, caller: str) -> None:
     if tally.fine.n < tally.n:
         raise SamplerError(
             f"{user} needs all six sums from the level function, in their order: on level 0 the "
@@ -163,7 +167,7 @@ def _equal(a: list[float], b: list[float]) -> bool:
     return len(b) == 2 and bool(np.all(np.abs(np.subtract(a, b)) <= 1e-5 * scale))
 
 
-def _repeat(sums: list[float]) -> bool:
+def _has_repeated_pair(sums: list[float]) -> bool:
     return _equal(sums[:2], sums[2:4]) or _equal(sums[:2], sums[4:6])
 
 

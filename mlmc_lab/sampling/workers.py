@@ -18,9 +18,9 @@ from mlmc_lab.sampling.hierarchy import BATCH_COST, Batch, Hierarchy
 from mlmc_lab.sampling.moments import Tally
 
 _TASK_SECONDS = 0.1  # long enough to hide a scheduler's overhead, short enough for Ctrl-C
-_SHORT = BATCH_COST / 4  # a round that would be over before threads had shared it out
+_MIN_PARALLEL_COST = BATCH_COST / 4  # a round that would be over before threads had shared it out
 
-Drawn = dict[Batch, Tally]
+BatchTallies = dict[Batch, Tally]
 Tallies = Generator[tuple[Batch, Tally], None, None]
 
 
@@ -54,64 +54,71 @@ class Workers:
         if self._threads is not None:
             self._threads.shutdown(wait=False, cancel_futures=True)
 
-    def tallies(self, hierarchy: Hierarchy, orders: Sequence[Batch], spare: Drawn) -> Tallies:
-        """Cut each order into batches, and draw those that are not in `spare`.
+    def tallies(
+        self, hierarchy: Hierarchy, requests: Sequence[Batch], unmerged: BatchTallies
+    ) -> Tallies:
+        """Cut each order into batches, and draw those that are not in `unmerged`.
 
-        If this stops early, `spare` gets the batches that were finished and not handed back.
+        If this stops early, `unmerged` gets the batches that were finished and not handed back.
         """
         parallel = self._executor is not None or hierarchy.thread_safe
-        if self._executor is None and sum(o.n * hierarchy.cost(o.level) for o in orders) < _SHORT:
+        if (
+            self._executor is None
+            and sum(r.n * hierarchy.cost(r.level) for r in requests) < _MIN_PARALLEL_COST
+        ):
             parallel = False
         count = self._count or (cores() if parallel else 1)
         if self._executor is None and (count == 1 or not (self._threads or _threads_start())):
-            for batch in (batch for order in orders for batch in _cut(hierarchy, order)):
-                yield batch, spare.pop(batch) if batch in spare else draw(hierarchy, batch)
+            for batch in (
+                batch for request in requests for batch in _split_into_batches(hierarchy, request)
+            ):
+                yield batch, unmerged.pop(batch) if batch in unmerged else draw(hierarchy, batch)
             return
         if self._executor is None:
             self._threads = self._threads or ThreadPoolExecutor(count)
         elif self._copies:
             _ = hierarchy.pickled  # fail here, with a clear message, rather than inside the pool
         try:
-            yield from self._in_parallel(hierarchy, orders, count, spare)
+            yield from self._in_parallel(hierarchy, requests, count, unmerged)
         except Exception as error:
             if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
                 raise WorkerLost(f"A worker died and its executor gave up: {error}") from error
             raise
 
     def _in_parallel(
-        self, hierarchy: Hierarchy, orders: Sequence[Batch], count: int, spare: Drawn
+        self, hierarchy: Hierarchy, requests: Sequence[Batch], count: int, unmerged: BatchTallies
     ) -> Tallies:
         # Only a few tasks are ever under way, so memory does not grow with the sample count.
         executor: Any = self._executor or self._threads
         running: deque[Future] = deque()
         try:
-            for task in self._tasks(hierarchy, orders, count):
-                known = {batch: spare.get(batch) for batch in task}
+            for task in self._tasks(hierarchy, requests, count):
+                known = {batch: unmerged.get(batch) for batch in task}
                 running.append(executor.submit(_run_task, hierarchy, known))
                 if len(running) >= 4 * count:
-                    yield from self._await_oldest(running, spare)
+                    yield from self._await_oldest(running, unmerged)
             while running:
-                yield from self._await_oldest(running, spare)
+                yield from self._await_oldest(running, unmerged)
         finally:
             for future in running:
                 if future.done() and not future.cancelled():
                     error = future.exception()
-                    spare |= getattr(error, "_finished", {}) if error else future.result()[0]
+                    unmerged |= getattr(error, "_finished", {}) if error else future.result()[0]
                 future.cancel()
 
     def _tasks(
-        self, hierarchy: Hierarchy, orders: Sequence[Batch], count: int
+        self, hierarchy: Hierarchy, requests: Sequence[Batch], count: int
     ) -> Iterator[list[Batch]]:
         """Group quick batches into longer tasks. The grouping does not affect the samples."""
-        for order in orders:
-            batches = _cut(hierarchy, order)
+        for request in requests:
+            batches = _split_into_batches(hierarchy, request)
             for first in batches:
                 quick = int(_TASK_SECONDS / self._batch_seconds.get(first.level, _TASK_SECONDS))
-                left = (order.start + order.n - first.start) // first.n
+                left = (request.start + request.n - first.start) // first.n
                 size = max(1, min(quick, left // (2 * count)))  # small ones to finish on
                 yield [first, *islice(batches, size - 1)]
 
-    def _await_oldest(self, running: deque[Future], spare: Drawn) -> Tallies:
+    def _await_oldest(self, running: deque[Future], unmerged: BatchTallies) -> Tallies:
         future = running[0]
         while not (future.cancelled() or wait([future], timeout=0.2).done):
             pass  # a wait without a timeout is deaf to Ctrl-C on Windows
@@ -119,10 +126,10 @@ class Workers:
             raise WorkerLost("The executor was shut down in mid-run.")
         tallies, seconds = future.result()
         running.popleft()
-        spare |= tallies
+        unmerged |= tallies
         for batch in tallies:
             self._batch_seconds[batch.level] = max(seconds / len(tallies), 1e-5)
-            tally = spare.pop(batch)
+            tally = unmerged.pop(batch)
             repeats = self._copies and tally.own_generator
             yield batch, replace(tally, repeats=True) if repeats else tally
 
@@ -159,14 +166,14 @@ def draw(hierarchy: Hierarchy, batch: Batch) -> Tally:
     return replace(tally, cost=cost, cost_is_known=is_known, batches=1)
 
 
-def _cut(hierarchy: Hierarchy, order: Batch) -> Iterator[Batch]:
-    seed, level, number, start, n = order
+def _split_into_batches(hierarchy: Hierarchy, request: Batch) -> Iterator[Batch]:
+    seed, level, number, start, n = request
     size = hierarchy.batch_size(level)
     for k, done in enumerate(range(0, n, size)):
         yield Batch(seed, level, number + k, start + done, min(size, n - done))
 
 
-def _run_task(hierarchy: Hierarchy, task: dict[Batch, Tally | None]) -> tuple[Drawn, float]:
+def _run_task(hierarchy: Hierarchy, task: dict[Batch, Tally | None]) -> tuple[BatchTallies, float]:
     start, finished = time.perf_counter(), {}
     try:
         for batch, known in task.items():

@@ -210,7 +210,7 @@ def test_a_long_run_compares_an_index_only_with_the_one_that_it_refines(monkeypa
         return lambda i, j: payoff(i, j) + 0.1 * (index[1] == 2)
 
     broken.directions = 2
-    monkeypatch.setattr("mlmc_lab.estimators.run.findings._LONG", 1)
+    monkeypatch.setattr("mlmc_lab.estimators.run.findings._LONG_RUN_SAMPLES", 1)
     assert ml.mimc(Pool(), 2e-3, seed=1).warnings == []
     with pytest.raises(ml.MLMCWarning, match=r"will cost at least.*does not telescope"):
         ml.mimc(broken, 2e-3, seed=1)

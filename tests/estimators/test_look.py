@@ -12,7 +12,7 @@ from scipy.special import ndtr
 
 import mlmc_lab as ml
 from mlmc_lab.applications import ExitTime, NestedExpectation, ReactionNetwork
-from mlmc_lab.estimators.run import look
+from mlmc_lab.estimators.run import look_ahead
 
 
 def assert_right(result, value):
@@ -267,7 +267,7 @@ def test_a_deep_look_at_an_unknown_cost_ends_when_it_gets_slow(monkeypatch):
     monkeypatch.setattr(time, "perf_counter", lambda: now[0])
     with pytest.warns(ml.MLMCWarning, match="look at finer levels ended on level 4.*cost="):
         assert ml.mlmc(sampler, 0.1, seed=1).converged
-    assert max(asked) == 4 and now[0] < 0.3 + look._PATIENCE
+    assert max(asked) == 4 and now[0] < 0.3 + look_ahead._MAX_SECONDS
 
 
 def test_the_look_is_charged_and_is_small_beside_a_large_run():

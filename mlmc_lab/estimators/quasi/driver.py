@@ -20,7 +20,7 @@ from mlmc_lab.estimators.safeguards import cautious_variances
 from mlmc_lab.sampling import ExecutionOptions, LevelCost, Sampler, Tally
 
 # Both are lower than for `mlmc`: each step has shifts to store, and in NumPy it takes far longer.
-_FINEST = 2**16
+_MAX_REFINEMENT = 2**16
 _MAX_COST = 1e10
 _GROWTH = 16  # per round, so that large counts rest on well-measured variances
 
@@ -68,11 +68,11 @@ def mlqmc(
         A `Result` whose `samples` count the points under all the shifts. Its `variances` are
         effective ones: as for `mlmc`, `variances / samples` is the variance of each level's mean.
     """
-    cubes = QmcLevels.of(sampler, cost, points, shifts, construction)
-    max_level = cubes.level_finer_by(_FINEST) if max_level is None else max_level
+    hierarchy = QmcLevels.of(sampler, cost, points, shifts, construction)
+    max_level = hierarchy.level_finer_by(_MAX_REFINEMENT) if max_level is None else max_level
     eps = _checks.positive("eps", eps) if rtol is None else eps
     goal = Goal.of(eps, None, rtol, max_cost, alpha, pilot, min_level, max_level)
-    method = Quasi(cubes, goal).started_at(coarsest)
+    method = MultilevelQmc(hierarchy, goal).started_at(coarsest)
     return run_until_done(Run(method, seed), ExecutionOptions(workers, executor, progress))
 
 
@@ -111,7 +111,7 @@ class _ShiftedLevels(Levels):
 
 
 @dataclass(frozen=True)
-class Quasi(Method):
+class MultilevelQmc(Method):
     """The plans of `mlmc`, with errors from the shifts and counts that grow by doubling."""
 
     hierarchy: QmcLevels
@@ -125,8 +125,8 @@ class Quasi(Method):
     def plan(self, tallies: Sequence[Tally]) -> Plan | None:
         if first := pilot.plan(self, tallies):
             return replace(first, samples=self._rounded_up(first.samples))
-        drawn, may_deepen = self._levels(tallies), self.may_deepen(tallies)
-        levels, wanted = wanted_samples(drawn, self.goal.eps or 0.0, may_deepen)
+        drawn, may_add_level = self._levels(tallies), self.may_add_level(tallies)
+        levels, wanted = wanted_samples(drawn, self.goal.eps or 0.0, may_add_level)
         # A plan to pin down the bias assumes independent samples, and so asks for too many.
         for_variance = levels.samples_for(self.goal.eps or 0.0, BIAS_SHARE)[-1]
         wanted[-1] = min(wanted[-1], max(for_variance, 2 * levels.samples[-1]))
@@ -139,8 +139,8 @@ class Quasi(Method):
         result: Any = summarise("Multilevel quasi-Monte Carlo", tallies, self._levels)
         return replace(result, variances=np.array([t.effective_variance for t in result.tallies]))
 
-    def deepen(self, tallies: Sequence[Tally]) -> Plan:
-        return Plan(self._rounded_up(super().deepen(tallies).samples))
+    def plan_extra_level(self, tallies: Sequence[Tally]) -> Plan:
+        return Plan(self._rounded_up(super().plan_extra_level(tallies).samples))
 
     @cache_last_call
     def _levels(self, tallies: Sequence[Tally]) -> Levels:

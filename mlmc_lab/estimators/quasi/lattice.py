@@ -37,9 +37,9 @@ def search(digits: int, components: int) -> np.ndarray:
     z, products = [1], 1 + B
     for j in range(2, components + 1):
         errors = _squared_errors(products, 1 + B / j**2, candidates)
-        regret = np.max(errors / errors.min(axis=1, keepdims=True), axis=0)
-        regret[np.isin(candidates, z)] = np.inf  # a repeat would tie two coordinates together
-        z.append(candidates[np.argmax(regret <= _TIE * regret.min())])
+        excess = np.max(errors / errors.min(axis=1, keepdims=True), axis=0)
+        excess[np.isin(candidates, z)] = np.inf  # a repeat would tie two coordinates together
+        z.append(candidates[np.argmax(excess <= _TIE * excess.min())])
         products *= 1 + B[np.arange(N) * z[-1] % N] / j**2
     return np.array(z, dtype=np.uint64)
 

@@ -81,7 +81,7 @@ class Sobol(ShiftedPoints):
         # These are the same random bits, of which the first 30 d make a shift that is not used.
         d, digits, self._rng = min(dimension, _SOBOL_DIMENSIONS), _SOBOL_DIGITS, rng
         words = rng.spawn(1)[0].bit_generator.random_raw(d * digits * (digits + 1) // 2)
-        self._coins = words.view(np.uint32)[d * digits :].reshape(d, digits, digits)
+        self._random_bits = words.view(np.uint32)[d * digits :].reshape(d, digits, digits)
         self._flips: list[np.ndarray] = []
 
     def _basis(self, k: int) -> np.ndarray:
@@ -89,7 +89,7 @@ class Sobol(ShiftedPoints):
         point = _random_digits(self._rng, (len(self.shifts),))
         if k < _SOBOL_DIGITS:
             # Each digit flips a random choice of those after it. Only the first k + 1 can be ones.
-            after = (self._coins[:, k + 1 :, k] >> 31) @ _PLACES[k + 1 :]
+            after = (self._random_bits[:, k + 1 :, k] >> 31) @ _PLACES[k + 1 :]
             self._flips.append(_PLACES[k] | after)
             flips = np.array(self._flips) * _sobol_digits(len(after), k)
             point[: len(after)] = np.bitwise_xor.reduce(flips)

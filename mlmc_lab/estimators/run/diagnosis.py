@@ -11,13 +11,13 @@ from mlmc_lab.estimators.rates import Rate
 from mlmc_lab.sampling import Moments, Tally
 from mlmc_lab.sampling.errors import Finding, SamplerError, non_finite_error
 
-MOST_SAMPLES = 4_000_000  # on a level, in search of rare ones
+MAX_SEARCH_SAMPLES = 4_000_000  # on a level, in search of rare ones
 LARGEST_GAP = 4.0  # standard errors: a sound level exceeds this less than once in 15,000 tests
 _LARGEST_KURTOSIS = 100.0
 # How many samples a variance should rest on, and how many it must. Runs tend to stop just when
 # they have missed the largest ones, so a heavy tail can pass for a dozen.
-_ENOUGH_CARRIERS, _FEWEST_CARRIERS = 40, 20
-_PAST_THE_PEAK = 0.6  # of the largest variance: below this they are taken to be falling
+_WANTED_EFFECTIVE_SAMPLES, _MIN_EFFECTIVE_SAMPLES = 40, 20
+_FALLEN_FRACTION = 0.6  # of the largest variance: below this they are taken to be falling
 _LONGEST_RISE = 10  # levels
 _LEAST_BETA = 0.15
 _SMALLER_STEP = "Start from a smaller step, as with Problem(..., steps=64)."
@@ -34,16 +34,18 @@ def diagnose(
 
     Here and below, `first` is the number by which the user knows the first of the levels.
     """
-    return across_levels(tallies, M, tolerance, first) + of_samples(tallies)
+    return level_findings(tallies, M, tolerance, first) + sample_findings(tallies)
 
 
-def across_levels(
+def level_findings(
     tallies: Sequence[Tally], M: int, tolerance: float, first: int = 0
 ) -> list[Finding]:
-    return gap(tallies, M, first) + _growth(tallies, M, tolerance, first)
+    return telescoping_findings(tallies, M, first) + _variance_growth_findings(
+        tallies, M, tolerance, first
+    )
 
 
-def of_samples(tallies: Sequence[Tally]) -> list[Finding]:
+def sample_findings(tallies: Sequence[Tally]) -> list[Finding]:
     """Those that do not depend on the order of the tallies."""
     if any(tally.repeats for tally in tallies):
         return [
@@ -55,7 +57,7 @@ def of_samples(tallies: Sequence[Tally]) -> list[Finding]:
                 "Draw from the rng argument, or from numpy.random without seeding it.",
             )
         ]
-    if all(_size(tally.correction) == 0 for tally in tallies):
+    if all(_rms(tally.correction) == 0 for tally in tallies):
         return [
             Finding(
                 "all-zero",
@@ -65,7 +67,7 @@ def of_samples(tallies: Sequence[Tally]) -> list[Finding]:
                 "A rare event needs importance sampling, or more samples.",
             )
         ]
-    return _heavy_tail_finding(tallies)
+    return _heavy_tail_findings(tallies)
 
 
 def telescoping(tallies: Sequence[Tally], M: int) -> np.ndarray:
@@ -86,7 +88,7 @@ def telescoping(tallies: Sequence[Tally], M: int) -> np.ndarray:
     return np.array(gaps)
 
 
-def gap(tallies: Sequence[Tally], M: int, first: int = 0) -> list[Finding]:
+def telescoping_findings(tallies: Sequence[Tally], M: int, first: int = 0) -> list[Finding]:
     gaps = np.abs(telescoping(tallies, M))
     level = int(gaps.argmax())
     if gaps[level] <= LARGEST_GAP or _returns_corrections(tallies):
@@ -97,27 +99,29 @@ def gap(tallies: Sequence[Tally], M: int, first: int = 0) -> list[Finding]:
         "They must have the same expectation, or the estimate is biased however small eps is."
     )
     # With more samples a true gap grows, and one that is chance goes away.
-    rougher = level - (tallies[level - 1].n < tallies[level].n and not tallies[level - 1].exact)
-    more_on = rougher if gaps[level] < 2 * LARGEST_GAP else None
+    noisier = level - (tallies[level - 1].n < tallies[level].n and not tallies[level - 1].exact)
+    more_on = noisier if gaps[level] < 2 * LARGEST_GAP else None
     return [Finding("not-telescoping", message, more_on=more_on)]
 
 
 def _returns_corrections(tallies: Sequence[Tally]) -> bool:
     """Whether the sampler gives (Y, 0) for (fine, coarse), which leaves nothing to compare."""
-    sizes = [(_size(tally.fine), _size(tally.correction)) for tally in tallies]
+    sizes = [(_rms(tally.fine), _rms(tally.correction)) for tally in tallies]
     return all(math.isclose(*pair) for pair in sizes) and sizes[-1][0] < 0.8 * max(sizes)[0]
 
 
-def _growth(tallies: Sequence[Tally], M: int, tolerance: float, first: int) -> list[Finding]:
+def _variance_growth_findings(
+    tallies: Sequence[Tally], M: int, tolerance: float, first: int
+) -> list[Finding]:
     """Until the corrections shrink, nothing says that their means will: (5.7) does not apply."""
     Y = [tally.correction for tally in tallies[1:]]
-    if len(Y) < 2 or _size(Y[-1]) <= max(tolerance / 2, rounding_error(tallies[-1], len(Y), M)):
+    if len(Y) < 2 or _rms(Y[-1]) <= max(tolerance / 2, rounding_error(tallies[-1], len(Y), M)):
         return []
     V, errors = np.array([y.variance for y in Y]), np.array([y.variance_error for y in Y])
     peak = int(np.argmax(V - 2 * errors))
-    foot = int(np.argmin((V + 2 * errors)[: peak + 1]))
-    rises = V[peak] - 2 * errors[peak] > 1.3 * (V[foot] + 2 * errors[foot])
-    if not rises or V[-1] < _PAST_THE_PEAK * V[peak] or is_uncoupled(*tallies[:2]):
+    trough = int(np.argmin((V + 2 * errors)[: peak + 1]))
+    rises = V[peak] - 2 * errors[peak] > 1.3 * (V[trough] + 2 * errors[trough])
+    if not rises or V[-1] < _FALLEN_FRACTION * V[peak] or is_uncoupled(*tallies[:2]):
         return []
     message = (
         f"The variances of the corrections grow, from {V[foot]:.2g} on level {first + foot + 1} "
@@ -125,7 +129,7 @@ def _growth(tallies: Sequence[Tally], M: int, tolerance: float, first: int) -> l
         "say nothing of the bias. The steps may be too long for the model."
     )
     return [
-        Finding("variance-grows", message, _SMALLER_STEP, deeper=len(Y) - foot <= _LONGEST_RISE)
+        Finding("variance-grows", message, _SMALLER_STEP, deeper=len(Y) - trough <= _LONGEST_RISE)
     ]
 
 
@@ -135,13 +139,13 @@ def is_uncoupled(below: Tally, here: Tally) -> bool:
     return abs(fine + coarse - here.correction.variance) < 0.4 * math.sqrt(fine * coarse)
 
 
-def _heavy_tail_finding(tallies: Sequence[Tally]) -> list[Finding]:
+def _heavy_tail_findings(tallies: Sequence[Tally]) -> list[Finding]:
     """The estimate's variance is a sum over all the samples. How many of them carry it?"""
     Y = [tally.correction for tally in tallies]
-    shares = np.array([y.variance / y.n for y in Y])
+    contributions = np.array([y.variance / y.n for y in Y])
     heavy = np.array([y.kurtosis / y.n if y.kurtosis > 10 else 0.0 for y in Y])
-    weights = (shares / (shares.sum() or 1.0)) ** 2 * heavy
-    if weights.sum() * _ENOUGH_CARRIERS <= 1:
+    weights = (contributions / (contributions.sum() or 1.0)) ** 2 * heavy
+    if weights.sum() * _WANTED_EFFECTIVE_SAMPLES <= 1:
         return []
     level = int(weights.argmax())
     message = (
@@ -152,9 +156,9 @@ def _heavy_tail_finding(tallies: Sequence[Tally]) -> list[Finding]:
     remedy = "Use importance sampling, or a bounded payoff, such as the put in place of a call."
     # Looking on must not cost far more than the run itself.
     cost, unit = tallies[level].cost, tallies[0].cost / tallies[0].n
-    cheap = cost < max(sum(tally.cost for tally in tallies) / 2, MOST_SAMPLES * unit)
+    cheap = cost < max(sum(tally.cost for tally in tallies) / 2, MAX_SEARCH_SAMPLES * unit)
     # A moderate kurtosis, seen in a small run, is no sign of a heavy tail.
-    is_serious = bool(weights.sum() * min(_FEWEST_CARRIERS, Y[level].kurtosis / 50) > 1)
+    is_serious = bool(weights.sum() * min(_MIN_EFFECTIVE_SAMPLES, Y[level].kurtosis / 50) > 1)
     finding = Finding("heavy-tail", message, remedy, level if cheap else None, serious=is_serious)
     return [finding] if cheap or is_serious else []
 
@@ -192,7 +196,7 @@ def instability(
     tallies: Sequence[Tally], known: Finding | None = None, first: int = 0
 ) -> list[Finding]:
     """Finds payoffs far larger than the finest level's. A `known` cause is reported instead."""
-    sizes = np.array([_size(tally.fine) for tally in tallies])
+    sizes = np.array([_rms(tally.fine) for tally in tallies])
     if not sizes.max() > 10 * sizes[-1] > 0 or _returns_corrections(tallies):
         return []
     message = (
@@ -203,7 +207,7 @@ def instability(
     return [known or Finding("unstable-levels", message, _SMALLER_STEP)]
 
 
-def why_costly(
+def reasons_for_high_cost(
     tallies: Sequence[Tally], findings: Sequence[Finding], known: Finding | None, first: int
 ) -> list[str]:
     """The likely reasons why a run would cost too much."""
@@ -223,25 +227,27 @@ def why_costly(
     return causes
 
 
-def why_wasted(
+def certain_faults(
     tallies: Sequence[Tally], M: int, known: Finding | None, first: int
 ) -> list[Finding]:
     """The faults that are certain already, and that no amount of work will remove."""
-    certain = [finding for finding in gap(tallies, M, first) if finding.more_on is None]
+    certain = [
+        finding for finding in telescoping_findings(tallies, M, first) if finding.more_on is None
+    ]
     return certain + instability(tallies, known, first)
 
 
-def explosion(tallies: Sequence[Tally]) -> int:
+def first_exploding_level(tallies: Sequence[Tally]) -> int:
     """The first level whose corrections dwarf the payoff before it, as before an overflow; or 0."""
     for level, (below, here) in enumerate(pairwise(tallies), start=1):
-        size_below = math.hypot(_size(below.fine), _size(below.correction))
-        if _size(here.correction) > 100 * size_below > 0:
+        size_below = math.hypot(_rms(below.fine), _rms(below.correction))
+        if _rms(here.correction) > 100 * size_below > 0:
             return level
     return 0
 
 
 def check_explosion(tallies: Sequence[Tally], known: Finding | None = None, first: int = 0) -> None:
-    if level := explosion(tallies):
+    if level := first_exploding_level(tallies):
         mean = tallies[level].correction.mean
         symptom = f"is diverging towards infinite samples: its mean is {mean:.1e}"
         if known:
@@ -250,13 +256,13 @@ def check_explosion(tallies: Sequence[Tally], known: Finding | None = None, firs
 
 
 def is_rounding_noise(tallies: Sequence[Tally], M: int) -> np.ndarray:
-    return np.array([_size(t.correction) <= rounding_error(t, l, M) for l, t in enumerate(tallies)])
+    return np.array([_rms(t.correction) <= rounding_error(t, l, M) for l, t in enumerate(tallies)])
 
 
-def _size(moments: Moments) -> float:
+def _rms(moments: Moments) -> float:
     return math.hypot(moments.mean, math.sqrt(moments.variance))
 
 
 def rounding_error(tally: Tally, level: int, M: int) -> float:
     """The rounding error of a payoff, which grows like the root of the number of steps."""
-    return 32 * sys.float_info.epsilon * M ** (level / 2) * _size(tally.fine)
+    return 32 * sys.float_info.epsilon * M ** (level / 2) * _rms(tally.fine)

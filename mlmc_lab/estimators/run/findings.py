@@ -8,7 +8,9 @@ from mlmc_lab.estimators.run.state import Run
 from mlmc_lab.sampling import Tally, errors
 from mlmc_lab.sampling.errors import Finding
 
-_LONG = 1e9  # samples on level 0: a run that is longer says at once if its work will be wasted
+_LONG_RUN_SAMPLES = (
+    1e9  # samples on level 0: a run that is longer says at once if its work will be wasted
+)
 
 
 def final_findings(run: Run) -> list[Finding]:
@@ -32,29 +34,29 @@ def extra_work(run: Run, findings: list[Finding]) -> Plan | None:
     return None
 
 
-def check_forecast(run: Run, plan: Plan) -> None:
+def check_predicted_cost(run: Run, plan: Plan) -> None:
     """Refuse a plan that costs too much, and warn before a long run that is known to be faulty."""
     hierarchy, goal = run.method.hierarchy, run.method.goal
     cost, first = run.overhead + plan.overhead + plan.cost, hierarchy.coarsest
     kept = [] if plan.starts_later else run.tallies
-    each = [chain for t in outputs.separate(kept) for chain in run.method.chains(t)]
+    each = [chain for t in outputs.separate(kept) for chain in run.method.level_sequences(t)]
     if cost > goal.max_cost:
         known, found = hierarchy.time_scales.too_coarse(0), findings_so_far(run, plan)
         for tallies in each:
             diagnosis.check_explosion(tallies, known, first)
-        causes = (c for t in each for c in diagnosis.why_costly(t, found, known, first))
+        causes = (c for t in each for c in diagnosis.reasons_for_high_cost(t, found, known, first))
         remedy = plan.remedy.format(tolerance="rtol" if goal.rtol else "eps")
         errors.check_cost(cost, goal.max_cost, remedy, list(dict.fromkeys(causes)))
-    if kept and run.history and not run.warned and cost > _LONG * hierarchy.cost(0):
+    if kept and run.history and not run.warned and cost > _LONG_RUN_SAMPLES * hierarchy.cost(0):
         M, known = hierarchy.refinement, hierarchy.time_scales.too_coarse(0)
-        wasted = (c for tallies in each for c in diagnosis.why_wasted(tallies, M, known, first))
+        wasted = (c for tallies in each for c in diagnosis.certain_faults(tallies, M, known, first))
         for cause in dict.fromkeys(wasted):
             run.warned = [*run.warned, f"This run will cost at least {cost:.2g} steps. {cause}"]
             errors.warn_of(early_warnings(run)[-1])
 
 
 def early_warnings(run: Run) -> list[Finding]:
-    """The warnings that `check_forecast` has issued."""
+    """The warnings that `check_predicted_cost` has issued."""
     return [Finding("wasted-work", message) for message in run.warned]
 
 
@@ -81,7 +83,7 @@ def _with_missed_goal(method: Method, tallies: list[Tally]) -> list[Finding]:
             "convergence_test to see whether the level means decay at all."
         )
         found.append(Finding("max-level", message))
-    elif goal.is_lost_near_zero(result):
+    elif goal.is_too_near_zero(result):
         message = (
             f"The value is too near zero for rtol={goal.rtol:g}: it is {result.estimate:.2g}, with "
             f"an RMSE of {result.rmse:.2g}. Give eps as well, as the absolute error that will do."

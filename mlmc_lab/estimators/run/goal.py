@@ -10,9 +10,11 @@ from mlmc_lab.sampling.errors import check_cost
 
 BIAS_SHARE = 0.25  # of the mean square error; the variance gets the rest
 LARGEST_BIAS_SHARE = 0.4  # more would lean too hard on an extrapolated number
-FEWEST = 100  # samples on a new level
+MIN_SAMPLES = 100  # samples on a new level
 _SMALLEST_PILOT = 250
-_CLEAR = 4  # times its RMSE: an estimate this far from zero can set a relative tolerance
+_SIGNIFICANT_RMSES = (
+    4  # times its RMSE: an estimate this far from zero can set a relative tolerance
+)
 _NEGLIGIBLE = 3e-4  # of the size of a sample: the search for a value near zero stops at this RMSE
 
 
@@ -34,9 +36,9 @@ class Goal:
 
     @classmethod
     def of(cls, eps: Any, budget: Any, rtol: Any, *limits: Any, **more: Any) -> "Goal":
-        return cls(None, None, *limits, **more).aimed_at(eps, budget, rtol)
+        return cls(None, None, *limits, **more).with_target(eps, budget, rtol)
 
-    def aimed_at(self, eps: Any, budget: Any, rtol: Any) -> "Goal":
+    def with_target(self, eps: Any, budget: Any, rtol: Any) -> "Goal":
         if (eps is None and rtol is None) == (budget is None):
             raise TypeError(
                 "give either eps or rtol, an error to reach, or budget, a cost to spend"
@@ -54,21 +56,21 @@ class Goal:
         return replace(self, min_level=min_level, max_level=max_level, pilot=pilot)
 
     @property
-    def aim(self) -> tuple[float | None, float | None, float | None]:
+    def target(self) -> tuple[float | None, float | None, float | None]:
         return self.eps if self.rtol is None else self.atol, self.budget, self.rtol
 
     def with_eps_from_rtol(self, result: Result) -> "Goal":
         """With the `eps` that `rtol` calls for. Near zero, the first job is to find the sign."""
         if self.rtol is None or not math.isfinite(result.rmse):
             return self
-        if abs(result.estimate) > _CLEAR * result.rmse:
+        if abs(result.estimate) > _SIGNIFICANT_RMSES * result.rmse:
             return replace(self, eps=max(self.rtol * abs(result.estimate), self.atol or 0.0))
         Y = [tally.correction for tally in result.tallies]
         floor = _NEGLIGIBLE * max(math.hypot(y.mean, y.variance**0.5) for y in Y)
         return replace(self, eps=max(result.rmse / 3, self.atol or floor or 1e-100))
 
-    def is_lost_near_zero(self, result: Result) -> bool:
-        unclear = 0 < _CLEAR * result.rmse >= abs(result.estimate)
+    def is_too_near_zero(self, result: Result) -> bool:
+        unclear = 0 < _SIGNIFICANT_RMSES * result.rmse >= abs(result.estimate)
         return unclear and self.rtol is not None and self.atol is None
 
     def __post_init__(self) -> None:

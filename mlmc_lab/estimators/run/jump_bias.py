@@ -11,9 +11,9 @@ import numpy as np
 from mlmc_lab.estimators.rates import fit_rate
 from mlmc_lab.sampling import Tally
 
-_JUMPY = 10.0  # a kurtosis: about one sample in so many is a jump
-_SLOW = 0.7  # an order, of the variances or the means
-_CHEAP = 1.5  # the largest gamma at which one more level is cheap
+_MIN_KURTOSIS = 10.0  # a kurtosis: about one sample in so many is a jump
+_SLOW_ORDER = 0.7  # an order, of the variances or the means
+_MAX_CHEAP_GAMMA = 1.5  # the largest gamma at which one more level is cheap
 _WINDOW = 4  # levels
 _DISCOUNT = 1.5  # the floor assumes the worst twice over: order 1/2, and two standard errors
 
@@ -22,22 +22,22 @@ def jump_bias(tallies: Sequence[Tally], M: float) -> float:
     """A floor under the bias. It is zero for other payoffs, and once the means show order 1."""
     levels = np.array([l for l, tally in enumerate(tallies) if l and tally.correction.m4 > 0])
     Y, h = [tallies[l].correction for l in levels], float(M) ** -levels
-    if len(Y) < 2 or Y[-1].kurtosis < _JUMPY:
+    if len(Y) < 2 or Y[-1].kurtosis < _MIN_KURTOSIS:
         return 0.0
     m, V, V_errors, N = np.transpose([(y.mean, y.variance, y.variance_error, y.n) for y in Y])
     beta = fit_rate(*(values[-_WINDOW - 1 :] for values in (h, V, V_errors)))
     # Where a level is cheap, a doubt is reason enough to add one. Otherwise it takes evidence.
     before, last = (tally.cost / tally.n for tally in tallies[-2:])
-    doubt = 2.0 if tallies[-1].cost_is_known and last <= M**_CHEAP * before else -0.5
-    if beta.value - doubt * beta.error > _SLOW or _fall_fast(h, m, np.sqrt(V / N)):
+    margin = 2.0 if tallies[-1].cost_is_known and last <= M**_MAX_CHEAP_GAMMA * before else -0.5
+    if beta.value - margin * beta.error > _SLOW_ORDER or _fall_fast(h, m, np.sqrt(V / N)):
         return 0.0
     # Jumps of size J and chance p have the mean p J. The moments p J**2, p J**3 and p J**4 give
     # that without the smooth part. Each level's then forecasts that of level L, at order 1/2.
     shrink = np.sqrt(float(M) ** (1 - len(tallies)) / h)
-    forecasts = (shrink * V * [y.m3 / y.m4 for y in Y])[-_WINDOW:]
+    predictions = (shrink * V * [y.m3 / y.m4 for y in Y])[-_WINDOW:]
     # A level that has seen few jumps has a low variance too, so earlier variances set its error.
     weights = (N / (np.maximum.accumulate(V * shrink) * shrink))[-_WINDOW:]
-    largest = abs(np.average(forecasts, weights=weights)) + doubt / np.sqrt(weights.sum())
+    largest = abs(np.average(predictions, weights=weights)) + margin / np.sqrt(weights.sum())
     return float(max(largest, 0) / (M**0.5 - 1) / _DISCOUNT)  # by (5.7)
 
 
@@ -47,4 +47,4 @@ def _fall_fast(h: np.ndarray, m: np.ndarray, errors: np.ndarray) -> bool:
     if len(clear) < 2 or len(set(np.sign(m[clear]))) > 1:
         return False
     order = fit_rate(h[clear], np.abs(m[clear]), errors[clear])
-    return order.value - order.error > _SLOW
+    return order.value - order.error > _SLOW_ORDER

@@ -9,7 +9,7 @@ import numpy as np
 
 from mlmc_lab.estimators import safeguards
 from mlmc_lab.estimators.allocation import optimal_samples
-from mlmc_lab.estimators.run.goal import FEWEST
+from mlmc_lab.estimators.run.goal import MIN_SAMPLES
 from mlmc_lab.estimators.run.jump_bias import jump_bias
 from mlmc_lab.estimators.run.method import Method, Plan
 from mlmc_lab.estimators.run.results import Result
@@ -49,7 +49,7 @@ class Levels:
         cls, tallies: Sequence[Tally], M: float, alpha: float | None, V: np.ndarray | None = None
     ) -> "Levels":
         """`V` is given where the samples are not independent."""
-        levels = cls.unbiased(tallies, V)
+        levels = cls.without_bias(tallies, V)
         m = np.array([tally.correction.mean for tally in tallies])
         errors = np.sqrt(levels.variances / levels.samples)
         bias = remaining_bias(m[1:], errors[1:], M, alpha)
@@ -59,7 +59,7 @@ class Levels:
         return replace(levels, bias=bias)
 
     @classmethod
-    def unbiased(cls, tallies: Sequence[Tally], V: np.ndarray | None = None) -> "Levels":
+    def without_bias(cls, tallies: Sequence[Tally], V: np.ndarray | None = None) -> "Levels":
         N = np.array([tally.n for tally in tallies], dtype=float)
         V = safeguards.cautious_variances(tallies) if V is None else V
         spent = [tally.cost for tally in tallies]
@@ -70,7 +70,7 @@ class Levels:
         N, V, C, bias = self.samples, self.variances, self.costs, self.bias
         return replace(
             self,
-            samples=np.append(N, min(FEWEST, N.min())),
+            samples=np.append(N, min(MIN_SAMPLES, N.min())),
             variances=np.append(V, V[-1] * safeguards.variance_decay(V[1:])),
             costs=np.append(C, C[-1] ** 2 / C[-2]),
             bias=Bias(bias.size / bias.decay, bias.decay),
@@ -95,18 +95,18 @@ def summarise(
     name: str,
     tallies: Sequence[Tally],
     measure: Callable[[Sequence[Tally]], Levels],
-    least: float = 2,
+    min_levels: float = 2,
 ) -> Result:
-    """The sum of the m_l, with the errors that `measure` finds once it has the `least` levels."""
+    """The sum of the m_l, with the errors that `measure` finds once it has the `min_levels` levels."""
     tallies = [tally for tally in tallies if tally.n > 0]
-    if len(tallies) < least:
+    if len(tallies) < min_levels:
         return Result.from_tallies(tallies, method=name)
     levels = measure(tallies)
     error = math.sqrt(levels.variance(levels.samples))
     return Result.from_tallies(tallies, method=name, standard_error=error, bias=levels.bias.size)
 
 
-def in_stages(drawn: Levels, levels: Levels, wanted: np.ndarray) -> Plan | None:
+def plan_next_round(drawn: Levels, levels: Levels, wanted: np.ndarray) -> Plan | None:
     """The next round on the way to the `wanted` counts on `levels`; None if they are `drawn`."""
     if np.array_equal(wanted, drawn.samples):
         return None

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from mlmc_lab import _checks
 from mlmc_lab.estimators.run import diagnosis, findings, steering
-from mlmc_lab.estimators.run.look import Look
+from mlmc_lab.estimators.run.look_ahead import LookAhead
 from mlmc_lab.estimators.run.method import Plan
 from mlmc_lab.estimators.run.results import Result
 from mlmc_lab.estimators.run.state import Run
@@ -24,21 +24,23 @@ def run_until_done(run: Run, options: ExecutionOptions) -> Any:
     with closing(workers), closing(bar), attach_partial_result(run):
         while plan := run.unfinished or next_plan(run):
             try:
-                _carry_out(run, plan, workers, bar)
+                _execute(run, plan, workers, bar)
             except errors.NonFiniteSamples as error:
                 if not (fresh_start := steering.restart_after_non_finite(run, error)):
                     raise
                 _adopt(run, fresh_start)
         if run.then is None:
-            return _conclude(run)
+            return _final_result(run)
     return run.then(run, options)
 
 
 def next_plan(run: Run) -> Plan | None:
     """The method's own plan. Once it has none, whatever might settle a doubt about its answer."""
     plan = run.plan()  # that is method.plan(tallies), joined over the outputs if there are several
-    if detour := steering.detour(run, plan):  # a look at finer levels, or a start on them
-        return detour
+    if look_ahead_or_restart := steering.look_ahead_or_restart(
+        run, plan
+    ):  # a look at finer levels, or a start on them
+        return look_ahead_or_restart
     if plan is None:
         return findings.extra_work(run, findings.final_findings(run))
     # A level that the diagnosis asks for comes before any large order, which it would change.
@@ -62,9 +64,9 @@ def attach_partial_result(run: Run) -> Iterator[None]:
         raise
 
 
-def _carry_out(run: Run, plan: Plan, workers: Workers, bar: Progress) -> None:
-    if plan.look:
-        steering.look_at(run, *plan.look, workers)
+def _execute(run: Run, plan: Plan, workers: Workers, bar: Progress) -> None:
+    if plan.look_ahead:
+        steering.draw_look_ahead(run, *plan.look_ahead, workers)
     else:
         _adopt(run, plan)
         run.draw(workers, bar)
@@ -72,14 +74,18 @@ def _carry_out(run: Run, plan: Plan, workers: Workers, bar: Progress) -> None:
 
 def _adopt(run: Run, plan: Plan) -> None:
     if plan.cost:
-        findings.check_forecast(run, plan)  # raises if it costs more than max_cost
+        findings.check_predicted_cost(run, plan)  # raises if it costs more than max_cost
     run.adopt(plan)
 
 
-def _conclude(run: Run) -> Result:
+def _final_result(run: Run) -> Result:
     """The result, with a warning for each reason to distrust it."""
     faults = diagnosis.serious(findings.final_findings(run))
-    found = faults + run.method.hierarchy.remarks(run.tallies, bool(faults)) + steering.remarks(run)
+    found = (
+        faults
+        + run.method.hierarchy.extra_warnings(run.tallies, bool(faults))
+        + steering.extra_warnings(run)
+    )
     for finding in found:
         errors.warn_of(finding)
     found = findings.early_warnings(run) + found
@@ -92,8 +98,8 @@ def _conclude(run: Run) -> Result:
 
 
 def _result(run: Run, finished: bool) -> Result:
-    checkpoint = None if finished and not run.method.open_ended else Checkpoint(run)
-    identity = run.sample_log.origin(run.method.hierarchy)
+    checkpoint = None if finished and not run.method.accepts_new_goal else Checkpoint(run)
+    identity = run.sample_log.identity(run.method.hierarchy)
     return replace(
         run.summary(), history=run.history, checkpoint=checkpoint, sampler_identity=identity
     )
@@ -125,15 +131,17 @@ class Checkpoint(NamedTuple):
         limits: Any = {"max_level": max_level, "max_cost": max_cost}
         goal = replace(old.method.goal, **{k: v for k, v in limits.items() if v is not None})
         unfinished = old.unfinished or Plan([])
-        if new_goal := (eps, budget, rtol) not in [(None, None, None), goal.aim]:
-            if not old.method.open_ended:
+        if new_goal := (eps, budget, rtol) not in [(None, None, None), goal.target]:
+            if not old.method.accepts_new_goal:
                 raise ValueError("This run can be resumed only to its old goal: call resume().")
-            goal = goal.aimed_at(eps, budget, rtol)
+            goal = goal.with_target(eps, budget, rtol)
             if goal.budget and goal.budget > old.overhead:
                 goal = replace(goal, budget=goal.budget - old.overhead)
             if all(tally.n for tally in old.tallies):  # the old goal's plan no longer applies
                 unfinished = Plan([])
-        method = replace(old.method, goal=goal, hierarchy=old.method.hierarchy.read_afresh())
+        method = replace(
+            old.method, goal=goal, hierarchy=old.method.hierarchy.with_current_functions()
+        )
         run = replace(old, method=method, sample_log=old.sample_log.copy(), unfinished=unfinished)
         if len(unfinished.samples) or next_plan(run):
             with closing(Workers(workers, executor)) as pool:
@@ -141,5 +149,5 @@ class Checkpoint(NamedTuple):
             # A run that was only cut short reports what an undisturbed one would have.
             run.overhead += cost if new_goal and not budget else 0.0
             if new_goal:  # no old batch shows whether the finer levels have been edited
-                run.look = Look(saw_instability=run.look.saw_instability)
+                run.look_ahead = LookAhead(saw_instability=run.look_ahead.saw_instability)
         return run_until_done(run, ExecutionOptions(workers, executor, progress))

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 from mlmc_lab import _checks
 from mlmc_lab.estimators.run.diagnosis import diagnose
-from mlmc_lab.estimators.run.goal import FEWEST, Goal
+from mlmc_lab.estimators.run.goal import MIN_SAMPLES, Goal
 from mlmc_lab.estimators.run.results import Result
 from mlmc_lab.sampling import Hierarchy, Tally
 from mlmc_lab.sampling.errors import Finding
@@ -23,7 +23,9 @@ class Plan:
     method: "Method | None" = None  # to go on with, if the sampler changes
     tallies: Sequence[Tally] | None = None  # to go on from, if some are to be discarded
     overhead: float = 0.0  # the cost of those, and of any other work that leaves no tally
-    look: tuple[int, int] | None = None  # in place of all that: a finer level, and its samples
+    look_ahead: tuple[int, int] | None = (
+        None  # in place of all that: a finer level, and its samples
+    )
     starts_later: bool = False  # whether `method` leaves out some of the present levels
     saw_instability: bool = False  # and whether it does so because they are unstable
 
@@ -38,7 +40,7 @@ class Method(ABC):
     #: Its name in a saved run, which must never change. Without one it cannot resume from a file.
     saved_as: ClassVar[str | None] = None
     #: Whether it may sample on towards any goal. Such a run keeps a history, and can be resumed.
-    open_ended: ClassVar[bool] = True
+    accepts_new_goal: ClassVar[bool] = True
     #: Whether it extrapolates a bias. Such a run looks at finer levels, and may start on them.
     looks_ahead: ClassVar[bool] = False
     #: Whether it cancels the bias. Then it needs about four levels, wherever they start.
@@ -58,7 +60,7 @@ class Method(ABC):
         too_coarse = self.hierarchy.time_scales.too_coarse(len(tallies) - 1)
         return [too_coarse, *found] if too_coarse else found
 
-    def expected_change(self, tallies: Sequence[Tally]) -> float:
+    def extrapolated_change(self, tallies: Sequence[Tally]) -> float:
         """How far beyond the sum of the level means it has already placed its estimate."""
         return 0.0
 
@@ -79,18 +81,18 @@ class Method(ABC):
         goal = replace(method.goal, keeps_levels=True, pilot=self.goal.pilot)
         return replace(method, goal=goal)
 
-    def chains(self, tallies: Sequence[Tally]) -> list[Sequence[Tally]]:
+    def level_sequences(self, tallies: Sequence[Tally]) -> list[Sequence[Tally]]:
         """The sequences of tallies in which each refines the one before."""
         return [tallies]
 
-    def deepen(self, tallies: Sequence[Tally]) -> Plan:
+    def plan_extra_level(self, tallies: Sequence[Tally]) -> Plan:
         """A plan with one more level."""
         N = [tally.n for tally in tallies]
-        return Plan([*N, min(FEWEST, *N)])
+        return Plan([*N, min(MIN_SAMPLES, *N)])
 
     def for_output(self, k: int) -> "Method":
         """The method for the k-th of the sampler's outputs."""
         return self
 
-    def may_deepen(self, tallies: Sequence[Tally]) -> bool:
+    def may_add_level(self, tallies: Sequence[Tally]) -> bool:
         return len(tallies) <= self.goal.max_level

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from mlmc_lab.estimators.run.diagnosis import MOST_SAMPLES
+from mlmc_lab.estimators.run.diagnosis import MAX_SEARCH_SAMPLES
 from mlmc_lab.estimators.run.method import Method, Plan
 from mlmc_lab.sampling import Tally
 
@@ -13,16 +13,16 @@ def plan(method: Method, tallies: Sequence[Tally]) -> Plan | None:
     """The next round of the pilot, or None once it is complete."""
     goal = method.goal
     if not tallies:
-        return first(method, min(goal.min_level, goal.max_level) + 1)
+        return first_round(method, min(goal.min_level, goal.max_level) + 1)
     if goal.budget and max(tally.n for tally in tallies) <= _FIRST_ON_A_BUDGET:
         cost_of_one = sum(tally.cost / tally.n for tally in tallies)
         _check_budget(goal.budget, min(goal.pilot, _FIRST_ON_A_BUDGET), len(tallies), cost_of_one)
         if (n := min(goal.pilot, int(goal.budget / 10 / cost_of_one))) > _FIRST_ON_A_BUDGET:
             return Plan([n] * len(tallies))
-    return search(tallies, goal.eps, goal.budget or goal.max_cost)
+    return search_for_rare_event(tallies, goal.eps, goal.budget or goal.max_cost)
 
 
-def first(method: Method, levels: int) -> Plan:
+def first_round(method: Method, levels: int) -> Plan:
     """On a budget the first counts are small, until the true costs have been seen."""
     n, budget, hierarchy = method.goal.pilot, method.goal.budget, method.hierarchy
     cost_of_one = sum(map(hierarchy.cost, range(levels)))
@@ -42,7 +42,9 @@ def _check_budget(budget: float, n: int, levels: int, cost_of_one: float) -> Non
         )
 
 
-def search(tallies: Sequence[Tally], eps: float | None, cost_limit: float) -> Plan | None:
+def search_for_rare_event(
+    tallies: Sequence[Tally], eps: float | None, cost_limit: float
+) -> Plan | None:
     """Larger counts while no sample has varied, in case the payoff is a rare event.
 
     Ten times 1 / eps samples would show an event that moves a payoff of size 1 by about eps.
@@ -50,7 +52,7 @@ def search(tallies: Sequence[Tally], eps: float | None, cost_limit: float) -> Pl
     if any(tally.correction.m2 > 0 or tally.n < tallies[0].n for tally in tallies):
         return None
     size = abs(sum(tally.correction.mean for tally in tallies))
-    enough = min(10 * size / eps, MOST_SAMPLES) if eps and size else MOST_SAMPLES
+    enough = min(10 * size / eps, MAX_SEARCH_SAMPLES) if eps and size else MAX_SEARCH_SAMPLES
     # A second batch is always drawn, to show whether the constant is the same each time.
     done = tallies[0].n >= enough and tallies[0].batches > 1
     # Half of the limit is kept back, or a constant payoff could use it up and then be refused.

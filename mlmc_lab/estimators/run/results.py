@@ -165,11 +165,11 @@ class Result(Tabular):
             [
                 f"standard error {self.standard_error:.1e}, bias {bias}, cost {self.cost:.3g}",
                 f"95% confidence interval [{low:.{digits}f}, {high:.{digits}f}]",
-                *self._remarks(),
+                *self._notes(),
             ],
         )
 
-    def _remarks(self) -> list[str]:
+    def _notes(self) -> list[str]:
         skipped = self.levels.ndim == 1 and len(self.levels) > 1 and self.levels[0]
         start = [f"The run started from level {skipped}, and left out the coarser levels."]
         return start * bool(skipped) + [f"Warning: {message}" for message in self.warnings]
@@ -189,7 +189,7 @@ class Result(Tabular):
             },
             [
                 f"finest level {max(self.levels, default=0)}, cost {self.cost:.3g}",
-                *self._remarks(),
+                *self._notes(),
             ],
         )
 

@@ -33,14 +33,14 @@ _NOT_FINITE = {"Infinity": math.inf, "-Infinity": -math.inf, "NaN": math.nan}  #
 
 
 def save(result: Any, path: str | os.PathLike) -> None:
-    content = _plain(
+    content = _to_json(
         {
             "result": _write_result(result),
-            "sampler": result.sampler_identity and _write_origin(result.sampler_identity),
+            "sampler": result.sampler_identity and _write_identity(result.sampler_identity),
             "run": result.checkpoint and _write_run(result.checkpoint.run),
         }
     )
-    file = {"format": FORMAT, "version": VERSION, "sha256": _digest(content), **content}
+    file = {"format": FORMAT, "version": VERSION, "sha256": _checksum(content), **content}
     _check_replaceable(target := Path(path).expanduser())
     write_whole(target, json.dumps(file, allow_nan=False).encode() + b"\n")
 
@@ -71,9 +71,9 @@ def read_file(path: Path) -> dict[str, Any]:
             f"({VERSION}). Upgrade mlmc_lab."
         )
     content = {key: file.get(key) for key in ("result", "sampler", "run")}
-    if version != VERSION or file.get("sha256") != _digest(content):
+    if version != VERSION or file.get("sha256") != _checksum(content):
         raise ValueError(f"{path} is damaged: it has been changed since it was saved.")
-    return _unplain(content)
+    return _from_json(content)
 
 
 def _write_result(result: Any) -> dict[str, Any]:
@@ -81,13 +81,15 @@ def _write_result(result: Any) -> dict[str, Any]:
     return _fields(result, names) | {"history": list(map(_write_result, result.history))}
 
 
-def _write_origin(origin: SamplerIdentity) -> dict[str, Any]:
+def _write_identity(identity: SamplerIdentity) -> dict[str, Any]:
     return {
-        "kind": origin.kind.saved_as,
-        "settings": {SETTING_KEYS.get(name, name): v for name, v in origin.settings.items()},
-        "costs": list(origin.costs.items()),
-        "batches": [[batch, _write_tally(tally)] for batch, tally in origin.check_batches.values()],
-        "fingerprints": origin.fingerprints,
+        "kind": identity.kind.saved_as,
+        "settings": {SETTING_KEYS.get(name, name): v for name, v in identity.settings.items()},
+        "costs": list(identity.costs.items()),
+        "batches": [
+            [batch, _write_tally(tally)] for batch, tally in identity.check_batches.values()
+        ],
+        "fingerprints": identity.fingerprints,
     }
 
 
@@ -103,8 +105,8 @@ def _write_run(run: Any) -> dict[str, Any] | None:
         "unfinished": run.unfinished and [run.unfinished.samples, run.unfinished.cost],
         **_fields(run, ["overhead", "warned"]),
         "look": {
-            "tallies": [[l, _write_tally(tally)] for l, tally in run.look.tallies.items()],
-            **_fields(run.look, ["end", "saw_instability", "is_slow"]),
+            "tallies": [[l, _write_tally(tally)] for l, tally in run.look_ahead.tallies.items()],
+            **_fields(run.look_ahead, ["end", "saw_instability", "is_slow"]),
         },
     }
 
@@ -127,21 +129,21 @@ def _fields(thing: Any, names: list[str]) -> dict[str, Any]:
     return {name: getattr(thing, name) for name in names}
 
 
-def _digest(content: dict[str, Any]) -> str:
+def _checksum(content: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
-def _plain(x: Any) -> Any:
+def _to_json(x: Any) -> Any:
     """As strict JSON. Python writes a float with the digits that bring back its bits."""
     x = x.tolist() if isinstance(x, np.ndarray | np.generic) else x
     if isinstance(x, dict):
-        return {key: _plain(value) for key, value in x.items()}
+        return {key: _to_json(value) for key, value in x.items()}
     if isinstance(x, list | tuple):
-        return list(map(_plain, x))
+        return list(map(_to_json, x))
     return json.dumps(x) if isinstance(x, float) and not math.isfinite(x) else x
 
 
-def _unplain(x: Any) -> Any:
+def _from_json(x: Any) -> Any:
     if isinstance(x, dict):
-        return {key: _unplain(value) for key, value in x.items()}
-    return list(map(_unplain, x)) if isinstance(x, list) else _NOT_FINITE.get(x, x)
+        return {key: _from_json(value) for key, value in x.items()}
+    return list(map(_from_json, x)) if isinstance(x, list) else _NOT_FINITE.get(x, x)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab.estimators.run import outputs
-from mlmc_lab.estimators.run.look import Look
+from mlmc_lab.estimators.run.look_ahead import LookAhead
 from mlmc_lab.estimators.run.method import Method, Plan
 from mlmc_lab.estimators.run.results import Result
 from mlmc_lab.sampling import ExecutionOptions, Progress, Tally, Workers, clean_seed
@@ -29,7 +29,7 @@ class Run:
     seconds: float = 0.0
     started: float = 0.0
     sample_log: SampleLog = field(default_factory=SampleLog)
-    look: Look = field(default_factory=Look)
+    look_ahead: LookAhead = field(default_factory=LookAhead)
     unfinished: Plan | None = None
     history: tuple[Result, ...] = ()
     warned: list[str] = field(default_factory=list)  # before a long round
@@ -67,7 +67,7 @@ class Run:
         if plan.tallies is not None:
             self.sample_log = self.sample_log.with_tallies(plan.tallies)
         if plan.starts_later:
-            self.look = Look(saw_instability=plan.saw_instability)
+            self.look_ahead = LookAhead(saw_instability=plan.saw_instability)
         self.unfinished = Plan(plan.samples, plan.cost)
 
     def draw(self, workers: Workers, bar: Progress) -> None:
@@ -77,15 +77,15 @@ class Run:
             self.method.hierarchy, self.seed, plan.samples, plan.cost, workers, bar
         )
         self.unfinished = None
-        if self.method.open_ended and self.tallies:
+        if self.method.accepts_new_goal and self.tallies:
             self.history += (self.summary(),)
 
     def extra_level(self) -> Plan | None:
         """A plan with one more level, if the limits allow it."""
-        if not self.method.may_deepen(self.tallies):
+        if not self.method.may_add_level(self.tallies):
             return None
         N, C = self._counts_and_costs()
-        plan = self.method.deepen(self.tallies)
+        plan = self.method.plan_extra_level(self.tallies)
         cost = N @ C + plan.samples[-1] * C[-1] * self.method.hierarchy.refinement
         return plan if self._can_afford(cost) else None
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from mlmc_lab.estimators.run import diagnosis, outputs, start
 from mlmc_lab.estimators.run.evidence import Evidence
-from mlmc_lab.estimators.run.look import Lookout
+from mlmc_lab.estimators.run.look_ahead import LookAheadPlanner
 from mlmc_lab.estimators.run.method import Method, Plan
 from mlmc_lab.estimators.run.state import Run
 from mlmc_lab.sampling import Tally, Workers
@@ -15,12 +15,12 @@ from mlmc_lab.sampling.errors import Finding, NonFiniteSamples
 _LATEST_RETRY = 2**12  # times finer than level 0: a NaN beyond this is not due to long steps
 
 
-def detour(run: Run, plan: Plan | None) -> Plan | None:
+def look_ahead_or_restart(run: Run, plan: Plan | None) -> Plan | None:
     """A look, or a fresh start on finer levels, if one should come before the method's `plan`."""
     if not run.method.looks_ahead:
         return None
     if not run.tallies:
-        return _past_unstable_levels(run)
+        return _skip_unstable_levels(run)
     # If no sample has varied, the pilot searches for a rare event. Finer levels may be quicker.
     searching = plan is not None and not plan.cost
     has_varied = any(part.correction.m2 for tally in run.tallies for part in tally.outputs)
@@ -31,51 +31,55 @@ def detour(run: Run, plan: Plan | None) -> Plan | None:
     goal, spent = run.method.goal, sum(tally.cost for tally in run.tallies)
     # A budget is spent to its end, so its look cannot wait for the last round.
     is_last = plan is None or searching or spent > (goal.budget or np.inf) / 4
-    if not is_last and all(map(_is_worth_having, run.tallies[1:])):
+    if not is_last and all(map(_is_well_coupled, run.tallies[1:])):
         return None
-    room = (goal.budget or goal.max_cost - run.overhead) - spent
-    forecast = max(plan.cost if plan else 0.0, spent)
+    remaining_budget = (goal.budget or goal.max_cost - run.overhead) - spent
+    predicted_cost = max(plan.cost if plan else 0.0, spent)
     seen = [
         evidence(run, method, tallies, k) for k, (method, tallies) in enumerate(run.each_output())
     ]
-    lookout = Lookout(run.look, seen, run.method.hierarchy, goal, room, forecast)
+    planner = LookAheadPlanner(
+        run.look_ahead, seen, run.method.hierarchy, goal, remaining_budget, predicted_cost
+    )
     with np.errstate(all="ignore"):  # unstable levels have costs that overflow
-        is_free = _may_start_later(run) and all(each.shows_payoffs for each in seen)
-        if order := lookout.next_order(is_last, is_free and start.needs_finer_levels(lookout)):
-            return Plan([], look=order)
+        may_restart = _may_start_later(run) and all(each.has_fine_payoffs for each in seen)
+        if request := planner.next_request(
+            is_last, may_restart and start.needs_finer_levels(planner)
+        ):
+            return Plan([], look_ahead=request)
         if searching:
             return run.extra_level() if any(each.contradiction for each in seen) else None
-        if is_free and (b := start.better_start(lookout, run.method.cancels_bias)):
+        if may_restart and (b := start.better_start(planner, run.method.cancels_bias)):
             # Where the sum does not telescope, the fine payoff may not be the payoff at all.
             gaps = [diagnosis.telescoping(each.tallies, each.M)[b + 1 :] for each in seen]
-            sound = np.abs(gaps).max() <= 2 * diagnosis.LARGEST_GAP
-            return _restart(run, b, is_unstable(run)) if sound else None
+            telescopes = np.abs(gaps).max() <= 2 * diagnosis.LARGEST_GAP
+            return _restart(run, b, is_unstable(run)) if telescopes else None
     return None
 
 
-def look_at(run: Run, level: int, n: int, workers: Workers) -> None:
+def draw_look_ahead(run: Run, level: int, n: int, workers: Workers) -> None:
     """Bring the look up to n samples on a finer level, and charge the run for them."""
-    method, before = run.method, run.look.tallies.get(level, Tally())
-    run.look = replace(run.look, saw_instability=is_unstable(run))
-    run.look = run.look.extended(method.hierarchy, run.seed, level, n, workers)
-    run.overhead += (cost := run.look.tallies.get(level, before).cost - before.cost)
+    method, before = run.method, run.look_ahead.tallies.get(level, Tally())
+    run.look_ahead = replace(run.look_ahead, saw_instability=is_unstable(run))
+    run.look_ahead = run.look_ahead.extended(method.hierarchy, run.seed, level, n, workers)
+    run.overhead += (cost := run.look_ahead.tallies.get(level, before).cost - before.cost)
     if method.goal.budget:
         run.method = replace(method, goal=replace(method.goal, budget=method.goal.budget - cost))
 
 
 def evidence(run: Run, method: Method, tallies: list[Tally], output: int) -> Evidence:
-    finer = [tally.outputs[output] for tally in run.look.beyond(len(tallies) - 1)]
+    finer = [tally.outputs[output] for tally in run.look_ahead.beyond(len(tallies) - 1)]
     eps = method.goal.eps or method.summary(tallies).standard_error
-    allowed = eps + (method.expected_change(tallies) if finer else 0.0)
+    allowed = eps + (method.extrapolated_change(tallies) if finer else 0.0)
     L, scales = len(tallies) - 1, method.hierarchy.time_scales
     undamped = next((l for l in range(L, L + 60) if not scales.damps_fast_motion(l)), L + 60)
-    M, is_order_given = method.hierarchy.refinement, method.goal.alpha is not None
-    return Evidence([*tallies, *finer], L, M, eps, allowed, undamped, is_order_given)
+    M, is_alpha_given = method.hierarchy.refinement, method.goal.alpha is not None
+    return Evidence([*tallies, *finer], L, M, eps, allowed, undamped, is_alpha_given)
 
 
 def contradictions(run: Run, method: Method, tallies: list[Tally], output: int) -> list[Finding]:
     """A finding, if the finer levels belie the extrapolation of one output."""
-    if not run.look.beyond(len(tallies) - 1):
+    if not run.look_ahead.beyond(len(tallies) - 1):
         return []
     if not (found := evidence(run, method, tallies, output).contradiction):
         return []
@@ -87,18 +91,20 @@ def contradictions(run: Run, method: Method, tallies: list[Tally], output: int) 
     return [Finding("levels-too-coarse", message, deeper=True)]
 
 
-def remarks(run: Run) -> list[Finding]:
+def extra_warnings(run: Run) -> list[Finding]:
     """If the clock ended a look that had found no sign of a limit, the user must be told."""
-    if not run.look.is_slow or run.tallies[0].cost_is_known:
+    if not run.look_ahead.is_slow or run.tallies[0].cost_is_known:
         return []
     seen = (evidence(run, *each, k) for k, each in enumerate(run.each_output()))
-    last = run.method.hierarchy.label(max(run.look.tallies))
+    last = run.method.hierarchy.label(max(run.look_ahead.tallies))
     message = (
         f"The look at finer levels ended on level {last}, as the sampler is slow and declares no "
         "cost. It had not yet seen the corrections shrink, so the bias is in doubt. Give cost= "
         "to let it go on."
     )
-    in_doubt = any(e.is_unsettled or (e.vanishes and not e.is_two_valued) for e in seen)
+    in_doubt = any(
+        e.has_not_decayed or (e.corrections_vanish and not e.is_two_valued) for e in seen
+    )
     return [Finding("look-timed-out", message)] if in_doubt else []
 
 
@@ -113,10 +119,10 @@ def restart_after_non_finite(run: Run, error: NonFiniteSamples) -> Plan | None:
 
 
 def is_unstable(run: Run) -> bool:
-    return run.look.saw_instability or _diverges(run)
+    return run.look_ahead.saw_instability or _diverges(run)
 
 
-def _past_unstable_levels(run: Run) -> Plan | None:
+def _skip_unstable_levels(run: Run) -> Plan | None:
     """The package's own models show which levels are unstable without any being sampled."""
     if not _may_start_later(run):
         return None
@@ -143,7 +149,7 @@ def _restart(run: Run, levels: int, saw_instability: bool) -> Plan | None:
     return replace(first, starts_later=True, saw_instability=saw_instability)
 
 
-def _is_worth_having(tally: Tally) -> bool:
+def _is_well_coupled(tally: Tally) -> bool:
     """Whether the level below cuts this one's variance so far that nothing is in doubt."""
     return all(part.correction.variance < part.fine.variance / 12 for part in tally.outputs)
 
@@ -154,5 +160,5 @@ def _may_start_later(run: Run) -> bool:
 
 def _diverges(run: Run) -> bool:
     drawn = [tally for tally in run.tallies if tally.n]
-    seen = drawn + run.look.beyond(len(run.tallies) - 1) * (len(drawn) == len(run.tallies))
-    return any(diagnosis.explosion(tallies) for tallies in outputs.separate(seen))
+    seen = drawn + run.look_ahead.beyond(len(run.tallies) - 1) * (len(drawn) == len(run.tallies))
+    return any(diagnosis.first_exploding_level(tallies) for tallies in outputs.separate(seen))

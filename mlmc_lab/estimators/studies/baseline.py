@@ -26,11 +26,13 @@ class BaselineCost(NamedTuple):
     cost: float
 
 
-def baseline_cost(sampler: Any, guide: Result, eps: float, options: dict[str, Any]) -> BaselineCost:
-    """For the tolerance `eps`, from a `guide` run with `options` that was at least as tight."""
-    tallies, cost = guide.tallies, options.get("cost")
-    if guide.levels.ndim > 1:
-        index = single_index(guide, eps)
+def baseline_cost(
+    sampler: Any, reference: Result, eps: float, options: dict[str, Any]
+) -> BaselineCost:
+    """For the tolerance `eps`, from a `reference` run with `options` that was at least as tight."""
+    tallies, cost = reference.tallies, options.get("cost")
+    if reference.levels.ndim > 1:
+        index = single_index(reference, eps)
         samples = standard_samples(_variances(tallies, len(tallies) - 1).max(), 0.0, eps)
         return BaselineCost(index, samples * MultiIndexLevels(sampler, cost).cost_at(index))
     hierarchy = hierarchy_of(sampler, cost)
@@ -38,7 +40,7 @@ def baseline_cost(sampler: Any, guide: Result, eps: float, options: dict[str, An
     biases = np.array([level_biases(each, hierarchy.refinement, options) for each in outputs])
     k = min(int(np.sum(too_biased(biases.max(axis=0), eps))), biases.shape[1] - 1)
     samples = max(map(standard_samples, _variances(tallies, k), biases[:, k], [eps] * len(biases)))
-    level = int(guide.levels[k])
+    level = int(reference.levels[k])
     return BaselineCost(level, samples * standard_cost(hierarchy, level, tallies[k]))
 
 
@@ -56,8 +58,8 @@ def too_biased(bias: Any, eps: float) -> Any:
 
 
 def standard_samples(variance: float, bias: float, eps: float) -> float:
-    share = min(max((bias / eps) ** 2, BIAS_SHARE), LARGEST_BIAS_SHARE)
-    return max(1.0, variance / ((1 - share) * eps**2))
+    bias_fraction = min(max((bias / eps) ** 2, BIAS_SHARE), LARGEST_BIAS_SHARE)
+    return max(1.0, variance / ((1 - bias_fraction) * eps**2))
 
 
 def _variances(tallies: Sequence[Tally], k: int) -> np.ndarray:
@@ -75,25 +77,27 @@ def level_biases(tallies: Sequence[Tally], M: float, options: dict[str, Any]) ->
     m = np.array([tally.correction.mean for tally in tallies[1:]])
     errors = np.sqrt(safeguards.cautious_variances(tallies) / [t.n for t in tallies])[1:]
     if options.get("finest") is None:
-        sums = _steadied_tails(m, errors, M, options.get("alpha"))
+        sums = _smoothed_tail_sums(m, errors, M, options.get("alpha"))
     else:
-        sums = _tails(m, 0.0)  # the finest level is the truth
+        sums = _tail_sums(m, 0.0)  # the finest level is the truth
     return np.maximum.accumulate(np.abs(sums[::-1]))[::-1]
 
 
-def _tails(terms: np.ndarray, beyond: float) -> np.ndarray:
+def _tail_sums(terms: np.ndarray, beyond: float) -> np.ndarray:
     return np.cumsum(np.append(terms, beyond)[::-1])[::-1]
 
 
-def _steadied_tails(m: np.ndarray, errors: np.ndarray, M: float, alpha: float | None) -> np.ndarray:
+def _smoothed_tail_sums(
+    m: np.ndarray, errors: np.ndarray, M: float, alpha: float | None
+) -> np.ndarray:
     """The sums, with noisy means drawn towards the trend of those before them."""
     signs = np.sign(m)
     for l in np.flatnonzero(np.abs(m[1:]) < 2 * errors[1:]) + 1:
         signs[l] = signs[l - 1]  # noise would cancel a part of the sum
     sizes, *_ = safeguards.trend(m, errors, M, alpha)
     beyond, q, _ = remaining_bias(m, errors, M, alpha)
-    steadied = _tails(signs * sizes, math.copysign(beyond, signs[-1]))
+    smoothed = _tail_sums(signs * sizes, math.copysign(beyond, signs[-1]))
     # A trend misleads where the means change sign, so it may move a sum by one standard error.
-    measured = _tails(m, m[-1] / (q - 1))
-    noise = np.sqrt(_tails(errors**2, (errors[-1] / (q - 1)) ** 2))
-    return np.clip(steadied, measured - noise, measured + noise)
+    measured = _tail_sums(m, m[-1] / (q - 1))
+    noise = np.sqrt(_tail_sums(errors**2, (errors[-1] / (q - 1)) ** 2))
+    return np.clip(smoothed, measured - noise, measured + noise)

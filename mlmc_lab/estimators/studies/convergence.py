@@ -66,7 +66,7 @@ def convergence_test(
     counts = [_checks.integer("samples", n, 2) for n in listed]
     if len(counts) != finest + 1:
         raise ValueError(f"samples needs a count for each level 0 to {finest}, got {len(counts)}")
-    method = Survey(depth.deep_enough(hierarchy, finest), goal, counts)
+    method = Survey(depth.levels_at_depth(hierarchy, finest), goal, counts)
     run = Run(method, seed, then=partial(_reports, warn=warn))
     return run_until_done(run, ExecutionOptions(workers, executor, progress))
 
@@ -76,7 +76,7 @@ class Survey(Method):
     """Given numbers of samples."""
 
     counts: Sequence[int]
-    open_ended = False
+    accepts_new_goal = False
 
     def plan(self, tallies: Sequence[Tally]) -> Plan | None:
         cost = sum(n * self.hierarchy.cost(level) for level, n in enumerate(self.counts))
@@ -107,7 +107,7 @@ def _report(run: Run, tallies: tuple[Tally, ...]) -> "Report":
     gap = np.abs(diagnosis.telescoping(tallies, hierarchy.refinement)).max() > diagnosis.LARGEST_GAP
     notes = [
         *filter(None, [hierarchy.time_scales.too_coarse(finest)]),
-        *hierarchy.remarks(tallies, bool(gap)),
+        *hierarchy.extra_warnings(tallies, bool(gap)),
     ]
     return Report(hierarchy.refinement, run.seed, finer_half(finest), tallies, tuple(notes))
 

@@ -14,7 +14,7 @@ from mlmc_lab.estimators.studies.baseline import BaselineCost, baseline_cost
 from mlmc_lab.sampling import child_seed, clean_seed
 
 Estimator = Callable[..., Result]
-_FOR_ANY_RUN = ("coarsest", "max_cost", "workers", "executor", "progress")
+_BASELINE_OPTIONS = ("coarsest", "max_cost", "workers", "executor", "progress")
 
 
 def cost_study(
@@ -40,30 +40,34 @@ def cost_study(
     tolerances = [_checks.positive("eps", value) for value in listed]
     if not tolerances:
         raise ValueError("eps must hold at least one tolerance")
-    rival = _rival(sampler, baseline, options)
+    baseline_sampler = _baseline_sampler(sampler, baseline, options)
     seed, results = clean_seed(seed), {}
     # The tightest goes first, so that a refusal comes at once.
     order = sorted(range(len(tolerances)), key=tolerances.__getitem__)
     for k in order:
         results[k] = method(sampler, tolerances[k], seed=child_seed(seed, k), **options)
-    guide = results[order[0]]
-    if rival is not sampler:
-        options = {name: options[name] for name in _FOR_ANY_RUN if name in options}
-        guide = mlmc(rival, min(tolerances), seed=child_seed(seed, len(tolerances)), **options)
+    reference = results[order[0]]
+    if baseline_sampler is not sampler:
+        options = {name: options[name] for name in _BASELINE_OPTIONS if name in options}
+        reference = mlmc(
+            baseline_sampler, min(tolerances), seed=child_seed(seed, len(tolerances)), **options
+        )
     runs = [results[k] for k in range(len(tolerances))]
-    charges = [baseline_cost(rival, guide, eps, options) for eps in tolerances]
-    return against(_name(rival, sampler), charges, tolerances, runs)
+    baseline_costs = [
+        baseline_cost(baseline_sampler, reference, eps, options) for eps in tolerances
+    ]
+    return against(_baseline_name(baseline_sampler, sampler), baseline_costs, tolerances, runs)
 
 
 def against(
-    name: str, charges: Sequence[BaselineCost], eps: Any, runs: Sequence[Result]
+    name: str, baseline_costs: Sequence[BaselineCost], eps: Any, runs: Sequence[Result]
 ) -> "CostStudy":
     """Runs at the tolerances `eps`, beside what the baseline of this name is charged for each."""
-    levels, costs = map(np.array, zip(*charges, strict=True))
+    levels, costs = map(np.array, zip(*baseline_costs, strict=True))
     return CostStudy(np.array(eps), tuple(runs), costs, levels, name)
 
 
-def _rival(sampler: Any, baseline: Any, options: dict[str, Any]) -> Any:
+def _baseline_sampler(sampler: Any, baseline: Any, options: dict[str, Any]) -> Any:
     """The sampler that standard Monte Carlo is charged for."""
     if baseline is not None and "cost" in options:
         raise ValueError("baseline cannot be used with cost=: give each sampler its own cost")
@@ -78,13 +82,15 @@ def _rival(sampler: Any, baseline: Any, options: dict[str, Any]) -> Any:
     return sampler
 
 
-def _name(rival: Any, sampler: Any) -> str:
-    scheme = getattr(rival, "scheme", None)
+def _baseline_name(baseline_sampler: Any, sampler: Any) -> str:
+    scheme = getattr(baseline_sampler, "scheme", None)
     name = f"standard {scheme.title()}" if scheme in ("euler", "milstein") else "standard MC"
     same = getattr(sampler, "scheme", None) == scheme or name == "standard MC"
-    if rival is sampler or not same:
+    if baseline_sampler is sampler or not same:
         return name
-    subsampled = [getattr(each, "areas", "") == "subsampled" for each in (sampler, rival)]
+    subsampled = [
+        getattr(each, "areas", "") == "subsampled" for each in (sampler, baseline_sampler)
+    ]
     return name + (" without areas" if subsampled == [True, False] else " on the baseline")
 
 
