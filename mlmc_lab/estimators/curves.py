@@ -41,9 +41,11 @@ def mlmc_curve(
             and a column for each point.
 
     The other arguments, and the exceptions, are those of `mlmc`.
-    """
+
+    Returns:
+        A `CurveResult`, whose `curve` holds the estimate at each point.    """
     columns = CurveLevels(contract.for_a_run(sampler), cost, contract.refinement(sampler))
-    depth.check_independent_of_depth(sampler, "mlmc_curve", "it never discards its samples")
+    depth.check_independent_of_depth(sampler, "mlmc_curve", "it cannot restart when L changes")
     goal = Goal(_checks.positive("eps", eps), None, max_cost, alpha, pilot, 2, max_level)
     method = MultilevelCurve(columns, goal).started_at(coarsest)
     return run_until_done(Run(method, seed), ExecutionOptions(workers, executor, progress))
@@ -75,7 +77,7 @@ class CurveResult(Result):
 
 
 class MultilevelCurve(Multilevel):
-    """The plans of `mlmc`, made from averages over the points."""
+    """The algorithm of `mlmc`, applied to averages over the points."""
 
     saved_as = "mlmc_curve"
 

@@ -27,8 +27,8 @@ from mlmc_lab.sampling import (
     hierarchy_of,
 )
 
-_RESOLVED = 3.0  # standard errors, before a change counts as seen
-_BIAS_RESOLUTION = 3.0  # the bias is measured at least this much more finely than the estimate
+_RESOLVED = 3.0  # a change is significant if it is above this many standard errors
+_BIAS_RESOLUTION = 3.0  # the bias is measured this many times more accurately than the estimate
 
 
 def ml2r(
@@ -52,21 +52,27 @@ def ml2r(
     """Estimate E[P] by multilevel Richardson-Romberg extrapolation, to a root mean square error.
 
     The level means are weighted so that levels 0 to L cancel the first L terms of the bias. This
-    needs fewer levels than `mlmc`, which pays when beta <= gamma and `eps` is small. The result's
+    needs fewer levels than `mlmc`, which helps when beta <= gamma and `eps` is small. The result's
     `means` and `variances` are those of the corrections, without the weights.
 
     Args:
-        alpha: the bias must be a series in `h**alpha`, `h**(2 * alpha)`, and so on. This is taken
-            on trust. If it is false the error can exceed `eps`, so check the first term with
-            `convergence_test`.
+        alpha: the bias must be a series in `h**alpha`, `h**(2 * alpha)`, and so on. The run does
+            not check this. If it is false, the error can exceed `eps`, so check the first term
+            with `convergence_test`.
         min_level: the run goes at least this deep; by default to level 2, or to level 3 if a
             level only halves the step. Longer steps seldom follow the series.
 
     The other arguments are those of `mlmc`, and a run can be resumed in the same way.
+
+    Returns:
+        A `Result`.
+
+    References:
+        Chapter 24. Lemaire and Pagès (2017).
     """
     hierarchy, alpha = hierarchy_of(sampler, cost), _checks.between("alpha", alpha, 0.1, 10)
     depth.check_independent_of_depth(
-        sampler, "ml2r", "they then share a bias that no weights can cancel"
+        sampler, "ml2r", "no weights can cancel their common bias"
     )
     if min_level is None:
         halves = hierarchy.refinement == 2
@@ -77,14 +83,22 @@ def ml2r(
 
 
 def weights(finest: int, q: float) -> np.ndarray:
-    """The weights of the corrections on levels 0 to `finest`, for `q = refinement**alpha`."""
+    """The Richardson-Romberg weights, which cancel the first `finest` terms of the bias.
+
+    Args:
+        finest: the finest level, L.
+        q: `refinement**alpha`.
+
+    Returns:
+        The weight of the mean correction on each of the levels 0 to L.
+    """
     x = float(q) ** -np.arange(finest + 1)
     of_payoffs = [math.prod(k / (k - node) for k in x if k != node) for node in x]
     return 1 - np.cumsum([0.0, *of_payoffs[:-1]])
 
 
 def _change_weights(level: int, finest: int, q: float) -> np.ndarray:
-    """The weights of the change in the estimate when `level` joins those below it."""
+    """The weights of (estimate from levels 0 to `level`) - (estimate without `level`)."""
     change = np.zeros(finest + 1)
     change[: level + 1] = weights(level, q)
     change[:level] -= weights(level - 1, q)
@@ -92,15 +106,16 @@ def _change_weights(level: int, finest: int, q: float) -> np.ndarray:
 
 
 def _remaining_bias(sizes: np.ndarray, errors: np.ndarray, q: float, slowest: float) -> Bias:
-    """The changes that further levels would make, as a geometric series, from those on 1 to L.
+    """The sum of the changes that further levels would make, taken to be a geometric series.
 
-    The expansion suggests the ratio q**-L. A slower one is used if the changes show it.
+    `sizes` are the changes that levels 1 to L made. In theory the ratio of the series is q**-L. If
+    the measured changes fall more slowly, we use their ratio, up to `slowest`.
     """
     seen = sizes[1:] > _RESOLVED * errors[1:]
     ratios = np.zeros(len(seen))
     ratios[seen] = sizes[1:][seen] / np.maximum(sizes[:-1], sizes[1:] / slowest)[seen]
-    # One change can be small by chance. So one slow ratio in the past does not overrule the
-    # expansion, and the last change is not believed if it is far below what the others foretell.
+    # One change can be small by chance. So a single slow ratio on an earlier level is ignored, and
+    # the last change is taken to be at least what the earlier changes predict.
     lasting = min(ratios[seen][-2:]) if seen.sum() > 1 or seen[-1:].any() else 0.0
     earlier = ratios[-2] if len(ratios) > 1 else 0.0
     ratio = max(q ** -len(sizes), lasting, earlier / q)
@@ -110,7 +125,7 @@ def _remaining_bias(sizes: np.ndarray, errors: np.ndarray, q: float, slowest: fl
 
 @dataclass(frozen=True)
 class _WeightedLevels(Levels):
-    """Levels whose variances carry the squares of their weights."""
+    """Levels whose variances are multiplied by the squares of their weights."""
 
     plain: Levels
     q: float
@@ -131,7 +146,7 @@ class _WeightedLevels(Levels):
 
 
 class RichardsonRomberg(Method):
-    """The plans of `mlmc`, for weighted levels and the bias that the weights leave."""
+    """The algorithm of `mlmc`, with weighted levels and the bias that remains after weighting."""
 
     saved_as = "ml2r"
     looks_ahead = cancels_bias = True

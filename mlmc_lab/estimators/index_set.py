@@ -1,4 +1,4 @@
-"""What the samples say about a set of indices: the bias outside it, and where it should grow."""
+"""For `mimc`: the bias outside a set of indices, and which index to add next."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -16,12 +16,12 @@ from mlmc_lab.sampling import Tally
 from mlmc_lab.sampling.multi_index_levels import Index
 
 _MAX_UNREACHABLE_RATIO = (
-    4  # growth stops once the indices past the cap outweigh the others this many times
+    4  # stop if the bias beyond max_level is this many times the rest
 )
 
 
 def first_indices(directions: int) -> tuple[Index, ...]:
-    """The least that can be extrapolated from: all levels up to 1, and level 2 along each axis."""
+    """The smallest set to extrapolate from: all levels up to 1, and level 2 along each axis."""
     cube = sorted(product((0, 1), repeat=directions), key=sum)
     return (*cube, *(_moved(cube[0], k, 2) for k in range(directions)))
 
@@ -73,11 +73,11 @@ class Extrapolation:
 
 @dataclass(frozen=True)
 class IndexSet(Levels):
-    """The arrays of `Levels`, with an entry for each index, and a rule for going deeper."""
+    """The arrays of `Levels`, with an entry for each index, and a rule for adding indices."""
 
-    sizes: Extrapolation  # of the means
-    variance_trend: Extrapolation  # the variances
-    axes: tuple[Bias, ...]  # what `mlmc` would make of each direction alone
+    sizes: Extrapolation  # the absolute values of the means
+    variance_trend: Extrapolation
+    axes: tuple[Bias, ...]  # the bias that `mlmc` would estimate along each direction alone
     cost_of: Callable[[Index], float]
     eps: float
     max_level: int
@@ -96,7 +96,7 @@ class IndexSet(Levels):
         variance_trend = _cautious_variances(tallies, variance_decays)
         decays = tuple(levels.bias.decay for levels in alone)
         sizes = Extrapolation(_sizes(tallies, variance_trend.known, decays), decays)
-        for line, levels in zip(lines, alone, strict=True):  # an axis leaves the bias of `mlmc`
+        for line, levels in zip(lines, alone, strict=True):  # so an axis has the bias of `mlmc`
             sizes.known[line[-1]] = levels.bias.size * (levels.bias.decay - 1)
         return cls(
             np.array([tally.n for tally in tallies.values()], dtype=float),
@@ -117,7 +117,7 @@ class IndexSet(Levels):
         return tuple(self.sizes.known)
 
     def deeper(self) -> "IndexSet":
-        """A forecast with the most profitable indices added, until the bias has halved."""
+        """The estimates with the best new indices added, until the predicted bias has halved."""
         return self._grown
 
     @cached_property
@@ -147,7 +147,7 @@ class IndexSet(Levels):
         mu = np.sum(np.sqrt(self.variances * self.costs)) / ((1 - BIAS_SHARE) * self.eps * self.eps)
 
         def profit(index: Index) -> float:
-            # Far out, the fewest samples that an index may have cost more than its optimal share.
+            # On a very fine index, MIN_SAMPLES is more than the optimal number of samples.
             cost = self.cost_of(index)
             return margin[index] / max(
                 mu * math.sqrt(self.variance_trend(index) * cost), MIN_SAMPLES * cost
@@ -159,7 +159,7 @@ class IndexSet(Levels):
 def _sizes(
     tallies: dict[Index, Tally], variances: dict[Index, float], decays: tuple[float, ...]
 ) -> dict[Index, float]:
-    """The size of each mean, steadied by the indices before it.
+    """The absolute value of each mean, blended with its prediction from the indices before it.
 
     On the edge of the set the noise is larger than the means. Summed over the many indices there,
     it would look like a bias that no growth of the set can remove.
@@ -179,7 +179,7 @@ def _sizes(
 
 
 def _cautious_variances(tallies: dict[Index, Tally], decays: tuple[float, ...]) -> Extrapolation:
-    """As on levels: one more outlier than has been seen, and no fall far below the trend."""
+    """`safeguards.cautious_variances`, with the trend taken from the neighbouring indices."""
     variances, origin = Extrapolation({}, decays), next(iter(tallies.values()))
     for index, tally in tallies.items():
         trend = variances(index) if max(index) > 2 else 0.0
@@ -188,7 +188,7 @@ def _cautious_variances(tallies: dict[Index, Tally], decays: tuple[float, ...]) 
 
 
 def _steps_back(index: Index) -> Iterator[tuple[int, Index]]:
-    """Level 0 is not a difference, so it says nothing of level 1: only higher levels step back."""
+    """Each direction, with the index one step back. Level 0 is no difference, so it is left out."""
     return ((k, _moved(index, k, -1)) for k, level in enumerate(index) if level > 1)
 
 

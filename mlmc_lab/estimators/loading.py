@@ -57,16 +57,30 @@ _HIERARCHIES = {
 
 
 def load(path: str | os.PathLike, sampler: Any = None, *, cost: Any = None) -> Result:
-    """Open what `Result.save` wrote. Its `resume` gives the bits that the saved result's would.
+    """Open a file that `Result.save` wrote.
 
     Args:
-        sampler: that of the saved run. A few of its batches are drawn again, to make sure. Without
-            it the result can be read, but not resumed.
+        path: the file.
+        sampler: the sampler of the saved run. A few of its batches are drawn again, to check that
+            it is the same. Without it, the result can be read but not resumed.
         cost: the `cost=` of the saved run, if it had one. It is needed only for new levels.
+
+    Returns:
+        The saved `Result`. Resuming it gives exactly the same numbers as resuming the original.
 
     Raises:
         ValueError: if the file is damaged, or comes from a later release.
         SamplerError: if the sampler is not the one that made the file.
+
+    Example:
+        >>> call = ml.Problem(ml.GBM(), ml.Call(0.9), "milstein")
+        >>> ml.mlmc(call, eps=1e-2, seed=1).save("run.json")
+        >>> result = ml.load("run.json", call).resume(eps=1e-4)
+        >>> round(result.estimate, 3)
+        0.167
+
+    References:
+        Chapter 26.
     """
     file = saving.read_file(Path(path).expanduser())
     result = _read_result(file["result"])
@@ -88,7 +102,7 @@ def load(path: str | os.PathLike, sampler: Any = None, *, cost: Any = None) -> R
 
 
 def _has_been_corrected(sampler: Any) -> bool:
-    """Whether it drew other samples when files had no fingerprints. See CHANGELOG.md."""
+    """Whether this sampler was corrected after the files without fingerprints. See CHANGELOG.md."""
     has_exit_payoff = hasattr(sampler, "domain") and getattr(sampler, "payoff", None) is not None
     return has_exit_payoff or getattr(sampler, "scheme", None) == "tamed"
 
@@ -96,7 +110,7 @@ def _has_been_corrected(sampler: Any) -> bool:
 def _without_samples(
     result: Result, saved: Any, identity: SamplerIdentity, hierarchy: Any
 ) -> Result:
-    """The result as it was saved. To resume it starts afresh, as the two must not be mixed."""
+    """The saved result. Resuming it starts again, so that old and new samples are not mixed."""
     no_samples: Any = {"tallies": [], "unfinished": None, "overhead": 0.0}
     run = saved and _read_run(saved | no_samples, result, hierarchy, hierarchy, SampleLog())
     return replace(result, sampler_identity=identity, checkpoint=run and Checkpoint(run))
@@ -147,7 +161,7 @@ def _saved_cost(saved: dict[Any, float], label: Any) -> float:
 
 def _read_result(saved: dict[str, Any]) -> Result:
     fields = {name: saved[name] for name in saving.PLAIN_KEYS if name in saved}
-    fields |= {
+    fields.setdefault("warning_codes", ["unknown"] * len(saved["warnings"]))  # an older file    fields |= {
         name: _array(saved[name])
         for name in saving.NUMBER_KEYS + saving.ARRAY_KEYS + saving.CURVE_KEYS
         if name in saved
@@ -169,7 +183,8 @@ def _read_identity(saved: dict[str, Any]) -> SamplerIdentity:
 
 def _read_run(saved: Any, result: Result, base: Any, hierarchy: Any, sample_log: SampleLog) -> Run:
     kind, goal = _METHODS[saved["method"]], Goal(**saved["goal"])
-    method = kind(hierarchy, goal, *[base, Multilevel.plan_from] * (kind is RestartingMultilevel))
+    extra = (base, Multilevel.plan_from) if kind is RestartingMultilevel else ()
+    method = kind(hierarchy, goal, *extra)
     look_ahead = saved.get("look", {"tallies": []})
     return Run(
         method,

@@ -1,4 +1,4 @@
-"""Multi-index Monte Carlo, on a set of indices that grows where it pays (chapter 25)."""
+"""Multi-index Monte Carlo, on a set of indices that is chosen adaptively (chapter 25)."""
 
 import math
 from collections.abc import Sequence
@@ -49,8 +49,6 @@ def mimc(
 ) -> Result:
     """Estimate E[P] by multi-index Monte Carlo, to a root mean square error `eps`.
 
-    The result's `levels` has a row for each index, in the order in which they joined the set.
-
     Args:
         sampler: a function `sampler(index, n, rng)` that draws the random numbers of n samples and
             returns a function: `payoff(i, j, ...)` gives their payoffs on the levels i, j, ...
@@ -62,6 +60,12 @@ def mimc(
         max_level: the most that the levels of one index may add up to.
 
     The other arguments, and the exceptions, are those of `mlmc`.
+
+    Returns:
+        A `Result` whose `levels` has a row for each index, in the order in which they were added.
+
+    References:
+        Chapter 25. Haji-Ali, Nobile and Tempone (2016).
     """
     try:
         contract.check_sampler(sampler)
@@ -95,7 +99,7 @@ def single_index(result: Result, eps: float) -> Index:
 
 @dataclass(frozen=True)
 class MultiIndex(Method):
-    """The plans of `mlmc`, whose levels are now the indices in the order of their joining."""
+    """The algorithm of `mlmc`, where "level" k is the k-th index that was added to the set."""
 
     hierarchy: MultiIndexLevels
     saved_as = "mimc"
@@ -123,7 +127,7 @@ class MultiIndex(Method):
         return replace(result, levels=np.array(indices)[: len(drawn)])
 
     def findings(self, tallies: Sequence[Tally], tolerance: float) -> list[Finding]:
-        """Each axis is judged as the levels of `mlmc` are."""
+        """The indices along each axis are checked like the levels of `mlmc`."""
         found = []
         for k, positions in enumerate(self._positions()):
             for f in level_findings([tallies[position] for position in positions], 2, tolerance):
@@ -154,7 +158,7 @@ class MultiIndex(Method):
         return [axis(known, k) for k in range(len(self.hierarchy.indices[0]))]
 
     def _positions(self) -> list[list[int]]:
-        """Where the indices of each axis stand among the tallies."""
+        """For each axis, the positions of its indices in the list of tallies."""
         return [list(map(self.hierarchy.indices.index, line)) for line in self._axes()]
 
     def _measure(self, tallies: Sequence[Tally]) -> IndexSet:

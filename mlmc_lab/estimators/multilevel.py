@@ -1,7 +1,10 @@
-"""Multilevel Monte Carlo: Algorithm 5.1 of the book, as a method for the loop in `loop.py`.
+"""Multilevel Monte Carlo: Algorithm 5.1 of the book.
 
 Level l has N_l samples of the correction Y_l, with the mean m_l, the variance V_l and the cost C_l.
 The estimate is the sum of the m_l, and its mean square error is bias**2 + sum(V_l / N_l).
+
+The steps of the algorithm are in `wanted_samples`. The loop that repeats them is in `run/loop.py`,
+and the estimates of V_l and of the bias are in `run/levels.py`.
 """
 
 import math
@@ -32,7 +35,7 @@ from mlmc_lab.sampling import (
 from mlmc_lab.sampling.errors import Finding
 
 FINEST = 2**20  # times finer than level 0, unless max_level says otherwise
-_BUDGET_GROWTH = 1.4  # a budget is spent in rounds, as each adds at most one level
+_BUDGET_GROWTH = 1.4  # per round. A budget is spent gradually, as a round adds at most one level.
 
 
 def mlmc(
@@ -59,30 +62,43 @@ def mlmc(
     Args:
         sampler: a `Problem`, or any function `sampler(level, n, rng) -> (fine, coarse)`.
         eps: the root mean square error to reach.
-        seed: one seed gives the same bits whatever the `workers` and the `executor`.
-        rtol: the same as a fraction of the value. With `eps` as well, the larger error will do.
-            Without it, a value that cannot be told from zero ends the run with a warning.
-        budget: in place of `eps`, the cost to spend on the least error that it can buy.
-        cost: the cost of one sample as a function of the level; by default the sampler's own,
-            or else `2**level`.
-        alpha: the weak order per halving of the step, if it is known. By default it is fitted,
-            and for safety the bias is extrapolated with an order between 1/2 and 1.
+        seed: one seed gives exactly the same numbers, whatever the `workers` and the `executor`.
+        rtol: the error to reach, as a fraction of the value. If `eps` is given too, the run stops
+            at the larger of the two errors. If it is not, and the value cannot be told from zero,
+            the run ends with a warning.
+        budget: a cost to spend, in place of `eps`. The run makes the error as small as it can.
+        cost: the cost of one sample as a function of the level; by default the sampler's own, or
+            else `refinement**level`.
+        alpha: the weak order, if it is known: the bias falls like `h**alpha`. By default it is
+            fitted, and for safety the bias is extrapolated with an order between 1/2 and 1.
         pilot: the number of samples that the first levels start with.
         coarsest: the level to start from. By default the run skips any coarse levels that are
             unstable or not worth their cost, unless the sampler was given its `steps`.
-        min_level: the run goes at least this deep. A bias cannot be extrapolated from below 2.
-        max_level: the finest level allowed; by default the one 2**20 times finer than level 0.
-        finest: for a fixed set of models, the level that is the truth. Every level up to it is
-            used and none beyond, so there is no bias, and all the error goes to the variance.
+        min_level: the run uses at least the levels up to this one. It must be 2 or more.
+        max_level: the finest level allowed; by default the one `2**20` times finer than level 0.
+        finest: the level whose payoff is exact, if there is one. The run then uses all the levels
+            up to it. There is no bias, so the variance may be the whole of `eps**2`.
         max_cost: a run that would cost more is refused with a `CostLimitError`.
-        workers: the number of threads; by default one for each core for the package's samplers,
-            and one for other functions. With an executor, the number of workers that it has.
+        workers: the number of threads; by default one for each core for the package's samplers, and
+            one for other functions. With an executor, the number of workers that it has.
         executor: a `concurrent.futures` executor or a Dask client.
         progress: whether to show a progress bar; by default on long interactive runs.
 
+    Returns:
+        A `Result`, with the estimate, its error, its cost and the statistics of each level.
+
     Raises:
-        Interrupted: on Ctrl-C. Like any other exception from a run it carries a `result`, whose
-            `resume` method goes on without losing a sample.
+        Interrupted: on Ctrl-C. Like any other exception from a run, it has an attribute `result`,
+            whose `resume` method continues without losing a sample.
+
+    Example:
+        >>> call = ml.Problem(ml.GBM(), ml.Call(0.9), "milstein")
+        >>> result = ml.mlmc(call, eps=1e-4, seed=1)
+        >>> print(f"{result.estimate:.3f}, exact {call.exact:.3f}")
+        0.167, exact 0.167
+
+    References:
+        Chapters 4 and 5. Giles (2008).
     """
     hierarchy = hierarchy_of(sampler, cost)
     if finest is not None and (max_level, min_level, alpha) != (None, 2, None):
@@ -106,11 +122,13 @@ def adaptive_method(hierarchy: IndependentLevels, goal: Goal) -> Method:
 
 
 class Multilevel(Method):
+    """Algorithm 5.1, in the form that the loop needs."""
+
     saved_as = "mlmc"
     looks_ahead = True
 
     def plan(self, tallies: Sequence[Tally]) -> Plan | None:
-        """A few samples on levels 0, 1 and 2, and from then on what the levels call for."""
+        """First a pilot of a few samples on levels 0, 1 and 2, and then `plan_from`."""
         return pilot.plan(self, tallies) or self.plan_from(self.levels(tallies), self.goal)
 
     def summary(self, tallies: Sequence[Tally]) -> Result:
@@ -122,14 +140,48 @@ class Multilevel(Method):
 
     @staticmethod
     def plan_from(levels: Levels, goal: Goal) -> Plan | None:
+        """The next round towards the goal, or None if the goal has been reached."""
         may_add_level = len(levels.samples) <= goal.max_level
         if goal.eps is None:
             return plan_for_budget(levels, goal.budget or 0.0, may_add_level)
-        return plan_next_round(levels, *wanted_samples(levels, goal.eps, may_add_level))
+        wanted_levels, N = wanted_samples(levels, goal.eps, may_add_level)
+        return plan_next_round(levels, wanted_levels, N)
+
+
+def wanted_samples(levels: Levels, eps: float, may_add_level: bool) -> tuple[Levels, np.ndarray]:
+    """The levels and the N_l that should bring the root mean square error down to eps.
+
+    If these N_l have all been drawn already, the run is finished.
+    """
+    # Step 1: find the optimal N_l for a variance of 3/4 eps**2.
+    N = levels.samples_for(eps, BIAS_SHARE)
+    bias_fraction = min(levels.bias.size / eps, 1.0) ** 2  # bias**2 / eps**2
+    is_nearly_enough = bias_fraction <= LARGEST_BIAS_SHARE
+    if is_nearly_enough and np.all(levels.samples == N):
+        # The run is about to stop, but m_L might be small only by chance. Measure it better.
+        N[-1] = safeguards.samples_to_trust(levels.bias.error, N[-1], eps)
+
+    # Step 2: if any level has too few samples, draw the missing ones.
+    if np.any(levels.samples < N):
+        return levels, N
+
+    # Step 3: if the bias is at most eps / 2, stop.
+    if bias_fraction <= BIAS_SHARE:
+        return levels, N
+
+    # Otherwise add a level. But if the bias is only a little too large, it may be cheaper to keep
+    # these levels, and to reduce the variance until bias**2 + variance = eps**2.
+    options = []
+    if is_nearly_enough:
+        options.append((levels, levels.samples_for(eps, bias_fraction)))
+    if may_add_level:
+        extended = levels.deeper()
+        options.append((extended, extended.samples_for(eps, BIAS_SHARE)))
+    return min(options, key=lambda option: option[0].cost(option[1]), default=(levels, N))
 
 
 class FixedLevels(Method):
-    """Levels 0 to `finest`, of which the last is the truth: Theorem 4.2 is all that is needed."""
+    """Levels 0 to `finest`, where the last is exact. There is no bias, so Theorem 4.2 is enough."""
 
     saved_as = "mlmc, fixed levels"
 
@@ -155,40 +207,18 @@ class FixedLevels(Method):
         ) + diagnosis.sample_findings(tallies)
 
 
-def wanted_samples(levels: Levels, eps: float, may_add_level: bool) -> tuple[Levels, np.ndarray]:
-    """The levels, and the N_l on them, that should bring the root mean square error to eps."""
-    # Step 1: the optimal N_l for a variance of 3/4 eps**2.
-    N = levels.samples_for(eps, BIAS_SHARE)
-    bias_fraction = min(levels.bias.size / eps, 1.0) ** 2
-    if bias_fraction <= LARGEST_BIAS_SHARE and np.all(levels.samples == N):
-        N[-1] = safeguards.samples_to_trust(levels.bias.error, N[-1], eps)
-    # Step 2: draw the missing samples. The bias is judged only once the means are accurate.
-    # Step 3: if it is at most eps / 2, nothing more is wanted.
-    if np.any(levels.samples < N) or bias_fraction <= BIAS_SHARE:
-        return levels, N
-    # Otherwise add a level, unless the miss is so near that more samples are cheaper.
-    options = (
-        [(levels, levels.samples_for(eps, bias_fraction))]
-        if bias_fraction <= LARGEST_BIAS_SHARE
-        else []
-    )
-    if may_add_level:
-        options.append((deeper := levels.deeper(), deeper.samples_for(eps, BIAS_SHARE)))
-    return min(options, key=lambda option: option[0].cost(option[1]), default=(levels, N))
-
-
 def plan_for_budget(levels: Levels, budget: float, may_add_level: bool) -> Plan | None:
-    """The next instalment of a budget, on these levels or one more, for the least error."""
+    """Spend the next part of a budget. Add a level if that gives a smaller mean square error."""
     round_budget, options = min(budget, _BUDGET_GROWTH * levels.spent), [levels]
-    if may_add_level and (deeper := levels.deeper()).cost(deeper.samples) <= round_budget:
-        options.append(deeper)
+    if may_add_level and (extended := levels.deeper()).cost(extended.samples) <= round_budget:
+        options.append(extended)
     plans = [(option, _allocate_budget(option, round_budget)) for option in options]
     _, N = min(plans, key=lambda plan: plan[0].variance(plan[1]) + plan[0].bias.size ** 2)
     return None if np.array_equal(N, levels.samples) else Plan(N, budget)
 
 
 def _allocate_budget(levels: Levels, budget: float) -> np.ndarray:
-    """Counts in proportion to sqrt(V_l / C_l), except on levels that already have more."""
+    """N_l in proportion to sqrt(V_l / C_l), except on levels that already have more samples."""
     shape = np.sqrt(levels.variances / levels.costs)
     free = shape > 0
     while free.any():

@@ -1,4 +1,4 @@
-"""The levels beyond a pilot run: how fast they die away, and how to pick one at random."""
+"""For `unbiased`: how fast the levels beyond the pilot decay, and how to pick one at random."""
 
 import math
 from collections.abc import Sequence
@@ -10,13 +10,14 @@ from mlmc_lab.estimators.rates import Rate, fit_rate
 from mlmc_lab.estimators.run.diagnosis import is_rounding_noise
 from mlmc_lab.sampling import Moments, Tally
 
-_WIDEST_GAP = 2.0  # of beta over gamma: a steeper law would save nothing, and risk the variance
+# beta - gamma is capped: a larger value saves nothing, and risks a large variance.
+_WIDEST_GAP = 2.0
 
 
 def rates(tallies: Sequence[Tally], refinement: int) -> tuple[Rate, float]:
     """beta and gamma over some successive levels, the first of which is not level 0.
 
-    Here beta is the rate of E[Y**2], as a level that is drawn at random adds its mean to the noise.
+    Here beta is the rate of E[Y**2], because the mean of a random level adds to the variance.
     """
     h = float(refinement) ** -np.arange(len(tallies))
     gamma = -fit_rate(h, [tally.cost / tally.n for tally in tallies]).value
@@ -44,12 +45,12 @@ class Tail:
 
     q: float
     growth: float  # of the cost, from one level to the next
-    variance: float  # the forecasts for one draw
-    cost: float
+    variance: float  # predicted, for one draw
+    cost: float  # predicted, for one draw
 
     @classmethod
     def beyond(cls, last: Tally, beta: float, gamma: float, refinement: int) -> "Tail":
-        """The best law, p_l ~ sqrt(E[Y_l**2] / C_l), if the rates hold from `last` on."""
+        """The optimal p_l ~ sqrt(E[Y_l**2] / C_l), if the rates hold beyond the level `last`."""
         gamma = max(gamma, 0.0)
         b, g = refinement ** min(beta, gamma + _WIDEST_GAP), refinement**gamma
         q, series = (b * g) ** -0.5, 1 / (1 - math.sqrt(g / b))
@@ -65,7 +66,7 @@ class Tail:
         return counts
 
     def moments(self, tallies: Sequence[Tally]) -> Moments:
-        """Those of Y_l / p_l over all the draws. A level that none fell on adds nothing."""
+        """The moments of Y_l / p_l over all the draws."""
         total = Moments()
         for j, tally in enumerate(tallies):
             y, p = tally.correction, (1 - self.q) * self.q**j

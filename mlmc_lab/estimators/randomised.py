@@ -32,14 +32,14 @@ from mlmc_lab.sampling import (
 )
 from mlmc_lab.sampling.errors import Finding
 
-_LEAST_GAP = 0.15  # of beta over gamma: a few levels cannot tell a smaller one from none
-_FITTED_LEVELS = 3  # the finest levels of the pilot, from which the rates are read
-_EXTRA_REFINEMENT = 8  # a pilot may go this much finer than planned, in case the decay sets in late
-_LARGEST_PILOT = 256_000  # samples on a level, in search of the rates
+_LEAST_GAP = 0.15  # beta - gamma: a few levels cannot tell a smaller value from 0
+_FITTED_LEVELS = 3  # the rates are fitted to this many of the pilot's finest levels
+_EXTRA_REFINEMENT = 8  # the pilot may go this many times finer, in case the decay starts late
+_LARGEST_PILOT = 256_000  # samples on a level
 _PILOT_FRACTION = 1 / 32  # of the main run, so that large counts rest on well-measured variances
-_VARIANCE_FRACTION = 0.9  # of eps**2: the plan cannot be corrected later, so it leaves some room
+_VARIANCE_FRACTION = 0.9  # of eps**2. It is below 1 because the counts cannot be corrected later.
 _LEAST_DRAWS = 10
-_LARGEST_OVERSHOOT = 1.5  # of the standard error over eps
+_LARGEST_OVERSHOOT = 1.5  # warn if the standard error is more than this many times eps
 _REMEDY = "Use mlmc or ml2r, or a scheme or coupling with a larger beta."
 
 
@@ -60,26 +60,32 @@ def unbiased(
     """Estimate E[P] with no bias at all, and a standard error of about `eps`. Needs beta > gamma.
 
     The first levels get fixed numbers of samples. All the others are summed by Rhee and Glynn's
-    single-term estimator, which draws levels at random and has no finest one. A pilot run settles
-    every count beforehand. It is charged to `cost`, but its samples stay out of the estimate.
+    single-term estimator, which draws levels at random and has no finest level. A pilot run chooses
+    all the counts in advance. Its samples are included in `cost`, but not in the estimate.
 
-    So the average of many runs converges to E[P], provided that none is dropped for its
-    result, its warnings or its running time. A finished run cannot be resumed. Its deepest level
-    is a matter of chance, so in a `cost_study` compare its `costs`, and not its `savings`.
+    So the average of many runs converges to E[P], provided that no run is dropped because of its
+    result, its warnings or its running time. A finished run cannot be resumed. Its finest level is
+    random, so in a `cost_study` compare its `costs`, and not its `savings`.
 
     Args:
-        beta: the rate at which E[Y**2] falls, per halving of the step, if it is known. That is
-            the smaller of the usual beta and 2 alpha. By default the pilot measures it.
+        beta: the rate at which `E[Y**2]` falls, like `h**beta`, if it is known. That is the smaller
+            of the usual beta and 2 alpha. By default the pilot measures it.
         pilot: the number of samples that each level of the pilot starts with.
-        min_level: the pilot and the fixed counts go at least this deep; by default to the level
+        min_level: the pilot and the fixed counts go at least to this level; by default to the level
             32 times finer than level 0, and at least to level 3.
-        max_cost: a run that would cost more is refused. It is never cut short instead.
+        max_cost: a run that would cost more is refused. Stopping it early would cause a bias.
 
     The other arguments are those of `mlmc`.
 
+    Returns:
+        A `Result` whose `bias` is 0.
+
     Raises:
-        ValueError: if beta is not clearly above gamma. No law for the level then gives both a
-            finite variance and a finite expected cost.
+        ValueError: if beta is not clearly above gamma. No distribution of the level then gives both
+            a finite variance and a finite expected cost.
+
+    References:
+        Chapter 24. Rhee and Glynn (2015).
     """
     hierarchy, seed = hierarchy_of(sampler, cost), clean_seed(seed)
     depth.check_independent_of_depth(sampler, "unbiased", "it has no finest level")
@@ -88,7 +94,7 @@ def unbiased(
     min_level = _checks.integer("min_level", min_level, _FITTED_LEVELS)
     too_coarse = hierarchy.time_scales.too_coarse
     while min_level < 30 and any(map(too_coarse, range(min_level - 1, min_level + 1))):
-        min_level += 1  # rates that such levels show say nothing of the tail
+        min_level += 1  # the rates on such coarse levels do not predict those on finer levels
     goal = Goal(_checks.positive("eps", eps), None, max_cost, None, pilot, min_level)
     method = _Pilot(hierarchy, goal, None if beta is None else _checks.positive("beta", beta))
     run = Run(method, child_seed(seed, 0), then=partial(_after_pilot, seed))
@@ -97,7 +103,7 @@ def unbiased(
 
 @dataclass(frozen=True)
 class _Pilot(Method):
-    """Everything adaptive happens here, on samples that the estimate will not use."""
+    """The first stage. It makes every adaptive choice, from samples that the estimate omits."""
 
     beta: float | None
     found: tuple[float, float] | None = None  # beta and gamma, once they are settled
@@ -123,24 +129,24 @@ class _Pilot(Method):
         )
 
     def findings(self, tallies: Sequence[Tally], tolerance: float) -> list[Finding]:
-        return _without_extra_work(super().findings(tallies, tolerance))
+        return diagnosis.warnings_only(super().findings(tallies, tolerance))
 
     def for_output(self, k: int) -> Method:
         if k:
             raise ValueError(
-                "unbiased takes one output at a time, as it fits the law of the levels to that "
-                "output's rates. For several, use mlmc."
+                "unbiased takes one output at a time, because it fits the probabilities of the "
+                "levels to that output's rates. For several, use mlmc."
             )
         return self
 
     def design(self, tallies: Sequence[Tally]) -> tuple[list[int], Tail, int]:
-        """The counts on the first levels, the law of the others, and the draws from it."""
+        """The counts on the first levels, the distribution of the others, and its draws."""
         tail = Tail.beyond(tallies[-1], *self._rates(tallies), self.hierarchy.refinement)
         V = [*cautious_variances(tallies), tail.variance]
         C = [*(tally.cost / tally.n for tally in tallies), tail.cost]
         eps = self.goal.eps or 0.0
         target = min(max(_VARIANCE_FRACTION * eps * eps, 1e-250), 1e250)
-        # With fewer samples than its kurtosis, one outlier could swamp a level's share of eps.
+        # If a level had fewer samples than its kurtosis, one outlier could dominate its error.
         least = [max(math.ceil(tally.correction.kurtosis), _LEAST_DRAWS) for tally in tallies]
         *fixed, draws = map(int, np.maximum(optimal_samples(V, C, target), [*least, least[-1]]))
         return fixed, tail, draws
@@ -150,7 +156,7 @@ class _Pilot(Method):
         return self.found or (self.beta or beta.value, gamma)
 
     def _plan_to_measure_rates(self, tallies: Sequence[Tally]) -> Plan | None:
-        """Widen and deepen the pilot until beta is clearly above gamma, or give up."""
+        """Add samples or levels until beta is clearly above gamma. Raise if it never is."""
         M, n, L = self.hierarchy.refinement, tallies[0].n, len(tallies) - 1
         beta, gamma = rates(tallies[-_FITTED_LEVELS:], M)
         # A kurtosis of n / 10 means that the variance rests on about ten samples.
@@ -186,7 +192,7 @@ def _after_pilot(seed: int, pilot_run: Run, options: ExecutionOptions) -> Result
 
 @dataclass(frozen=True)
 class _Unbiased(Method):
-    """One round, whose counts were fixed beforehand. To stop or go on by its samples is a bias."""
+    """The second stage: one round with fixed counts. Adapting them would cause a bias."""
 
     pilot: Sequence[Tally]
     tail: Tail
@@ -215,9 +221,9 @@ class _Unbiased(Method):
         )
 
     def findings(self, tallies: Sequence[Tally], tolerance: float) -> list[Finding]:
-        """Whether the main run, which goes deeper, bore out the pilot."""
+        """Check the pilot's rates on the finer levels. No finding may ask for more samples."""
         pooled, first, M = self._pooled(tallies), len(self.pilot), self.hierarchy.refinement
-        found = _without_extra_work(diagnosis.diagnose(pooled[:first], M, tolerance))
+        found = diagnosis.warnings_only(diagnosis.diagnose(pooled[:first], M, tolerance))
         measured = pooled[first - _FITTED_LEVELS : first] + [
             t for t in pooled[first:] if t.n >= MIN_SAMPLES
         ]
@@ -231,20 +237,16 @@ class _Unbiased(Method):
         elif (error := self.summary(tallies).standard_error) > _LARGEST_OVERSHOOT * tolerance:
             message = (
                 f"The standard error is {error:.2g}, well above eps: the pilot missed some rare "
-                "large samples. The estimate is still unbiased, and would not be if the run went "
-                "on. A larger pilot or min_level makes this less likely."
+                "large samples. The estimate is still unbiased, but adding samples now would "
+                "bias it."
             )
-            found.append(Finding("pilot-too-small", message))
+            remedy = "A larger pilot or min_level makes this less likely."
+            found.append(Finding("pilot-too-small", message, remedy))
         return found
 
     def _pooled(self, tallies: Sequence[Tally]) -> list[Tally]:
-        """The pilot may help to judge the estimate, as long as it has no part in it."""
+        """The samples of both stages together. They are used for errors, not for the estimate."""
         return [a + b for a, b in zip_longest(self.pilot, tallies, fillvalue=Tally())]
-
-
-def _without_extra_work(findings: Sequence[Finding]) -> list[Finding]:
-    """These only warn. Samples that were drawn because of a finding would bias the estimate."""
-    return [f._replace(more_on=None, deeper=False) for f in diagnosis.serious(findings)]
 
 
 def _small_beta_error(finding: str, gamma: float) -> ValueError:

@@ -6,11 +6,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-_EVEN_WEIGHT = 0.02  # points known to better than 2% count equally: curvature outweighs noise
+_EVEN_WEIGHT = 0.02  # smaller relative errors get equal weights, as curvature then matters more
 
 
 class Rate(NamedTuple):
-    """A fitted exponent and its standard error."""
+    """A fitted exponent and its standard error.
+
+    Attributes:
+        value: the exponent.
+        error: its standard error.
+    """
 
     value: float
     error: float
@@ -26,15 +31,29 @@ def finer_half(finest: int) -> range:
 
 
 def fit_weights(noise: np.ndarray) -> np.ndarray:
-    """For points with these relative standard errors."""
+    """The least-squares weights of points whose relative standard errors are `noise`."""
     return 1 / np.maximum(noise, _EVEN_WEIGHT) ** 2
 
 
 def fit_rate(x: ArrayLike, y: ArrayLike, errors: ArrayLike = 0.0) -> Rate:
-    """The exponent p in `y ~ x**p`, by weighted least squares on the logarithms.
+    """Fit the exponent p in `y ~ x**p`, by weighted least squares on the logarithms.
 
-    `errors` are the standard errors of independent values `y`. The error of the rate is theirs,
-    propagated. It does not include the distance of a finite range from the asymptotic rate.
+    Args:
+        x, y: positive numbers, such as step sizes and the variances that they give.
+        errors: the standard errors of the values `y`, which are taken to be independent.
+
+    Returns:
+        A `Rate`. Its error comes from `errors` alone. It does not include the difference between
+        the slope over this range of `x` and the asymptotic rate.
+
+    Example:
+        >>> h = np.array([1, 1 / 2, 1 / 4, 1 / 8])
+        >>> V = 3 * h**2
+        >>> print(ml.fit_rate(h, V, errors=0.1 * V))
+        2.00 ± 0.06
+
+    References:
+        Chapter 2.
     """
     xs, ys = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
     if xs.ndim != 1 or xs.shape != ys.shape or len(np.unique(xs)) < 2:
@@ -49,6 +68,13 @@ def fit_rate(x: ArrayLike, y: ArrayLike, errors: ArrayLike = 0.0) -> Rate:
 
 
 def fit_scattered(x: ArrayLike, y: ArrayLike) -> Rate:
-    """The p in `y ~ x**p`, from single runs. Its error comes from their scatter about the line."""
+    """Fit the exponent p in `y ~ x**p`, when the standard errors of `y` are not known.
+
+    Args:
+        x, y: three or more positive numbers each, such as tolerances and the costs of single runs.
+
+    Returns:
+        A `Rate`, whose error comes from the scatter of the points about the fitted line.
+    """
     (slope, _), covariance = np.polyfit(np.log(x), np.log(y), 1, cov=True)
     return Rate(float(slope), math.sqrt(covariance[0, 0]))

@@ -16,15 +16,16 @@ from mlmc_lab.estimators.run.results import Result
 from mlmc_lab.sampling import IndependentLevels, Moments, Tally
 from mlmc_lab.sampling.depth import RandomWalk, levels_at_depth
 
-_RESOLUTION = 4  # the bias is measured to one part in this many before it decides anything
-_MAX_NEW_LEVELS = 3  # levels: further than this, an extrapolated bias is too rough
+_RESOLUTION = 4  # the bias is measured to a relative error of 1 / _RESOLUTION
+_MAX_NEW_LEVELS = 3  # in one restart, because a longer extrapolation is unreliable
 
 
 @dataclass(frozen=True)
 class RestartingMultilevel(Method):
-    """Raising L discards every sample, so L is settled cheaply before the real work starts.
+    """Raising L discards every sample, so this method finds L before it draws many samples.
 
-    Only the finest levels are sampled until the bias is known. What is discarded is still paid for.
+    Until the bias is known, only the finest levels get more samples. Discarded samples are included
+    in the cost.
     """
 
     base: IndependentLevels  # the levels of the sampler as it was given, before L was set
@@ -84,9 +85,9 @@ class RestartingMultilevel(Method):
         if self.goal.max_level <= L or bias.size <= math.sqrt(LARGEST_BIAS_SHARE) * eps:
             return None
         new_levels = math.ceil(math.log(bias.size / (math.sqrt(BIAS_SHARE) * eps), bias.decay))
-        if new_levels > _MAX_NEW_LEVELS:  # stop short, and measure again from nearer
+        if new_levels > _MAX_NEW_LEVELS:  # stop before the predicted level, and measure again there
             new_levels = min(_MAX_NEW_LEVELS, new_levels - 2)
-        # The least cost of the corrections alone, since level 0 may yet be enumerated.
+        # The least cost of the corrections alone, because level 0 may be computed exactly.
         cost = float(np.sqrt(levels.variances * levels.costs)[1:].sum() / max(eps, 1e-120)) ** 2
         return replace(self._restart(tallies, min(L + new_levels, self.goal.max_level)), cost=cost)
 

@@ -1,4 +1,4 @@
-"""What keeps noisy means and variances from misleading the algorithm of `multilevel.py`."""
+"""Safeguards that stop noisy means and variances from misleading Algorithm 5.1."""
 
 from collections.abc import Sequence
 
@@ -8,36 +8,36 @@ from numpy.typing import ArrayLike
 from mlmc_lab.estimators.rates import fit_rate
 from mlmc_lab.sampling import Tally
 
-_GROWTH = 32  # per round, so that large counts rest on well-measured variances
-_MARGIN = 1.01  # or every small rise in a measured variance would need another round
-_BIAS_RESOLUTION = 0.2  # of eps: how well the bias must be known for a run to stop on its word
+_GROWTH = 32  # the most that N_l may grow in a round, so that V_l is well measured first
+_MARGIN = 1.01  # without it, every small rise in a measured variance would need another round
+_BIAS_RESOLUTION = 0.2  # a run stops only if the bias is known to this fraction of eps
 _MIN_ORDER, _MAX_ORDER = 0.5, 1.5  # the weak orders that a fit may report
 _WINDOW = 5  # levels
-_MIN_CLEAR_MEANS = 4  # means that stand clear of their noise, before their trend is relied on
+_MIN_CLEAR_MEANS = 4  # a trend is trusted once this many means exceed two standard errors
 _TREND_ERROR = 0.3  # how far a true mean may stray from the trend, relative to its size
 _RARE_EVENT_FACTOR = (
-    8  # an emerging rare event is taken to be this many times what has been seen of it
+    8  # if the paths seldom agree on a rare event, the bias may be this multiple of the estimate
 )
 
 
 def next_counts(wanted: ArrayLike, drawn: ArrayLike) -> np.ndarray:
-    """A little more than is wanted, but no great leap from what has been drawn."""
+    """The N_l for the next round: 1% more than `wanted`, but at most 32 times `drawn`."""
     wanted, drawn = np.asarray(wanted), np.asarray(drawn)
     return np.minimum(np.where(wanted > drawn, np.ceil(_MARGIN * wanted), drawn), _GROWTH * drawn)
 
 
 def samples_to_trust(bias_error: float, N: float, eps: float) -> float:
-    """The finest mean may only look small, so it is pinned down before the run can stop."""
+    """The N_L for which the standard error of the bias is at most eps / 5."""
     return max(N, np.ceil((bias_error / (_BIAS_RESOLUTION * eps)) ** 2 * N))
 
 
 def cautious_variances(tallies: Sequence[Tally]) -> np.ndarray:
     """The sample variances, raised where few samples could have missed a rare large value.
 
-    A variance that is too low starves its own level, and so is never corrected. Two things
-    prevent that. Each level is charged for one more outlier than it has seen, which adds
-    kurtosis / N to its variance in relative terms; a level that has not varied at all borrows
-    the outlier's size from the level before. And no variance may fall far below the trend.
+    If V_l is underestimated, level l gets too few samples, and so the mistake is never found. Two
+    rules prevent that. First, we assume one more outlier than was seen, which multiplies V_l by 1 +
+    kurtosis / N_l. If a level has not varied at all, we take the outlier's size from the level
+    before. Second, V_l is at least half of what the levels before it predict.
     """
     moments = [tally.correction for tally in tallies]
     outliers = np.array([m.variance * m.kurtosis for m in moments])  # their squared sizes
@@ -52,10 +52,10 @@ def cautious_variances(tallies: Sequence[Tally]) -> np.ndarray:
 
 
 def rare_event_bias(tallies: Sequence[Tally], last_error: float) -> float:
-    """A floor under the bias if the payoff is a rare event, and otherwise zero.
+    """A lower limit for the bias if the payoff is a rare event, and otherwise zero.
 
-    Coarse steps have thin tails, so such an event is rarer still on the first levels. Its level
-    means grow before they decay, and too few events are seen for them to show it.
+    Paths with long steps have thin tails, so the event is even rarer on the first levels. The level
+    means therefore grow before they decay, and there are too few events to show that growth.
     """
     last = next((t for t in reversed(tallies[1:]) if t.correction.m2 > 0), None)
     if (
@@ -64,7 +64,7 @@ def rare_event_bias(tallies: Sequence[Tally], last_error: float) -> float:
         or last.fine.variance <= 100 * last.fine.mean**2
     ):
         return 0.0
-    if last.correction.variance > last.fine.variance / 3:  # the two paths seldom get there together
+    if last.correction.variance > last.fine.variance / 3:  # the two paths seldom agree on it
         return _RARE_EVENT_FACTOR * abs(sum(tally.correction.mean for tally in tallies))
     return abs(tallies[-1].correction.mean) + float(last_error)
 
@@ -80,10 +80,10 @@ def variance_decay(variances: np.ndarray) -> float:
 def trend(
     means: np.ndarray, errors: np.ndarray, refinement: float, alpha: float | None
 ) -> tuple[np.ndarray, float, float]:
-    """The sizes of the means, their weak order, and the error that is left in the last size."""
+    """The smoothed |m_l|, the weak order, and the last mean's error (0 if the trend is clear)."""
     regular = len(means) > 1 and not _is_irregular(means[-3:], errors[-3:], refinement)
     seen = _weak_order(means, errors, refinement) if regular else _MIN_ORDER
-    order = alpha or seen or 1.0  # if the means sank into their noise at once, assume order 1
+    order = alpha or seen or 1.0  # if fewer than two means are significant, assume order 1
     decaying = seen is not None and seen > _MIN_ORDER
     sizes = np.abs(_smoothed_means(means, errors, refinement**order) if decaying else means)
     established = alpha is not None or np.sum(np.abs(means) > 2 * errors) >= _MIN_CLEAR_MEANS
@@ -91,7 +91,7 @@ def trend(
 
 
 def _weak_order(means: np.ndarray, errors: np.ndarray, refinement: float) -> float | None:
-    """The fitted order, held to a range: means about to change sign seem to decay very fast."""
+    """The fitted order. It is capped, as means that are about to change sign seem to fall fast."""
     levels = np.flatnonzero(np.abs(means) > 2 * errors)[-_WINDOW:]
     if len(levels) < 2:
         return None
@@ -100,10 +100,10 @@ def _weak_order(means: np.ndarray, errors: np.ndarray, refinement: float) -> flo
 
 
 def _smoothed_means(means: np.ndarray, errors: np.ndarray, q: float) -> np.ndarray:
-    """Each mean, blended with what the levels before it foretell, by their precisions.
+    """Each mean, blended with its prediction from the levels before it.
 
-    On the finest levels the noise is as large as the mean itself. Taken at face value it would
-    often buy a level that is not needed. An accurate mean is left as it is.
+    On the finest levels, the standard error is as large as the mean itself. The raw means would
+    often make the run add a level that it does not need. An accurate mean is hardly changed.
     """
     smoothed, variance = means.copy(), errors[0] ** 2
     for l in range(1, len(means)):
@@ -112,7 +112,7 @@ def _smoothed_means(means: np.ndarray, errors: np.ndarray, q: float) -> np.ndarr
 
 
 def blend(predicted: float, variance: float, mean: float, error: float) -> tuple[float, float]:
-    """A forecast with its `variance` and a measured mean, combined; and the new variance."""
+    """Average a prediction and a measured mean, weighted by precision. Also return the variance."""
     variance += (_TREND_ERROR * max(abs(predicted), abs(mean) - error)) ** 2
     weight = variance / (variance + error**2) if error > 0 else 1.0
     return predicted + weight * (mean - predicted), variance * (1 - weight)

@@ -11,8 +11,7 @@ import numpy as np
 from mlmc_lab import _checks
 from mlmc_lab.estimators.multilevel import FINEST, adaptive_method
 from mlmc_lab.estimators.run import pilot
-from mlmc_lab.estimators.run.diagnosis import sample_findings, serious
-from mlmc_lab.estimators.run.findings import final_findings
+from mlmc_lab.estimators.run.diagnosis import sample_findings, warnings_onlyfrom mlmc_lab.estimators.run.findings import final_findings
 from mlmc_lab.estimators.run.goal import BIAS_SHARE, Goal
 from mlmc_lab.estimators.run.loop import run_until_done
 from mlmc_lab.estimators.run.method import Method, Plan
@@ -51,12 +50,28 @@ def monte_carlo(
 ) -> Result:
     """Estimate E[P] by averaging the fine payoffs of a single level.
 
-    Give `level` and `samples` for a plain average, or `level` and `eps` to sample until the
-    standard error is `eps`. Neither says anything about the bias. With `eps` alone, an `mlmc` run
-    first finds a level whose bias is small enough, so that the root mean square error is `eps`.
-    That run is not charged, which favours standard Monte Carlo in any comparison.
+    Give `level` and `samples` for a plain average. Give `level` and `eps` to sample until the
+    standard error is `eps`. In both cases the bias is not estimated. With `eps` alone, an `mlmc`
+    run first finds a level whose bias is small enough, so that the root mean square error is `eps`.
+    That run is not included in the cost, which favours standard Monte Carlo in any comparison.
+
+    Args:
+        level: the level to sample.
+        samples: the number of samples, in place of `eps`.
 
     The other arguments are those of `mlmc`.
+
+    Returns:
+        A `Result` with one level. If `level` was given, its `bias` is None.
+
+    Example:
+        >>> call = ml.Problem(ml.GBM(), ml.Call(0.9))
+        >>> result = ml.monte_carlo(call, level=4, samples=200_000, seed=1)
+        >>> print(f"{result.estimate:.2f} ± {result.standard_error:.4f}")
+        0.17 ± 0.0004
+
+    References:
+        Chapter 3.
     """
     has_tolerance = eps is not None or rtol is not None
     if has_tolerance == (samples is not None) or (level is None and not has_tolerance):
@@ -79,12 +94,10 @@ def monte_carlo(
 
 
 def _after_level_search(seed: int, level_search: Run, options: ExecutionOptions) -> Result:
-    """Sample the finest level of a multilevel run, to the variance that its bias leaves."""
-    findings = [
-        f._replace(more_on=None, deeper=False) for f in serious(final_findings(level_search))
-    ]
+    """Sample the finest level of an `mlmc` run, until variance + bias**2 = eps**2."""
+    findings = warnings_only(final_findings(level_search))
     each = [(m.summary(tallies).bias, m.goal.eps) for m, tallies in level_search.each_output()]
-    variance_fraction = max(
+    bias_fraction = max(
         BIAS_SHARE, 0.0 if findings else max((bias / eps) ** 2 for bias, eps in each)
     )
     level, biases = len(level_search.tallies) - 1, [bias for bias, _ in each]
@@ -92,7 +105,7 @@ def _after_level_search(seed: int, level_search: Run, options: ExecutionOptions)
         level_search.method.hierarchy,
         level_search.method.goal,
         level,
-        1 - variance_fraction,
+        1 - bias_fraction,
         biases,
         findings,
     )
@@ -102,7 +115,7 @@ def _after_level_search(seed: int, level_search: Run, options: ExecutionOptions)
 @dataclass(frozen=True)
 class _StandardMonteCarlo(Method):
     level: int
-    variance_fraction: float | None  # of eps**2, for the variance; None to stop at the pilot
+    variance_fraction: float | None  # of eps**2; None if the number of samples is given
     biases: Sequence[float] = ()  # of each output, if they are known
     search_findings: Sequence[Finding] = ()
     accepts_new_goal = False

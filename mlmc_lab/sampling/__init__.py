@@ -1,4 +1,10 @@
-"""How samples are drawn: the contract, batches, moments, streams and workers. No method is here."""
+"""How samples are drawn. The estimators decide how many to draw, and this folder draws them.
+
+Read `contract.py` first: it says what a sampler is. `moments.py` reduces samples to a `Tally`,
+`hierarchy.py` draws one batch of a level, `streams.py` seeds it, and `workers.py` runs batches in
+parallel. `sample_log.py` keeps the tallies of one run, and `errors.py` has the errors and warnings.
+`sums.py`, `curve_levels.py`, `multi_index_levels.py` and `depth.py` handle other kinds of sampler.
+"""
 
 from mlmc_lab.sampling.contract import BuiltInSampler, LevelCost, Sampler
 from mlmc_lab.sampling.errors import MAX_COST

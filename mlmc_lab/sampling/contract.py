@@ -8,7 +8,7 @@ the n samples as a third value. It may also carry
 - `cost(level)`: the cost of one sample (default `refinement**level`);
 - `standard_cost(level)`: the same for standard Monte Carlo (default `cost(level)`);
 - `batch_size(level)`: the most samples to ask for in one call;
-- `at_depth(L)`: the sampler to use when L is the finest level, if every level's law depends on it;
+- `at_depth(L)`: the sampler to use when L is the finest level, if all the levels depend on L;
 - `dimension(level)` and `from_cube(level, points)`: the payoffs as functions on the unit cube.
 """
 
@@ -26,7 +26,7 @@ from mlmc_lab.sampling.moments import Moments, MultiOutputTally, Tally
 
 Sampler = Callable[[int, int, np.random.Generator], Any]
 LevelCost = Callable[[int], float]
-TallyFunction = Callable[[int, np.random.Generator], Tally]  # of n samples on one level
+TallyFunction = Callable[[int, np.random.Generator], Tally]  # draws n samples on one level
 CubeFunction = Callable[..., Any]  # `from_cube` on one level
 
 _CONTRACT = (
@@ -37,44 +37,44 @@ _CONTRACT = (
 
 
 class DefaultSteps(int):
-    """A number of steps on level 0 that the user did not choose, so a run may start later."""
+    """A number of steps on level 0 that the user did not choose. A run may increase it."""
 
 
 class TimeScales:
-    """What is known of a sampler's model, without sampling it. This base knows nothing."""
+    """Which time steps suit a sampler's model. This base class accepts every step."""
 
-    is_exact = False  # whether its steps have no error
+    is_exact = False  # whether the scheme has no discretisation error
 
     def too_coarse(self, level: int) -> Finding | None:
-        """Why no run may stop on this level, or None if one may."""
+        """A finding if this level's steps are too long for a run to stop there, or else None."""
         return None
 
     def damps_fast_motion(self, level: int) -> bool:
-        """Whether the scheme is stable with steps so long that they smooth the model's noise."""
+        """Whether this level's steps are stable, but so long that they smooth out the noise."""
         return False
 
     def is_unstable(self, level: int) -> bool:
-        """Whether the scheme fails with such steps."""
+        """Whether the scheme is unstable with this level's steps."""
         return False
 
     def first_stable(self, levels: int) -> int:
-        """The first stable level among so many; or 0 if there is none."""
+        """The first stable level below `levels`, or 0 if there is none."""
         return next((level for level in range(levels) if not self.is_unstable(level)), 0)
 
 
 class BuiltInSampler:
-    """All that a sampler in the package may offer beyond the contract."""
+    """The base class of the package's samplers, with what they offer beyond the contract."""
 
     @property
     def time_scales(self) -> TimeScales:
         return TimeScales()
 
     def for_a_run(self) -> "BuiltInSampler":
-        """The sampler as it is now, if it reads variables of the user's."""
+        """The sampler with the current values of any variables that the user's functions read."""
         return self
 
     def fingerprints(self) -> dict[str, str]:
-        """A fingerprint of each part that defines the problem, by which a saved run knows it."""
+        """A checksum of each part of the problem, so that a saved run can detect a change."""
         return {}
 
     def may_start_later(self) -> bool:
@@ -88,22 +88,22 @@ class BuiltInSampler:
 
     @property
     def draws_from_rng_alone(self) -> bool:
-        """If so it runs on many threads, and the global generators are not seeded for it."""
-        # A user's function might draw from those.
+        """Whether it uses no global generator, and can therefore run on several threads."""
+        # A function that the user wrote might draw from a global generator.
         return all(
             isinstance(part, BuiltInSampler) for part in vars(self).values() if callable(part)
         )
 
     def tally_function(self, level: int) -> TallyFunction:
-        """Prepare a level for one run. It need never hold its samples in an array."""
+        """A function that draws n samples on this level, and returns their tally."""
         return partial(sample, self, level)
 
     def cube_function(self, level: int) -> CubeFunction:
-        """Prepare `from_cube` on a level for one run."""
+        """`from_cube` for this level, as a function of the points alone."""
         return partial(self.from_cube, level)  # type: ignore[attr-defined]
 
     def qmc_tally_function(self, level: int, **options: str) -> Callable[..., Tally] | None:
-        """The tally of (sequence, first sample, n), if it can make the points for itself."""
+        """A function `(sequence, start, n) -> Tally` that makes its own points, or None."""
         return None
 
 
@@ -116,7 +116,7 @@ def has_default_steps(sampler: Any) -> bool:
 
 
 def refinement(sampler: Any) -> int:
-    """That of a sampler, which is checked to be one."""
+    """Check that `sampler` is a sampler, and return its refinement factor."""
     check_sampler(sampler)
     return _checks.integer("refinement", getattr(sampler, "refinement", 2), 2)
 
@@ -165,7 +165,7 @@ def tally_outputs(
     tally_of = partial(tally_one_output or tally, level, n)
     listed = isinstance(returned, tuple | list) and len(returned) in (2, 3)
     shape: Any = getattr(returned[0], "shape", ()) if listed else ()
-    # One column, or as many as there are samples in a large batch, is a slip in broadcasting.
+    # The shape (n, 1), or (n, n) for a large n, is probably a mistake in broadcasting.
     is_broadcast_mistake = shape[1:] == (1,) or (shape == (n, n) and n >= 1000)
     if (
         len(shape) != 2

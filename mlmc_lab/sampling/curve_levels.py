@@ -22,9 +22,9 @@ _CONTRACT = (
 
 @dataclass(frozen=True)
 class CurveTally(Tally):
-    """A method sees sizes. Behind them are the moments of correction and payoff at each point."""
+    """The tally of a curve. Its `correction` and `fine` are averages over the points."""
 
-    points: tuple[Moments, ...] = ()
+    points: tuple[Moments, ...] = ()  # of the correction and of the payoff, at each point
 
     @classmethod
     def of(cls, plain: Tally, *points: Moments) -> "CurveTally":
@@ -82,7 +82,8 @@ def _moments(samples: np.ndarray) -> Moments:
 
 
 def _averaged(points: Moments) -> Moments:
-    """Averages over the points. Noise adds V / N to the square of a mean, so that is taken off."""
+    """The moments averaged over the points. The mean becomes a root mean square."""
+    # Sampling error adds V / N to the square of a mean, so we subtract that.
     square = float(np.mean(points.mean**2 - points.variance / points.n))
     m2, m4 = float(np.mean(points.m2)), float(np.mean(points.m4))
     return Moments(points.n, math.sqrt(max(square, 0.0)), m2, 0.0, m4)

@@ -8,7 +8,7 @@ from mlmc_lab.sampling.hierarchy import IndependentLevels
 
 
 class RandomWalk(ABC):
-    """What a sampler in the package knows when a walk on the finest grid drives all its levels."""
+    """A sampler whose levels are all driven by one random walk on the finest grid."""
 
     depth: int | None  # L, if it has been set
     enumerated: bool  # whether level 0 is to be summed over all its outcomes
@@ -19,7 +19,7 @@ class RandomWalk(ABC):
 
     @abstractmethod
     def lattice_bias(self) -> tuple[float, int]:
-        """The part of the bias that no level mean shows, and the cost of finding it."""
+        """The bias that is common to all the levels, and the cost of computing it."""
 
 
 def depends_on_depth(sampler: Any) -> bool:
@@ -35,7 +35,7 @@ def check_independent_of_depth(sampler: Any, estimator: str, reason: str) -> Non
 
 
 def levels_at_depth(hierarchy: Any, L: int) -> IndependentLevels:
-    """Levels that reach L. Each L has its own streams: a restart must meet none of its past."""
+    """The levels with L as the finest. Each L has its own streams, so restarts are independent."""
     if not depends_on_depth(sampler := hierarchy.sampler):
         return hierarchy
     L = max(L, sampler.depth or 0) if isinstance(sampler, RandomWalk) else L

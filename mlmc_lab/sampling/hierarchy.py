@@ -1,4 +1,4 @@
-"""Levels as the workers see them: a cost, a batch size, and the tally of a batch."""
+"""A sampler's levels: the cost of a sample, the size of a batch, and how to draw a batch."""
 
 import math
 from abc import ABC, abstractmethod
@@ -14,33 +14,33 @@ from mlmc_lab.sampling.errors import Finding
 from mlmc_lab.sampling.moments import Tally
 
 BATCH_COST = 2**21  # steps: a few milliseconds compiled, a few dozen in NumPy
-_NUMPY_BATCH = (128, 8192)  # enough samples to amortise Python, few enough to stay in cache
+_NUMPY_BATCH = (128, 8192)  # samples: enough to hide Python's overhead, but within the CPU cache
 
 
 class Batch(NamedTuple):
-    """The address of n samples. The same address always gives the same bits."""
+    """Identifies n samples. The same batch always gives exactly the same numbers."""
 
     seed: int
     level: int
-    number: int  # of the batches before it on its level
-    start: int  # the number of samples in those
+    number: int  # how many batches come before it on its level
+    start: int  # how many samples come before it on its level
     n: int
 
 
 @dataclass(frozen=True)
 class Hierarchy(ABC):
-    """A user's function with its levels. What it caches lasts for one run."""
+    """A sampler with its levels. Each run makes a new one, so nothing is cached between runs."""
 
     sampler: Any
     given_cost: Callable[[Any], float] | None = None
     refinement: int = 2
-    coarsest: int = field(default=0, kw_only=True)  # so many of the user's levels are left out
+    coarsest: int = field(default=0, kw_only=True)  # how many coarse levels are left out
 
     saved_as: ClassVar[str]  # its name in a saved run, which must never change
 
     @abstractmethod
     def tally(self, batch: Batch) -> Tally:
-        """The moments of one batch, with its cost if that is not the declared one."""
+        """Draw one batch. The tally has a cost only if the sampler reports one."""
 
     def cost(self, level: int) -> float:
         """The declared cost of one sample."""
@@ -56,22 +56,22 @@ class Hierarchy(ABC):
         if hasattr(self.sampler, "batch_size"):
             size = self.sampler.batch_size(self.index(level))
             return _checks.integer(f"batch_size({self.label(level)})", size, 1)
-        # Not from `cost`, whose unit is the user's: a change of unit must not change the samples.
+        # We do not use `cost` here, because a change of its unit must not change the samples.
         return numpy_batch_size(self.steps(level))
 
     def steps(self, level: int) -> float:
-        """How many times finer than the user's level 0 it is."""
+        """How many times finer this level is than the user's level 0."""
         return growth(self.refinement, level + self.coarsest)
 
     def level_finer_by(self, factor: float, at_least: int = 2) -> int:
         return max(at_least, round(math.log(factor, self.refinement)))
 
     def label(self, level: int) -> Any:
-        """What the user calls it."""
+        """The number by which the user knows this level."""
         return level + self.coarsest
 
     def index(self, level: int) -> Any:
-        """What `sampler` calls it."""
+        """The argument that selects this level in `self.sampler`."""
         return level
 
     def started_later(self, levels: int) -> Self:
@@ -81,7 +81,7 @@ class Hierarchy(ABC):
         return replace(self, sampler=sampler, coarsest=self.coarsest + levels)
 
     def with_current_functions(self) -> Self:
-        """With the user's functions as they are now, and with nothing cached."""
+        """A copy that reads the user's functions again, and has nothing cached."""
         return replace(self, sampler=contract.for_a_run(self.sampler))
 
     @property
@@ -108,7 +108,7 @@ class Hierarchy(ABC):
         return self.sampler.fingerprints() if isinstance(self.sampler, BuiltInSampler) else {}
 
     def extra_warnings(self, tallies: Sequence[Tally], suspect: bool) -> list[Finding]:
-        """What to tell the user beside the findings of a run, which is `suspect` if it has any."""
+        """Warnings about the sampler itself. `suspect` says whether the run found a fault."""
         if not any(tally.own_generator and not tally.repeats for tally in tallies):
             return []
         message = (
@@ -152,13 +152,14 @@ class IndependentLevels(Hierarchy):
 
     def tally(self, batch: Batch) -> Tally:
         tally, ignores_rng = self._draw(batch)
-        # One cheap batch is tested. Level 0 may be constant, so a generator's owner gets two.
+        # Only the first batch of level 0 is tested for repeats. If the sampler has its own
+        # generator, level 1 is tested too, because level 0 may be constant.
         if ignores_rng and batch.number == 0 and batch.level <= int(tally.own_generator):
             return replace(tally, repeats=self._repeats(batch, tally))
         return tally
 
     def _repeats(self, batch: Batch, tally: Tally) -> bool:
-        """Whether other streams give the same samples. Counts of events can agree by chance."""
+        """Whether 8 other streams all give the same samples. One might do so by chance."""
         for k in range(8):
             other, _ = self._draw(batch._replace(number=2**31 + k))
             contract.check_independent_batches(self.label(batch.level), tally, other)
@@ -170,12 +171,12 @@ class IndependentLevels(Hierarchy):
         return True
 
     def _draw(self, batch: Batch) -> tuple[Tally, bool]:
-        """The tally, and whether its samples vary though they drew nothing from their stream."""
+        """The tally, and whether the samples vary although the sampler did not use `rng`."""
         address = batch.seed, batch.level, batch.number + (self.stream_offset << 32)
         rng, draw = streams.stream(*address), self._tally_functions(batch.level)
         if self.thread_safe:
             return draw(batch.n, rng), False
-        # A level that has not used the global generators need not queue for them.
+        # A level that has not used the global generators need not wait for them.
         wait = batch.level not in self._ignore_global_generators
         with streams.borrowed_global_generators(*address, wait) as where_now:
             tally, position = draw(batch.n, rng), where_now()
@@ -206,7 +207,7 @@ def hierarchy_of(
 
 
 def growth(refinement: int, level: int) -> float:
-    """`refinement**level`, held below overflow so that an absurd level meets the cost limit."""
+    """`refinement**level`, capped so that a huge level gives a cost error, not an overflow."""
     return float(refinement) ** min(level, int(math.log(1e250, refinement)))
 
 
@@ -215,6 +216,6 @@ def numpy_batch_size(steps_each: float) -> int:
 
 
 def _varies(tally: Tally) -> bool:
-    """By more than the rounding error of raw sums."""
+    """Whether the samples vary by more than the rounding error of a sum of squares."""
     Y = (output.correction for output in tally.outputs)
     return any(math.sqrt(y.variance) > 1e-6 * abs(y.mean) for y in Y)

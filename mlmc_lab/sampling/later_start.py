@@ -10,9 +10,10 @@ _METHODS_OF_A_LEVEL = ("cost", "standard_cost", "batch_size", "dimension", "from
 
 
 def started_later(sampler: Any, levels: int) -> Any:
-    """Most samplers in the package can take more steps on level 0, and so need no coarse path."""
+    """The sampler without its first `levels` levels."""
     if not levels:
         return sampler
+    # More steps on level 0 are cheaper than `LaterStart`, which computes an unused coarse path.
     if isinstance(sampler, BuiltInSampler) and hasattr(sampler, "steps"):
         return sampler.started_later(levels)
     if isinstance(sampler, LaterStart):
@@ -21,7 +22,7 @@ def started_later(sampler: Any, levels: int) -> Any:
 
 
 class LaterStart:
-    """The contract ignores the coarse payoff of level 0, so each call is simply passed on."""
+    """Adds `levels` to each level. That is enough, because `coarse` is ignored on level 0."""
 
     def __init__(self, sampler: Any, levels: int) -> None:
         self.sampler, self.levels = sampler, levels

@@ -41,7 +41,7 @@ class Moments:
         return cls(n, shift + s1 / n, max(m2, 0.0), m3, max(m4, 0.0))
 
     def as_if_normal(self) -> "Moments":
-        """With the third and fourth moments of a normal law, where the true ones are unknown."""
+        """A copy with the third and fourth moments of a normal distribution."""
         return Moments(self.n, self.mean, self.m2, 0.0, 3 * self.m2 * self.m2 / self.n)
 
     def __add__(self, other: "Moments") -> "Moments":
@@ -86,20 +86,20 @@ def _shifted(
 
 @dataclass(frozen=True)
 class Tally:
-    """All that is remembered of the samples on one level."""
+    """The statistics of the samples on one level. The samples themselves are not kept."""
 
     correction: Moments = Moments()  # of Y = fine - coarse, or of fine alone on level 0
     fine: Moments = Moments()
     cost: float = 0.0
     batches: int = 0
-    own_generator: bool = False  # the samples vary, but not with the stream they were given
-    repeats: bool = False  # and that generator gives them again
-    global_position: int | None = None  # where a batch left the global generators, if it used them
+    own_generator: bool = False  # whether the sampler draws from a generator other than `rng`
+    repeats: bool = False  # whether different batches gave the same samples
+    global_position: int | None = None  # a checksum of the global generators, if they were used
     exact: bool = False  # the mean is a sum over all n outcomes, so it has no sampling error
-    cost_is_known: bool = False  # it was declared or reported, and not assumed
+    cost_is_known: bool = False  # whether the sampler declared or reported its cost
 
     def __add__(self, other: "Tally") -> "Tally":
-        if self.n == 0:  # a level starts empty, and takes on the kind of its first batch
+        if self.n == 0:  # the result must have the class of `other`, which may be a subclass
             return other
         return Tally(
             self.correction + other.correction,
@@ -127,7 +127,7 @@ class Tally:
 
 @dataclass(frozen=True)
 class MultiOutputTally(Tally):
-    """The tallies of several outputs from the same paths. Its own moments are the first one's."""
+    """The tallies of several outputs. Its own moments are those of the first output."""
 
     parts: tuple[Tally, ...] = ()
 
@@ -141,14 +141,14 @@ class MultiOutputTally(Tally):
 
     @property
     def outputs(self) -> Sequence[Tally]:
-        """Each with the cost, and all else, that they share."""
+        """A tally for each output. They all have the same cost and flags."""
         shared = {field.name: getattr(self, field.name) for field in fields(Tally)[2:]}
         return [replace(part, **shared) for part in self.parts]
 
 
 @dataclass(frozen=True)
 class ShiftTally(Tally):
-    """A tally that also keeps the mean correction under each shift."""
+    """A tally for quasi-Monte Carlo. It also keeps the mean correction for each random shift."""
 
     shift_means: tuple[float, ...] = ()
 
@@ -164,10 +164,10 @@ class ShiftTally(Tally):
 
     @property
     def effective_variance(self) -> float:
-        """The variance with which n independent samples would give as accurate a mean."""
+        """The V for which V / n is the variance of the mean, as for independent samples."""
         return self.n * _variance(self.shift_means) / len(self.shift_means)
 
 
-@lru_cache(maxsize=256)  # most rounds leave most levels as they were
+@lru_cache(maxsize=256)  # most levels do not change from one round to the next
 def _variance(means: tuple[float, ...]) -> float:
     return float(np.var(np.array(means) - means[0], ddof=1))

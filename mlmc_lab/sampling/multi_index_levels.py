@@ -40,7 +40,7 @@ def corners(index: Index) -> list[Index]:
 
 
 def mixed_difference(payoff: Callable[..., Any], index: Index) -> Any:
-    """The difference in every direction at once. Each step back changes the sign."""
+    """The sum of the payoffs at the corners, with a factor -1 for each level that is lowered."""
     return sum((-1) ** (sum(index) - sum(c)) * payoff(*c) for c in corners(index))
 
 
@@ -91,7 +91,7 @@ class MultiIndexLevels(IndependentLevels):
         if _position(rng) != position:
             raise SamplerError(
                 f"At index {index} the payoff function drew random numbers, so the corners would "
-                "not share them. Draw them all in the sampler, before it returns."
+                "not use the same ones. Draw them all in the sampler, before it returns."
             )
         with np.errstate(all="ignore"):  # inf - inf is reported with the other non-finite samples
             difference = Moments.of(mixed_difference(lambda *corner: values[corner], index))

@@ -1,4 +1,4 @@
-"""Samplers travel by value, so that one defined in a notebook reaches another process."""
+"""Pickles a sampler with its code, so that one from a notebook can run in another process."""
 
 import io
 import pickle

@@ -1,4 +1,4 @@
-"""A progress bar that appears only once a run has proved long."""
+"""A progress bar that appears only after a run has taken a few seconds."""
 
 import os
 import sys
@@ -11,12 +11,12 @@ from mlmc_lab import _checks, _mode
 
 _DELAY = 2.0  # seconds
 _TIME_ONLY = "{l_bar}{bar}| {elapsed} gone, {remaining} left"
-#: Takes the place of the bar, as in a lab. It gets the work that is done, and the total.
+#: If set, it is called with the work done and the total work, and no bar is shown.
 REPORT_TO: ContextVar[Callable[[float, float], None] | None] = ContextVar("REPORT_TO", default=None)
 
 
 class Progress:
-    """`show=None` means: in a terminal or a notebook, but not in a log file or a built book."""
+    """With `show=None`, it is shown in a terminal or a notebook, but not in a log or the book."""
 
     def __init__(self, show: bool | None, unit: str | None = " steps") -> None:
         self._show = _is_interactive() if show is None else _checks.flag("progress", show)
@@ -47,7 +47,7 @@ class Progress:
 
 
 class _NotebookLine:
-    """One output, rewritten in place. A closed widget would be an error in the saved notebook."""
+    """A line of output that is rewritten in place. A widget would not survive saving."""
 
     encoding = "utf-8"
 

@@ -1,4 +1,4 @@
-"""The samples of one run: which have been drawn, how to draw more, and whether more would match."""
+"""The samples of one run: their tallies, drawing more, and detecting a changed sampler."""
 
 import math
 from collections.abc import Sequence
@@ -13,11 +13,11 @@ from mlmc_lab.sampling.moments import Tally
 from mlmc_lab.sampling.progress import Progress
 from mlmc_lab.sampling.workers import Workers
 
-_CHECKED_LEVELS = 3  # levels: the cheapest that a run has. Its finest is witnessed too.
+_CHECKED_LEVELS = 3  # `resume` checks a batch on this many coarse levels, and on the finest
 
 
 class SamplerIdentity(NamedTuple):
-    """Where some samples came from, in plain data: enough to know their sampler again."""
+    """Plain data from which a saved run can recognise its sampler."""
 
     kind: type[Hierarchy]
     settings: dict[str, Any]  # the fields of the hierarchy that are not functions
@@ -29,10 +29,10 @@ class SamplerIdentity(NamedTuple):
 @dataclass
 class SampleLog:
     tallies: list[Tally] = field(default_factory=list)
-    check_batches: dict[int, tuple[Batch, Tally]] = field(default_factory=dict)  # to draw again
+    check_batches: dict[int, tuple[Batch, Tally]] = field(default_factory=dict)  # see `resume`
     unmerged: dict[Batch, Tally] = field(
         default_factory=dict
-    )  # finished, but not yet in their turn
+    )  # drawn, but not yet in `tallies`
     latest: dict[int, Tally] = field(default_factory=dict)  # the last batch of each level
     fingerprints: dict[str, str] = field(default_factory=dict)  # of the problem that was sampled
 
@@ -48,7 +48,7 @@ class SampleLog:
         )
 
     def with_tallies(self, tallies: Sequence[Tally]) -> "SampleLog":
-        """With these tallies in place of its own. With none, it starts afresh."""
+        """A log with these tallies. If there are none, all the old batches are forgotten."""
         return (
             replace(self, tallies=list(tallies))
             if tallies
@@ -64,7 +64,7 @@ class SampleLog:
         workers: Workers,
         bar: Progress,
     ) -> None:
-        """Bring level l up to `samples[l]` samples. The `predicted_cost` cost sizes the bar."""
+        """Bring level l up to `samples[l]` samples. `predicted_cost` is for the progress bar."""
         self.tallies += [Tally()] * (len(samples) - len(self.tallies))
         requests = [
             Batch(seed, level, tally.batches, tally.n, int(N) - tally.n)
@@ -89,7 +89,7 @@ class SampleLog:
         if level in self.latest:
             for before, now in zip(self.latest[level].outputs, tally.outputs, strict=True):
                 check_independent_batches(hierarchy.label(level), before, now)
-        # A batch of zeros would look the same under another sampler, so one that varies is kept.
+        # Another sampler could give the same batch of zeros, so we prefer a batch that varies.
         first = self.tallies[level].n == 0 or self.tallies[level].fine.m2 == 0 < tally.fine.m2
         if first and (level in self.check_batches or level > max(self.check_batches, default=-1)):
             if level not in self.check_batches and len(self.check_batches) > _CHECKED_LEVELS:
@@ -99,10 +99,10 @@ class SampleLog:
         self.tallies[level] += tally
 
     def check_unchanged(self, hierarchy: Hierarchy, workers: Workers) -> float:
-        """Raise if the problem's fingerprints or a few old batches differ. Returns their cost."""
+        """Raise if the fingerprints or a few old batches differ. Return the cost of the batches."""
         for name, fingerprint in self.fingerprints.items():
             if hierarchy.fingerprints.get(name, fingerprint) != fingerprint:
-                raise _changed_error(f"{name} is not what it was")
+                raise _changed_error(f"{name} is different")
 
         def redraw(batch: Batch) -> Tally:
             return sum((tally for _, tally in workers.tallies(hierarchy, [batch], {})), Tally())
@@ -110,7 +110,7 @@ class SampleLog:
         for batch, before in self.check_batches.values():
             if _same(now := redraw(batch), before):
                 continue
-            # A sampler with a generator of its own never repeats, so only its law can be compared.
+            # A sampler with its own generator never repeats a batch, so we compare distributions.
             if _same(redraw(batch), now) or any(
                 map(_differ_significantly, now.outputs, before.outputs)
             ):
@@ -127,8 +127,8 @@ class SampleLog:
 def _changed_error(how: str) -> SamplerError:
     return SamplerError(
         f"The sampler has changed since this run: {how}. Does it read a variable that has been "
-        "set anew, as in a loop? Going on would mix two problems. Restore the variable, or start "
-        "a new run."
+        "reassigned, as in a loop? Resuming would mix two problems. Restore the variable, or "
+        "start a new run."
     )
 
 
@@ -137,7 +137,7 @@ def _same(a: Tally, b: Tally) -> bool:
 
 
 def _same_output(a: Tally, b: Tally) -> bool:
-    """But for rounding, which may differ on another processor."""
+    """Whether two batches agree up to rounding, which may differ on another processor."""
     x, y = a.correction, b.correction
     rounding = 1e-9 * math.sqrt(max(x.variance, a.fine.variance)) + 1e-13 * abs(
         a.fine.mean or x.mean

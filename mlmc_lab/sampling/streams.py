@@ -39,12 +39,12 @@ def was_used(rng: np.random.Generator) -> bool:
 
 
 def global_generator() -> np.random.RandomState:
-    """The generator behind `numpy.random.randn` and its kin."""
+    """The generator that functions such as `numpy.random.randn` use."""
     return np.random.mtrand._rand
 
 
 def python_generator() -> random.Random:
-    """The generator behind `random.gauss` and its kin."""
+    """The generator that functions such as `random.gauss` use."""
     return vars(random)["_inst"]
 
 
@@ -54,9 +54,10 @@ def borrowed_global_generators(
 ) -> Iterator[Callable[[], int | None]]:
     """Seed `numpy.random` and `random` for one batch, then put them back as they were.
 
-    The package never draws from them, but a user's sampler may. Yields a function that gives a
-    checksum of their state, or None while they are unused. There is one such state in a process,
-    so batches take turns; without `wait`, a batch that finds them taken does without.
+    The package never draws from them, but a user's sampler may. This yields a function that returns
+    a checksum of their state, or None if they have not been used. A process has only one such
+    state, so batches take turns. If `wait` is false and another batch has the generators, they are
+    not seeded.
     """
     if not _GLOBAL_GENERATORS.acquire(blocking=wait):
         yield lambda: None
@@ -65,7 +66,7 @@ def borrowed_global_generators(
     legacy, theirs = global_generator(), numpy_random.get_bit_generator()
     saved_numpy, saved_python = legacy.get_state(legacy=False), random.getstate()
     try:
-        if not isinstance(theirs, np.random.MT19937):  # one seed, one stream, whatever is set
+        if not isinstance(theirs, np.random.MT19937):  # the user may have set another kind
             numpy_random.set_bit_generator(np.random.MT19937(0))
         words = np.random.SeedSequence(seed, spawn_key=(level, batch, 0, 0)).generate_state(4)
         legacy.seed(words)

@@ -19,23 +19,39 @@ _CONVENTION = (
     "sums of Y, Y^2, Y^3, Y^4, Pf and Pf^2 over N samples, with Y = Pf - Pc; mlmc needs only the "
     "first two."
 )
-_TRIAL_SAMPLES = 100  # samples on level 0, from which the form is read
-_PIECES = 64  # calls for one batch, where the variance must come from their means
+_TRIAL_SAMPLES = 100  # on level 0, to find out the format of the sums
+_PIECES = 64  # calls per batch, if the variance must be estimated from the means of the calls
 
 
 def from_sums(f: Callable[[int, int], Any], *, refinement: int = 2) -> "LevelsFromSums":
-    """Wrap a level function `f(l, N)` in Giles's convention, for any estimator.
+    """Wrap a level function `f(l, N)` in Giles's convention, so that an estimator can use it.
+
+    Each run first calls `f` on level 0, where Y equals Pf, to find out the format of its sums.
+    Those calls are not included in the cost.
 
     Args:
-        f: returns the sums of Y, Y², Y³, Y⁴, Pf and Pf² over N samples, with Y = Pf - Pc, in one
-            array or in two. The total cost of the N samples may stand before or after them, or
-            be the first of seven sums; without it a sample costs `refinement**l`. A dictionary
-            with "sums" and "cost" will do too. `mlmc` needs only the first two sums, and ignores
-            any that are not in this order. The function may draw from the global `numpy.random`,
-            which is seeded for each batch.
+        f: returns the sums of Y, Y², Y³, Y⁴, Pf and Pf² over N samples, in one array or in two.
+            Here Pf and Pc are the fine and coarse payoffs, and Y = Pf - Pc. The total cost of the N
+            samples may come before or after the sums, or be the first of seven sums. Without it, a
+            sample costs `refinement**l`. A dictionary with the keys "sums" and "cost" is also
+            accepted. `mlmc` needs only the first two sums, and ignores any others that are not in
+            this order. `f` may draw from `numpy.random`, which is seeded for each batch.
         refinement: the factor by which the step shrinks from one level to the next.
 
-    Each run first calls `f` on level 0, where Y is Pf, to learn its form. That is not charged.
+    Returns:
+        An object to pass to an estimator in place of a sampler.
+
+    Example:
+        The corrections below have the means 1, 1/4, 1/16, ..., which add up to 4/3.
+
+        >>> def f(l, N):
+        ...     Y = 4.0**-l * (1 + np.random.randn(N))
+        ...     return Y.sum(), (Y**2).sum()
+        >>> round(ml.mlmc(ml.from_sums(f), eps=0.003, seed=1).estimate, 1)
+        1.3
+
+    References:
+        Chapter 26. Giles (2015), "Multilevel Monte Carlo methods".
     """
     if not callable(f):
         raise TypeError(f"f must be a function, got {f!r}. {_CONVENTION}")
@@ -44,14 +60,14 @@ def from_sums(f: Callable[[int, int], Any], *, refinement: int = 2) -> "LevelsFr
 
 class _SumsFormat(NamedTuple):
     cost_first: bool  # the first of seven sums is the cost
-    powers: int  # of Y, among the sums
+    powers: int  # how many powers of Y are summed
     has_fine: bool
     unit_cost: float  # the cost of a sample on level 0
-    lost_variance: bool  # on level 0 the mean is so large that the sum of squares hides it
+    lost_variance: bool  # on level 0, the mean is so large that the variance is lost to rounding
 
 
 class LevelsFromSums(IndependentLevels):
-    """Its `sampler` is the level function."""
+    """The levels of a level function, which is kept in `sampler`."""
 
     def cost(self, level: int) -> float:
         return super().cost(level) * (self._format.unit_cost if self.given_cost is None else 1.0)
@@ -70,10 +86,10 @@ class LevelsFromSums(IndependentLevels):
         return self._format.has_fine and not self._format.lost_variance
 
     def extra_warnings(self, tallies: Sequence[Tally], suspect: bool) -> list[Finding]:
-        """A level function has no `rng`, so it is no fault to have a generator of its own."""
+        """A level function is given no `rng`, so we do not warn if it has its own generator."""
         if not suspect or any(tally.repeats for tally in tallies):
             return []
-        message = "If the level function is sound, check the order of its sums."
+        message = "If the level function has no other fault, check the order of its sums."
         return [Finding("order-of-sums", message, _CONVENTION)]
 
     def _tally(self, level: int, sums_format: _SumsFormat, n: int, _: Any = None) -> Tally:
@@ -83,13 +99,13 @@ class LevelsFromSums(IndependentLevels):
         fine = Moments()
         if (
             sums_format.has_fine
-        ):  # a variance that is lost to rounding must not pass for a small one
+        ):  # the variance is taken to be at least its rounding error
             fine = _moments(level, n, "Pf", sums[4:6])
             fine = replace(fine, m2=max(fine.m2, _precision(sums) * sums[5])).as_if_normal()
         return Tally(_moments(level, n, "Y", sums[: sums_format.powers]), fine, cost)
 
     def _tally_in_pieces(self, n: int, _: Any) -> Tally:
-        """The means of several calls keep the digits that the sum of squares has lost."""
+        """Estimate the variance from the means of several calls, not from the sum of squares."""
         sizes = np.array([len(piece) for piece in np.array_split(range(n), min(n, _PIECES))])
         pieces = [self._tally(0, self._format, size) for size in sizes.tolist()]
         means = np.array([piece.correction.mean for piece in pieces])
@@ -100,7 +116,7 @@ class LevelsFromSums(IndependentLevels):
 
     @cached_property
     def _format(self) -> _SumsFormat:
-        """On level 0 Y is Pf, so the sums that repeat show the order of the rest."""
+        """On level 0, Y equals Pf. So we can find the sums of Pf by looking for equal pairs."""
         with streams.borrowed_global_generators(0, 0, 0, wait=True):
             sums, cost = self._call(0, _TRIAL_SAMPLES)
             if len(sums) == _TRIAL_SAMPLES:
@@ -118,7 +134,7 @@ class LevelsFromSums(IndependentLevels):
         return _SumsFormat(cost_first, powers, has_fine, cost / _TRIAL_SAMPLES or 1.0, lost)
 
     def _returns_means(self) -> bool:
-        """A sum of squares grows with N. A rare event can hide that, but not time after time."""
+        """A sum of squares grows with N. We test five times, as a rare event can hide the growth."""
         squares = (self._call(0, n)[0][1] for n in [_TRIAL_SAMPLES, 10 * _TRIAL_SAMPLES] * 5)
         return all(next(squares) < 3 * few for few in squares)
 
@@ -182,10 +198,10 @@ def _moments(level: int, n: int, name: str, sums: list[float]) -> Moments:
     if s1 * s1 > n * s2 * (1 + 1e-5):  # Cauchy-Schwarz, with room for single precision
         raise SamplerError(
             f"On level {level} f returned {s1:g} and {s2:g} as the sums of {name} and {name}^2, "
-            f"which no {n} numbers have. {_CONVENTION}"
+            f"which is impossible for {n} numbers. {_CONVENTION}"
         )
     y = Moments.from_sums(n, 0.0, *[*sums, 0.0, 0.0][:4])
-    # The fourth moment is believed if it stands clear of the sum's rounding, and is possible.
+    # Use the fourth moment only if it is well above rounding error and gives a possible kurtosis.
     if (
         len(sums) == 4
         and y.m4 > 100 * _precision(sums) * sums[3] > 0

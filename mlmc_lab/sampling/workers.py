@@ -18,7 +18,7 @@ from mlmc_lab.sampling.hierarchy import BATCH_COST, Batch, Hierarchy
 from mlmc_lab.sampling.moments import Tally
 
 _TASK_SECONDS = 0.1  # long enough to hide a scheduler's overhead, short enough for Ctrl-C
-_MIN_PARALLEL_COST = BATCH_COST / 4  # a round that would be over before threads had shared it out
+_MIN_PARALLEL_COST = BATCH_COST / 4  # a smaller round is faster without threads
 
 BatchTallies = dict[Batch, Tally]
 Tallies = Generator[tuple[Batch, Tally], None, None]
@@ -57,9 +57,10 @@ class Workers:
     def tallies(
         self, hierarchy: Hierarchy, requests: Sequence[Batch], unmerged: BatchTallies
     ) -> Tallies:
-        """Cut each order into batches, and draw those that are not in `unmerged`.
+        """Split each request into batches, and yield each batch with its tally.
 
-        If this stops early, `unmerged` gets the batches that were finished and not handed back.
+        A batch that is in `unmerged` is not drawn again. If this stops early, the batches that were
+        finished but not yet yielded are put in `unmerged`.
         """
         parallel = self._executor is not None or hierarchy.thread_safe
         if (
@@ -115,13 +116,13 @@ class Workers:
             for first in batches:
                 quick = int(_TASK_SECONDS / self._batch_seconds.get(first.level, _TASK_SECONDS))
                 left = (request.start + request.n - first.start) // first.n
-                size = max(1, min(quick, left // (2 * count)))  # small ones to finish on
+                size = max(1, min(quick, left // (2 * count)))  # smaller towards the end
                 yield [first, *islice(batches, size - 1)]
 
     def _await_oldest(self, running: deque[Future], unmerged: BatchTallies) -> Tallies:
         future = running[0]
         while not (future.cancelled() or wait([future], timeout=0.2).done):
-            pass  # a wait without a timeout is deaf to Ctrl-C on Windows
+            pass  # on Windows, Ctrl-C cannot interrupt a wait without a timeout
         if future.cancelled():
             raise WorkerLost("The executor was shut down in mid-run.")
         tallies, seconds = future.result()
@@ -141,7 +142,7 @@ def cores() -> int:
 
 
 def _threads_start() -> bool:
-    """In a browser they do not."""
+    """Whether a thread can be started. In a browser it cannot."""
     try:
         threading.Thread().start()
     except RuntimeError:

@@ -47,8 +47,9 @@ def mlqmc(
 ) -> Result:
     """Estimate E[P] by multilevel quasi-Monte Carlo, to a root mean square error `eps`.
 
-    Each level averages over one evenly spread set of points under several random shifts, whose
-    spread gives the error. The points are doubled wherever that removes most variance for its cost.
+    Each level averages over one evenly spread set of points, under several random shifts. The
+    differences between the shifts give the error. In each round, the number of points is doubled on
+    the levels where that removes the most variance per unit of cost.
 
     Args:
         sampler: a `Problem`, or any sampler that has the attributes `dimension` and `from_cube`.
@@ -60,13 +61,21 @@ def mlqmc(
             cheaper, and give a rougher estimate of the error.
         pilot: the number of samples that the first levels start with. Like every count it is
             rounded up to `shifts` times a power of two.
-        max_level: the finest level allowed; by default the one 2**16 times finer than level 0.
+        max_level: the finest level allowed; by default the one `2**16` times finer than level 0.
 
     The other arguments, and the exceptions, are those of `mlmc`.
 
     Returns:
         A `Result` whose `samples` count the points under all the shifts. Its `variances` are
         effective ones: as for `mlmc`, `variances / samples` is the variance of each level's mean.
+
+    Example:
+        >>> call = ml.Problem(ml.GBM(), ml.Call(0.9), "milstein")
+        >>> round(ml.mlqmc(call, eps=1e-4, seed=1, points="lattice").estimate, 3)
+        0.167
+
+    References:
+        Chapter 19. Giles and Waterhouse (2009).
     """
     hierarchy = QmcLevels.of(sampler, cost, points, shifts, construction)
     max_level = hierarchy.level_finer_by(_MAX_REFINEMENT) if max_level is None else max_level
@@ -79,8 +88,15 @@ def mlqmc(
 def doubled_samples(levels: Levels, target_variance: float) -> np.ndarray:
     """Double the level with the most variance for its cost, until the target is met.
 
-    A doubling is taken to quarter the variance. That is optimistic, so the plan seldom overshoots,
-    and the next round measures what is still missing.
+    We assume that a doubling divides the variance by 4. That is optimistic, so the plan seldom asks
+    for too many samples, and the next round measures what is still missing.
+
+    Args:
+        levels: the `samples`, `variances` and `costs` of the levels so far.
+        target_variance: the variance that the estimate should have.
+
+    Returns:
+        The number of samples that each level should have.
     """
     samples, variances = levels.samples.copy(), levels.variances / levels.samples
     while variances.sum() > target_variance:
@@ -91,12 +107,12 @@ def doubled_samples(levels: Levels, target_variance: float) -> np.ndarray:
 
 
 def effective_variances(tallies: Sequence[Any]) -> np.ndarray:
-    """What the shifts show, raised where they could all have missed something.
+    """The variances from the shifts, raised in case all the shifts have missed something.
 
-    Few samples understate a variance by the same factor as in `mlmc`. Besides, the shifts can agree
-    by chance, as when each puts equally many points beyond a jump, so each level is charged for one
-    outlier that the even spread does nothing to cancel. Fine levels get too few samples to show
-    their own kurtosis, so the outlier is sized by the largest on any level up to theirs.
+    We first raise them by the same factor as `mlmc` does. The shifts can also agree by chance, as
+    when each has equally many points beyond a jump in the payoff. So we add the variance of one
+    more outlier. Fine levels have too few samples to show their kurtosis, so the outlier's size
+    comes from the largest kurtosis on that level or any coarser one.
     """
     variances, kurtosis = cautious_variances(tallies), 0.0
     for level, tally in enumerate(tallies):
@@ -112,7 +128,7 @@ class _ShiftedLevels(Levels):
 
 @dataclass(frozen=True)
 class MultilevelQmc(Method):
-    """The plans of `mlmc`, with errors from the shifts and counts that grow by doubling."""
+    """The algorithm of `mlmc`, with errors from the shifts and counts that grow by doubling."""
 
     hierarchy: QmcLevels
     saved_as = "mlqmc"
@@ -127,7 +143,7 @@ class MultilevelQmc(Method):
             return replace(first, samples=self._rounded_up(first.samples))
         drawn, may_add_level = self._levels(tallies), self.may_add_level(tallies)
         levels, wanted = wanted_samples(drawn, self.goal.eps or 0.0, may_add_level)
-        # A plan to pin down the bias assumes independent samples, and so asks for too many.
+        # The N_L for measuring the bias assumes independent samples, so it is too large.
         for_variance = levels.samples_for(self.goal.eps or 0.0, BIAS_SHARE)[-1]
         wanted[-1] = min(wanted[-1], max(for_variance, 2 * levels.samples[-1]))
         N = self._rounded_up(np.minimum(wanted, _GROWTH * levels.samples))

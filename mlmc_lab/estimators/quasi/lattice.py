@@ -14,12 +14,20 @@ from functools import cache
 import numpy as np
 
 SEARCHED_DIGITS = 16  # the search looks at lattices of up to 2**16 points
-SEARCHED_COMPONENTS = 128  # later coordinates weigh so little that any odd number will do
+SEARCHED_COMPONENTS = 128  # later coordinates matter so little that any odd number will do
 _TIE = 1.001  # candidates this close count as equal, so that rounding error never picks one
 
 
 def generating_vector(dimension: int) -> np.ndarray:
-    """Odd 64-bit integers, the same in every run. Digits that were not searched are arbitrary."""
+    """The generating vector z of the lattice `k * z / N mod 1`, for any power of two N.
+
+    Args:
+        dimension: the number of components.
+
+    Returns:
+        Odd 64-bit integers, the same in every run. The lowest 16 bits of the first 128 components
+        come from a search, and all the other bits are arbitrary.
+    """
     z = np.random.SFC64(0).random_raw(dimension) | np.uint64(1)
     low = search(SEARCHED_DIGITS, SEARCHED_COMPONENTS)[:dimension]
     z[: len(low)] = (z[: len(low)] << np.uint64(SEARCHED_DIGITS)) + low

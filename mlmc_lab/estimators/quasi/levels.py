@@ -31,7 +31,7 @@ _CONTRACT = (
 
 @dataclass(frozen=True)
 class QmcLevels(Hierarchy):
-    """A batch is a stretch of a level's sequence, under every shift."""
+    """A batch is a range of consecutive points of a level's sequence, under every shift."""
 
     points: str = "sobol"
     shifts: int = 32
@@ -45,7 +45,7 @@ class QmcLevels(Hierarchy):
         options = {} if construction is None else {"construction": construction}
         _check_sampler(sampler, options)
         points = _checks.choice("points", points, FAMILIES)
-        shifts = _checks.integer("shifts", shifts, 8)  # fewer say too little of the error
+        shifts = _checks.integer("shifts", shifts, 8)  # fewer give a poor estimate of the error
         return cls(
             contract.for_a_run(sampler), cost, contract.refinement(sampler), points, shifts, options
         )
@@ -59,7 +59,8 @@ class QmcLevels(Hierarchy):
     def batch_size(self, level: int) -> int:
         dimension = self._dimension(level)
         size = numpy_batch_size(dimension)
-        if self._fused(level):  # it holds no paths, only their payoffs
+        # A compiled kernel stores only payoffs, so its batches can be larger.
+        if self._fused(level):
             size = min(max(BATCH_COST // dimension, _FUSED_BATCH[0]), _FUSED_BATCH[1])
         return self.shifts * max(1, size // self.shifts)
 

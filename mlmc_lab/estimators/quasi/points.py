@@ -22,7 +22,7 @@ class ShiftedPoints:
     """One sequence in the unit cube, under each of several independent uniform shifts."""
 
     _add: np.ufunc
-    carries: np.uint64  # the digits into which that sum carries
+    carries: np.uint64  # a mask of the digits that can receive a carry in `_add`
 
     def __init__(self, dimension: int, shifts: int, rng: np.random.Generator) -> None:
         self.shifts = _random_digits(rng, (dimension, shifts))

@@ -1,4 +1,8 @@
-"""What the tallies show to be wrong: for `convergence_test`, and at the end of every run."""
+"""Tests for faults in the tallies. `convergence_test` and the end of every run use them.
+
+Throughout, M is the refinement factor, and `first` is the user's number for `tallies[0]`. `known`
+is the finding that the steps are too long, if the model itself shows that.
+"""
 
 import math
 import sys
@@ -11,13 +15,14 @@ from mlmc_lab.estimators.rates import Rate
 from mlmc_lab.sampling import Moments, Tally
 from mlmc_lab.sampling.errors import Finding, SamplerError, non_finite_error
 
-MAX_SEARCH_SAMPLES = 4_000_000  # on a level, in search of rare ones
-LARGEST_GAP = 4.0  # standard errors: a sound level exceeds this less than once in 15,000 tests
+MAX_SEARCH_SAMPLES = 4_000_000  # on one level, when searching for a rare event
+LARGEST_GAP = 4.0  # standard errors: a correct level exceeds this less than once in 15,000 tests
 _LARGEST_KURTOSIS = 100.0
-# How many samples a variance should rest on, and how many it must. Runs tend to stop just when
-# they have missed the largest ones, so a heavy tail can pass for a dozen.
+# Of N samples with kurtosis k, about N / k make up the variance. Below the first number we draw
+# more, and below the second we warn. Both are large, because a run tends to stop just when it has
+# missed the largest samples.
 _WANTED_EFFECTIVE_SAMPLES, _MIN_EFFECTIVE_SAMPLES = 40, 20
-_FALLEN_FRACTION = 0.6  # of the largest variance: below this they are taken to be falling
+_FALLEN_FRACTION = 0.6  # a variance below this fraction of the largest has begun to fall
 _LONGEST_RISE = 10  # levels
 _LEAST_BETA = 0.15
 _SMALLER_STEP = "Start from a smaller step, as with Problem(..., steps=64)."
@@ -27,13 +32,15 @@ def serious(findings: Sequence[Finding]) -> list[Finding]:
     return [finding for finding in findings if finding.serious]
 
 
+def warnings_only(findings: Sequence[Finding]) -> list[Finding]:
+    """The serious findings, without their requests for more samples or levels."""
+    return [finding._replace(more_on=None, deeper=False) for finding in serious(findings)]
+
+
 def diagnose(
     tallies: Sequence[Tally], M: int, tolerance: float = 0.0, first: int = 0
 ) -> list[Finding]:
-    """The reasons why the sum of these level means could be wrong by more than its error says.
-
-    Here and below, `first` is the number by which the user knows the first of the levels.
-    """
+    """The reasons why the sum of the level means could be less accurate than it seems."""
     return level_findings(tallies, M, tolerance, first) + sample_findings(tallies)
 
 
@@ -46,7 +53,7 @@ def level_findings(
 
 
 def sample_findings(tallies: Sequence[Tally]) -> list[Finding]:
-    """Those that do not depend on the order of the tallies."""
+    """The findings that do not compare one level with another."""
     if any(tally.repeats for tally in tallies):
         return [
             Finding(
@@ -71,12 +78,12 @@ def sample_findings(tallies: Sequence[Tally]) -> list[Finding]:
 
 
 def telescoping(tallies: Sequence[Tally], M: int) -> np.ndarray:
-    """E[coarse on level l] - E[fine on level l - 1], in standard errors; a curve's largest."""
+    """E[coarse on level l] - E[fine on level l - 1] in standard errors, for each level l."""
     gaps = [0.0]
     for level, (below, here) in enumerate(pairwise(tallies), start=1):
         (Y, P), P_below = here.signed, below.signed[level > 1]  # on level 0, Y is the payoff
-        # The coarse payoff's variance is not tallied. The triangle inequality bounds it, and
-        # the level below knows it too, where few samples have missed a rare event.
+        # The coarse payoff's variance is not kept, so we bound it by the triangle inequality. The
+        # level below has the same variance, and may have seen a rare event that this level missed.
         V = np.maximum((P.variance**0.5 + Y.variance**0.5) ** 2, P_below.variance)
         error = np.sqrt(V / Y.n + (0 if below.exact else P_below.variance / below.n))
         error += (
@@ -84,7 +91,7 @@ def telescoping(tallies: Sequence[Tally], M: int) -> np.ndarray:
         )
         with np.errstate(over="ignore"):
             z = np.atleast_1d((P.mean - Y.mean - P_below.mean) / error)
-        gaps.append(z[np.abs(z).argmax()] if P.n else 0.0)
+        gaps.append(z[np.abs(z).argmax()] if P.n else 0.0)  # for a curve, the worst point
     return np.array(gaps)
 
 
@@ -98,7 +105,7 @@ def telescoping_findings(tallies: Sequence[Tally], M: int, first: int = 0) -> li
         f"payoff on level {first + level - 1} have means {gaps[level]:.0f} standard errors apart. "
         "They must have the same expectation, or the estimate is biased however small eps is."
     )
-    # With more samples a true gap grows, and one that is chance goes away.
+    # With more samples a real gap grows, and a gap due to sampling error disappears.
     noisier = level - (tallies[level - 1].n < tallies[level].n and not tallies[level - 1].exact)
     more_on = noisier if gaps[level] < 2 * LARGEST_GAP else None
     return [Finding("not-telescoping", message, more_on=more_on)]
@@ -113,7 +120,7 @@ def _returns_corrections(tallies: Sequence[Tally]) -> bool:
 def _variance_growth_findings(
     tallies: Sequence[Tally], M: int, tolerance: float, first: int
 ) -> list[Finding]:
-    """Until the corrections shrink, nothing says that their means will: (5.7) does not apply."""
+    """A finding if the variances grow with the level. Then the bias (5.7) does not apply."""
     Y = [tally.correction for tally in tallies[1:]]
     if len(Y) < 2 or _rms(Y[-1]) <= max(tolerance / 2, rounding_error(tallies[-1], len(Y), M)):
         return []
@@ -134,13 +141,13 @@ def _variance_growth_findings(
 
 
 def is_uncoupled(below: Tally, here: Tally) -> bool:
-    """The variance of such a correction is twice the payoff's, which may well grow."""
+    """Whether V[fine - coarse] is near V[fine] + V[coarse], as it is for independent paths."""
     fine, coarse = here.fine.variance, below.fine.variance
     return abs(fine + coarse - here.correction.variance) < 0.4 * math.sqrt(fine * coarse)
 
 
 def _heavy_tail_findings(tallies: Sequence[Tally]) -> list[Finding]:
-    """The estimate's variance is a sum over all the samples. How many of them carry it?"""
+    """A finding if a few large samples make up most of the variance of the estimate."""
     Y = [tally.correction for tally in tallies]
     contributions = np.array([y.variance / y.n for y in Y])
     heavy = np.array([y.kurtosis / y.n if y.kurtosis > 10 else 0.0 for y in Y])
@@ -149,12 +156,12 @@ def _heavy_tail_findings(tallies: Sequence[Tally]) -> list[Finding]:
         return []
     level = int(weights.argmax())
     message = (
-        f"The variance is carried by a few samples: about {1 / heavy[level]:.0f} of the "
+        f"The variance comes from a few samples: about {1 / heavy[level]:.0f} of the "
         f"{Y[level].n:,} on the level that matters most. The payoff has a heavy tail or is a rare "
         "event, so the estimate and its error may both be far too small."
     )
     remedy = "Use importance sampling, or a bounded payoff, such as the put in place of a call."
-    # Looking on must not cost far more than the run itself.
+    # The extra samples must not cost far more than the run itself.
     cost, unit = tallies[level].cost, tallies[0].cost / tallies[0].n
     cheap = cost < max(sum(tally.cost for tally in tallies) / 2, MAX_SEARCH_SAMPLES * unit)
     # A moderate kurtosis, seen in a small run, is no sign of a heavy tail.
@@ -164,7 +171,7 @@ def _heavy_tail_findings(tallies: Sequence[Tally]) -> list[Finding]:
 
 
 def inefficiencies(tallies: Sequence[Tally], M: int, beta: Rate) -> list[Finding]:
-    """What makes a run slow, though not wrong."""
+    """The findings that make a run slow, but do not make it wrong."""
     Y, P = tallies[-1].correction, tallies[-1].fine
     noise, found = is_rounding_noise(tallies, M), []
     # The rarest corrections may not show at all on the finest levels.
@@ -195,7 +202,7 @@ def inefficiencies(tallies: Sequence[Tally], M: int, beta: Rate) -> list[Finding
 def instability(
     tallies: Sequence[Tally], known: Finding | None = None, first: int = 0
 ) -> list[Finding]:
-    """Finds payoffs far larger than the finest level's. A `known` cause is reported instead."""
+    """A finding if some level's payoffs are more than 10 times those of the finest level."""
     sizes = np.array([_rms(tally.fine) for tally in tallies])
     if not sizes.max() > 10 * sizes[-1] > 0 or _returns_corrections(tallies):
         return []
@@ -230,7 +237,7 @@ def reasons_for_high_cost(
 def certain_faults(
     tallies: Sequence[Tally], M: int, known: Finding | None, first: int
 ) -> list[Finding]:
-    """The faults that are certain already, and that no amount of work will remove."""
+    """The faults that are already certain, and that more samples cannot remove."""
     certain = [
         finding for finding in telescoping_findings(tallies, M, first) if finding.more_on is None
     ]
@@ -238,7 +245,7 @@ def certain_faults(
 
 
 def first_exploding_level(tallies: Sequence[Tally]) -> int:
-    """The first level whose corrections dwarf the payoff before it, as before an overflow; or 0."""
+    """The first level whose corrections are over 100 times the payoff below it, or else 0."""
     for level, (below, here) in enumerate(pairwise(tallies), start=1):
         size_below = math.hypot(_rms(below.fine), _rms(below.correction))
         if _rms(here.correction) > 100 * size_below > 0:

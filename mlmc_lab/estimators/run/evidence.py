@@ -1,7 +1,7 @@
-"""What a few samples on finer levels say about a run's own levels, for one output.
+"""Whether a few samples on finer levels agree with a run's estimate of its bias.
 
-A bias is extrapolated from the last two means. If levels 0 to L are all far from the limit, their
-means can be small and their variances calm, and only finer levels show that they mislead.
+The bias is extrapolated from the last two means. If levels 0 to L are all far too coarse, their
+means and variances can be small by accident, and only finer levels can show that.
 """
 
 import math
@@ -16,34 +16,36 @@ from mlmc_lab.estimators import safeguards
 from mlmc_lab.estimators.run import diagnosis
 from mlmc_lab.sampling import Tally
 
-_SUSPICIOUS, _CERTAIN = 2.0, 4.0  # standard errors, by which a finer level misses the forecast
+_SUSPICIOUS, _CERTAIN = 2.0, 4.0  # the z-scores at which we recheck, and at which we add levels
 _CLOSE_PATHS_RATIO = (
     1 / 8
-)  # of the payoff's variance: below this, the two paths of a pair resemble each other
-_DECAY_RATIO = 0.8  # the most that the mean square of a correction may keep of those before it
-_GROWTH_RATIO = 3.0  # times that of level L
+)  # the two paths are close if V_l is below this fraction of V[P_l]
+_DECAY_RATIO = 0.8  # E[Y**2] is falling if it is below this fraction of its earlier maximum
+_GROWTH_RATIO = 3.0  # E[Y**2] has grown if it is this many times its value on level L
 
 
 class Discrepancy(NamedTuple):
-    """How far the mean payoff of a finer level lies from where the run expects it."""
+    """How far the mean payoff of a finer level is from the run's estimate."""
 
     level: int
     distance: float
-    z_score: float  # by how many standard errors that is more than is allowed
-    summed: bool  # whether it was found from the corrections up to that level, or from it alone
+    z_score: float  # (distance - allowed distance) / standard error
+    summed: bool  # whether it comes from a sum of corrections, and not from the fine payoffs
 
 
 @dataclass(frozen=True)
 class Evidence:
-    tallies: Sequence[Tally]  # of the run's levels, and then of the finer ones
+    """The tallies of one output, on the run's levels and on the finer levels beyond them."""
+
+    tallies: Sequence[Tally]  # levels 0 to L, and then the finer levels
     L: int  # the run's finest level
     M: int
     eps: float
-    allowed_distance: float  # how far the mean payoff of a finer level may be from that of level L
+    allowed_distance: float  # between the mean payoffs of level L and of a finer level
     first_undamped_level: int = (
-        0  # the first level whose steps do not damp the model's fastest motion
+        0  # the first level whose steps do not damp fast motion
     )
-    is_alpha_given: bool = False  # if so, only what the finer levels show can overrule the user
+    is_alpha_given: bool = False  # if so, we do not require the variances to have fallen
 
     @cached_property
     def mean_squares(self) -> list[float]:
@@ -52,18 +54,18 @@ class Evidence:
 
     @cached_property
     def payoff_variances(self) -> list[float]:
-        """Where the samples show none, as for a rare event, that of a coarser level stands in."""
+        """V[P_l] on each level. If it is 0, as for a rare event, a coarser level's is used."""
         first = self.tallies[0].correction
         seen = [(t.fine if self.has_fine_payoffs else first).variance for t in self.tallies]
         return [next(filter(None, seen[level::-1]), 0.0) for level in range(len(seen))]
 
     @cached_property
     def has_fine_payoffs(self) -> bool:
-        """A sampler may return (Y, 0) for (fine, coarse), and a level function only two sums."""
+        """False if a sampler returns (Y, 0) for (fine, coarse), or a level function two sums."""
         return any(t.fine.n and t.fine != t.correction for t in self.tallies[1:])
 
     def variance(self, level: int) -> float:
-        """V_l beyond L. A few samples can miss the large ones, so it is at least its forecast."""
+        """V_l for l > L. It is at least the predicted value, as a few samples can understate it."""
         predicted = self._variances[-1] * self._decay ** (level - self.L)
         seen = self.tallies[level].correction.variance if level < len(self.tallies) else 0.0
         return max(predicted, seen)
@@ -79,7 +81,8 @@ class Evidence:
             Y = self.tallies[level].signed[0]
             total, variance = total + Y.mean, variance + self.variance(level) / Y.n
             candidates.append(self._discrepancy(level, total, variance, summed=True))
-        # Where the two paths are far apart, the payoffs say more. Those beyond a level are pooled.
+        # If the two paths are far apart, the fine payoffs are less noisy than the corrections. We
+        # test each level's payoff alone, and also pooled with those of all the finer levels.
         total = weight = 0.0
         for level in reversed(finer if self.has_fine_payoffs else ()):
             P = self.tallies[level].signed[1]
@@ -109,7 +112,7 @@ class Evidence:
         if self._is_stalled and self._first_decayed_level:
             return (
                 self._first_decayed_level,
-                "only there do the fine and the coarse paths begin to agree",
+                "it is the first whose fine and coarse paths are close",
             )
         if self._grows_under_damping:
             return finer[-1], "its corrections still grow, as the steps damp a fast motion"
@@ -117,7 +120,7 @@ class Evidence:
 
     @property
     def level_to_recheck(self) -> int:
-        """The finer level on which more samples would best settle a suspicion; or 0."""
+        """A finer level whose surprising samples might be due to chance, or else 0."""
         if self.contradiction:
             return 0
         if (discrepancy := self.largest_discrepancy).z_score > _SUSPICIOUS:
@@ -136,7 +139,7 @@ class Evidence:
 
     @property
     def has_not_decayed(self) -> bool:
-        """Whether the corrections have yet to be seen to fall."""
+        """Whether no level so far has shown that the corrections fall."""
         K, mean_squares = len(self.tallies) - 1, self.mean_squares
         if (
             self.L < K
@@ -148,12 +151,12 @@ class Evidence:
 
     @property
     def corrections_vanish(self) -> bool:
-        """Corrections of zero come from an exact scheme, or from grids that all miss something."""
+        """Whether all corrections are 0. The scheme is exact, or all the grids miss something."""
         return all(map(self._is_rounding, range(len(self.tallies) - 1, 0, -1)))
 
     @property
     def is_two_valued(self) -> bool:
-        """Whether the payoff marks an event, so that a good solver's corrections may all be 0."""
+        """Whether the payoff takes only two values. Then it is normal for corrections to be 0."""
         y = self.tallies[0].correction
         return y.m2 > 0 and math.isclose(y.kurtosis, 1 + y.n * (y.m3 / y.m2) ** 2 / y.m2)
 
@@ -171,7 +174,7 @@ class Evidence:
 
     @cached_property
     def _is_stalled(self) -> bool:
-        """On level L the two paths have little in common, and no more than on the levels before."""
+        """Whether the two paths are far apart on level L, and no closer than on coarser levels."""
         L, mean_squares = self.L, self.mean_squares
         if L < 2 or self.is_alpha_given:
             return False
@@ -181,7 +184,7 @@ class Evidence:
 
     @property
     def _grows_under_damping(self) -> bool:
-        """Whether tiny corrections grow at a rate that makes them large where the damping ends."""
+        """Whether small corrections grow fast enough to be large on the first undamped level."""
         K, mean_squares = len(self.tallies) - 1, self.mean_squares
         if not max(self.L, 4) < K < self.first_undamped_level or self._is_rounding(K - 3):
             return False
@@ -203,7 +206,7 @@ class Evidence:
         return 0
 
     def _paths_are_close(self, level: int) -> bool:
-        """Much more so than on level L. The ratio of two variances is steadier than either."""
+        """Whether V_l / V[P_l] is small, or is much smaller than it is on level L."""
         V, P = [self.tallies[l].correction.variance for l in (self.L, level)], self.payoff_variances
         return (
             V[1]
@@ -211,9 +214,9 @@ class Evidence:
         )
 
     def _has_grown(self, level: int) -> bool:
-        """By more than a few outliers explain. One of those adds variance times kurtosis."""
+        """Whether E[Y**2] is much larger than on level L, even without a few outliers."""
         *before, y = (t.correction for t in [*self.tallies[1 : self.L + 1], self.tallies[level]])
-        outlier = max(x.variance * x.kurtosis for x in before[-2:])
+        outlier = max(x.variance * x.kurtosis for x in before[-2:])  # its squared size
         square = self.mean_squares[level] - (y.variance * y.kurtosis + 4 * outlier) / y.n
         large = square > max(_GROWTH_RATIO * self.mean_squares[self.L], self.eps**2 / 4)
         return large and not self._is_rounding(level)

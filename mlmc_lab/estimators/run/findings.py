@@ -9,7 +9,7 @@ from mlmc_lab.sampling import Tally, errors
 from mlmc_lab.sampling.errors import Finding
 
 _LONG_RUN_SAMPLES = (
-    1e9  # samples on level 0: a run that is longer says at once if its work will be wasted
+    1e9  # a run that costs more than this many level-0 samples warns early
 )
 
 
@@ -19,14 +19,14 @@ def final_findings(run: Run) -> list[Finding]:
 
 
 def findings_so_far(run: Run, plan: Plan) -> list[Finding]:
-    """The findings in mid-run. There are none during the pilot, whose plans forecast no cost."""
+    """The findings during a run. There are none during the pilot, whose plans have no cost."""
     if not (plan.cost and run.tallies and all(tally.n for tally in run.tallies)):
         return []
     return _for_each_output(run, lambda m, tallies: m.findings(tallies, m.goal.eps or 0.0))
 
 
 def extra_work(run: Run, findings: list[Finding]) -> Plan | None:
-    """A plan that might settle the first finding, if there is one within the run's limits."""
+    """A plan with the level or the samples that the first finding needs, if limits allow."""
     if findings and findings[0].deeper:
         return run.extra_level()
     if findings and findings[0].more_on is not None:
@@ -51,8 +51,10 @@ def check_predicted_cost(run: Run, plan: Plan) -> None:
         M, known = hierarchy.refinement, hierarchy.time_scales.too_coarse(0)
         wasted = (c for tallies in each for c in diagnosis.certain_faults(tallies, M, known, first))
         for cause in dict.fromkeys(wasted):
-            run.warned = [*run.warned, f"This run will cost at least {cost:.2g} steps. {cause}"]
-            errors.warn_of(early_warnings(run)[-1])
+            message = f"This run will cost at least {cost:.2g} steps. {cause.message}"
+            finding = Finding("wasted-work", message, cause.remedy)
+            run.warned = [*run.warned, str(finding)]
+            errors.warn_of(finding)
 
 
 def early_warnings(run: Run) -> list[Finding]:
@@ -79,14 +81,15 @@ def _with_missed_goal(method: Method, tallies: list[Tally]) -> list[Finding]:
     if too_biased and len(result.levels) > goal.max_level:
         message = (
             f"max_level={goal.max_level + method.hierarchy.coarsest} was reached with an estimated "
-            f"bias of {result.bias:.2g}, so the RMSE is {result.rmse:.2g}. Raise max_level, or use "
-            "convergence_test to see whether the level means decay at all."
+            f"bias of {result.bias:.2g}, so the RMSE is {result.rmse:.2g}."
         )
-        found.append(Finding("max-level", message))
+        remedy = "Raise max_level, or use convergence_test to see whether the means decay at all."
+        found.append(Finding("max-level", message, remedy))
     elif goal.is_too_near_zero(result):
         message = (
             f"The value is too near zero for rtol={goal.rtol:g}: it is {result.estimate:.2g}, with "
-            f"an RMSE of {result.rmse:.2g}. Give eps as well, as the absolute error that will do."
+            f"an RMSE of {result.rmse:.2g}."
         )
-        found.append(Finding("near-zero", message))
+        remedy = "Give eps as well, to say what absolute error is acceptable."
+        found.append(Finding("near-zero", message, remedy))
     return found

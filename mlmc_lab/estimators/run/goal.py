@@ -1,4 +1,4 @@
-"""What a run is asked to reach, and the limits within which it must."""
+"""The accuracy or the budget that a run is given, and its limits."""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,19 +8,19 @@ from mlmc_lab import _checks
 from mlmc_lab.estimators.run.results import Result
 from mlmc_lab.sampling.errors import check_cost
 
-BIAS_SHARE = 0.25  # of the mean square error; the variance gets the rest
-LARGEST_BIAS_SHARE = 0.4  # more would lean too hard on an extrapolated number
+BIAS_SHARE = 0.25  # bias**2 should be at most this fraction of eps**2
+LARGEST_BIAS_SHARE = 0.4  # it may never be more, as the bias is only an extrapolation
 MIN_SAMPLES = 100  # samples on a new level
 _SMALLEST_PILOT = 250
 _SIGNIFICANT_RMSES = (
-    4  # times its RMSE: an estimate this far from zero can set a relative tolerance
+    4  # an estimate this many RMSEs from zero can set a relative tolerance
 )
-_NEGLIGIBLE = 3e-4  # of the size of a sample: the search for a value near zero stops at this RMSE
+_NEGLIGIBLE = 3e-4  # for a value near zero, stop when the RMSE is this fraction of a sample's size
 
 
 @dataclass(frozen=True)
 class Goal:
-    """The arguments of `mlmc`, in their clean forms."""
+    """The arguments of `mlmc`, after they have been checked."""
 
     eps: float | None
     budget: float | None
@@ -29,8 +29,8 @@ class Goal:
     pilot: int = 1000
     min_level: int = 2
     max_level: int = 1000
-    rtol: float | None = None  # with it, `eps` follows the estimate
-    atol: float | None = None  # and the `eps` that the user gave is kept here
+    rtol: float | None = None  # if it is given, `eps` is recomputed from each estimate
+    atol: float | None = None  # with `rtol`, the `eps` that the user gave
     finest: int | None = None
     keeps_levels: bool = False  # whether the user has said which level is the first
 
@@ -47,7 +47,7 @@ class Goal:
         return goal if rtol is None else replace(goal, atol=goal.eps)
 
     def started_later(self, levels: int, refinement: int) -> "Goal":
-        """With the levels numbered from a later one. Its samples cost more, so fewer are tried."""
+        """The goal without the first `levels` levels. Samples cost more, so the pilot shrinks."""
         if not levels:
             return self
         max_level = self.max_level - levels
@@ -60,7 +60,7 @@ class Goal:
         return self.eps if self.rtol is None else self.atol, self.budget, self.rtol
 
     def with_eps_from_rtol(self, result: Result) -> "Goal":
-        """With the `eps` that `rtol` calls for. Near zero, the first job is to find the sign."""
+        """Set eps = rtol * |estimate|. While the sign is unclear, aim at a third of the RMSE."""
         if self.rtol is None or not math.isfinite(result.rmse):
             return self
         if abs(result.estimate) > _SIGNIFICANT_RMSES * result.rmse:

@@ -1,4 +1,8 @@
-"""What the samples so far say about each level: its variance and cost, and the remaining bias."""
+"""Estimates of each level's variance and cost, and of the remaining bias, from the tallies.
+
+The notation is that of chapter 5. Level l has N_l samples, whose mean is m_l and whose variance is
+V_l. One sample costs C_l. L is the finest level, and M is the refinement factor.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -13,46 +17,44 @@ from mlmc_lab.estimators.run.goal import MIN_SAMPLES
 from mlmc_lab.estimators.run.jump_bias import jump_bias
 from mlmc_lab.estimators.run.method import Method, Plan
 from mlmc_lab.estimators.run.results import Result
-from mlmc_lab.sampling import (
-    Tally,
-)
+from mlmc_lab.sampling import Tally
 
 
 class Bias(NamedTuple):
-    size: float
-    decay: float  # the factor by which it shrinks with each further level
-    error: float = 0.0  # the standard error of `size`, unless an established trend confirms it
+    size: float  # |E[P - P_L]|    decay: float  # the factor by which it shrinks with each further level
+    error: float = 0.0  # the standard error of `size`, or 0 if the means follow a clear trend
 
 
 def remaining_bias(m: np.ndarray, errors: np.ndarray, M: float, alpha: float | None = None) -> Bias:
-    """|E[P - P_L]| by equation (5.7), from the means on levels 1 to L and their standard errors."""
+    """|E[P - P_L]| by equation (5.8), from the means on levels 1 to L and their standard errors."""
     sizes, order, error = safeguards.trend(m, errors, M, alpha)
-    # One mean can be small by chance or by symmetry, so the one before it has a say too.
+    # The last mean can be small by chance, so we also predict it from the mean before it.
     m_L = max(sizes[-1], sizes[-2] / M**order if len(m) > 1 else 0.0)
-    # Means often fall fast at first and settle to order 1, so a higher order is not extrapolated.
+    # Means often fall fast at first and then with order 1, so a fitted order is capped at 1.
     q = M ** (alpha or min(order, 1.0))
     return Bias(float(m_L / (q - 1)), q, float(error / (q - 1)))
 
 
 @dataclass(frozen=True)
 class Levels:
-    """What the tallies say of levels 0 to L."""
+    """The estimates for levels 0 to L, from which the next round is planned."""
 
-    samples: np.ndarray  # N_l: drawn already, or the least that a new level needs
-    variances: np.ndarray  # V_l, on the cautious side
+    samples: np.ndarray  # N_l: the samples drawn so far, or the first samples of a new level
+    variances: np.ndarray  # V_l, raised a little by `safeguards.cautious_variances`
     costs: np.ndarray  # C_l
     bias: Bias
-    spent: float  # on the samples drawn
+    spent: float  # the cost of the samples drawn so far
 
     @classmethod
     def of(
         cls, tallies: Sequence[Tally], M: float, alpha: float | None, V: np.ndarray | None = None
     ) -> "Levels":
-        """`V` is given where the samples are not independent."""
+        """The estimates from these tallies. Quasi-Monte Carlo gives its own variances `V`."""
         levels = cls.without_bias(tallies, V)
         m = np.array([tally.correction.mean for tally in tallies])
         errors = np.sqrt(levels.variances / levels.samples)
         bias = remaining_bias(m[1:], errors[1:], M, alpha)
+        # Rare events and rare jumps can have a larger bias than their means show.
         floor = safeguards.rare_event_bias(tallies, errors[-1])
         floor = floor or (0.0 if alpha else jump_bias(tallies, M))
         bias = bias._replace(size=max(bias.size, floor))
@@ -60,13 +62,14 @@ class Levels:
 
     @classmethod
     def without_bias(cls, tallies: Sequence[Tally], V: np.ndarray | None = None) -> "Levels":
+        """The same estimates with a bias of 0, for when level L is exact."""
         N = np.array([tally.n for tally in tallies], dtype=float)
         V = safeguards.cautious_variances(tallies) if V is None else V
         spent = [tally.cost for tally in tallies]
         return cls(N, V, spent / N, Bias(0.0, math.inf), sum(spent))
 
     def deeper(self) -> "Levels":
-        """A forecast with one more level."""
+        """The estimates with a level L + 1, whose variance, cost and bias are extrapolated."""
         N, V, C, bias = self.samples, self.variances, self.costs, self.bias
         return replace(
             self,
@@ -77,7 +80,7 @@ class Levels:
         )
 
     def samples_for(self, eps: float, bias_share: float) -> np.ndarray:
-        """The N_l that keep the variance within what the bias leaves of eps**2."""
+        """The N_l for a variance of (1 - bias_share) * eps**2, and at least those drawn."""
         target = min(max((1 - bias_share) * eps * eps, 1e-250), 1e250)  # eps**2 could underflow
         return np.maximum(self.allocate(target), self.samples)
 
@@ -97,7 +100,7 @@ def summarise(
     measure: Callable[[Sequence[Tally]], Levels],
     min_levels: float = 2,
 ) -> Result:
-    """The sum of the m_l, with the errors that `measure` finds once it has the `min_levels` levels."""
+    """A result that sums the m_l. With fewer than `min_levels` levels, its errors are infinite."""
     tallies = [tally for tally in tallies if tally.n > 0]
     if len(tallies) < min_levels:
         return Result.from_tallies(tallies, method=name)
@@ -107,14 +110,14 @@ def summarise(
 
 
 def plan_next_round(drawn: Levels, levels: Levels, wanted: np.ndarray) -> Plan | None:
-    """The next round on the way to the `wanted` counts on `levels`; None if they are `drawn`."""
+    """A round that moves `levels` towards the `wanted` N_l, or None if those are all drawn."""
     if np.array_equal(wanted, drawn.samples):
         return None
     return Plan(safeguards.next_counts(wanted, levels.samples), levels.cost(wanted))
 
 
 def cache_last_call(levels: Callable[[Any, Sequence[Tally]], Levels]) -> Callable[..., Levels]:
-    """A round's summary and the next plan read the same tallies, which need be measured once."""
+    """Cache the last `Levels`. A round's summary and the next plan both need the same one."""
 
     def measure(method: Method, tallies: Sequence[Tally]) -> Levels:
         known, found = vars(method).get("_latest", ([], None))

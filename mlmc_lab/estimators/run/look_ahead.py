@@ -1,6 +1,8 @@
-"""The look at finer levels: which to sample next, and how much of a run's work that may take.
+"""The look-ahead: a few samples on levels finer than L, to check the estimate of the bias.
 
-It goes one level at a time. Its samples are charged to the run, and stay out of the estimate.
+`book/api.md` calls this "the look". It goes one level at a time. Its samples are included in the
+cost of the run, but not in the estimate. This file decides which samples to draw, and `evidence.py`
+decides what they show.
 """
 
 import math
@@ -16,26 +18,26 @@ from mlmc_lab.sampling import Batch, Hierarchy, Tally, Workers
 from mlmc_lab.sampling.errors import NonFiniteSamples, WorkerLost
 
 _USUAL_SAMPLES, _MIN_SAMPLES = 32, 16  # samples on a level
-_WORK_FRACTION = 0.01  # of the run's work, for each level
+_WORK_FRACTION = 0.01  # each finer level may cost this fraction of the run
 _MAX_REFINEMENT, _MAX_DEEP_REFINEMENT = 2**10, 2**16  # times finer than the run's first level
-# What one level may cost however small the run, in pilots of the run's first level.
-_USUAL_LIMIT = {True: 0.52, False: 4.1}  # less for the package's samplers, which know their models
+# What one level may cost even in a small run, in units of the pilot's cost on level 0.
+_USUAL_LIMIT = {True: 0.52, False: 4.1}  # less for built-in samplers, which know their time scales
 _DEEP_LIMIT, _DEEPEST_LIMIT = 16.5, 530.0
 _MIN_EFFICIENT_BATCH = (
-    256  # samples: fewer than this take about as long, as they must be stepped one by one
+    256  # a smaller batch takes about as long as one of this size
 )
-_MAX_SECONDS = 2.0  # seconds that a level of unknown cost may take, when the look goes deep
-_FIRST_BATCH_NUMBER = 2**30  # the number of the look's first batch
+_MAX_SECONDS = 2.0  # for one level of a deep look-ahead, if the sampler declares no cost
+_FIRST_BATCH_NUMBER = 2**30  # so that its random streams differ from those of the run
 
 
 @dataclass(frozen=True)
 class LookAhead:
-    """What has been seen beyond a run's own levels."""
+    """The samples that have been drawn on levels finer than the run's own."""
 
     tallies: dict[int, Tally] = field(default_factory=dict)
     end: float = math.inf  # the first level that the sampler failed to give
     saw_instability: bool = False  # if so, a NaN is taken for a sign of steps that are too long
-    is_slow: bool = False  # whether one more level of unknown cost might exhaust the patience
+    is_slow: bool = False  # whether the next level might take more than _MAX_SECONDS
 
     def beyond(self, L: int) -> list[Tally]:
         return [self.tallies[l] for l in takewhile(self.tallies.__contains__, count(L + 1))]
@@ -43,7 +45,7 @@ class LookAhead:
     def extended(
         self, hierarchy: Hierarchy, seed: int, level: int, n: int, workers: Workers
     ) -> "LookAhead":
-        """With n samples on `level`. A user's sampler need not have that level at all."""
+        """A copy with n samples on `level`. If a user's sampler fails there, `end` is set."""
         tally, start = self.tallies.get(level, Tally()), time.perf_counter()
         request = Batch(seed, level, _FIRST_BATCH_NUMBER + tally.batches, tally.n, n - tally.n)
         try:
@@ -58,27 +60,27 @@ class LookAhead:
             return replace(self, end=level)
         seconds = (
             16 * _USUAL_SAMPLES * (time.perf_counter() - start) / max(request.n, 8)
-        )  # on the next level
+        )  # the time that the next level might take
         is_slow = self.is_slow if level + 1 in self.tallies else seconds > _MAX_SECONDS
         return replace(self, tallies=self.tallies | {level: tally}, is_slow=is_slow)
 
 
 @dataclass(frozen=True)
 class LookAheadPlanner:
-    """Decides what to look at, from the evidence for each output."""
+    """Decides which finer level to sample next, from the evidence for each output."""
 
     look_ahead: LookAhead
     outputs: Sequence[Evidence]
     hierarchy: Hierarchy
     goal: Goal
     remaining_budget: float  # what the run may still spend
-    predicted_cost: float  # of its whole cost
+    predicted_cost: float  # of the whole run
 
     def next_request(self, is_last_round: bool, is_choosing_start: bool) -> tuple[int, int] | None:
-        """A level, and the number of samples to bring it to.
+        """A level and the number of samples that it should have, or None if nothing is needed.
 
-        Before its last round, a run looks only if its levels are in doubt, or `is_choosing_start`: to
-        find the level from which it should start.
+        Before its last round, a run looks ahead only if its corrections have not begun to fall, if
+        a sample was surprising, or if it is choosing the level to start from.
         """
         L, K = self.outputs[0].L, len(self.outputs[0].tallies) - 1
         wanted = {
@@ -95,7 +97,7 @@ class LookAheadPlanner:
         return None
 
     def cost(self, level: int) -> float:
-        """Of one sample: as measured, as declared, or by the trend of those that were reported."""
+        """The cost of one sample: measured if possible, or else declared or extrapolated."""
         tallies = self.outputs[0].tallies
         if level < len(tallies):
             return tallies[level].cost / tallies[level].n
@@ -103,12 +105,12 @@ class LookAheadPlanner:
         try:
             if math.isclose(self.cost(K), self.hierarchy.cost(K)):
                 return self.hierarchy.cost(level)
-        except Exception:  # a list of costs has come to its end
+        except Exception:  # the user's cost function may not know this level
             return math.inf
         return self.cost(K) * max(self.cost(K) / self.cost(K - 1), 1.0) ** (level - K)
 
     def worst_cost(self, level: int) -> float:
-        """A sampler that declares no cost may be a PDE solver, in space and time."""
+        """If no cost is declared, assume that it grows 16-fold per level, as for a PDE."""
         if self.knows_the_cost:
             return self.cost(level)
         return self.cost(0) * max(16.0, self.hierarchy.refinement**2) ** level
@@ -118,7 +120,7 @@ class LookAheadPlanner:
         return self.outputs[0].tallies[0].cost_is_known
 
     def _usual_samples(self, level: int) -> int:
-        """Enough samples to measure the level's mean to 2 eps, if they are cheap beside the run."""
+        """Enough samples to measure the level's mean to 2 eps, if that adds little to the cost."""
         hierarchy, L, C = self.hierarchy, self.outputs[0].L, self.cost(level)
         work, floor = self._work(self.cost), _USUAL_LIMIT[hierarchy.is_built_in] * self._pilot_cost
         enough = max(each.variance(level) / max(2 * each.eps, 1e-150) ** 2 for each in self.outputs)
@@ -134,7 +136,7 @@ class LookAheadPlanner:
         return int(n) if level == L + 1 or (is_cheap and is_near) else 0
 
     def _deep_samples(self, level: int, is_last_round: bool, is_choosing_start: bool) -> int:
-        """While nothing shows that the levels near their limit, the look may go much further."""
+        """The samples for a much finer level, while the corrections show no sign of converging."""
         scales, n, limit = self.hierarchy.time_scales, _USUAL_SAMPLES, 0.0
         if unsettled := [each for each in self.outputs if each.has_not_decayed]:
             is_uncoupled = all(each.looks_uncoupled for each in unsettled)
@@ -155,21 +157,21 @@ class LookAheadPlanner:
             )
         elif not is_choosing_start:
             return 0
-        # Choosing a start takes better variances, but is worth only a part of what it could save.
+        # Choosing a start needs more accurate variances, and may use 1/16 of the run's cost.
         affordable = self.predicted_cost / 16 / self.cost(level)
         if max(limit * self._pilot_cost / self.cost(level), affordable) < n:
             return 0
         if level > self.hierarchy.level_finer_by(_MAX_DEEP_REFINEMENT):
             return 0
         n = int(min(max(affordable, n), 4 * n)) if is_choosing_start else n
-        # The clock is the only guard for a look that must go deep at an unknown cost.
+        # If the cost is unknown, only the measured time limits a deep look-ahead.
         is_safe = self.knows_the_cost or (
             limit and self.look_ahead.tallies and not self.look_ahead.is_slow
         )
         return n if is_safe else min(n, self._safe_samples(level))
 
     def _recheck_requests(self) -> list[tuple[int, int]]:
-        """Four times the samples where a surprise might be chance."""
+        """Ask for four times the samples on each level whose surprise might be due to chance."""
         requests, work = [], max(self._work(self.cost), _DEEP_LIMIT * self._pilot_cost)
         for level in filter(None, (each.level_to_recheck for each in self.outputs)):
             n = 4 * self.look_ahead.tallies[level].n
@@ -183,7 +185,7 @@ class LookAheadPlanner:
         return self.goal.pilot * self.cost(0)
 
     def _safe_samples(self, level: int) -> int:
-        """As many samples as add half to the work, even if the cost grows as fast as it might."""
+        """The number of samples that adds half to the run's work, assuming `worst_cost`."""
         return int(self._work(self.worst_cost) / 2 / self.worst_cost(level))
 
     def _work(self, cost: Callable[[int], float]) -> float:

@@ -1,6 +1,7 @@
-"""The one loop that every estimator runs on: plan, draw, and plan again.
+"""The loop that runs every estimator: make a plan, draw its samples, and plan again.
 
-A `Method` holds the mathematics, and never draws a sample. Start with the one in `multilevel.py`.
+The mathematics is in a `Method`, such as `Multilevel` in `estimators/multilevel.py`. A method never
+draws a sample. This loop draws them, and adds the checks that all the estimators have in common.
 """
 
 import time
@@ -19,13 +20,15 @@ from mlmc_lab.sampling import ExecutionOptions, Progress, Workers, errors
 
 
 def run_until_done(run: Run, options: ExecutionOptions) -> Any:
-    """Draw what the method asks for, until it asks for nothing."""
+    """Draw the samples that the method asks for until it needs no more, and return the result."""
     workers, bar = Workers(options.workers, options.executor), Progress(options.progress)
     with closing(workers), closing(bar), attach_partial_result(run):
+        # `run.unfinished` is the rest of a round that was interrupted, if the run is resumed.
         while plan := run.unfinished or next_plan(run):
             try:
                 _execute(run, plan, workers, bar)
             except errors.NonFiniteSamples as error:
+                # If the coarse steps were unstable, start again from a finer level.
                 if not (fresh_start := steering.restart_after_non_finite(run, error)):
                     raise
                 _adopt(run, fresh_start)
@@ -35,18 +38,17 @@ def run_until_done(run: Run, options: ExecutionOptions) -> Any:
 
 
 def next_plan(run: Run) -> Plan | None:
-    """The method's own plan. Once it has none, whatever might settle a doubt about its answer."""
-    plan = run.plan()  # that is method.plan(tallies), joined over the outputs if there are several
-    if look_ahead_or_restart := steering.look_ahead_or_restart(
-        run, plan
-    ):  # a look at finer levels, or a start on them
-        return look_ahead_or_restart
+    """What to draw next, or None if the run is finished."""
+    plan = run.plan()  # method.plan(tallies), combined over the outputs if there are several
+    # First we may sample finer levels to check the bias, or restart without the coarsest levels.
+    if other_plan := steering.look_ahead_or_restart(run, plan):
+        return other_plan
+    # If the method is finished, a suspected fault may still need more samples or another level.
     if plan is None:
         return findings.extra_work(run, findings.final_findings(run))
-    # A level that the diagnosis asks for comes before any large order, which it would change.
+    # If a fault needs another level, add it now, because it will change the optimal N_l.
     needs_a_level = [f for f in findings.findings_so_far(run, plan) if f.deeper]
     return findings.extra_work(run, needs_a_level) or plan
-
 
 @contextmanager
 def attach_partial_result(run: Run) -> Iterator[None]:
@@ -122,7 +124,7 @@ class Checkpoint(NamedTuple):
         executor: Any = None,
         progress: bool | None = None,
     ) -> Any:
-        """Go on with a copy of this run."""
+        """Continue a copy of the run. The arguments are those of `Result.resume`."""
         old = self.run
         if old.method.hierarchy.sampler is None:
             raise ValueError("To resume a saved run, give its sampler: load(path, sampler).")
@@ -146,8 +148,8 @@ class Checkpoint(NamedTuple):
         if len(unfinished.samples) or next_plan(run):
             with closing(Workers(workers, executor)) as pool:
                 cost = run.sample_log.check_unchanged(method.hierarchy, pool)
-            # A run that was only cut short reports what an undisturbed one would have.
+            # An interrupted run is not charged, so that it has the cost of an uninterrupted one.
             run.overhead += cost if new_goal and not budget else 0.0
-            if new_goal:  # no old batch shows whether the finer levels have been edited
+            if new_goal:  # the check does not cover the finer levels, so sample them again
                 run.look_ahead = LookAhead(saw_instability=run.look_ahead.saw_instability)
         return run_until_done(run, ExecutionOptions(workers, executor, progress))

@@ -1,4 +1,8 @@
-"""What an estimator is to the loop: a `Method`, which turns tallies into plans and summaries."""
+"""What an estimator must provide: a `Method`, which reads the tallies and plans the next round.
+
+A tally holds the statistics of one level's samples. A new estimator needs only the methods `plan`
+and `summary`. The other methods have defaults that suit levels 0, 1, ..., L.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -15,35 +19,35 @@ from mlmc_lab.sampling.errors import Finding
 
 @dataclass(frozen=True)
 class Plan:
-    """The next round of a run."""
+    """The next round of a run. Most plans set only `samples` and `cost`."""
 
-    samples: Any  # N_l: bring each level up to this many
-    cost: float = 0.0  # a forecast for all the samples that the run will end with, if there is one
-    remedy: str = "Choose a larger {tolerance}"  # advice, if that is more than max_cost
-    method: "Method | None" = None  # to go on with, if the sampler changes
-    tallies: Sequence[Tally] | None = None  # to go on from, if some are to be discarded
-    overhead: float = 0.0  # the cost of those, and of any other work that leaves no tally
+    samples: Any  # N_l: the total number of samples that each level should have
+    cost: float = 0.0  # the predicted cost of all the run's samples, or 0 if it is not known
+    remedy: str = "Choose a larger {tolerance}"  # advice, if `cost` is above max_cost
+    method: "Method | None" = None  # replaces the run's method, if the levels change
+    tallies: Sequence[Tally] | None = None  # replace the run's tallies, if some are discarded
+    overhead: float = 0.0  # the cost of discarded samples, and of other work that has no tally
     look_ahead: tuple[int, int] | None = (
-        None  # in place of all that: a finer level, and its samples
+        None  # (level, n): sample only this finer level
     )
     starts_later: bool = False  # whether `method` leaves out some of the present levels
-    saw_instability: bool = False  # and whether it does so because they are unstable
+    saw_instability: bool = False  # whether those levels are left out because they are unstable
 
 
 @dataclass(frozen=True)
 class Method(ABC):
-    """Tallies go in, and a plan or a summary comes out."""
+    """The mathematics of one estimator. It keeps no state, and it draws no samples."""
 
-    hierarchy: Hierarchy
-    goal: Goal
+    hierarchy: Hierarchy  # the sampler and its levels
+    goal: Goal  # the accuracy or the budget, and the limits
 
     #: Its name in a saved run, which must never change. Without one it cannot resume from a file.
     saved_as: ClassVar[str | None] = None
-    #: Whether it may sample on towards any goal. Such a run keeps a history, and can be resumed.
+    #: Whether a finished run can be resumed with a new goal. Such a run also keeps a history.
     accepts_new_goal: ClassVar[bool] = True
-    #: Whether it extrapolates a bias. Such a run looks at finer levels, and may start on them.
+    #: Whether the run checks its bias on finer levels, and may skip its coarsest levels.
     looks_ahead: ClassVar[bool] = False
-    #: Whether it cancels the bias. Then it needs about four levels, wherever they start.
+    #: Whether it cancels the bias, as `ml2r` does. It then needs about four levels from any start.
     cancels_bias: ClassVar[bool] = False
 
     @abstractmethod
@@ -61,16 +65,16 @@ class Method(ABC):
         return [too_coarse, *found] if too_coarse else found
 
     def extrapolated_change(self, tallies: Sequence[Tally]) -> float:
-        """How far beyond the sum of the level means it has already placed its estimate."""
+        """The distance between the estimate and the plain sum of the level means."""
         return 0.0
 
     def started_later(self, levels: int) -> Self:
-        """Without so many of the coarsest levels."""
+        """The same method without the first `levels` levels."""
         goal = self.goal.started_later(levels, self.hierarchy.refinement)
         return replace(self, hierarchy=self.hierarchy.started_later(levels), goal=goal)
 
     def started_at(self, coarsest: int | None) -> Self:
-        """From the level that the user chose, if they chose one."""
+        """The same method from the level `coarsest`, if the user gave one."""
         if coarsest is None:
             return self
         if (coarsest := _checks.integer("coarsest", coarsest)) > max(self.goal.max_level - 2, 0):
@@ -82,7 +86,7 @@ class Method(ABC):
         return replace(method, goal=goal)
 
     def level_sequences(self, tallies: Sequence[Tally]) -> list[Sequence[Tally]]:
-        """The sequences of tallies in which each refines the one before."""
+        """The sequences of ever finer levels. There is one, or for `mimc` one per direction."""
         return [tallies]
 
     def plan_extra_level(self, tallies: Sequence[Tally]) -> Plan:

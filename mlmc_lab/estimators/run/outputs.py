@@ -1,4 +1,4 @@
-"""Several outputs from the same paths. A method sees one at a time, and here they are joined."""
+"""Samplers with several outputs. A method handles one output at a time, and these combine them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -32,7 +32,7 @@ def joint_plan(plans: Sequence[Plan | None]) -> Plan | None:
 
 
 def joint_findings(each: Sequence[Sequence[Finding]]) -> list[Finding]:
-    """Each says which outputs it is about, unless it is about all."""
+    """The findings of all the outputs. Each names its outputs, unless it applies to them all."""
     about: dict[Finding, list[int]] = {}
     for k, findings in enumerate(each):
         for finding in dict.fromkeys(findings):
@@ -46,7 +46,7 @@ def joint_findings(each: Sequence[Sequence[Finding]]) -> list[Finding]:
 
 
 def joint_result(results: Sequence[Result]) -> Result:
-    """Whatever differs between the outputs gains a last axis."""
+    """One result for all the outputs. Each field that differs becomes an array over them."""
     names = ["estimate", "standard_error", "bias", "means", "variances"]
     names += ["eps"] * (len({result.eps for result in results}) > 1)
     columns = {name: [getattr(result, name) for result in results] for name in names}

@@ -23,14 +23,15 @@ def plan(method: Method, tallies: Sequence[Tally]) -> Plan | None:
 
 
 def first_round(method: Method, levels: int) -> Plan:
-    """On a budget the first counts are small, until the true costs have been seen."""
+    """The first samples. With a budget there are few, because the true costs are not yet known."""
     n, budget, hierarchy = method.goal.pilot, method.goal.budget, method.hierarchy
     cost_of_one = sum(map(hierarchy.cost, range(levels)))
     if budget is None:
         return Plan([n] * levels, n * cost_of_one, "Choose a smaller pilot or min_level")
     n = min(n, _FIRST_ON_A_BUDGET)
+    # If no cost is declared, the sampler may yet report one, in a unit of its own.
     if hierarchy.given_cost or hasattr(hierarchy.sampler, "cost") or n * cost_of_one > 1e6:
-        _check_budget(budget, n, levels, cost_of_one)  # else the sampler may report its own unit
+        _check_budget(budget, n, levels, cost_of_one)
     return Plan([n] * levels)
 
 
@@ -45,9 +46,10 @@ def _check_budget(budget: float, n: int, levels: int, cost_of_one: float) -> Non
 def search_for_rare_event(
     tallies: Sequence[Tally], eps: float | None, cost_limit: float
 ) -> Plan | None:
-    """Larger counts while no sample has varied, in case the payoff is a rare event.
+    """Eight times the samples if none has varied so far, in case the payoff is a rare event.
 
-    Ten times 1 / eps samples would show an event that moves a payoff of size 1 by about eps.
+    For a constant payoff of size 1, we stop at 10 / eps samples. Those would show any event that is
+    likely enough to change the mean by eps.
     """
     if any(tally.correction.m2 > 0 or tally.n < tallies[0].n for tally in tallies):
         return None
@@ -55,7 +57,7 @@ def search_for_rare_event(
     enough = min(10 * size / eps, MAX_SEARCH_SAMPLES) if eps and size else MAX_SEARCH_SAMPLES
     # A second batch is always drawn, to show whether the constant is the same each time.
     done = tallies[0].n >= enough and tallies[0].batches > 1
-    # Half of the limit is kept back, or a constant payoff could use it up and then be refused.
+    # Use at most half of the limit, so that a constant payoff is not refused for its cost.
     if done or 8 * sum(tally.cost for tally in tallies) > cost_limit / 2:
         return None
     return Plan([8 * tally.n for tally in tallies])

@@ -28,22 +28,22 @@ class Result(Tabular):
         estimate: the estimate of E[P].
         standard_error: the standard deviation of the estimate.
         bias: the estimated size of its bias, or None where none was estimated.
-        converged: whether the run reached its goal, with nothing in its samples to belie that.
-        warnings: every `MLMCWarning` that it issued, among them the reasons if it did not.
+        converged: whether the run reached its goal, and found no serious fault in its samples.
+        warnings: the text of each `MLMCWarning`. If the run did not converge, they say why.
         warning_codes: for each warning, a short name that a program can test, such as "max-level".
-        eps: the root mean square error that was asked for, if one was, or that `rtol` came to.
+        eps: the root mean square error that was asked for, directly or through `rtol`; or None.
         cost: the total cost, in fine steps unless the sampler counts otherwise. It includes the
             look at finer levels, and any samples on coarse levels that were then left out.
         seconds: the time that the run took.
-        seed: repeats the run.
+        seed: the seed that repeats the run.
         levels: the levels that were sampled, or for `mimc` a row for each index. The arrays below
             have an entry for each. The first is not 0 if the run left out the coarsest levels.
         samples: the number of samples, N_l.
         means: the mean of the correction `fine - coarse`, or of the payoff on the first level.
-        variances: its variance, V_l.
+        variances: the variance of the correction, V_l.
         costs: the cost of one sample, C_l.
         history: the state of an adaptive run after each round of sampling.
-    """
+        tallies, checkpoint, sampler_identity: for the package's own use. They may change.    """
 
     method: str
     estimate: Any
@@ -63,7 +63,7 @@ class Result(Tabular):
     warnings: list[str] = field(default_factory=list)
     warning_codes: list[str] = field(default_factory=list)
     tallies: tuple[Tally, ...] = ()
-    checkpoint: Any = None  # the run to go on with
+    checkpoint: Any = None
     sampler_identity: SamplerIdentity | None = None
 
     @classmethod
@@ -94,7 +94,14 @@ class Result(Tabular):
         return 0.0 if self.bias is None else self.bias
 
     def confidence_interval(self, confidence: float = 0.95) -> tuple[Any, Any]:
-        """The normal interval around the estimate, widened on both sides by the estimated bias."""
+        """The normal confidence interval, widened on both sides by the estimated bias.
+
+        Args:
+            confidence: the probability that the interval should contain the true value.
+
+        Returns:
+            The lower and upper ends. For several outputs, each is an array.
+        """
         expected = "a probability strictly between 0 and 1, such as 0.95"
         p = _checks.between("confidence", confidence, 1e-12, 1 - 1e-12, expected)
         half = NormalDist().inv_cdf((1 + p) / 2) * self.standard_error + self.bias_or_zero
@@ -103,30 +110,41 @@ class Result(Tabular):
     def resume(
         self, eps: float | None = None, *, budget: float | None = None, **options: Any
     ) -> "Result":
-        """Go on from these samples, to a new `eps`, `rtol` or total `budget`, or to the old goal.
+        """Continue the run from its samples, to a new goal or, by default, to its old goal.
 
-        `options` are those of `mlmc` that do not change the samples: `max_level`, `max_cost`,
-        `workers`, `executor` and `progress`. This result is left as it is.
+        A few old batches are drawn again first, to check that the sampler has not changed.
 
-        A few old batches are drawn again first, and a sampler that has changed is refused.
+        Args:
+            eps: a new root mean square error to reach.
+            budget: a new total cost to spend, including the cost so far.
+            options: any of `rtol`, `max_level`, `max_cost`, `workers`, `executor` and `progress`,
+                as for `mlmc`.
+
+        Returns:
+            A new `Result`. This one is not changed.
+
+        Raises:
+            SamplerError: if the sampler has changed.
         """
         if self.checkpoint is None:
             raise ValueError(f"This result ({self.method}) cannot be resumed.")
         return self.checkpoint.resume(eps, budget, **options)
 
     def save(self, path: str | os.PathLike) -> None:
-        """Write the result, and all that `resume` needs, as JSON for `load`.
+        """Write the result, and all that `resume` needs, to a JSON file that `load` can read.
 
-        An older saved run is replaced in one move, so a crash leaves it whole. Any other file, and
-        a file that is read-only, is left alone, and an error says so.
+        Args:
+            path: the file to write. An older saved run is replaced in one step, so a crash cannot
+                damage it. Any other file, or a read-only file, is left alone, with an error.
         """
         saving.save(self, path)
 
     def to_columns(self) -> dict[str, list[Any]]:
-        """A row for each level, as in `pandas.DataFrame(result.to_columns())`.
+        """The levels as a table, for use as in `pandas.DataFrame(result.to_columns())`.
 
-        The columns are level, samples, mean, variance and cost (of one sample). Several outputs
-        have mean_0, variance_0, mean_1, and so on.
+        Returns:
+            A dictionary of lists, with the keys "level", "samples", "mean", "variance" and "cost"
+            (of one sample). Several outputs have "mean_0", "variance_0", "mean_1", and so on.
         """
         levels = [tuple(l) if isinstance(l, list) else l for l in self.levels.tolist()]
         columns = {"level": levels, "samples": self.samples.tolist()}
@@ -136,7 +154,12 @@ class Result(Tabular):
         return columns | {"cost": self.costs.tolist()}
 
     def to_dict(self) -> dict[str, Any]:
-        """The result as plain numbers and lists, ready for JSON."""
+        """The result as plain numbers and lists, ready for JSON.
+
+        Returns:
+            A dictionary with "rmse", the 95% "confidence_interval", and the public attributes other
+            than `history` and `warning_codes`.
+        """
         names = ["method", "estimate", "rmse", "standard_error", "bias", "converged", "eps", "cost"]
         names += ["seconds", "seed", "levels", "samples", "means", "variances", "costs"]
         plain = {name: np.asarray(getattr(self, name)).tolist() for name in names}

@@ -1,6 +1,7 @@
 """The file format of saved runs, which `book/api.md` describes. `loading.py` reads it back.
 
-The keys are spelt out here, so that renaming something in the package cannot change the format.
+The keys must never change. Most are listed here. Those of "settings" are the names of the fields
+of a `Hierarchy`, so if you rename such a field, add its old name to `SETTING_KEYS`.
 """
 
 import hashlib
@@ -94,9 +95,7 @@ def _write_identity(identity: SamplerIdentity) -> dict[str, Any]:
 
 
 def _write_run(run: Any) -> dict[str, Any] | None:
-    if (
-        run.method.saved_as is None or run.then
-    ):  # a stage of an estimator whose counts are fixed beforehand
+    if run.method.saved_as is None or run.then:  # such a run cannot be resumed from a file
         return None
     return {
         "method": run.method.saved_as,
@@ -134,7 +133,7 @@ def _checksum(content: dict[str, Any]) -> str:
 
 
 def _to_json(x: Any) -> Any:
-    """As strict JSON. Python writes a float with the digits that bring back its bits."""
+    """Convert to strict JSON values. Python writes enough digits to restore a float exactly."""
     x = x.tolist() if isinstance(x, np.ndarray | np.generic) else x
     if isinstance(x, dict):
         return {key: _to_json(value) for key, value in x.items()}

@@ -11,9 +11,9 @@ from mlmc_lab.estimators.run.evidence import Evidence
 from mlmc_lab.estimators.run.goal import BIAS_SHARE, MIN_SAMPLES
 from mlmc_lab.estimators.run.look_ahead import LookAheadPlanner
 
-LOOK_AHEAD = 3  # levels beyond the best start: unstable ones can get worse before they get better
-_MIN_SAVING = 1.5  # times cheaper
-_NEARLY_BEST = 1.2  # times the least cost: a start can move up later, but never down
+LOOK_AHEAD = 3  # levels to examine beyond the best start, because instability can grow at first
+_MIN_SAVING = 1.5  # a restart must make the run this many times cheaper
+_NEARLY_BEST = 1.2  # take the coarsest start within this factor of the least cost
 
 
 def root_costs(payoff_variances: ArrayLike, variances: ArrayLike, costs: ArrayLike) -> np.ndarray:
@@ -43,7 +43,7 @@ def better_start(planner: LookAheadPlanner, cancels_bias: bool) -> int:
     last = min(
         len(planner.outputs[0].tallies) - 3 - cancels_bias, goal.max_level - min(goal.min_level, 3)
     )
-    # At an unknown cost, a run that could work as it is must not be made to need a further level.
+    # If the cost is unknown, a restart must not need a finer level than this run would.
     is_unstable = any(diagnosis.instability(output.tallies) for output in planner.outputs)
     if not (
         planner.knows_the_cost or is_unstable or planner.predicted_cost > planner.remaining_budget
@@ -60,12 +60,12 @@ def better_start(planner: LookAheadPlanner, cancels_bias: bool) -> int:
 def _costs_to_finish(
     planner: LookAheadPlanner, cost: Callable[[int], float], cancels_bias: bool
 ) -> np.ndarray:
-    """From each start, for the output that needs most. The start 0 keeps what it has drawn."""
+    """The remaining cost from each start, for the worst output. Start 0 keeps its samples."""
     C, assumed = _costs(planner, cost), _costs(planner, planner.cost)
     each_output = []
     for output in planner.outputs:
         (P, V), L = _variances(output), output.L
-        # The method's own forecast allows for a budget, or for the gain of quasi-random points.
+        # The method's predicted cost allows for a budget, or for the gain from quasi-random points.
         root = float(root_costs(P[: L + 1], V[: L + 1], assumed[: L + 1])[0])
         variance = max(
             (1 - BIAS_SHARE) * output.eps**2, root * root / planner.predicted_cost, 1e-250
@@ -88,7 +88,7 @@ def _must_reach(output: Evidence) -> int:
 
 
 def _finest_needed(output: Evidence, alpha: float = 1.0) -> int:
-    """Among the levels seen: where each mean that is clearly large would fall to eps / 2."""
+    """The level on which the means should fall to eps / 2, up to the finest level sampled."""
     needed = [_must_reach(output)]
     for level, tally in enumerate(output.tallies[1:], start=1):
         y = tally.correction
@@ -98,7 +98,7 @@ def _finest_needed(output: Evidence, alpha: float = 1.0) -> int:
 
 
 def _variances(output: Evidence) -> tuple[np.ndarray, np.ndarray]:
-    """Of the payoffs and of the corrections. A level whose few samples showed none borrows one."""
+    """V[P_l] and V_l. If V_l is 0 on a look-ahead level, it is taken to be V_(l-1) / M."""
     P, V = (
         np.array(output.payoff_variances),
         np.array([t.correction.variance for t in output.tallies]),

@@ -18,13 +18,12 @@ from mlmc_lab.sampling.sample_log import SampleLog
 
 @dataclass
 class Run:
-    """All that a run knows. It is enough to go on from, to the same bits."""
+    """The whole state of a run. A copy continues to exactly the same numbers."""
 
     method: Method
     seed: Any
-    then: Callable[["Run", ExecutionOptions], Any] | None = (
-        None  # if its tallies serve another purpose
-    )
+    # If it is set, this is called at the end of the run, and it makes the result.
+    then: Callable[["Run", ExecutionOptions], Any] | None = None
     overhead: float = 0.0  # the cost of work that is not in the tallies
     seconds: float = 0.0
     started: float = 0.0
@@ -32,7 +31,7 @@ class Run:
     look_ahead: LookAhead = field(default_factory=LookAhead)
     unfinished: Plan | None = None
     history: tuple[Result, ...] = ()
-    warned: list[str] = field(default_factory=list)  # before a long round
+    warned: list[str] = field(default_factory=list)  # the warnings issued before a long round
 
     def __post_init__(self) -> None:
         self.seed = clean_seed(self.seed)
@@ -45,7 +44,7 @@ class Run:
         return self.sample_log.tallies
 
     def each_output(self) -> Iterator[tuple[Method, list[Tally]]]:
-        """The method, with the tolerance of that output, and its tallies."""
+        """For each output, the method with that output's tolerance, and its tallies."""
         for k, tallies in enumerate(outputs.separate(self.tallies)):
             method = self.method.for_output(k)
             if method.goal.rtol and tallies:
@@ -56,7 +55,7 @@ class Run:
 
     def plan(self) -> Plan | None:
         each = list(self.each_output())
-        if self.method.goal.budget and len(each) > 1:  # it can be spent only once: on the worst
+        if self.method.goal.budget and len(each) > 1:  # spend it on the output with the worst RMSE
             each.sort(key=lambda output: -output[0].summary(output[1]).rmse)
             return next(filter(None, (method.plan(tallies) for method, tallies in each)), None)
         return outputs.joint_plan([method.plan(tallies) for method, tallies in each])

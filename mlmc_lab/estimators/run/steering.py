@@ -1,4 +1,4 @@
-"""What a run does about its levels, beyond its method's plans: it looks ahead, and starts later."""
+"""When a run should look ahead at finer levels, or restart without its coarsest levels."""
 
 from dataclasses import replace
 
@@ -16,7 +16,7 @@ _LATEST_RETRY = 2**12  # times finer than level 0: a NaN beyond this is not due 
 
 
 def look_ahead_or_restart(run: Run, plan: Plan | None) -> Plan | None:
-    """A look, or a fresh start on finer levels, if one should come before the method's `plan`."""
+    """A plan to look ahead or to restart, if that should come before the method's `plan`."""
     if not run.method.looks_ahead:
         return None
     if not run.tallies:
@@ -29,7 +29,7 @@ def look_ahead_or_restart(run: Run, plan: Plan | None) -> Plan | None:
     if len(run.tallies) < 2 or not all(tally.n for tally in run.tallies):
         return None
     goal, spent = run.method.goal, sum(tally.cost for tally in run.tallies)
-    # A budget is spent to its end, so its look cannot wait for the last round.
+    # Nothing is left of a budget after the last round, so such a run looks ahead earlier.
     is_last = plan is None or searching or spent > (goal.budget or np.inf) / 4
     if not is_last and all(map(_is_well_coupled, run.tallies[1:])):
         return None
@@ -58,7 +58,7 @@ def look_ahead_or_restart(run: Run, plan: Plan | None) -> Plan | None:
 
 
 def draw_look_ahead(run: Run, level: int, n: int, workers: Workers) -> None:
-    """Bring the look up to n samples on a finer level, and charge the run for them."""
+    """Bring a finer level up to n samples, and add their cost to the run."""
     method, before = run.method, run.look_ahead.tallies.get(level, Tally())
     run.look_ahead = replace(run.look_ahead, saw_instability=is_unstable(run))
     run.look_ahead = run.look_ahead.extended(method.hierarchy, run.seed, level, n, workers)
@@ -78,7 +78,7 @@ def evidence(run: Run, method: Method, tallies: list[Tally], output: int) -> Evi
 
 
 def contradictions(run: Run, method: Method, tallies: list[Tally], output: int) -> list[Finding]:
-    """A finding, if the finer levels belie the extrapolation of one output."""
+    """A finding, if the finer levels contradict the estimated bias of one output."""
     if not run.look_ahead.beyond(len(tallies) - 1):
         return []
     if not (found := evidence(run, method, tallies, output).contradiction):
@@ -86,26 +86,25 @@ def contradictions(run: Run, method: Method, tallies: list[Tally], output: int) 
     finer, own = map(method.hierarchy.label, (found[0], len(tallies) - 1))
     message = (
         f"The levels up to {own} are too coarse to show the bias. A few samples on level {finer} "
-        f"contradict them: {found[1]}. The run must reach that level, so allow it to cost more."
+        f"contradict them: {found[1]}."
     )
-    return [Finding("levels-too-coarse", message, deeper=True)]
+    remedy = "The run must reach that level, so allow it to cost more."
+    return [Finding("levels-too-coarse", message, remedy, deeper=True)]
 
 
 def extra_warnings(run: Run) -> list[Finding]:
-    """If the clock ended a look that had found no sign of a limit, the user must be told."""
+    """A warning if the look-ahead ran out of time before it saw the corrections fall."""
     if not run.look_ahead.is_slow or run.tallies[0].cost_is_known:
         return []
     seen = (evidence(run, *each, k) for k, each in enumerate(run.each_output()))
     last = run.method.hierarchy.label(max(run.look_ahead.tallies))
     message = (
         f"The look at finer levels ended on level {last}, as the sampler is slow and declares no "
-        "cost. It had not yet seen the corrections shrink, so the bias is in doubt. Give cost= "
-        "to let it go on."
+        "cost. It had not yet seen the corrections shrink, so the bias is uncertain."
     )
-    in_doubt = any(
-        e.has_not_decayed or (e.corrections_vanish and not e.is_two_valued) for e in seen
-    )
-    return [Finding("look-timed-out", message)] if in_doubt else []
+    finding = Finding("look-timed-out", message, "Give cost= to let it go on.")
+    uncertain = (e.has_not_decayed or (e.corrections_vanish and not e.is_two_valued) for e in seen)
+    return [finding] if any(uncertain) else []
 
 
 def restart_after_non_finite(run: Run, error: NonFiniteSamples) -> Plan | None:
@@ -123,7 +122,7 @@ def is_unstable(run: Run) -> bool:
 
 
 def _skip_unstable_levels(run: Run) -> Plan | None:
-    """The package's own models show which levels are unstable without any being sampled."""
+    """Start from the first stable level. Built-in samplers know it without any sampling."""
     if not _may_start_later(run):
         return None
     first = run.method.hierarchy.time_scales.first_stable(run.method.goal.max_level + 1)
@@ -131,7 +130,7 @@ def _skip_unstable_levels(run: Run) -> Plan | None:
 
 
 def _restart(run: Run, levels: int, saw_instability: bool) -> Plan | None:
-    """All the samples so far are discarded, and paid for."""
+    """A plan to start again `levels` levels later. The discarded samples count in the cost."""
     method, spent = run.method, sum(tally.cost for tally in run.tallies)
     if method.goal.max_level - levels < min(method.goal.min_level, 3):
         return None
@@ -150,7 +149,7 @@ def _restart(run: Run, levels: int, saw_instability: bool) -> Plan | None:
 
 
 def _is_well_coupled(tally: Tally) -> bool:
-    """Whether the level below cuts this one's variance so far that nothing is in doubt."""
+    """Whether V_l is so far below V[P_l] that there is no reason to look ahead early."""
     return all(part.correction.variance < part.fine.variance / 12 for part in tally.outputs)
 
 

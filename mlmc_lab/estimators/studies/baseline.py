@@ -1,7 +1,8 @@
-"""What standard Monte Carlo would cost, on the level that its own bias needs.
+"""The predicted cost of standard Monte Carlo, on the coarsest level with a small enough bias.
 
 The level means of a multilevel run give the bias of every level. Standard Monte Carlo takes the
-coarsest that `mlmc` would accept as its finest, and shares out the error as `mlmc` does.
+coarsest level that `mlmc` would accept as its finest. It divides the mean square error between bias
+and variance as `mlmc` does.
 """
 
 import math
@@ -29,7 +30,7 @@ class BaselineCost(NamedTuple):
 def baseline_cost(
     sampler: Any, reference: Result, eps: float, options: dict[str, Any]
 ) -> BaselineCost:
-    """For the tolerance `eps`, from a `reference` run with `options` that was at least as tight."""
+    """The cost at `eps`, from a `reference` run with these `options` and at most this `eps`."""
     tallies, cost = reference.tallies, options.get("cost")
     if reference.levels.ndim > 1:
         index = single_index(reference, eps)
@@ -47,7 +48,7 @@ def baseline_cost(
 def baseline_cost_from_exact(
     sampler: Any, eps: float, known: Callable[[int], tuple[float, float]]
 ) -> BaselineCost:
-    """The same rule, where `known(level)` gives the bias and the variance better than a run."""
+    """The same rule, where `known(level)` returns the exact bias and variance."""
     level = next(l for l in count() if not too_biased(known(l)[0], eps))
     bias, variance = known(level)
     return BaselineCost(level, standard_samples(variance, bias, eps) * sampler.standard_cost(level))
@@ -63,9 +64,9 @@ def standard_samples(variance: float, bias: float, eps: float) -> float:
 
 
 def _variances(tallies: Sequence[Tally], k: int) -> np.ndarray:
-    """Of each output's payoff on level k, or on the nearest below that has enough samples."""
+    """V[P_k] for each output. If level k has too few samples, a coarser level is used."""
     measured = [t for t in tallies[: k + 1] if t.fine.n >= min(1000, tallies[0].n)]
-    # With a level function of two sums, level 0 is the only payoff that shows.
+    # A level function that returns only two sums gives the payoff's variance only on level 0.
     payoffs = [t.fine for t in measured[-1].outputs] if measured else [tallies[0].correction]
     return np.array([P.variance for P in payoffs])
 
@@ -79,7 +80,7 @@ def level_biases(tallies: Sequence[Tally], M: float, options: dict[str, Any]) ->
     if options.get("finest") is None:
         sums = _smoothed_tail_sums(m, errors, M, options.get("alpha"))
     else:
-        sums = _tail_sums(m, 0.0)  # the finest level is the truth
+        sums = _tail_sums(m, 0.0)  # the finest level is exact
     return np.maximum.accumulate(np.abs(sums[::-1]))[::-1]
 
 
@@ -90,14 +91,14 @@ def _tail_sums(terms: np.ndarray, beyond: float) -> np.ndarray:
 def _smoothed_tail_sums(
     m: np.ndarray, errors: np.ndarray, M: float, alpha: float | None
 ) -> np.ndarray:
-    """The sums, with noisy means drawn towards the trend of those before them."""
+    """m_(l+1) + m_(l+2) + ... for each l, with noisy means moved towards their trend."""
     signs = np.sign(m)
     for l in np.flatnonzero(np.abs(m[1:]) < 2 * errors[1:]) + 1:
-        signs[l] = signs[l - 1]  # noise would cancel a part of the sum
+        signs[l] = signs[l - 1]  # a wrong sign would cancel a part of the sum
     sizes, *_ = safeguards.trend(m, errors, M, alpha)
     beyond, q, _ = remaining_bias(m, errors, M, alpha)
     smoothed = _tail_sums(signs * sizes, math.copysign(beyond, signs[-1]))
-    # A trend misleads where the means change sign, so it may move a sum by one standard error.
+    # The trend is wrong where the means change sign, so it moves a sum by one error at most.
     measured = _tail_sums(m, m[-1] / (q - 1))
     noise = np.sqrt(_tail_sums(errors**2, (errors[-1] / (q - 1)) ** 2))
     return np.clip(smoothed, measured - noise, measured + noise)

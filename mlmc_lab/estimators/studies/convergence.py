@@ -56,7 +56,21 @@ def convergence_test(
         samples: the number of samples on every level, or a list with one count for each level.
         warn: whether each entry of the report's `warnings` is also issued as an `MLMCWarning`.
 
-    The other arguments are those of `mlmc`. Several outputs give a tuple, with a report for each.
+    The other arguments are those of `mlmc`.
+
+    Returns:
+        A `Report`. For several outputs, a tuple with a report for each.
+
+    Example:
+        With Milstein's scheme, the variances of a call's corrections fall like `h**2`.
+
+        >>> call = ml.Problem(ml.GBM(), ml.Call(1), "milstein")
+        >>> report = ml.convergence_test(call, levels=5, samples=20_000, seed=1)
+        >>> print(f"beta = {report.beta:.0f}, gamma = {report.gamma:.0f}", report.warnings)
+        beta = 2, gamma = 1 []
+
+    References:
+        Chapter 5. Giles (2015), "Multilevel Monte Carlo methods".
     """
     hierarchy, goal = hierarchy_of(sampler, cost), Goal(None, None, max_cost)
     finest = _checks.integer("levels", levels, 2)
@@ -73,7 +87,7 @@ def convergence_test(
 
 @dataclass(frozen=True)
 class Survey(Method):
-    """Given numbers of samples."""
+    """Draws a given number of samples on each level."""
 
     counts: Sequence[int]
     accepts_new_goal = False
@@ -121,9 +135,9 @@ class Report(Tabular):
 
     Attributes:
         refinement: the factor by which the step shrinks from one level to the next.
-        seed: repeats the test.
+        seed: the seed that repeats the test.
         fitted_levels: the levels that the rates are fitted to: by default the finer half.
-    """
+        tallies, findings: for the package's own use. They may change.    """
 
     refinement: int
     seed: int
@@ -132,7 +146,14 @@ class Report(Tabular):
     _notes: tuple[Finding, ...] = ()  # warnings that come from the sampler, not the tallies
 
     def refit(self, first: int, last: int | None = None) -> "Report":
-        """The same report with its rates fitted to levels `first` to `last`, inclusive."""
+        """Fit the rates to other levels.
+
+        Args:
+            first, last: the first and the last level of the fit. By default `last` is the finest.
+
+        Returns:
+            A new `Report` of the same samples.
+        """
         finest = len(self.tallies) - 1
         first = _checks.integer("first", first, 1)
         last = finest if last is None else _checks.integer("last", last, 2)
@@ -192,11 +213,11 @@ class Report(Tabular):
 
     @property
     def telescoping(self) -> np.ndarray:
-        """The coarse payoff's mean less the fine payoff's a level below, in standard errors.
+        """The mean coarse payoff minus the mean fine payoff a level below, in standard errors.
 
-        The coarse payoff's variance is not kept, so the standard error is an upper bound, as in
-        (5.9): close for small corrections, and nearly twice too large for independent paths.
-        If the sum telescopes, these are therefore no larger than standard normal numbers.
+        The coarse payoff's variance is not kept, so the standard error is the upper bound (5.9).
+        That is accurate for small corrections, and nearly twice too large for independent paths. If
+        the sum telescopes, these values are therefore no larger than standard normal numbers.
         """
         return diagnosis.telescoping(self.tallies, self.refinement)
 
@@ -212,9 +233,9 @@ class Report(Tabular):
 
     @property
     def findings(self) -> list[Finding]:
-        wrong = diagnosis.serious(diagnosis.diagnose(self.tallies, self.refinement))
+        wrong = diagnosis.diagnose(self.tallies, self.refinement)
         slow = diagnosis.inefficiencies(self.tallies, self.refinement, self.rates["beta"])
-        return [f._replace(more_on=None, deeper=False) for f in (*wrong, *slow, *self._notes)]
+        return diagnosis.warnings_only([*wrong, *slow, *self._notes])
 
     @property
     def rates(self) -> dict[str, Rate]:
@@ -229,17 +250,17 @@ class Report(Tabular):
 
     @property
     def alpha(self) -> float:
-        """The weak order, for which the means fall like h**alpha."""
+        """The weak order: the means fall like `h**alpha`."""
         return self.rates["alpha"].value
 
     @property
     def beta(self) -> float:
-        """The variances fall like h**beta."""
+        """The variances fall like `h**beta`."""
         return self.rates["beta"].value
 
     @property
     def gamma(self) -> float:
-        """The cost of a sample grows like h**-gamma."""
+        """The cost of a sample grows like `h**-gamma`."""
         return self.rates["gamma"].value
 
     def _decay(self, values: np.ndarray, errors: np.ndarray) -> Rate:

@@ -26,15 +26,34 @@ def cost_study(
     baseline: Callable[..., Any] | str | None = None,
     **options: Any,
 ) -> "CostStudy":
-    """Run `method` once for each tolerance in `eps`, independently, with the given `options`.
+    """Run an estimator at several tolerances, and compare its cost with standard Monte Carlo.
 
-    Beside each run stands the predicted cost of standard Monte Carlo, on the level that its own
-    bias needs. The tightest run tells which level that is.
+    The cost of standard Monte Carlo is predicted, on the coarsest level whose bias is small enough.
+    The run with the smallest tolerance gives the bias of each level.
 
     Args:
+        sampler: a `Problem`, or any sampler that `method` accepts.
+        eps: the tolerances. There is one independent run for each.
+        seed: the seed that repeats the whole study.
+        method: the estimator, such as `mlmc` or `mlqmc`.
         baseline: what standard Monte Carlo samples: by default the same scheme, without any
             subsampled areas. Give the name of another scheme, such as "euler", or another sampler
-            of the same quantity. One `mlmc` run, which is not charged, then measures its bias.
+            of the same quantity. An extra `mlmc` run then measures its bias, and is not counted.
+        options: further arguments for `method`.
+
+    Returns:
+        A `CostStudy`.
+
+    Example:
+        >>> call = ml.Problem(ml.GBM(), ml.Call(1), "milstein")
+        >>> study = ml.cost_study(call, [1e-3, 2e-4], seed=1)
+        >>> [round(result.estimate, 1) for result in study.results]
+        [0.1, 0.1]
+        >>> print(study.baseline, study.savings[-1] > 10)
+        standard Milstein True
+
+    References:
+        Chapters 1 and 6. Giles (2008).
     """
     listed = eps if isinstance(eps, Iterable) and not isinstance(eps, str) else [eps]
     tolerances = [_checks.positive("eps", value) for value in listed]
@@ -42,7 +61,7 @@ def cost_study(
         raise ValueError("eps must hold at least one tolerance")
     baseline_sampler = _baseline_sampler(sampler, baseline, options)
     seed, results = clean_seed(seed), {}
-    # The tightest goes first, so that a refusal comes at once.
+    # The smallest tolerance goes first, so that a `CostLimitError` comes at once.
     order = sorted(range(len(tolerances)), key=tolerances.__getitem__)
     for k in order:
         results[k] = method(sampler, tolerances[k], seed=child_seed(seed, k), **options)
@@ -62,13 +81,13 @@ def cost_study(
 def against(
     name: str, baseline_costs: Sequence[BaselineCost], eps: Any, runs: Sequence[Result]
 ) -> "CostStudy":
-    """Runs at the tolerances `eps`, beside what the baseline of this name is charged for each."""
+    """A study from runs at the tolerances `eps`, and the costs of the baseline called `name`."""
     levels, costs = map(np.array, zip(*baseline_costs, strict=True))
     return CostStudy(np.array(eps), tuple(runs), costs, levels, name)
 
 
 def _baseline_sampler(sampler: Any, baseline: Any, options: dict[str, Any]) -> Any:
-    """The sampler that standard Monte Carlo is charged for."""
+    """The sampler that standard Monte Carlo would use."""
     if baseline is not None and "cost" in options:
         raise ValueError("baseline cannot be used with cost=: give each sampler its own cost")
     if callable(baseline):
@@ -96,14 +115,14 @@ def _baseline_name(baseline_sampler: Any, sampler: Any) -> str:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class CostStudy(Tabular):
-    """One run for each tolerance.
+    """The result of `cost_study`: one run for each tolerance.
 
     Attributes:
         eps: the tolerances.
         results: the `Result` of each run.
         standard_costs: the cost of standard Monte Carlo at each tolerance. It is predicted from
             the measured bias and variance, not run.
-        standard_levels: the level that its bias needs: the coarsest that `mlmc` would stop on.
+        standard_levels: its level at each tolerance: the coarsest that `mlmc` would stop on.
         baseline: its name, such as "standard Euler".
     """
 

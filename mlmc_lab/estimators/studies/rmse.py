@@ -29,10 +29,27 @@ def rmse_check(
     """Repeat a run with independent seeds, and measure its true error against the exact value.
 
     Args:
+        sampler: a `Problem`, or any sampler that `method` accepts.
+        eps: the root mean square error that each run aims at.
         exact: the true value of E[P]; by default the sampler's own `exact`. For `mlmc_curve` or
             several outputs it is an array, and the mean square error is averaged over its entries.
-        repeats: the number of runs. The measured RMSE is good to about `1 / sqrt(2 * repeats)`.
-        method: the estimator to check, which gets `options`.
+        repeats: the number of runs. The RMSE has a relative error of about `1 / sqrt(2 * repeats)`.
+        seed: the seed that repeats all the runs.
+        method: the estimator to check.
+        progress: whether to show a progress bar; by default on long interactive checks.
+        options: further arguments for `method`.
+
+    Returns:
+        An `RmseCheck`.
+
+    Example:
+        >>> call = ml.Problem(ml.GBM(), ml.Call(1), "milstein")
+        >>> check = ml.rmse_check(call, eps=2e-3, repeats=40, seed=1)
+        >>> print(f"RMSE {check.rmse:.3f}, for eps = {check.eps}")
+        RMSE 0.002, for eps = 0.002
+
+    References:
+        Chapter 5.
     """
     exact = getattr(sampler, "exact", None) if exact is None else exact
     if exact is None:
@@ -50,7 +67,7 @@ def rmse_check(
 
 @dataclass(frozen=True, repr=False, eq=False)
 class RmseCheck(Tabular):
-    """Independent runs at one tolerance, beside the exact value.
+    """The result of `rmse_check`: independent runs at one tolerance, and the exact value.
 
     Attributes:
         eps: the root mean square error that each run aimed at.
@@ -64,7 +81,7 @@ class RmseCheck(Tabular):
 
     @property
     def errors(self) -> np.ndarray:
-        """Each estimate less the exact value; for arrays, a row for each run."""
+        """Each estimate minus the exact value; for arrays, a row for each run."""
         name = "curve" if np.ndim(self.exact) and hasattr(self.results[0], "curve") else "estimate"
         return np.array([getattr(result, name) for result in self.results]) - self.exact
 
