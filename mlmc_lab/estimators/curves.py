@@ -43,7 +43,7 @@ def mlmc_curve(
     The other arguments, and the exceptions, are those of `mlmc`.
 
     Returns:
-        A `CurveResult`, whose `curve` holds the estimate at each point.    """
+        A `CurveResult`, whose `curve` holds the estimate at each point."""
     columns = CurveLevels(contract.for_a_run(sampler), cost, contract.refinement(sampler))
     depth.check_independent_of_depth(sampler, "mlmc_curve", "it cannot restart when L changes")
     goal = Goal(_checks.positive("eps", eps), None, max_cost, alpha, pilot, 2, max_level)

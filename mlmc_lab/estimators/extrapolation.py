@@ -71,9 +71,7 @@ def ml2r(
         Chapter 24. Lemaire and Pagès (2017).
     """
     hierarchy, alpha = hierarchy_of(sampler, cost), _checks.between("alpha", alpha, 0.1, 10)
-    depth.check_independent_of_depth(
-        sampler, "ml2r", "no weights can cancel their common bias"
-    )
+    depth.check_independent_of_depth(sampler, "ml2r", "no weights can cancel their common bias")
     if min_level is None:
         halves = hierarchy.refinement == 2
         min_level = 3 if halves and _checks.integer("max_level", max_level) > 2 else 2

@@ -15,9 +15,7 @@ from mlmc_lab.estimators.safeguards import blend, cautious_variances, variance_d
 from mlmc_lab.sampling import Tally
 from mlmc_lab.sampling.multi_index_levels import Index
 
-_MAX_UNREACHABLE_RATIO = (
-    4  # stop if the bias beyond max_level is this many times the rest
-)
+_MAX_UNREACHABLE_RATIO = 4  # stop if the bias beyond max_level is this many times the rest
 
 
 def first_indices(directions: int) -> tuple[Index, ...]:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.estimators.curves import MultilevelCurve, CurveResult
+from mlmc_lab.estimators.curves import CurveResult, MultilevelCurve
 from mlmc_lab.estimators.extrapolation import RichardsonRomberg
 from mlmc_lab.estimators.multi_index import MultiIndex
 from mlmc_lab.estimators.multilevel import FixedLevels, Multilevel
@@ -161,7 +161,8 @@ def _saved_cost(saved: dict[Any, float], label: Any) -> float:
 
 def _read_result(saved: dict[str, Any]) -> Result:
     fields = {name: saved[name] for name in saving.PLAIN_KEYS if name in saved}
-    fields.setdefault("warning_codes", ["unknown"] * len(saved["warnings"]))  # an older file    fields |= {
+    fields.setdefault("warning_codes", ["unknown"] * len(saved["warnings"]))  # an older file
+    fields |= {
         name: _array(saved[name])
         for name in saving.NUMBER_KEYS + saving.ARRAY_KEYS + saving.CURVE_KEYS
         if name in saved

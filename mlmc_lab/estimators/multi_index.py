@@ -80,9 +80,8 @@ def mimc(
     corners = MultiIndexLevels(sampler, cost, indices=first_indices(directions))
     eps = _checks.positive("eps", eps) if rtol is None else eps
     goal = Goal.of(eps, None, rtol, max_cost, None, pilot, 2, max_level)
-    return run_until_done(
-        Run(MultiIndex(corners, goal), seed), ExecutionOptions(workers, executor, progress)
-    )
+    run = Run(MultiIndex(corners, goal), seed)
+    return run_until_done(run, ExecutionOptions(workers, executor, progress))
 
 
 def single_index(result: Result, eps: float) -> Index:

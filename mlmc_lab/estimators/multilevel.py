@@ -109,9 +109,8 @@ def mlmc(
         method = adaptive_method(hierarchy, goal)
     else:
         method = FixedLevels(depth.levels_at_depth(hierarchy, goal.finest), goal)
-    return run_until_done(
-        Run(method.started_at(coarsest), seed), ExecutionOptions(workers, executor, progress)
-    )
+    run = Run(method.started_at(coarsest), seed)
+    return run_until_done(run, ExecutionOptions(workers, executor, progress))
 
 
 def adaptive_method(hierarchy: IndependentLevels, goal: Goal) -> Method:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab.estimators.run import pilot
-from mlmc_lab.estimators.run.goal import BIAS_SHARE, MIN_SAMPLES, LARGEST_BIAS_SHARE, Goal
+from mlmc_lab.estimators.run.goal import BIAS_SHARE, LARGEST_BIAS_SHARE, MIN_SAMPLES, Goal
 from mlmc_lab.estimators.run.levels import Levels, cache_last_call, plan_next_round, summarise
 from mlmc_lab.estimators.run.method import Method, Plan
 from mlmc_lab.estimators.run.results import Result

@@ -11,7 +11,8 @@ import numpy as np
 from mlmc_lab import _checks
 from mlmc_lab.estimators.multilevel import FINEST, adaptive_method
 from mlmc_lab.estimators.run import pilot
-from mlmc_lab.estimators.run.diagnosis import sample_findings, warnings_onlyfrom mlmc_lab.estimators.run.findings import final_findings
+from mlmc_lab.estimators.run.diagnosis import sample_findings, warnings_only
+from mlmc_lab.estimators.run.findings import final_findings
 from mlmc_lab.estimators.run.goal import BIAS_SHARE, Goal
 from mlmc_lab.estimators.run.loop import run_until_done
 from mlmc_lab.estimators.run.method import Method, Plan

@@ -30,9 +30,7 @@ class SamplerIdentity(NamedTuple):
 class SampleLog:
     tallies: list[Tally] = field(default_factory=list)
     check_batches: dict[int, tuple[Batch, Tally]] = field(default_factory=dict)  # see `resume`
-    unmerged: dict[Batch, Tally] = field(
-        default_factory=dict
-    )  # drawn, but not yet in `tallies`
+    unmerged: dict[Batch, Tally] = field(default_factory=dict)  # drawn, but not yet in `tallies`
     latest: dict[int, Tally] = field(default_factory=dict)  # the last batch of each level
     fingerprints: dict[str, str] = field(default_factory=dict)  # of the problem that was sampled
 

@@ -97,9 +97,7 @@ class LevelsFromSums(IndependentLevels):
         if sums_format.cost_first:
             cost, *sums = sums
         fine = Moments()
-        if (
-            sums_format.has_fine
-        ):  # the variance is taken to be at least its rounding error
+        if sums_format.has_fine:  # the variance is taken to be at least its rounding error
             fine = _moments(level, n, "Pf", sums[4:6])
             fine = replace(fine, m2=max(fine.m2, _precision(sums) * sums[5])).as_if_normal()
         return Tally(_moments(level, n, "Y", sums[: sums_format.powers]), fine, cost)
@@ -134,7 +132,7 @@ class LevelsFromSums(IndependentLevels):
         return _SumsFormat(cost_first, powers, has_fine, cost / _TRIAL_SAMPLES or 1.0, lost)
 
     def _returns_means(self) -> bool:
-        """A sum of squares grows with N. We test five times, as a rare event can hide the growth."""
+        """A sum of squares grows with N. We test five times, as a rare event can hide that."""
         squares = (self._call(0, n)[0][1] for n in [_TRIAL_SAMPLES, 10 * _TRIAL_SAMPLES] * 5)
         return all(next(squares) < 3 * few for few in squares)
 
@@ -172,7 +170,7 @@ def _fine_alone(tally_function: TallyFunction, n: int, rng: np.random.Generator)
 def require_fine(tally: Tally, caller: str) -> None:
     if tally.fine.n < tally.n:
         raise SamplerError(
-            f"{user} needs all six sums from the level function, in their order: on level 0 the "
+            f"{caller} needs all six sums from the level function, in their order: on level 0 the "
             f"fifth and sixth must equal the first two. {_CONVENTION}"
         )
 

@@ -23,6 +23,7 @@ def doubted(cause, estimator, *arguments, **options):
         result = estimator(*arguments, **options)
     assert not result.converged and cause in result.warnings[0]
     assert result.warnings == [str(w.message) for w in caught] == result.to_dict()["warnings"]
+    assert result.warning_codes == [w.message.code for w in caught]
     assert "Warning: " in repr(result)
     return result
 

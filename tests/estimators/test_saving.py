@@ -82,6 +82,28 @@ def test_the_files_of_format_1_still_open_and_resume(name):
     assert np.all(abs(resumed.estimate - loaded.estimate) < 4 * loaded.rmse)
 
 
+def keys(value, path=""):
+    """The path of every key in a JSON value."""
+    if isinstance(value, dict):
+        inner = (keys(item, f"{path}/{key}") for key, item in value.items())
+        return {f"{path}/{key}" for key in value}.union(*inner)
+    return set().union(*(keys(item, path) for item in value)) if isinstance(value, list) else set()
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_no_key_of_format_1_has_been_renamed(name, tmp_path):
+    """Some keys are the names of fields, so a rename in the package could change them."""
+    run(name).save(path := tmp_path / "run.json")
+    old, new = (keys(json.loads(file.read_text())) for file in (SAVED / f"1-{name}.json", path))
+    assert old - new == set()
+
+
+def test_the_keys_that_are_newer_than_those_files_keep_their_names_too(path):
+    newer = {"/sampler/settings/coarsest", "/run/goal/keeps_levels", "/result/warning_codes"}
+    newer |= {f"/run/look/{key}" for key in ("tallies", "end", "saw_instability", "is_slow")}
+    assert newer <= keys(json.loads(path.read_text()))
+
+
 @pytest.mark.parametrize("calls", [1, 2, 5, 9])
 def test_an_interrupted_run_is_saved_and_finishes_as_if_undisturbed(calls, tmp_path):
     left = [calls]

@@ -131,9 +131,10 @@ def _variance_growth_findings(
     if not rises or V[-1] < _FALLEN_FRACTION * V[peak] or is_uncoupled(*tallies[:2]):
         return []
     message = (
-        f"The variances of the corrections grow, from {V[foot]:.2g} on level {first + foot + 1} "
-        f"to {V[peak]:.2g} on level {first + peak + 1}, and have not begun to fall, so the means "
-        "say nothing of the bias. The steps may be too long for the model."
+        f"The variances of the corrections grow, from {V[trough]:.2g} on level "
+        f"{first + trough + 1} to {V[peak]:.2g} on level {first + peak + 1}, and have not begun to "
+        "fall. So the means cannot be used to estimate the bias. The steps may be too long for "
+        "the model."
     )
     return [
         Finding("variance-grows", message, _SMALLER_STEP, deeper=len(Y) - trough <= _LONGEST_RISE)

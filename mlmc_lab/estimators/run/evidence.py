@@ -17,9 +17,7 @@ from mlmc_lab.estimators.run import diagnosis
 from mlmc_lab.sampling import Tally
 
 _SUSPICIOUS, _CERTAIN = 2.0, 4.0  # the z-scores at which we recheck, and at which we add levels
-_CLOSE_PATHS_RATIO = (
-    1 / 8
-)  # the two paths are close if V_l is below this fraction of V[P_l]
+_CLOSE_PATHS_RATIO = 1 / 8  # the two paths are close if V_l is below this fraction of V[P_l]
 _DECAY_RATIO = 0.8  # E[Y**2] is falling if it is below this fraction of its earlier maximum
 _GROWTH_RATIO = 3.0  # E[Y**2] has grown if it is this many times its value on level L
 
@@ -42,9 +40,7 @@ class Evidence:
     M: int
     eps: float
     allowed_distance: float  # between the mean payoffs of level L and of a finer level
-    first_undamped_level: int = (
-        0  # the first level whose steps do not damp fast motion
-    )
+    first_undamped_level: int = 0  # the first level whose steps do not damp fast motion
     is_alpha_given: bool = False  # if so, we do not require the variances to have fallen
 
     @cached_property
@@ -107,7 +103,7 @@ class Evidence:
         if (discrepancy := self.largest_discrepancy).z_score > _CERTAIN:
             return (
                 discrepancy.level,
-                f"its mean payoff is {miss.distance:.2g} away from the estimate",
+                f"its mean payoff is {discrepancy.distance:.2g} away from the estimate",
             )
         if self._is_stalled and self._first_decayed_level:
             return (

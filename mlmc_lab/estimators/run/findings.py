@@ -8,9 +8,7 @@ from mlmc_lab.estimators.run.state import Run
 from mlmc_lab.sampling import Tally, errors
 from mlmc_lab.sampling.errors import Finding
 
-_LONG_RUN_SAMPLES = (
-    1e9  # a run that costs more than this many level-0 samples warns early
-)
+_LONG_RUN_SAMPLES = 1e9  # a run that costs more than this many level-0 samples warns early
 
 
 def final_findings(run: Run) -> list[Finding]:

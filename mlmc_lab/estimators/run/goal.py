@@ -12,9 +12,7 @@ BIAS_SHARE = 0.25  # bias**2 should be at most this fraction of eps**2
 LARGEST_BIAS_SHARE = 0.4  # it may never be more, as the bias is only an extrapolation
 MIN_SAMPLES = 100  # samples on a new level
 _SMALLEST_PILOT = 250
-_SIGNIFICANT_RMSES = (
-    4  # an estimate this many RMSEs from zero can set a relative tolerance
-)
+_SIGNIFICANT_RMSES = 4  # an estimate this many RMSEs from zero can set a relative tolerance
 _NEGLIGIBLE = 3e-4  # for a value near zero, stop when the RMSE is this fraction of a sample's size
 
 

@@ -21,7 +21,8 @@ from mlmc_lab.sampling import Tally
 
 
 class Bias(NamedTuple):
-    size: float  # |E[P - P_L]|    decay: float  # the factor by which it shrinks with each further level
+    size: float  # |E[P - P_L]|
+    decay: float  # the factor by which it shrinks with each further level
     error: float = 0.0  # the standard error of `size`, or 0 if the means follow a clear trend
 
 

@@ -23,9 +23,7 @@ _MAX_REFINEMENT, _MAX_DEEP_REFINEMENT = 2**10, 2**16  # times finer than the run
 # What one level may cost even in a small run, in units of the pilot's cost on level 0.
 _USUAL_LIMIT = {True: 0.52, False: 4.1}  # less for built-in samplers, which know their time scales
 _DEEP_LIMIT, _DEEPEST_LIMIT = 16.5, 530.0
-_MIN_EFFICIENT_BATCH = (
-    256  # a smaller batch takes about as long as one of this size
-)
+_MIN_EFFICIENT_BATCH = 256  # a smaller batch takes about as long as one of this size
 _MAX_SECONDS = 2.0  # for one level of a deep look-ahead, if the sampler declares no cost
 _FIRST_BATCH_NUMBER = 2**30  # so that its random streams differ from those of the run
 
@@ -58,9 +56,8 @@ class LookAhead:
             if exploded or hierarchy.is_built_in or isinstance(error, WorkerLost):
                 raise
             return replace(self, end=level)
-        seconds = (
-            16 * _USUAL_SAMPLES * (time.perf_counter() - start) / max(request.n, 8)
-        )  # the time that the next level might take
+        # The time that the next level might take, if its samples cost 16 times as much.
+        seconds = 16 * _USUAL_SAMPLES * (time.perf_counter() - start) / max(request.n, 8)
         is_slow = self.is_slow if level + 1 in self.tallies else seconds > _MAX_SECONDS
         return replace(self, tallies=self.tallies | {level: tally}, is_slow=is_slow)
 

@@ -50,6 +50,7 @@ def next_plan(run: Run) -> Plan | None:
     needs_a_level = [f for f in findings.findings_so_far(run, plan) if f.deeper]
     return findings.extra_work(run, needs_a_level) or plan
 
+
 @contextmanager
 def attach_partial_result(run: Run) -> Iterator[None]:
     """Give any exception from the run a `result` that can be resumed."""

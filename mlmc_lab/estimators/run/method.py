@@ -27,9 +27,7 @@ class Plan:
     method: "Method | None" = None  # replaces the run's method, if the levels change
     tallies: Sequence[Tally] | None = None  # replace the run's tallies, if some are discarded
     overhead: float = 0.0  # the cost of discarded samples, and of other work that has no tally
-    look_ahead: tuple[int, int] | None = (
-        None  # (level, n): sample only this finer level
-    )
+    look_ahead: tuple[int, int] | None = None  # (level, n): sample only this finer level
     starts_later: bool = False  # whether `method` leaves out some of the present levels
     saw_instability: bool = False  # whether those levels are left out because they are unstable
 

@@ -43,7 +43,7 @@ class Result(Tabular):
         variances: the variance of the correction, V_l.
         costs: the cost of one sample, C_l.
         history: the state of an adaptive run after each round of sampling.
-        tallies, checkpoint, sampler_identity: for the package's own use. They may change.    """
+        tallies, checkpoint, sampler_identity: for the package's own use. They may change."""
 
     method: str
     estimate: Any

@@ -137,7 +137,7 @@ class Report(Tabular):
         refinement: the factor by which the step shrinks from one level to the next.
         seed: the seed that repeats the test.
         fitted_levels: the levels that the rates are fitted to: by default the finer half.
-        tallies, findings: for the package's own use. They may change.    """
+        tallies, findings: for the package's own use. They may change."""
 
     refinement: int
     seed: int
