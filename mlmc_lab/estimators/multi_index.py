@@ -115,14 +115,10 @@ class MultiIndex(Method):
     def summary(self, tallies: Sequence[Tally]) -> Result:
         name, indices = "Multi-index Monte Carlo", self.hierarchy.indices
         drawn = [tally for tally in tallies if tally.n > 0]
-        is_complete = len(drawn) >= len(
-            first_indices(len(indices[0]))
-        )  # or the pilot was interrupted
-        result = (
-            summarise(name, drawn, self._measure)
-            if is_complete
-            else Result.from_tallies(drawn, method=name)
-        )
+        if len(drawn) >= len(first_indices(len(indices[0]))):
+            result = summarise(name, drawn, self._measure)
+        else:  # the pilot was interrupted
+            result = Result.from_tallies(drawn, method=name)
         return replace(result, levels=np.array(indices)[: len(drawn)])
 
     def findings(self, tallies: Sequence[Tally], tolerance: float) -> list[Finding]:

@@ -149,9 +149,8 @@ class _StandardMonteCarlo(Method):
         )
 
     def findings(self, tallies: Sequence[Tally], tolerance: float) -> list[Finding]:
-        level = (
-            None if self.variance_fraction is None else self.level
-        )  # a given count is not exceeded
+        # If the user gave the number of samples, a finding must not ask for more.
+        level = None if self.variance_fraction is None else self.level
         found = sample_findings(self._payoffs(tallies))
         own = [f._replace(more_on=None if f.more_on is None else level) for f in found]
         return [*self.search_findings] or own

@@ -1,4 +1,4 @@
-"""What can go wrong in a run."""
+"""The errors and warnings of a run."""
 
 import sys
 import warnings
@@ -7,26 +7,26 @@ from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 MAX_COST = 1e12  # steps: about an hour of one compiled thread
-#: Takes the warnings of this thread's runs. `warnings.catch_warnings` would take every thread's.
+#: If set, it receives this thread's warnings. `warnings.catch_warnings` affects every thread.
 WARN_TO: ContextVar[Callable[[Warning], None] | None] = ContextVar("WARN_TO", default=None)
 
 
 class Finding(NamedTuple):
-    """A reason to distrust an estimate, and the extra work that might settle the doubt."""
+    """A reason to distrust an estimate, and the extra work that might confirm or remove it."""
 
     code: str  # a short name for programs to test; book/api.md lists them all
     message: str  # what was seen
     remedy: str = ""  # what the user can do about it
     more_on: int | None = None  # a level that needs more samples
     deeper: bool = False  # whether another level is needed
-    serious: bool = True  # if not, it is worth some extra work, but no warning
+    serious: bool = True  # if false, the run does the extra work but does not warn
 
     def __str__(self) -> str:
         return f"{self.message} {self.remedy}".rstrip()
 
 
 class MLMCWarning(UserWarning):
-    """A result that should not be taken at face value.
+    """A run has found a reason why its estimate or its error may be wrong.
 
     Attributes:
         code: a short name for what was found, such as "max-level", which a program can test.
@@ -40,7 +40,7 @@ class MLMCWarning(UserWarning):
 
 
 class SlowFunctionWarning(UserWarning):
-    """A function of yours could be written to run far faster. The answer is right regardless."""
+    """One of your functions could be written to run much faster. The answer is still correct."""
 
 
 class _Resumable:
@@ -49,7 +49,11 @@ class _Resumable:
 
 
 class SamplerError(_Resumable, ValueError):
-    """A sampler broke the contract, or returned samples that cannot be averaged."""
+    """A sampler broke the contract, returned NaN or infinity, or has changed since the run.
+
+    Attributes:
+        result: the partial `Result`, or None if no run was under way.
+    """
 
 
 class NonFiniteSamples(SamplerError):
@@ -60,15 +64,27 @@ class NonFiniteSamples(SamplerError):
 
 
 class CostLimitError(_Resumable, ValueError):
-    """A run was refused because it would cost more than `max_cost`."""
+    """A run was refused because it would cost more than `max_cost`.
+
+    Attributes:
+        result: the partial `Result`, or None. `result.resume(max_cost=...)` continues the run.
+    """
 
 
 class Interrupted(_Resumable, KeyboardInterrupt):
-    """Ctrl-C stopped a run. Its samples are kept in `result`."""
+    """Ctrl-C stopped a run.
+
+    Attributes:
+        result: the partial `Result`. `result.resume()` continues the run.
+    """
 
 
 class WorkerLost(_Resumable, RuntimeError):
-    """An executor broke down in mid-run. The samples it delivered are kept in `result`."""
+    """An executor failed or was shut down during a run.
+
+    Attributes:
+        result: the partial `Result`, with the samples that had been delivered.
+    """
 
 
 def warn_of(finding: Finding) -> None:
@@ -108,7 +124,7 @@ def non_finite_error(level: int | tuple[int, ...], symptom: str) -> NonFiniteSam
 
 
 def attach(stop: Any, result: Any) -> None:
-    """Let any exception carry the partial `result`, unless it uses that name for something else."""
+    """Set `stop.result` on any exception, unless it uses that name for something else."""
     if isinstance(getattr(stop, "result", None), type(result) | None):
         stop.result = result
         if result.cost:

@@ -100,7 +100,7 @@ class SampleLog:
         """Raise if the fingerprints or a few old batches differ. Return the cost of the batches."""
         for name, fingerprint in self.fingerprints.items():
             if hierarchy.fingerprints.get(name, fingerprint) != fingerprint:
-                raise _changed_error(f"{name} is different")
+                raise _changed_error(f"{name} is not what it was")
 
         def redraw(batch: Batch) -> Tally:
             return sum((tally for _, tally in workers.tallies(hierarchy, [batch], {})), Tally())

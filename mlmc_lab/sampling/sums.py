@@ -51,7 +51,7 @@ def from_sums(f: Callable[[int, int], Any], *, refinement: int = 2) -> "LevelsFr
         1.3
 
     References:
-        Chapter 26. Giles (2015), "Multilevel Monte Carlo methods".
+        Giles (2015), "Multilevel Monte Carlo methods".
     """
     if not callable(f):
         raise TypeError(f"f must be a function, got {f!r}. {_CONVENTION}")

@@ -93,7 +93,7 @@ def test_a_fault_in_a_later_output_is_seen(toy):
     ("action", "message"),
     [
         (lambda: ml.Problem(ml.GBM(), []), "empty list"),
-        (lambda: ml.Problem(ml.GBM(), PAYOFFS, noise="binomial"), "takes one payoff"),
+        (lambda: ml.Problem(ml.GBM(), PAYOFFS, noise="binomial"), "needs a single payoff"),
         (lambda: ml.unbiased(SEVERAL, 0.01), "one output at a time"),
         (lambda: ml.mlmc(lambda l, n, rng: (rng.random((n, 2 + l)),) * 2, 1), "not paths"),
         (lambda: ml.mlmc(lambda l, n, rng: (rng.random((n, 2)), np.ones(n)), 1), "for coarse"),

@@ -170,7 +170,7 @@ def test_no_noise_gives_the_right_answer_and_only_zeros_a_warning():
     [
         (lambda index, n, rng: (np.ones(n), np.ones(n)), "returns a function"),
         (lambda index, n, rng: lambda i, j: 1.0, r"payoff\(0, 0\) returned 1.0"),
-        (lambda index, n, rng: lambda i, j: rng.normal(size=n), "would not share"),
+        (lambda index, n, rng: lambda i, j: rng.normal(size=n), "would not use the same"),
         (lambda index, n, rng: lambda i, j: np.full(n, np.nan if j else 1), r"\(0, 1\).*NaN"),
     ],
 )

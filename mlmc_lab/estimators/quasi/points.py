@@ -2,7 +2,7 @@
 
 A coordinate is held as the 64 binary digits after the point. In both families, point number i is
 the sum of the basis points 2**k for which i has the digit k, and a shift is one more term. Lattices
-add modulo 1, and Sobol points add digit by digit, without carries. So any stretch of a sequence can
+add modulo 1, and Sobol points add digit by digit, without carries. So any part of a sequence can
 be made without the points before it.
 """
 
@@ -69,8 +69,8 @@ class Lattice(ShiftedPoints):
 class Sobol(ShiftedPoints):
     """SciPy's Sobol sequence, with its random linear scramble.
 
-    All the shifts share one scramble. Given that scramble they are independent and unbiased, so
-    their spread measures the error of the very points that are in use.
+    All the shifts use the same scramble. Given that scramble, their estimates are independent and
+    unbiased, so their variance measures the error of the points that are actually used.
     """
 
     _add, carries = np.bitwise_xor, np.uint64(0)
