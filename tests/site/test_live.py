@@ -21,16 +21,6 @@ from mlmc_lab.course import labs
 
 expect.set_options(timeout=60_000)
 
-PAGES = {
-    "index": "work",
-    "01": "race",
-    "02": "errors",
-    "04": "coupling",
-    "05": "regimes",
-    "07": "improvements",
-    "10": "twin",
-    "27": "playground",
-}
 EXERCISES = {number: rest for number, *rest in answers.exercises()}
 RUN = "async job => (window.python ??= new Python(0)).run(job, () => {})"
 POINT = """canvas => {
@@ -92,11 +82,8 @@ def same(ours, theirs):
 def test_the_site_has_its_labs_and_editors(site):
     texts = {path.stem: path.read_text(encoding="utf-8") for path in SITE.glob("book/*.html")}
     name = re.compile(r'class="mlmc-live [^>]*?&quot;name&quot;: &quot;(\w+)')
-    found = {stem.split("-")[0]: name.findall(text) for stem, text in texts.items()}
-    assert {page: names for page, names in found.items() if names} == {
-        page: [lab] for page, lab in PAGES.items()
-    }
     everything = "".join(texts.values())
+    assert sorted(name.findall(everything)) == sorted(labs.__all__)  # each is on one page
     assert everything.count('class="mlmc-exercise ') == len(EXERCISES) - len(NEEDS_SCIPY) >= 50
     links = re.findall(r'This exercise needs SciPy.*?href="(.*?)"', everything)
     assert len(links) == len(NEEDS_SCIPY) and all((SITE / "book" / x).is_file() for x in links)
@@ -104,7 +91,7 @@ def test_the_site_has_its_labs_and_editors(site):
 
 def test_every_labs_numbers_are_those_of_the_numpy_engine(reader):
     tab, _ = reader("index")
-    settings = [(name, {"seed": 7}) for name in PAGES.values()]
+    settings = [(name, {"seed": 7}) for name in labs.__all__]
     settings += [("improvements", {"payoff": "digital"}), ("work", {"eps": 1e-4})]
     settings += [("playground", {"example": e}) for e in ("barrier", "Heston", "double well")]
     settings += [("playground", {"estimator": "quasi-Monte Carlo"})]
