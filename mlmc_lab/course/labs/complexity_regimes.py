@@ -6,16 +6,7 @@ import numpy as np
 
 import mlmc_lab as ml
 from mlmc_lab.display.live.lab import Slider, lab
-from mlmc_lab.display.live.view import (
-    BLUE,
-    INK,
-    RED,
-    Axis,
-    Panel,
-    Series,
-    View,
-    levels_axis,
-)
+from mlmc_lab.display.live.view import BLUE, INK, RED, Axis, Panel, Series, View, levels_axis
 
 
 def _level_costs(L: int, beta: float, gamma: float) -> np.ndarray:

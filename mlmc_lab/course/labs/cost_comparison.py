@@ -8,23 +8,10 @@ import numpy as np
 
 import mlmc_lab as ml
 from mlmc_lab.display.live.lab import Slider, lab
-from mlmc_lab.display.live.view import (
-    BLUE,
-    GREY,
-    INK,
-    RED,
-    Axis,
-    Panel,
-    Series,
-    View,
-)
+from mlmc_lab.display.live.view import BLUE, GREY, INK, RED, Axis, Panel, Series, View
 from mlmc_lab.sde.exact_call import bias_and_variance, cheapest_euler
 
-from ._common import (
-    CALL,
-    STOCK,
-    quiet_convergence_test,
-)
+from ._common import CALL, STOCK, quiet_convergence_test
 from .forecast import forecast
 
 

@@ -7,23 +7,9 @@ import numpy as np
 
 import mlmc_lab as ml
 from mlmc_lab.display.live.lab import Slider, lab
-from mlmc_lab.display.live.view import (
-    BLUE,
-    GREEN,
-    INK,
-    RED,
-    Axis,
-    Panel,
-    Series,
-    View,
-    paths,
-)
+from mlmc_lab.display.live.view import BLUE, GREEN, INK, RED, Axis, Panel, Series, View, paths
 
-from ._common import (
-    TIME_AXIS,
-    coarsen,
-    increments,
-)
+from ._common import TIME_AXIS, coarsen, increments
 
 
 def exact_errors(model: ml.GBM, h: Any) -> tuple[Any, Any]:

@@ -25,12 +25,7 @@ from mlmc_lab.display.live.view import (
     variances,
 )
 
-from ._common import (
-    STOCK,
-    coarsen,
-    increments,
-    quiet_convergence_test,
-)
+from ._common import STOCK, coarsen, increments, quiet_convergence_test
 
 
 def _partly_coupled_sampler(rho: float) -> Any:

@@ -20,12 +20,7 @@ from mlmc_lab.display.live.view import (
     paths,
 )
 
-from ._common import (
-    CALL,
-    STOCK,
-    TIME_AXIS,
-    increments,
-)
+from ._common import CALL, STOCK, TIME_AXIS, increments
 
 
 @lab(
