@@ -71,7 +71,7 @@ class Extrapolation:
 
 @dataclass(frozen=True)
 class IndexSet(Levels):
-    """The arrays of `Levels`, with an entry for each index, and a rule for adding indices."""
+    """The estimates for each index, as for levels, and a rule for adding indices."""
 
     sizes: Extrapolation  # the absolute values of the means
     variance_trend: Extrapolation

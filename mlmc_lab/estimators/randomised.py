@@ -224,9 +224,8 @@ class _Unbiased(Method):
         """Check the pilot's rates on the finer levels. No finding may ask for more samples."""
         pooled, first, M = self._pooled(tallies), len(self.pilot), self.hierarchy.refinement
         found = diagnosis.warnings_only(diagnosis.diagnose(pooled[:first], M, tolerance))
-        measured = pooled[first - _FITTED_LEVELS : first] + [
-            t for t in pooled[first:] if t.n >= MIN_SAMPLES
-        ]
+        finer = [tally for tally in pooled[first:] if tally.n >= MIN_SAMPLES]
+        measured = pooled[first - _FITTED_LEVELS : first] + finer
         beta, gamma = rates(measured, M)
         if beta.value + 2 * beta.error < gamma + _LEAST_GAP:
             message = (

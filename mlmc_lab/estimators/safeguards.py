@@ -15,9 +15,7 @@ _MIN_ORDER, _MAX_ORDER = 0.5, 1.5  # the weak orders that a fit may report
 _WINDOW = 5  # levels
 _MIN_CLEAR_MEANS = 4  # a trend is trusted once this many means exceed two standard errors
 _TREND_ERROR = 0.3  # how far a true mean may stray from the trend, relative to its size
-_RARE_EVENT_FACTOR = (
-    8  # if the paths seldom agree on a rare event, the bias may be this multiple of the estimate
-)
+_RARE_EVENT_FACTOR = 8  # the bias may be this multiple of the estimate: see `rare_event_bias`
 
 
 def next_counts(wanted: ArrayLike, drawn: ArrayLike) -> np.ndarray:

@@ -70,10 +70,9 @@ class Workers:
             parallel = False
         count = self._count or (cores() if parallel else 1)
         if self._executor is None and (count == 1 or not (self._threads or _threads_start())):
-            for batch in (
-                batch for request in requests for batch in _split_into_batches(hierarchy, request)
-            ):
-                yield batch, unmerged.pop(batch) if batch in unmerged else draw(hierarchy, batch)
+            for request in requests:
+                for batch in _split_into_batches(hierarchy, request):
+                    yield batch, unmerged.pop(batch, None) or draw(hierarchy, batch)
             return
         if self._executor is None:
             self._threads = self._threads or ThreadPoolExecutor(count)

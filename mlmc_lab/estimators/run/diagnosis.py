@@ -16,7 +16,7 @@ from mlmc_lab.sampling import Moments, Tally
 from mlmc_lab.sampling.errors import Finding, SamplerError, non_finite_error
 
 MAX_SEARCH_SAMPLES = 4_000_000  # on one level, when searching for a rare event
-LARGEST_GAP = 4.0  # standard errors: a correct level exceeds this less than once in 15,000 tests
+LARGEST_GAP = 4.0  # standard errors: chance exceeds this less than once in 15,000 tests
 _LARGEST_KURTOSIS = 100.0
 # Of N samples with kurtosis k, about N / k make up the variance. Below the first number we draw
 # more, and below the second we warn. Both are large, because a run tends to stop just when it has
@@ -47,9 +47,8 @@ def diagnose(
 def level_findings(
     tallies: Sequence[Tally], M: int, tolerance: float, first: int = 0
 ) -> list[Finding]:
-    return telescoping_findings(tallies, M, first) + _variance_growth_findings(
-        tallies, M, tolerance, first
-    )
+    growth = _variance_growth_findings(tallies, M, tolerance, first)
+    return telescoping_findings(tallies, M, first) + growth
 
 
 def sample_findings(tallies: Sequence[Tally]) -> list[Finding]:
@@ -81,7 +80,8 @@ def telescoping(tallies: Sequence[Tally], M: int) -> np.ndarray:
     """E[coarse on level l] - E[fine on level l - 1] in standard errors, for each level l."""
     gaps = [0.0]
     for level, (below, here) in enumerate(pairwise(tallies), start=1):
-        (Y, P), P_below = here.signed, below.signed[level > 1]  # on level 0, Y is the payoff
+        Y, P = here.signed
+        P_below = below.signed[level > 1]  # on level 0, Y is the payoff
         # The coarse payoff's variance is not kept, so we bound it by the triangle inequality. The
         # level below has the same variance, and may have seen a rare event that this level missed.
         V = np.maximum((P.variance**0.5 + Y.variance**0.5) ** 2, P_below.variance)

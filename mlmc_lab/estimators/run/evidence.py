@@ -84,14 +84,9 @@ class Evidence:
             P = self.tallies[level].signed[1]
             V = max(self.payoff_variances[level], self.payoff_variances[self.L], 1e-250)
             total, weight = total + P.mean * (P.n / V), weight + P.n / V
-            candidates.append(
-                self._discrepancy(level, P.mean - estimate, V / P.n + own_variance, False)
-            )
-            candidates.append(
-                self._discrepancy(
-                    level, total / weight - estimate, 1 / weight + own_variance, False
-                )
-            )
+            for mean, noise in [(P.mean, V / P.n), (total / weight, 1 / weight)]:
+                found = self._discrepancy(level, mean - estimate, noise + own_variance, False)
+                candidates.append(found)
         return max(candidates, key=lambda discrepancy: discrepancy.z_score)
 
     @cached_property
@@ -100,16 +95,10 @@ class Evidence:
         finer = range(self.L + 1, len(self.tallies))
         if grown := [level for level in finer if self._has_grown(level)]:
             return grown[-1], "its corrections are much larger, where they should be smaller"
-        if (discrepancy := self.largest_discrepancy).z_score > _CERTAIN:
-            return (
-                discrepancy.level,
-                f"its mean payoff is {discrepancy.distance:.2g} away from the estimate",
-            )
-        if self._is_stalled and self._first_decayed_level:
-            return (
-                self._first_decayed_level,
-                "it is the first whose fine and coarse paths are close",
-            )
+        if (worst := self.largest_discrepancy).z_score > _CERTAIN:
+            return worst.level, f"its mean payoff is {worst.distance:.2g} away from the estimate"
+        if self._is_stalled and (level := self._first_decayed_level):
+            return level, "it is the first whose fine and coarse paths are close"
         if self._grows_under_damping:
             return finer[-1], "its corrections still grow, as the steps damp a fast motion"
         return None
@@ -119,30 +108,20 @@ class Evidence:
         """A finer level whose surprising samples might be due to chance, or else 0."""
         if self.contradiction:
             return 0
-        if (discrepancy := self.largest_discrepancy).z_score > _SUSPICIOUS:
-            levels = range(
-                self.L + 1 if discrepancy.summed else discrepancy.level, discrepancy.level + 1
-            )
+        if (worst := self.largest_discrepancy).z_score > _SUSPICIOUS:
+            levels = range(self.L + 1 if worst.summed else worst.level, worst.level + 1)
             return max(levels, key=lambda level: self.variance(level) / self.tallies[level].n)
         # One large correction may be an outlier, or the first sign of a level that is different.
-        usual = max(
-            2 * _GROWTH_RATIO * self._variances[-1], self.mean_squares[self.L], 4 * self.eps**2
-        )
-        finer = range(self.L + 1, len(self.tallies))
-        return next(
-            (l for l in finer if self.mean_squares[l] > usual and self.tallies[l].n < 100), 0
-        )
+        squares, finer = self.mean_squares, range(self.L + 1, len(self.tallies))
+        usual = max(2 * _GROWTH_RATIO * self._variances[-1], squares[self.L], 4 * self.eps**2)
+        return next((l for l in finer if squares[l] > usual and self.tallies[l].n < 100), 0)
 
     @property
     def has_not_decayed(self) -> bool:
         """Whether no level so far has shown that the corrections fall."""
-        K, mean_squares = len(self.tallies) - 1, self.mean_squares
-        if (
-            self.L < K
-            and mean_squares[K] > _GROWTH_RATIO * mean_squares[self.L]
-            and not self._is_rounding(K)
-        ):
-            return mean_squares[K] > max(mean_squares[self.L : K]) / 4
+        K, squares = len(self.tallies) - 1, self.mean_squares
+        if self.L < K and squares[K] > _GROWTH_RATIO * squares[self.L] and not self._is_rounding(K):
+            return squares[K] > max(squares[self.L : K]) / 4
         return self._is_stalled and not self._first_decayed_level
 
     @property

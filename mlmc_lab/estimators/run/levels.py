@@ -118,7 +118,7 @@ def plan_next_round(drawn: Levels, levels: Levels, wanted: np.ndarray) -> Plan |
 
 
 def cache_last_call(levels: Callable[[Any, Sequence[Tally]], Levels]) -> Callable[..., Levels]:
-    """Cache the last `Levels`. A round's summary and the next plan both need the same one."""
+    """Cache the last estimates. A round's summary and the next plan both need the same ones."""
 
     def measure(method: Method, tallies: Sequence[Tally]) -> Levels:
         known, found = vars(method).get("_latest", ([], None))

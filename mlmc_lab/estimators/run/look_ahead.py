@@ -80,12 +80,10 @@ class LookAheadPlanner:
         a sample was surprising, or if it is choosing the level to start from.
         """
         L, K = self.outputs[0].L, len(self.outputs[0].tallies) - 1
-        wanted = {
-            level: self._usual_samples(level) for level in range(L + 1, K + 2) if is_last_round
-        }
-        wanted[K + 1] = max(
-            wanted.get(K + 1, 0), self._deep_samples(K + 1, is_last_round, is_choosing_start)
-        )
+        usual_levels = range(L + 1, K + 2) if is_last_round else ()
+        wanted = {level: self._usual_samples(level) for level in usual_levels}
+        deep = self._deep_samples(K + 1, is_last_round, is_choosing_start)
+        wanted[K + 1] = max(wanted.get(K + 1, 0), deep)
         for level, n in [*wanted.items(), *self._recheck_requests()]:
             is_more = n >= max(2, 2 * self.look_ahead.tallies.get(level, Tally()).n)
             is_there = level <= min(self.goal.max_level, self.look_ahead.end - 1)
@@ -121,9 +119,8 @@ class LookAheadPlanner:
         hierarchy, L, C = self.hierarchy, self.outputs[0].L, self.cost(level)
         work, floor = self._work(self.cost), _USUAL_LIMIT[hierarchy.is_built_in] * self._pilot_cost
         enough = max(each.variance(level) / max(2 * each.eps, 1e-150) ** 2 for each in self.outputs)
-        n = max(
-            min(enough, _WORK_FRACTION * work / C), min(_USUAL_SAMPLES, max(floor, work / 10) / C)
-        )
+        least = min(_USUAL_SAMPLES, max(floor, work / 10) / C)
+        n = max(min(enough, _WORK_FRACTION * work / C), least)
         if not self.knows_the_cost:
             return min(max(int(n), _MIN_SAMPLES), self._safe_samples(level))
         is_cheap = (
@@ -135,23 +132,16 @@ class LookAheadPlanner:
     def _deep_samples(self, level: int, is_last_round: bool, is_choosing_start: bool) -> int:
         """The samples for a much finer level, while the corrections show no sign of converging."""
         scales, n, limit = self.hierarchy.time_scales, _USUAL_SAMPLES, 0.0
+        vanishing = [each for each in self.outputs if is_last_round and each.corrections_vanish]
         if unsettled := [each for each in self.outputs if each.has_not_decayed]:
             is_uncoupled = all(each.looks_uncoupled for each in unsettled)
             limit = _DEEP_LIMIT if is_uncoupled else _DEEPEST_LIMIT
         elif is_last_round and scales.damps_fast_motion(level - 2):
             limit = _DEEPEST_LIMIT
-        elif (
-            is_last_round
-            and not scales.is_exact
-            and any(e.corrections_vanish for e in self.outputs)
-        ):
-            is_expected = all(
-                each.is_two_valued for each in self.outputs if each.corrections_vanish
-            )
-            n, limit = (
-                _MIN_SAMPLES,
-                0 if is_expected and not self.knows_the_cost else _DEEP_LIMIT / 2,
-            )
+        elif vanishing and not scales.is_exact:
+            is_expected = all(each.is_two_valued for each in vanishing)
+            n = _MIN_SAMPLES
+            limit = 0 if is_expected and not self.knows_the_cost else _DEEP_LIMIT / 2
         elif not is_choosing_start:
             return 0
         # Choosing a start needs more accurate variances, and may use 1/16 of the run's cost.
@@ -162,9 +152,8 @@ class LookAheadPlanner:
             return 0
         n = int(min(max(affordable, n), 4 * n)) if is_choosing_start else n
         # If the cost is unknown, only the measured time limits a deep look-ahead.
-        is_safe = self.knows_the_cost or (
-            limit and self.look_ahead.tallies and not self.look_ahead.is_slow
-        )
+        is_fast = self.look_ahead.tallies and not self.look_ahead.is_slow
+        is_safe = self.knows_the_cost or (limit and is_fast)
         return n if is_safe else min(n, self._safe_samples(level))
 
     def _recheck_requests(self) -> list[tuple[int, int]]:

@@ -84,11 +84,8 @@ def _adopt(run: Run, plan: Plan) -> None:
 def _final_result(run: Run) -> Result:
     """The result, with a warning for each reason to distrust it."""
     faults = diagnosis.serious(findings.final_findings(run))
-    found = (
-        faults
-        + run.method.hierarchy.extra_warnings(run.tallies, bool(faults))
-        + steering.extra_warnings(run)
-    )
+    about_sampler = run.method.hierarchy.extra_warnings(run.tallies, bool(faults))
+    found = faults + about_sampler + steering.extra_warnings(run)
     for finding in found:
         errors.warn_of(finding)
     found = findings.early_warnings(run) + found

@@ -11,7 +11,7 @@ from mlmc_lab.estimators.run.evidence import Evidence
 from mlmc_lab.estimators.run.goal import BIAS_SHARE, MIN_SAMPLES
 from mlmc_lab.estimators.run.look_ahead import LookAheadPlanner
 
-LOOK_AHEAD = 3  # levels to examine beyond the best start, because instability can grow at first
+LOOK_AHEAD = 3  # to examine beyond the best start, as instability can grow at first
 _MIN_SAVING = 1.5  # a restart must make the run this many times cheaper
 _NEARLY_BEST = 1.2  # take the coarsest start within this factor of the least cost
 
@@ -45,9 +45,8 @@ def better_start(planner: LookAheadPlanner, cancels_bias: bool) -> int:
     )
     # If the cost is unknown, a restart must not need a finer level than this run would.
     is_unstable = any(diagnosis.instability(output.tallies) for output in planner.outputs)
-    if not (
-        planner.knows_the_cost or is_unstable or planner.predicted_cost > planner.remaining_budget
-    ):
+    is_too_costly = planner.predicted_cost > planner.remaining_budget
+    if not (planner.knows_the_cost or is_unstable or is_too_costly):
         last = min(last, max(_finest_needed(e, math.inf) for e in planner.outputs) - 2)
     if last < 1:
         return 0
@@ -99,10 +98,8 @@ def _finest_needed(output: Evidence, alpha: float = 1.0) -> int:
 
 def _variances(output: Evidence) -> tuple[np.ndarray, np.ndarray]:
     """V[P_l] and V_l. If V_l is 0 on a look-ahead level, it is taken to be V_(l-1) / M."""
-    P, V = (
-        np.array(output.payoff_variances),
-        np.array([t.correction.variance for t in output.tallies]),
-    )
+    P = np.array(output.payoff_variances)
+    V = np.array([t.correction.variance for t in output.tallies])
     for level in range(output.L + 1, len(V)):
         V[level] = V[level] or V[level - 1] / output.M
     return P, V
