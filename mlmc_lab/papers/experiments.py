@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import cloudpickle
@@ -103,6 +104,11 @@ def _version(paper: list[str]) -> bytes:
 def experiment(seconds: float, full_seconds: float) -> Callable[[Any], Experiment]:
     """Mark a function `(full: bool, *, setting=default, ...) -> Outcome` as an experiment."""
     return functools.partial(Experiment, seconds=seconds, full_seconds=full_seconds)
+
+
+def experiments_in(*modules: ModuleType) -> tuple[Experiment, ...]:
+    """The experiments of these modules, in the order in which they are defined."""
+    return tuple(x for each in modules for x in vars(each).values() if isinstance(x, Experiment))
 
 
 @dataclass(frozen=True)

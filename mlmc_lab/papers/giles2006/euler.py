@@ -151,6 +151,3 @@ def _draw_refinement(eps: np.ndarray, costs: dict[str, dict[int, np.ndarray]]) -
     axes[0].set(ylabel=r"$\varepsilon^2 \times$ mean cost (measured)", ylim=(0, None))
     axes[0].legend(loc="lower left")
     return figure
-
-
-EXPERIMENTS = (call, lookback, heston, asian, digital, refinement)

@@ -106,5 +106,3 @@ asian = _option("Asian", 2, "euler", 100_000, seconds=2)
 lookback = _option("lookback", 2, "milstein", 100_000, finest=10, seconds=2)
 barrier = _option("barrier", 1.5, "euler", 500_000, seconds=6)  # its kurtosis is high
 digital = _option("digital", 1.5, "milstein", 200_000, seconds=2)
-
-EXPERIMENTS = (strong_order, call, asian, lookback, barrier, digital)

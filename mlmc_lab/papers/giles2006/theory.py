@@ -1,4 +1,4 @@
-"""The cost of one, two and many levels."""
+"""The cost of one, two and many levels (chapter 4)."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -125,6 +125,3 @@ def cost_exponents(
     data["undivided exponent"] = exponent  # the cost is not divided by (log eps)**2
     figures: dict[str, Any] = {"costs": partial(_draw_costs, data, problem.scheme.title())}
     return Outcome(Claims([_claim(eps, exponent)]), figures, data)
-
-
-EXPERIMENTS = (cost_exponents,)

@@ -130,6 +130,3 @@ def draw(errors: dict[str, StrongErrors]) -> Any:
     ax.set(xlabel="step $h$", ylabel="root mean square error at $T$")
     ax.legend(loc="lower right")
     return figure
-
-
-EXPERIMENTS = (vector_milstein,)

@@ -1,6 +1,6 @@
-"""Giles's talk of 2015: ideas, tricks and techniques for reduced variance."""
+"""Giles (2015): ideas, tricks and techniques for reduced variance."""
 
-from mlmc_lab.papers.experiments import Paper
+from mlmc_lab.papers.experiments import Paper, experiments_in
 from mlmc_lab.papers.giles2015 import (
     adaptive,
     antithetic,
@@ -37,6 +37,6 @@ _TOPICS = (
 
 PAPER = Paper(
     "Giles (2015), Ideas, tricks and techniques for reduced MLMC variance",
-    tuple(experiment for topic in _TOPICS for experiment in topic.EXPERIMENTS),
+    experiments_in(*_TOPICS),
     nested.MISPRINTS,
 )

@@ -231,6 +231,3 @@ def cir(
         uniform_steps=uniform_steps,
         predicted={"adaptive gamma": (max(2 - nu, 1), note)},
     )  # fmt: skip
-
-
-EXPERIMENTS = (polymer, network, reflected, cir)

@@ -44,6 +44,3 @@ def antithetic_paths(
     origin = source("Giles (2015), slide 'Antithetic sampling'")
     claim = Claim.rate(statement, 2, beta, CHAPTER, kind="rate at least", origin=origin)
     return Outcome(Claims([claim]), {"antithetic-paths": draw}, {"report": report})
-
-
-EXPERIMENTS = (antithetic_paths,)

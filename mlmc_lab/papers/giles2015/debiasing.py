@@ -143,6 +143,3 @@ def randomised(
         return figure
 
     return Outcome(Claims(claims), {"unbiased": draw}, {"checks": checks, "costs": costs})
-
-
-EXPERIMENTS = (extrapolated, randomised)

@@ -201,6 +201,3 @@ def three_assets(
     draw = partial(_draw, reports, studies, f"The digital on {assets} assets")
     claims = Claims(_smoothing_claims(f"Digital on {assets} assets", beta))
     return Outcome(claims, {"digital-three-assets": draw}, {"reports": reports, "studies": studies})
-
-
-EXPERIMENTS = (tails, one_asset, three_assets)

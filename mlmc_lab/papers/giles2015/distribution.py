@@ -176,6 +176,3 @@ def costs(
 
     data = {"eps": eps, "runs": runs, "widths": widths, "costs": spent, "exponents": exponents}
     return Outcome(Claims(claims), {"distribution-costs": draw}, data)
-
-
-EXPERIMENTS = (rates, costs)

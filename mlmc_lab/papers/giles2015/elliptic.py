@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from mlmc_lab.applications import EllipticPDE
 from mlmc_lab.papers.claims import Claim, Claims, own, source
-from mlmc_lab.papers.experiments import Outcome, experiment
+from mlmc_lab.papers.experiments import Experiment, Outcome
 from mlmc_lab.papers.giles2015.predicted_costs import antithetic_saving, compare_couplings
 
 CHAPTER = 17
@@ -58,34 +58,25 @@ def _run(
     return replace(outcome, claims=Claims(claims))
 
 
-@experiment(seconds=2, full_seconds=30)
-def flux(
-    full: bool,
-    *,
-    sigma: float = 2,
-    levels: int = 7,
-    samples: int = 10_000,
-    tolerances: Sequence[float] = TOLERANCES,
-    seed: int = 1,
-) -> Outcome:
-    """The flow through the rock, which depends on an average of the field."""
-    problem = EllipticPDE(sigma, "flux")
-    return _run(problem, levels, samples * (20 if full else 1), tolerances, seed)
+def _experiment(quantity: str, seconds: float, full_seconds: float) -> Experiment:
+    def run(
+        full: bool,
+        *,
+        sigma: float = 2,
+        levels: int = 7,
+        samples: int = 10_000,
+        tolerances: Sequence[float] = TOLERANCES,
+        seed: int = 1,
+    ) -> Outcome:
+        """Compare the plain and the antithetic coupling."""
+        problem = EllipticPDE(sigma, quantity)
+        return _run(problem, levels, samples * (20 if full else 1), tolerances, seed)
+
+    run.__name__ = quantity  # the cache and the error messages use it
+    return Experiment(run, seconds, full_seconds)
 
 
-@experiment(seconds=3, full_seconds=50)
-def gradient(
-    full: bool,
-    *,
-    sigma: float = 2,
-    levels: int = 7,
-    samples: int = 10_000,
-    tolerances: Sequence[float] = TOLERANCES,
-    seed: int = 1,
-) -> Outcome:
-    """The pressure gradient at the centre, which depends on the field at that point."""
-    problem = EllipticPDE(sigma, "gradient")
-    return _run(problem, levels, samples * (20 if full else 1), tolerances, seed)
-
-
-EXPERIMENTS = (flux, gradient)
+#: The flow through the rock, which depends on an average of the field.
+flux = _experiment("flux", seconds=2, full_seconds=30)
+#: The pressure gradient at the centre, which depends on the field at that point.
+gradient = _experiment("gradient", seconds=3, full_seconds=50)

@@ -73,6 +73,3 @@ def late_exits(
     statement = "Exit time: order of the chance of a late coarse exit"
     claim = Claim.rate(statement, 0.5, rate, CHAPTER, origin=_SLIDE)
     return Outcome(Claims([claim]), data={"levels": fitted, "chances": chances})
-
-
-EXPERIMENTS = (splitting, late_exits)

@@ -93,5 +93,3 @@ call_delta = _greek("call_delta", ml.Call(1), (2e-3, 1e-3, 5e-4), seconds=3)
 call_vega = _greek("call_vega", ml.Call(1), (2e-3, 1e-3, 5e-4), seconds=3)
 digital_delta = _greek("digital_delta", ml.Digital(1), (2e-2, 1e-2, 5e-3), seconds=2)
 digital_vega = _greek("digital_vega", ml.Digital(1), (2e-2, 1e-2, 5e-3), seconds=2)
-
-EXPERIMENTS = (call_delta, call_vega, digital_delta, digital_vega)

@@ -48,6 +48,3 @@ def thinning(
         return ml.plot(reports, panels=["variances", "kurtosis"], beta=[1, 2])
 
     return Outcome(Claims(claims), {"thinning": draw}, {"reports": reports})
-
-
-EXPERIMENTS = (thinning,)

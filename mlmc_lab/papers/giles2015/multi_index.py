@@ -195,6 +195,3 @@ def parametric(
     statement, origin = "Parametric integration, smooth f: β", own("Theorem 25.3")
     claim = Claim.rate(statement, 4, beta, CHAPTER, kind="rate at least", origin=origin)
     return Outcome(Claims([claim]), {}, {"study": studies[0], "studies": studies})
-
-
-EXPERIMENTS = (rates, costs, parametric)

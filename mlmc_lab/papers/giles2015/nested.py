@@ -104,7 +104,6 @@ def kinked(
     return _run("kinked", problem, betas, levels, samples * (50 if full else 1), tolerances, seed)
 
 
-EXPERIMENTS = (smooth, kinked)
 MISPRINTS = (
     "In our copy, the antithetic estimator for a nested expectation has three sums inside f where "
     "averages are meant: the first lacks the factor 1 / 2^ℓ, and the other two lack 2 / 2^ℓ.",

@@ -282,6 +282,3 @@ def draw_savings(runs: dict[str, dict[str, Any]]) -> Any:
     ax.grid(False, axis="x")
     figure.legend(ncols=2, **_LEGEND)
     return figure
-
-
-EXPERIMENTS = (decay, one_level, costs)

@@ -111,6 +111,3 @@ def _draw(
     ml.ticks_at(right, 100 * eps / price)
     left.legend()
     return figure
-
-
-EXPERIMENTS = (put,)

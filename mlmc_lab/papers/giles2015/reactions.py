@@ -82,45 +82,6 @@ def couplings(
     return Outcome(Claims(claims), {"reactions-couplings": draw}, data | fitted)
 
 
-@experiment(seconds=7, full_seconds=60)
-def sizes(
-    full: bool,
-    *,
-    family: _Family = ReactionNetwork.dimerisation,
-    sizes: Sequence[int] = (16, 64, 256, 1024, 4096, 16384),
-    eps: float = 0.01,
-    seed: int = 4,
-) -> Outcome:
-    """The cost of MLMC and of exact simulation, with `eps` in standard deviations of the payoff."""
-    counts = [*sizes, 4 * max(sizes), 16 * max(sizes)] if full else list(sizes)
-    runs, exact, gillespie, level_costs, even = [], [], [], [], []
-    for k, size in enumerate(counts):
-        network = family(size)
-        payoffs, cost = network.gillespie(1000, np.random.default_rng([seed, k]))
-        gillespie.append(cost / payoffs.size / eps**2)
-        firings = cost / payoffs.size / 2
-        even.append(np.log2(firings / network.steps))  # the level with a leap for each firing
-        runs.append(
-            run := ml.mlmc(network, eps * payoffs.std(), coarsest=0, seed=child_seed(seed, k))
-        )
-        exact.append(network.exact)
-        # A run draws at least 100 samples on a level, however few its variance needs.
-        variance = (1 - BIAS_SHARE) * (eps * payoffs.std()) ** 2
-        level_costs.append(run.costs * ml.optimal_samples(run.variances, run.costs, variance))
-    least = np.array([each.sum() for each in level_costs])
-    claim = Claim.rate(
-        "Tau-leaping, coupled: power of Ω in the saving over exact simulation",
-        1,
-        fit_scattered(counts, np.array(gillespie) / least),
-        CHAPTER,
-        origin=own("equation (21.8)"),
-    )
-    data = {"sizes": np.array(counts), "runs": runs, "exact": exact, "gillespie": gillespie}
-    savings = np.array(gillespie) / [run.cost for run in runs]
-    more = {"savings": savings, "shares": level_costs, "least": least, "even": even}
-    return Outcome(Claims([claim]), data=data | more)
-
-
 @experiment(seconds=3, full_seconds=60)
 def regimes(
     full: bool,
@@ -164,4 +125,40 @@ def regimes(
     return Outcome(Claims(claims), data={"reports": reports})
 
 
-EXPERIMENTS = (couplings, regimes, sizes)
+@experiment(seconds=7, full_seconds=60)
+def sizes(
+    full: bool,
+    *,
+    family: _Family = ReactionNetwork.dimerisation,
+    sizes: Sequence[int] = (16, 64, 256, 1024, 4096, 16384),
+    eps: float = 0.01,
+    seed: int = 4,
+) -> Outcome:
+    """The cost of MLMC and of exact simulation, with `eps` in standard deviations of the payoff."""
+    counts = [*sizes, 4 * max(sizes), 16 * max(sizes)] if full else list(sizes)
+    runs, exact, gillespie, level_costs, even = [], [], [], [], []
+    for k, size in enumerate(counts):
+        network = family(size)
+        payoffs, cost = network.gillespie(1000, np.random.default_rng([seed, k]))
+        gillespie.append(cost / payoffs.size / eps**2)
+        firings = cost / payoffs.size / 2
+        even.append(np.log2(firings / network.steps))  # the level with a leap for each firing
+        runs.append(
+            run := ml.mlmc(network, eps * payoffs.std(), coarsest=0, seed=child_seed(seed, k))
+        )
+        exact.append(network.exact)
+        # A run draws at least 100 samples on a level, however few its variance needs.
+        variance = (1 - BIAS_SHARE) * (eps * payoffs.std()) ** 2
+        level_costs.append(run.costs * ml.optimal_samples(run.variances, run.costs, variance))
+    least = np.array([each.sum() for each in level_costs])
+    claim = Claim.rate(
+        "Tau-leaping, coupled: power of Ω in the saving over exact simulation",
+        1,
+        fit_scattered(counts, np.array(gillespie) / least),
+        CHAPTER,
+        origin=own("equation (21.8)"),
+    )
+    data = {"sizes": np.array(counts), "runs": runs, "exact": exact, "gillespie": gillespie}
+    savings = np.array(gillespie) / [run.cost for run in runs]
+    more = {"savings": savings, "shares": level_costs, "least": least, "even": even}
+    return Outcome(Claims([claim]), data=data | more)

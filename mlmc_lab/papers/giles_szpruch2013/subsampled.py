@@ -11,11 +11,10 @@ Chapter 11 names four estimators, all with an antithetic path:
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import mlmc_lab as ml
-from mlmc_lab.papers.claims import Claim, Claims, Origin, own
-from mlmc_lab.papers.experiments import Outcome, experiment
+from mlmc_lab.papers.claims import Claim, Claims, Kind, own
+from mlmc_lab.papers.experiments import Experiment, Outcome, experiment
 from mlmc_lab.papers.statistics import cost_exponent, log_squared_exponent
 from mlmc_lab.sde.models import Model
 from mlmc_lab.sde.payoffs.named import Payoff
@@ -71,60 +70,44 @@ def without_subsampling(
     return Outcome(Claims(claims), data=reports)
 
 
-def _bounds(name: str, report: ml.Report, study: ml.CostStudy, figure: Origin) -> list[Claim]:
-    """The claims that figures 4 and 5 have in common."""
-    exponent = cost_exponent(study.eps, study.costs)
-    statement = f"{name}: cost exponent, against that of ε⁻² (log ε)²"
-    at_most: dict[str, Any] = {"kind": "rate at most", "note": _EXPONENT_NOTE, "origin": figure}
-    return [
-        rate_at_least(f"{name}: β", 1.5, report.rates["beta"], origin=figure),
-        rate_at_least(f"{name}: α", 1, report.rates["alpha"], origin=figure),
-        rate_claim(statement, log_squared_exponent(study.eps), exponent, **at_most),
-    ]
+def _figure(
+    number: int, option: str, default: ml.Problem, saving: float, kind: Kind, note: str
+) -> Experiment:
+    """The experiment of figure 4 or 5. `saving`, `kind` and `note` describe the claimed saving."""
+    name, origin = f"{option.title()}, area and cut", in_paper(f"figure {number}")
+
+    def run(
+        full: bool,
+        *,
+        problem: ml.Problem = default,
+        levels: int = FINEST,
+        samples: int = SAMPLES,
+        tolerances: Sequence[float] = TOLERANCES,
+        seed: int = 1,
+    ) -> Outcome:
+        """A convergence test, a run at each tolerance, and the strong error."""
+        data = setting.figure_data(problem, full, levels, samples, tolerances, seed)
+        report, study, paths = data
+        claims = [
+            rate_at_least(f"{name}: β", 1.5, report.rates["beta"], origin=origin),
+            rate_at_least(f"{name}: α", 1, report.rates["alpha"], origin=origin),
+            rate_claim(f"{name}: cost exponent, against that of ε⁻² (log ε)²",
+                       log_squared_exponent(study.eps), cost_exponent(study.eps, study.costs),
+                       note=_EXPONENT_NOTE, kind="rate at most", origin=origin),
+            setting.saving_claim(name, saving, kind, study, CHAPTER, note, origin=origin),
+        ]  # fmt: skip
+        if number == 4:  # the strong order does not depend on the payoff, so it is scored once
+            statement = "Clark–Cameron, subsampled areas: strong order"
+            order = setting.strong_order(paths)
+            claims.insert(0, rate_claim(statement, 0.75, order, origin=origin))
+        return setting.figure_outcome(f"figure-{number}", claims, data, 0.75, str(problem.payoff))
+
+    run.__name__ = option  # the cache and the error messages use it
+    return Experiment(run, seconds=14, full_seconds=50)
 
 
-@experiment(seconds=14, full_seconds=50)
-def lookback(
-    full: bool,
-    *,
-    problem: ml.Problem = _LOOKBACK,
-    levels: int = FINEST,
-    samples: int = SAMPLES,
-    tolerances: Sequence[float] = TOLERANCES,
-    seed: int = 1,
-) -> Outcome:
-    """Figure 4. The strong order does not depend on the payoff, so it is scored only here."""
-    data = setting.figure_data(problem, full, levels, samples, tolerances, seed)
-    report, study, paths = data
-    name, figure = "Lookback, area and cut", in_paper("figure 4")
-    order = setting.strong_order(paths)
-    claims = [
-        rate_claim("Clark–Cameron, subsampled areas: strong order", 0.75, order, origin=figure),
-        *_bounds(name, report, study, figure),
-        setting.saving_claim(name, 100, "at least", study, CHAPTER, _LOOKBACK_NOTE, origin=figure),
-    ]
-    return setting.figure_outcome("figure-4", claims, data, 0.75, str(problem.payoff))
-
-
-@experiment(seconds=14, full_seconds=50)
-def barrier(
-    full: bool,
-    *,
-    problem: ml.Problem = BARRIER,
-    levels: int = FINEST,
-    samples: int = SAMPLES,
-    tolerances: Sequence[float] = TOLERANCES,
-    seed: int = 1,
-) -> Outcome:
-    """Figure 5."""
-    data = setting.figure_data(problem, full, levels, samples, tolerances, seed)
-    report, study, _ = data
-    name, figure = "Barrier, area and cut", in_paper("figure 5")
-    claims = [
-        *_bounds(name, report, study, figure),
-        setting.saving_claim(name, 10, "about", study, CHAPTER, _BARRIER_NOTE, origin=figure),
-    ]
-    return setting.figure_outcome("figure-5", claims, data, 0.75, str(problem.payoff))
+lookback = _figure(4, "lookback", _LOOKBACK, 100, "at least", _LOOKBACK_NOTE)
+barrier = _figure(5, "barrier", BARRIER, 10, "about", _BARRIER_NOTE)
 
 
 @experiment(seconds=5, full_seconds=40)
