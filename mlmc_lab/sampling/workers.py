@@ -72,7 +72,10 @@ class Workers:
         if self._executor is None and (count == 1 or not (self._threads or _threads_start())):
             for request in requests:
                 for batch in _split_into_batches(hierarchy, request):
-                    yield batch, unmerged.pop(batch, None) or draw(hierarchy, batch)
+                    yield (
+                        batch,
+                        unmerged.pop(batch) if batch in unmerged else draw(hierarchy, batch),
+                    )
             return
         if self._executor is None:
             self._threads = self._threads or ThreadPoolExecutor(count)
