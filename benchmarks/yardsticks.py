@@ -58,7 +58,7 @@ def _draw(state: np.ndarray, row: np.ndarray, rows: int) -> int:
 
 def normals_alone() -> Job:
     """The floor: a step needs one normal number."""
-    from mlmc_lab.sde.compiled.kernel import aligned
+    from mlmc_lab.sde.compiled.kernel import aligned_copy
 
-    state, row = aligned(seed_lanes(np.random.default_rng(1))), aligned(np.empty(LANES))
+    state, row = aligned_copy(seed_lanes(np.random.default_rng(1))), aligned_copy(np.empty(LANES))
     return timed(lambda: _draw(state, row, 2**14))

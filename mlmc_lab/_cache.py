@@ -12,7 +12,7 @@ from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
-from mlmc_lab._files import write_whole
+from mlmc_lab._files import write_atomically
 
 
 @cache
@@ -48,4 +48,4 @@ def keep(path: Path, content: bytes) -> None:
     """Write a file in the cache. A full or read-only disk is not an error."""
     with suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
-        write_whole(path, content)
+        write_atomically(path, content)

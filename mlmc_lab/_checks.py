@@ -39,7 +39,7 @@ def non_negative(name: str, value: Any) -> float:
     return between(name, value, 0, math.inf, "zero or a positive number")
 
 
-def limit(name: str, value: Any) -> float:
+def positive_or_infinite(name: str, value: Any) -> float:
     """Accept a positive number, or infinity to mean that there is no limit."""
     return math.inf if isinstance(value, float) and value == math.inf else positive(name, value)
 
@@ -68,7 +68,7 @@ def choice(name: str, value: Any, choices: Collection[str]) -> str:
     raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.{hint}")
 
 
-def store(frozen: object, **values: Any) -> None:
+def set_fields(frozen: object, **values: Any) -> None:
     """Set attributes of a frozen dataclass, usually to checked values in its `__post_init__`."""
     for name, value in values.items():
         object.__setattr__(frozen, name, value)

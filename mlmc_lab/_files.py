@@ -6,7 +6,7 @@ import uuid
 from pathlib import Path
 
 
-def write_whole(path: Path, content: bytes) -> None:
+def write_atomically(path: Path, content: bytes) -> None:
     target = path.expanduser().resolve()  # write through a symbolic link, and do not replace it
     temporary = target.with_name(f"draft-{uuid.uuid4().hex}")
     try:

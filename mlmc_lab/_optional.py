@@ -6,7 +6,7 @@ from typing import Any
 
 
 @cache
-def library(name: str) -> Any:
+def optional_import(name: str) -> Any:
     """Return the module, or None. The cache avoids a new search for a missing module each time."""
     try:
         return import_module(name)

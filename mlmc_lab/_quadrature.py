@@ -5,19 +5,19 @@ from functools import cache
 
 import numpy as np
 
-from mlmc_lab._optional import library
+from mlmc_lab._optional import optional_import
 
 _TOLERANCE = 1e-12
 _MAX_PANELS = 2000
 
 
 def integral(f: Callable[[float], float], a: float, b: float) -> float:
-    if integrate := library("scipy.integrate"):
+    if integrate := optional_import("scipy.integrate"):
         return float(integrate.quad(f, a, b, epsabs=_TOLERANCE)[0])
-    return by_bisection(f, a, b)[0]
+    return adaptive_gauss(f, a, b)[0]
 
 
-def by_bisection(f: Callable[[float], float], a: float, b: float) -> tuple[float, float]:
+def adaptive_gauss(f: Callable[[float], float], a: float, b: float) -> tuple[float, float]:
     """Return the integral and an estimate of its error.
 
     An interval is halved until Gauss's rule on the two halves agrees with the rule on the whole.

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab._optional import library
+from mlmc_lab._optional import optional_import
 
 Formula = Callable[[np.ndarray], np.ndarray]
 
@@ -25,7 +25,7 @@ class _SpecialFunction:
         self.formula, self.__name__, self.__doc__ = formula, formula.__name__, formula.__doc__
 
     def __call__(self, x: Any) -> Any:
-        if special := library("scipy.special"):
+        if special := optional_import("scipy.special"):
             return getattr(special, self.__name__)(x)
         plain = np.ndarray.__array_ufunc__
         if getattr(type(x), "__array_ufunc__", plain) is not plain:
@@ -118,9 +118,9 @@ def log1p(z: np.ndarray) -> np.ndarray:
     return np.where(abs(z) < 0.5, 2 * np.arctanh(z / (2 + z)), np.log1p(z))
 
 
-def poisson_weights(k: np.ndarray, mean: float) -> np.ndarray:
+def poisson_pmf(k: np.ndarray, mean: float) -> np.ndarray:
     """Return the Poisson probability of each count k."""
-    if special := library("scipy.special"):
+    if special := optional_import("scipy.special"):
         return np.exp(special.xlogy(k, mean) - mean - special.gammaln(k + 1))
     if mean == 0:
         return 1.0 * (k == 0)

@@ -21,16 +21,17 @@ class Table:
     title: str
     columns: dict[str, Sequence[str]]
     notes: Sequence[str] = ()
-    left: Sequence[str] = ()  # the headings of the columns that hold words, not numbers
+    left_aligned: Sequence[str] = ()  # the headings of the columns that hold words, not numbers
     links: dict[str, Sequence[str]] = field(default_factory=dict)  # by heading, a URL for each cell
-    beneath: str = ""  # the heading of a column that HTML shows in small type under the first
-    tints: Sequence[str] = ()  # for each row, a background colour or ""
+    subtitle_column: str = ""  # a heading; HTML shows that column in small type, under the first
+    row_colours: Sequence[str] = ()  # for each row, a background colour or ""
 
     def text(self) -> str:
         padded = []
         for heading, cells in self.columns.items():
             column = [_printable(cell) for cell in [heading, *cells]]
-            width, pad = max(map(len, column)), str.ljust if heading in self.left else str.rjust
+            width = max(map(len, column))
+            pad = str.ljust if heading in self.left_aligned else str.rjust
             padded.append([pad(cell, width) for cell in column])
         rows = ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
         notes = (textwrap.fill(_printable(note), 88) for note in self.notes)
@@ -38,10 +39,12 @@ class Table:
 
     def html(self) -> str:
         columns = {heading: self._html_cells(heading) for heading in self.columns}
-        if self.beneath:
-            pairs = zip(next(iter(columns.values())), columns.pop(self.beneath), strict=True)
+        if self.subtitle_column:
+            pairs = zip(
+                next(iter(columns.values())), columns.pop(self.subtitle_column), strict=True
+            )
             columns[next(iter(columns))] = [f"{a}<br><small>{b}</small>" for a, b in pairs]
-        sides = ["left" if heading in self.left else "right" for heading in columns]
+        sides = ["left" if heading in self.left_aligned else "right" for heading in columns]
 
         def row(tag: str, cells: Sequence[str], tint: str = "") -> str:
             style = f' style="background:{tint}"' if tint else ""
@@ -52,7 +55,7 @@ class Table:
             return f"<tr{style}>{''.join(tagged)}</tr>"
 
         head = row("th", [escape(heading) for heading in columns])
-        rows = zip_longest(zip(*columns.values(), strict=True), self.tints, fillvalue="")
+        rows = zip_longest(zip(*columns.values(), strict=True), self.row_colours, fillvalue="")
         body = "".join(row("td", cells, tint) for cells, tint in rows)
         grid = f"<table><thead>{head}</thead><tbody>{body}</tbody></table>" if columns else ""
         notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)

@@ -112,7 +112,7 @@ class Catalogue(Tabular, Mapping[str, Any]):
             "exact": [f"{sampler.exact:.7g}" for sampler in self.values()],
             "problem": [description for description, _ in _ENTRIES.values()],
         }
-        return Table("Catalogue", columns, left=("name", "problem"))
+        return Table("Catalogue", columns, left_aligned=("name", "problem"))
 
 
 catalogue = Catalogue()

@@ -75,7 +75,7 @@ def test_exercise_12_2_accepts_a_count_in_32_bits(capsys):
 
 @pytest.fixture
 def ours(monkeypatch):
-    monkeypatch.setattr(_special, "library", lambda name: None)
+    monkeypatch.setattr(_special, "optional_import", lambda name: None)
     return _special
 
 
@@ -108,7 +108,7 @@ def test_they_agree_over_the_rest_of_their_range(ours, name, x):
 @pytest.mark.parametrize("mean", [0, 0.3, 12])
 def test_poisson_weights(ours, mean):
     k = np.arange(40)
-    np.testing.assert_allclose(ours.poisson_weights(k, mean), stats.poisson.pmf(k, mean), 1e-12)
+    np.testing.assert_allclose(ours.poisson_pmf(k, mean), stats.poisson.pmf(k, mean), 1e-12)
 
 
 def test_they_take_what_a_ufunc_takes(ours):
@@ -121,12 +121,12 @@ def test_they_take_what_a_ufunc_takes(ours):
 def test_an_integral_that_is_too_rough_asks_for_scipy():
     for f in (lambda x: np.sin(1e6 * x), lambda x: (1 - x) ** -0.9):
         with pytest.raises(ModuleNotFoundError, match="SciPy"):
-            _quadrature.by_bisection(f, 0, 1)
+            _quadrature.adaptive_gauss(f, 0, 1)
 
 
 @pytest.mark.parametrize("rate", [0, 1, 3])
 def test_the_master_equation_of_a_decay(monkeypatch, rate):
-    monkeypatch.setattr(_markov, "library", lambda name: None)
+    monkeypatch.setattr(_markov, "optional_import", lambda name: None)
     decay = ReactionNetwork([100], [[-1]], lambda x: [rate * x[0]], T=2)
     assert decay.exact == pytest.approx(100 * np.exp(-2 * rate), rel=1e-10)
 

@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.sde.user_functions.check_points import extremes, require_close
+from mlmc_lab.sde.user_functions.check_points import extreme_columns, require_close
 from mlmc_lab.sde.user_functions.guarded_arrays import (
     GuardedArray,
-    Misuse,
-    check_counts,
-    places_that_count,
+    InvalidFunctionError,
+    check_sum_is_not_a_mask,
+    check_sums_are_counted,
+    collect_counting_places,
     unguarded,
 )
 from mlmc_lab.sde.user_functions.inspection import sums_of_comparisons
-from mlmc_lab.sde.user_functions.operands import NotPlainArithmetic
+from mlmc_lab.sde.user_functions.operands import NotTraceableError
 
 
 def call_array_function(name: str, f: Callable[..., Any], *args: Any) -> Any:
@@ -22,14 +23,19 @@ def call_array_function(name: str, f: Callable[..., Any], *args: Any) -> Any:
 
     Plain NumPy would take True + True to be True. Error messages refer to f by `name`.
     """
+
+    def call() -> Any:
+        return f(*(GuardedArray.of(a) if isinstance(a, np.ndarray) else a for a in args))
+
     try:
-        with places_that_count() as counted:
-            returned = f(*(GuardedArray.of(a) if isinstance(a, np.ndarray) else a for a in args))
+        with collect_counting_places() as counted:
+            returned = call()
     except Exception as error:
-        check_counts(name, [error] if counted else [])
+        if counted:
+            check_sum_is_not_a_mask(name, error, call)
         raise
     code = getattr(f, "__code__", None)
-    check_counts(name, [], not code or sums_of_comparisons(code) <= counted)
+    check_sums_are_counted(name, not code or sums_of_comparisons(code) <= counted)
     return unguarded(returned)
 
 
@@ -45,15 +51,15 @@ def require_samples_not_mixed(
     everything = range(arrays[0].shape[axis])
     try:
         together = values(everything)
-        some = sorted({0, everything[-1], *extremes(together)})
+        some = sorted({0, everything[-1], *extreme_columns(together)})
         alone = np.hstack([values([k]) for k in some])
     except Exception:  # if this is a real error, the caller's own call of f will raise it
         return
     try:
         require_close(together, some, alone)
-    except NotPlainArithmetic:
+    except NotTraceableError:
         if np.array_equal(together, values(everything), equal_nan=True):  # f is not random
-            raise Misuse(
+            raise InvalidFunctionError(
                 f"{name} returns a different value for a sample when the other samples are left "
                 "out, so it combines the samples. Pass axis= to each sum, mean or norm in it."
             ) from None

@@ -73,8 +73,8 @@ class FunctionDomain:
     def contains(self, x: State, t: Value, h: float) -> Value:
         values = self._walls(x, 0.0)
         margins = [0.0] * len(values)
-        if h and not self._walls.gives_truths:
-            margins = [_margin(self._system, loading, h) for loading in self._loadings(x, t)]
+        if h and not self._walls.returns_booleans:
+            margins = [_margin(self._system, b_row, h) for b_row in self._loadings(x, t)]
         is_inside = (value > margin for value, margin in zip(values, margins, strict=True))
         return reduce(np.logical_and, is_inside, np.isfinite(x[0]))
 
@@ -108,17 +108,17 @@ class FunctionDomain:
     def _newton_step(self, x: State, t: Value) -> np.ndarray:
         """The step to the nearest wall, in the direction in which the noise most likely hits it."""
         system, steps, distances = self._system, [], []
-        for value, loading in zip(self._walls(x, 0.0), self._loadings(x, t), strict=True):
-            rate = system.variance_rate(loading) + 0.0 * x[0]
-            dW = tuple(-value / rate * dot(row, loading) for row in system.correlation)
+        for value, b_row in zip(self._walls(x, 0.0), self._loadings(x, t), strict=True):
+            rate = system.variance_rate(b_row) + 0.0 * x[0]
+            dW = tuple(-value / rate * dot(row, b_row) for row in system.correlation)
             steps.append(np.broadcast_to(stack(system.b(x, t).times(dW)), (system.d, len(x[0]))))
             distances.append(np.where(rate > 0, value / np.sqrt(rate), np.inf))
         return np.nan_to_num(np.choose(np.argmin(distances, axis=0), steps))
 
 
-def _margin(system: System, loading: Sequence[Value], h: float) -> Value:
+def _margin(system: System, b_row: Sequence[Value], h: float) -> Value:
     """How far a wall moves inwards.
 
     A NaN becomes 0, or it would count as an exit. The path's next step is NaN, and is reported.
     """
-    return np.fmax(GRID_SHIFT * np.sqrt(system.variance_rate(loading) * h), 0)
+    return np.fmax(GRID_SHIFT * np.sqrt(system.variance_rate(b_row) * h), 0)

@@ -7,7 +7,7 @@ from itertools import repeat
 
 import numpy as np
 
-from mlmc_lab.sde.dynamics.engine import Given
+from mlmc_lab.sde.dynamics.engine import PrescribedEngine
 from mlmc_lab.sde.problem import Problem
 from mlmc_lab.sde.schemes import SCHEMES
 
@@ -75,5 +75,5 @@ def _find_jumps(
 
 def _payoffs(problem: Problem, scheme: str, outputs: int | slice, z: np.ndarray) -> np.ndarray:
     stepper = replace(problem.stepper, scheme=SCHEMES[scheme])
-    fine, _ = stepper.samples(0, z.shape[1], Given(z), Given(repeat(1.0)))
+    fine, _ = stepper.samples(0, z.shape[1], PrescribedEngine(z), PrescribedEngine(repeat(1.0)))
     return np.nan_to_num(fine[outputs])

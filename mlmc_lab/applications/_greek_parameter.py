@@ -9,7 +9,7 @@ from mlmc_lab import _checks
 from mlmc_lab.sde.dynamics.engine import NumpyEngine
 from mlmc_lab.sde.dynamics.system import System
 from mlmc_lab.sde.models import SDE, Model
-from mlmc_lab.sde.payoffs.rules import Final
+from mlmc_lab.sde.payoffs.rules import PathEndRule
 from mlmc_lab.sde.problem import Problem
 
 # Relative to the parameter's scale. With the same random numbers on both sides, a central
@@ -91,7 +91,7 @@ def _trial_outputs(problem: Problem) -> np.ndarray:
     """The payoffs of a few paths, one row for each payoff. A last row has the final underlying."""
     stepper, engine = problem.stepper, NumpyEngine(_TRIAL_PATHS, np.random.default_rng(0))
     model = problem.model
-    underlying = Final(lambda end: end.s / model.discount_factor)
+    underlying = PathEndRule(lambda end: end.s / model.discount_factor)
     outcomes, _ = replace(stepper, rules=(*stepper.rules, underlying)).samples(
         0, _TRIAL_PATHS, engine
     )

@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mlmc_lab._optional import library
-from mlmc_lab._special import poisson_weights
+from mlmc_lab._optional import optional_import
+from mlmc_lab._special import poisson_pmf
 
 Function = Callable[[np.ndarray], np.ndarray]
 
@@ -61,7 +61,7 @@ def master_mean(
     # Solve the backward equation u' = Q u, whose solution is smoother than the probabilities.
     u = payoff(np.array(list(index_of)).T)
     mean_events = T * np.bincount(rows, np.maximum(values, 0)).max()
-    if not library("scipy") and mean_events <= _MOST_EVENTS:
+    if not optional_import("scipy") and mean_events <= _MOST_EVENTS:
         return _uniformised(
             lambda u: np.bincount(rows, T * values * u[columns], len(u)), u, mean_events
         )
@@ -80,7 +80,7 @@ def _uniformised(QT: Function, u: np.ndarray, mean_events: float) -> float:
     chain moves by the transition matrix I + QT / mean_events.
     """
     mean = 0.0
-    for weight in poisson_weights(
+    for weight in poisson_pmf(
         np.arange(int(mean_events + 10 * mean_events**0.5) + 20), mean_events
     ):
         mean, u = mean + weight * u[0], u + QT(u) / (mean_events or 1)

@@ -34,8 +34,8 @@ class ModelSampler(UserFunctionSampler):
     def path_functions(self) -> Sequence[PathFunction]:
         return self._problem.path_functions()
 
-    def is_up_to_date(self, for_a_run: bool) -> bool:
-        return self._problem.reads_same_features() and super().is_up_to_date(for_a_run)
+    def is_up_to_date(self, snapshot: bool) -> bool:
+        return self._problem.reads_same_features() and super().is_up_to_date(snapshot)
 
     def fingerprints(self) -> dict[str, str]:
         return self._problem.fingerprints() | super().fingerprints()
@@ -69,7 +69,7 @@ class CompilableSampler(ModelSampler):
     @cached_property
     def _compiled(self) -> Problem | None:
         """The problem that compiles this sampler's kernels, or None if they cannot be compiled."""
-        can_compile = self._problem.can_compile(self.payoff_list, "auto", walks=3)
+        can_compile = self._problem.can_compile(self.payoff_list, "auto", simulations=3)
         return self._problem if can_compile else None
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from mlmc_lab import _checks
 from mlmc_lab.applications._array_functions import call_array_function, require_samples_not_mixed
 from mlmc_lab.sampling.contract import DefaultSteps
-from mlmc_lab.sampling.hierarchy import growth
+from mlmc_lab.sampling.hierarchy import capped_power
 from mlmc_lab.sde.user_functions.guarded_arrays import is_library
 
 _TIME_TOLERANCE = 1e-12  # relative to T: closer times differ only by rounding
@@ -39,7 +39,7 @@ class AdaptiveSteps(ABC):
     adaptive: bool = True
 
     def __post_init__(self) -> None:
-        _checks.store(
+        _checks.set_fields(
             self,
             T=_checks.positive("T", self.T),
             steps=_checks.integer("steps", self.steps, 1),
@@ -104,7 +104,7 @@ class AdaptiveSteps(ABC):
 
     def cost(self, level: int) -> float:
         """The nominal number of steps. It is used only to refuse a level that is too expensive."""
-        return self.steps * growth(2, level)
+        return self.steps * capped_power(2, level)
 
     def standard_cost(self, level: int) -> float:
         """The mean number of steps of a single path, measured on 100 paths."""

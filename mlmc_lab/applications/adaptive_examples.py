@@ -53,7 +53,7 @@ class PolymerChain(AdaptiveSteps):
         super().__post_init__()
         expected = "a number above 1, or else the mean number of steps is infinite"
         stiffness = _checks.between("stiffness", self.stiffness, 1 + 1e-9, math.inf, expected)
-        _checks.store(self, bonds=_checks.integer("bonds", self.bonds, 1), stiffness=stiffness)
+        _checks.set_fields(self, bonds=_checks.integer("bonds", self.bonds, 1), stiffness=stiffness)
 
     def start(self, n: int, rng: np.random.Generator) -> np.ndarray:
         directions = rng.standard_normal((self.bonds, 3, n))
@@ -111,11 +111,12 @@ class AdaptiveNetwork(AdaptiveSteps):
     def __post_init__(self) -> None:
         if not isinstance(self.network, ReactionNetwork):
             raise TypeError(f"network must be a ReactionNetwork, got {self.network!r}")
-        _checks.store(self, T=self.network.T)
+        _checks.set_fields(self, T=self.network.T)
         super().__post_init__()
 
     def draw_samples(self, level: int, n: int, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
-        current = replace(self, network=self.network.up_to_date())  # reads its functions again
+        # Reads its functions again.
+        current = replace(self, network=self.network.up_to_date_sampler())
         return AdaptiveSteps.draw_samples(current, level, n, rng)
 
     def start(self, n: int, rng: np.random.Generator) -> np.ndarray:
@@ -168,7 +169,7 @@ class ReflectedDiffusion(AdaptiveSteps):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _checks.store(self, x0=_checks.non_negative("x0", self.x0))
+        _checks.set_fields(self, x0=_checks.non_negative("x0", self.x0))
 
     def start(self, n: int, rng: np.random.Generator) -> np.ndarray:
         return np.full(n, self.x0)
@@ -210,7 +211,7 @@ class AdaptiveCIR(AdaptiveSteps):
         if not isinstance(self.model, CIR):
             raise TypeError(f"model must be a CIR model, got {self.model!r}")
         _checks.positive("the model's theta", self.model.theta)
-        _checks.store(self, T=self.model.T)
+        _checks.set_fields(self, T=self.model.T)
         super().__post_init__()
 
     def start(self, n: int, rng: np.random.Generator) -> np.ndarray:

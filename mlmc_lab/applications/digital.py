@@ -12,10 +12,10 @@ from mlmc_lab._quadrature import integral
 from mlmc_lab._special import ndtr
 from mlmc_lab.applications import _splitting
 from mlmc_lab.applications._model_sampler import ModelSampler
-from mlmc_lab.sampling.hierarchy import growth
+from mlmc_lab.sampling.hierarchy import capped_power
 from mlmc_lab.sde.closed_forms._common import normal_density
 from mlmc_lab.sde.closed_forms.gbm import _d1_d2
-from mlmc_lab.sde.dynamics.engine import Given
+from mlmc_lab.sde.dynamics.engine import PrescribedEngine
 from mlmc_lab.sde.models import GBM
 from mlmc_lab.sde.payoffs.named import Digital
 from mlmc_lab.sde.problem import Problem
@@ -77,7 +77,7 @@ class DigitalOption(ModelSampler):
                 "model must have sigma > 0, and (sigma**2 - 2 (r - q)) T < 2 so that Milstein "
                 f"steps keep the price positive; got {m!r}"
             )
-        _checks.store(
+        _checks.set_fields(
             self,
             strike=_checks.positive("strike", self.strike),
             smoothing=_checks.choice("smoothing", self.smoothing, _SMOOTHINGS),
@@ -95,7 +95,7 @@ class DigitalOption(ModelSampler):
     ) -> tuple[np.ndarray, np.ndarray]:
         normals = partial(self._normals, rng, n)
         stepper = self._problem.stepper
-        noise = stepper.noise(Given(normals() for _ in count()))
+        noise = stepper.noise(PrescribedEngine(normals() for _ in count()))
         steps = stepper.last_steps(2 if level else 1, level, noise)
         first = _splitting.last_normals(steps[0])
         if self.smoothing == "conditional":
@@ -118,7 +118,7 @@ class DigitalOption(ModelSampler):
 
     def standard_cost(self, level: int) -> float:
         """The cost of a sample of standard Monte Carlo, which needs no copies."""
-        return growth(2, level)
+        return capped_power(2, level)
 
     @property
     def exact(self) -> float:
@@ -172,7 +172,9 @@ class DigitalOption(ModelSampler):
         if self.smoothing == "splitting-euler":
             mean, spread = self._mean_and_spread(step)
             return self._payoff(mean + spread * Z)
-        return self._payoff(self._problem.stepper.finish(step, (math.sqrt(step.h) * Z,)).x[0])
+        return self._payoff(
+            self._problem.stepper.take_last_step(step, (math.sqrt(step.h) * Z,)).x[0]
+        )
 
     def _copies(self, level: int) -> int:
         splits = self.smoothing.startswith("splitting")

@@ -9,7 +9,7 @@ import numpy as np
 from mlmc_lab import _checks
 from mlmc_lab.applications._curve_points import clean_points
 from mlmc_lab.sampling.contract import BuiltInSampler
-from mlmc_lab.sampling.hierarchy import growth, numpy_batch_size
+from mlmc_lab.sampling.hierarchy import capped_power, numpy_batch_size
 from mlmc_lab.sde.closed_forms.heston import heston_distribution
 from mlmc_lab.sde.models import Heston
 
@@ -82,7 +82,7 @@ class HestonDistribution(BuiltInSampler):
                 "model must have v0 > 0 and xi**2 < 4 kappa theta, so that the volatility stays "
                 f"positive, and |rho| < 1, so that the price has independent noise; got {m!r}"
             )
-        _checks.store(
+        _checks.set_fields(
             self,
             points=clean_points(points) if np.ndim(points) else _checks.number("points", points),
             smoothing=_checks.choice("smoothing", self.smoothing, _SMOOTHINGS),
@@ -107,7 +107,7 @@ class HestonDistribution(BuiltInSampler):
 
     def batch_size(self, level: int) -> int:
         """Smaller on coarse levels, so that the payoffs at all the points fit in the CPU cache."""
-        steps = growth(2, level)
+        steps = capped_power(2, level)
         return int(min(numpy_batch_size(steps), max(128, _BLOCK * steps / np.size(self.points))))
 
     @property

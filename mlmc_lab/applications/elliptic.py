@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from mlmc_lab import _checks
-from mlmc_lab._optional import library
+from mlmc_lab._optional import optional_import
 from mlmc_lab.sampling.contract import BuiltInSampler
 
 _BATCH_CELLS = 2**15  # the total cells in a batch, which bounds the memory on fine levels
@@ -38,7 +38,7 @@ class EllipticPDE(BuiltInSampler):
     antithetic: bool = False
 
     def __post_init__(self) -> None:
-        _checks.store(
+        _checks.set_fields(
             self,
             sigma=_checks.non_negative("sigma", self.sigma),
             quantity=_checks.choice("quantity", self.quantity, ("flux", "gradient")),
@@ -92,7 +92,7 @@ class EllipticPDE(BuiltInSampler):
 
 def _sine_series(amplitudes: np.ndarray) -> np.ndarray:
     """The sum of a_j sin(j pi x) over j = 1 to K, at the midpoints of K cells."""
-    if not (fft := library("scipy.fft")):
+    if not (fft := optional_import("scipy.fft")):
         from_zero = np.pad(amplitudes, [(0, 0), (1, 0)])
         return -np.fft.rfft(from_zero, 4 * amplitudes.shape[1]).imag[:, 1::2]
     halved = amplitudes / 2

@@ -15,16 +15,16 @@ from mlmc_lab.applications._model_sampler import ModelSampler, broadcast_to_path
 from mlmc_lab.sampling.contract import DefaultSteps
 from mlmc_lab.sde.arithmetic import State, Value, total
 from mlmc_lab.sde.dynamics.engine import NumpyEngine
-from mlmc_lab.sde.dynamics.grid import instant
+from mlmc_lab.sde.dynamics.grid import grid_time
 from mlmc_lab.sde.dynamics.noise import Increment, add
 from mlmc_lab.sde.models import Model
 from mlmc_lab.sde.payoffs.named import Call
 from mlmc_lab.sde.problem import Problem
-from mlmc_lab.sde.stepping.one_step import PathState, Step
+from mlmc_lab.sde.stepping.one_step import PathState, StepNoise
 from mlmc_lab.sde.stepping.stepper import rows
 from mlmc_lab.sde.user_functions.path_function import PathFunction
 from mlmc_lab.sde.user_functions.plain_function import check_argument_order
-from mlmc_lab.sde.user_functions.sampler import REPLAYED_PATHS, replay
+from mlmc_lab.sde.user_functions.sampler import TRIAL_PATHS, check_on_trial_paths
 
 # The first array has a column for each path: its position, and below that its previous position.
 # The second array has the number of steps that each path has taken.
@@ -99,12 +99,12 @@ class ExitTime(ModelSampler):
 
     def __post_init__(self) -> None:
         if isinstance(self.payoff, list):
-            _checks.store(self, payoff=tuple(self.payoff))
+            _checks.set_fields(self, payoff=tuple(self.payoff))
         if self.T is None:
-            _checks.store(self, T=1.0)  # a model's own T replaces it below
+            _checks.set_fields(self, T=1.0)  # a model's own T replaces it below
         elif isinstance(self.model, Model) and self.T != self.model.T:
             raise ValueError(f"T must be the model's own, {self.model.T:g}, or None")
-        _checks.store(
+        _checks.set_fields(
             self,
             dimension=_checks.integer("dimension", self.dimension, 1),
             half_width=_checks.positive("half_width", self.half_width),
@@ -114,14 +114,14 @@ class ExitTime(ModelSampler):
             steps=_checks.integer("steps", self.steps, 1),
         )
         system = self._problem.stepper.system
-        _checks.store(self, dimension=system.d, T=system.model.T)
+        _checks.set_fields(self, dimension=system.d, T=system.model.T)
         if self.domain is not None and not callable(self.domain):
-            _checks.store(self, domain=clean_box(self.domain, system.d))
+            _checks.set_fields(self, domain=clean_box(self.domain, system.d))
         if not np.all(self._domain.contains(broadcast_to_paths(system.x0, 1), 0.0, 0.0)):
             raise ValueError(f"domain must contain the initial state, {system.model.x0}")
-        replay(
+        check_on_trial_paths(
             self.path_functions(),
-            lambda rng: self.draw_samples(int(self.steps < 32), REPLAYED_PATHS, rng),
+            lambda rng: self.draw_samples(int(self.steps < 32), TRIAL_PATHS, rng),
         )
 
     def draw_samples(
@@ -217,7 +217,7 @@ class ExitTime(ModelSampler):
     def _step(self, level: int, x: State, k: Value, dW: Increment) -> State:
         stepper, t = self._problem.stepper, self._time(level, k)
         path = PathState(x, stepper.start.memory)
-        return stepper.advance(path, t, self._h(level), Step(dW, [dW], [])).x
+        return stepper.advance(path, t, self._h(level), StepNoise(dW, [dW], [])).x
 
     def _continues(self, level: int, x: State, k: Value) -> np.ndarray:
         """Whether a path is still inside after k steps, and has not reached T."""
@@ -262,7 +262,7 @@ class ExitTime(ModelSampler):
         return self.T / self._steps(level)
 
     def _time(self, level: int, k: Value) -> Value:
-        return instant(k, self._steps(level), self.T)
+        return grid_time(k, self._steps(level), self.T)
 
     def _copies(self, level: int) -> int:
         return 2**level if self.split else 1

@@ -19,8 +19,8 @@ from mlmc_lab.sde.arithmetic import State, Value, dot
 from mlmc_lab.sde.dynamics.engine import NumpyEngine
 from mlmc_lab.sde.dynamics.system import is_commutative
 from mlmc_lab.sde.models import GBM, Model
-from mlmc_lab.sde.payoffs.named import Call, Digital, OfState, Put, Steps, as_payoff
-from mlmc_lab.sde.payoffs.rules import End
+from mlmc_lab.sde.payoffs.named import Call, Digital, FinalStatePayoff, Put, Steps, as_payoff
+from mlmc_lab.sde.payoffs.rules import PathEnd
 from mlmc_lab.sde.problem import Problem
 from mlmc_lab.sde.stepping.one_step import LastStep, Payoffs
 from mlmc_lab.sde.stepping.stepper import Stepper
@@ -85,13 +85,15 @@ class Greek(CompilableSampler):
     steps: Any = DefaultSteps(1)
 
     def __post_init__(self) -> None:
-        _checks.store(
+        _checks.set_fields(
             self,
             smoothing=_checks.choice("smoothing", self.smoothing, _SMOOTHINGS),
             split_power=_checks.between("split_power", self.split_power, 0, 2),
         )
         problem = self._problem
-        _checks.store(self, payoff=problem.payoff, steps=problem.steps, kind=self._parameter.kind)
+        _checks.set_fields(
+            self, payoff=problem.payoff, steps=problem.steps, kind=self._parameter.kind
+        )
         _ = self._bumped_problems  # raises if the parameter cannot be bumped
         if self.smoothing == "splitting":
             self._check_splitting()
@@ -156,8 +158,8 @@ class Greek(CompilableSampler):
         """The function that maps the last step's normals to the pathwise derivative."""
 
         def price(stepper: Stepper, last: LastStep, Z: State) -> Value:
-            path = stepper.finish(last, tuple(math.sqrt(last.h) * z for z in Z))
-            return stepper.ended(path, last.h, {})[0]
+            path = stepper.take_last_step(last, tuple(math.sqrt(last.h) * z for z in Z))
+            return stepper.final_payoffs(path, last.h, {})[0]
 
         return lambda Z: self._slope(price(up, above, Z), price(down, below, Z))
 
@@ -171,11 +173,11 @@ class Greek(CompilableSampler):
         (mean, spread, discount), (dmean, dspread, ddiscount) = zip(
             *(((a + b) / 2, self._slope(a, b)) for a, b in pairs), strict=True
         )
-        loading = up.system.b(above.path.x, above.t).loading
-        size = np.sqrt(up.system.variance_rate(loading))
+        b_row = up.system.b(above.path.x, above.t).underlying_row
+        size = np.sqrt(up.system.variance_rate(b_row))
 
         def finish(normals: State) -> Value:
-            Z = np.where(spread > 0, dot(loading, normals) / size, 0)
+            Z = np.where(spread > 0, dot(b_row, normals) / size, 0)
             ratio = self._likelihood_ratio(mean, spread, dmean, dspread, Z)
             change = np.where(spread > 0, ratio, 0)
             value = discount * change + 0 * mean  # 0 * mean is NaN if the path has blown up
@@ -192,7 +194,7 @@ class Greek(CompilableSampler):
 
     def _payoff(self, s: Value) -> Value:
         flat = np.ravel(s)
-        value = self._problem.stepper.rules[0].value((), End(flat, (flat,), 0.0))
+        value = self._problem.stepper.rules[0].value((), PathEnd(flat, (flat,), 0.0))
         return np.broadcast_to(1.0 * value, flat.shape).reshape(np.shape(s))
 
     def _slope(self, above: Value, below: Value) -> Value:
@@ -249,7 +251,7 @@ class Greek(CompilableSampler):
     def _check_splitting(self) -> None:
         stepper = self._problem.stepper
         of_underlying = isinstance(self.payoff, Call | Put | Digital | Steps)
-        is_function = callable(self.payoff) and isinstance(as_payoff(self.payoff), OfState)
+        is_function = callable(self.payoff) and isinstance(as_payoff(self.payoff), FinalStatePayoff)
         if not (of_underlying or (is_function and stepper.system.is_scalar)):
             raise ValueError(
                 "smoothing='splitting' copies the last step of the underlying, so it takes one "

@@ -11,23 +11,23 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab._nested_tuples import map_leaves
-from mlmc_lab._special import poisson_weights
+from mlmc_lab._special import poisson_pmf
 from mlmc_lab.applications._model_sampler import ModelSampler, broadcast_to_paths
 from mlmc_lab.sampling.contract import DefaultSteps
 from mlmc_lab.sde.arithmetic import State, Value
 from mlmc_lab.sde.closed_forms.exact_value import exact_value
 from mlmc_lab.sde.dynamics.engine import NumpyEngine
-from mlmc_lab.sde.dynamics.grid import Grid, fraction
+from mlmc_lab.sde.dynamics.grid import Grid, fraction_of_T
 from mlmc_lab.sde.dynamics.noise import Increment
 from mlmc_lab.sde.dynamics.system import System
 from mlmc_lab.sde.models import GBM, Model
-from mlmc_lab.sde.payoffs.accumulators import Piece, Stride
+from mlmc_lab.sde.payoffs.accumulators import CompletedStep, Segment
 from mlmc_lab.sde.payoffs.named import Call, Digital, Payoff, Put, Steps
 from mlmc_lab.sde.problem import Problem
-from mlmc_lab.sde.stepping.one_step import PathState, Step
+from mlmc_lab.sde.stepping.one_step import PathState, StepNoise
 from mlmc_lab.sde.stepping.stepper import Stepper, rows
 from mlmc_lab.sde.user_functions.path_function import PathFunction
-from mlmc_lab.sde.user_functions.sampler import REPLAYED_PATHS, replay
+from mlmc_lab.sde.user_functions.sampler import TRIAL_PATHS, check_on_trial_paths
 
 _ALL_PATHS = slice(None)
 
@@ -75,16 +75,16 @@ class JumpCall(ModelSampler):
 
     def __post_init__(self) -> None:
         if isinstance(self.strike, Payoff) and self.payoff is None:  # as in Greek(model, payoff)
-            _checks.store(self, payoff=self.strike, strike=1.0)
+            _checks.set_fields(self, payoff=self.strike, strike=1.0)
         if self.payoff is not None and self.strike != 1:
             raise TypeError("give either a strike or a payoff, but not both")
         if not callable(self.rate):
-            _checks.store(self, rate=_checks.non_negative("rate", self.rate))
+            _checks.set_fields(self, rate=_checks.non_negative("rate", self.rate))
         if self.max_rate is not None or callable(self.rate):
             least = 0.0 if callable(self.rate) else self.rate
             bound = _checks.between("max_rate", self.max_rate, least, math.inf, "a bound on rate")
-            _checks.store(self, max_rate=bound)
-        _checks.store(
+            _checks.set_fields(self, max_rate=bound)
+        _checks.set_fields(
             self,
             strike=_checks.number("strike", self.strike),
             jump_mean=_checks.number("jump_mean", self.jump_mean),
@@ -93,7 +93,9 @@ class JumpCall(ModelSampler):
             steps=_checks.integer("steps", self.steps, 1),
         )
         level = max(4 - int(math.log2(self._problem.cost(0))), 0)
-        replay(self.path_functions(), lambda rng: self.draw_samples(level, REPLAYED_PATHS, rng))
+        check_on_trial_paths(
+            self.path_functions(), lambda rng: self.draw_samples(level, TRIAL_PATHS, rng)
+        )
 
     def draw_samples(
         self, level: int, n: int, rng: np.random.Generator
@@ -150,7 +152,7 @@ class JumpCall(ModelSampler):
         sigmas = np.sqrt(m.sigma**2 + k * self.jump_variance / m.T)
         models = (replace(m, sigma=sigma, q=q) for sigma, q in zip(sigmas, yields, strict=True))
         prices = np.array([exact_value(model, payoff) for model in models])
-        return float(poisson_weights(k, mean) @ prices)
+        return float(poisson_pmf(k, mean) @ prices)
 
     @cached_property
     def _problem(self) -> Problem:
@@ -225,7 +227,7 @@ class _JumpPaths:
     def diffuse(self, i: Any, t: Value, W: np.ndarray, drawn: Value) -> None:
         """One Milstein step of the paths i, to the time t, where the Brownian motion is W."""
         dW = Increment(tuple(W - self.W[:, i]))
-        step = Step(dW, [dW], [drawn])
+        step = StepNoise(dW, [dW], [drawn])
         self._put(i, self.stepper.advance(self._take(i), self.t[i], t - self.t[i], step, t))
         self.t[i], self.W[:, i] = t, W
 
@@ -240,18 +242,20 @@ class _JumpPaths:
         J = np.where(accepted, J, 1)
         x = tuple(xi * J if jumps else xi for xi, jumps in zip(path.x, system.weights, strict=True))
         # For barriers, extremes and integrals, a jump is a step with no duration and no noise.
-        stride = Stride(self.t[i], self.t[i], path.x, x, Piece(s, s * J, 0.0, (), 0.0))
-        no_draws = [[0.0] * len(rule.watchers) for rule in self.stepper.rules]
-        self._put(i, self.stepper.observed(path, stride, [no_draws]))
+        stride = CompletedStep(self.t[i], self.t[i], path.x, x, Segment(s, s * J, 0.0, (), 0.0))
+        no_draws = [[0.0] * len(rule.accumulators) for rule in self.stepper.rules]
+        self._put(i, self.stepper.accumulate(path, stride, [no_draws]))
 
     def record_date(self, t: float) -> None:
         """Keep the state at time t, if a payoff reads the path on fixed dates."""
         if self.stepper.dates:
-            kept = tuple(map(np.copy, self.stepper.on_a_date(self.path.x)))
-            self.dates[fraction(t, self.stepper.system.model.T)] = kept
+            kept = tuple(map(np.copy, self.stepper.values_at_date(self.path.x)))
+            self.dates[fraction_of_T(t, self.stepper.system.model.T)] = kept
 
     def payoffs(self) -> np.ndarray:
-        return rows(self.stepper.ended(self.path, 0.0, self.dates), len(self.t)) * self.weight
+        return (
+            rows(self.stepper.final_payoffs(self.path, 0.0, self.dates), len(self.t)) * self.weight
+        )
 
     def _take(self, i: Any) -> PathState:
         return map_leaves(lambda values: values[i], self.path)

@@ -60,7 +60,7 @@ class NestedExpectation(BuiltInSampler):
         for name in ("f", "outer", "inner"):
             if not callable(getattr(self, name)):
                 raise TypeError(f"{name} must be a function, got {getattr(self, name)!r}")
-        _checks.store(self, antithetic=_checks.flag("antithetic", self.antithetic))
+        _checks.set_fields(self, antithetic=_checks.flag("antithetic", self.antithetic))
 
     def __call__(
         self, level: int, n: int, rng: np.random.Generator

@@ -9,7 +9,7 @@ from mlmc_lab import _checks
 from mlmc_lab.applications._array_functions import call_array_function
 from mlmc_lab.applications._curve_points import clean_points
 from mlmc_lab.sampling.contract import BuiltInSampler
-from mlmc_lab.sampling.hierarchy import growth
+from mlmc_lab.sampling.hierarchy import capped_power
 
 # These avoid the nodes of every level, because the interpolation has no error at a node.
 _POINTS = tuple((k + 0.5) / 25 + 0.003 for k in range(25))
@@ -41,7 +41,7 @@ class ParametricIntegral(BuiltInSampler):
     def __post_init__(self) -> None:
         if not callable(self.f):
             raise TypeError(f"f must be a function, got {self.f!r}")
-        _checks.store(self, points=clean_points(self.points, 0, 1))
+        _checks.set_fields(self, points=clean_points(self.points, 0, 1))
 
     def __call__(
         self, level: int, n: int, rng: np.random.Generator
@@ -57,7 +57,7 @@ class ParametricIntegral(BuiltInSampler):
 
     def cost(self, level: int) -> float:
         """The number of evaluations of f in one sample."""
-        return growth(2, level) + 1
+        return capped_power(2, level) + 1
 
     @property
     def exact(self) -> np.ndarray | None:

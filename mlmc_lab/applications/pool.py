@@ -10,7 +10,7 @@ import numpy as np
 from mlmc_lab import _checks
 from mlmc_lab._special import exprel
 from mlmc_lab.sampling.contract import BuiltInSampler
-from mlmc_lab.sampling.hierarchy import growth
+from mlmc_lab.sampling.hierarchy import capped_power
 from mlmc_lab.sampling.multi_index_levels import Index, batch_size
 
 
@@ -38,7 +38,7 @@ class Pool(BuiltInSampler):
     T: float = 1.0
 
     def __post_init__(self) -> None:
-        _checks.store(
+        _checks.set_fields(
             self,
             kappa=_checks.non_negative("kappa", self.kappa),
             sigma=_checks.non_negative("sigma", self.sigma),
@@ -115,7 +115,7 @@ class _DiagonalSampler(BuiltInSampler):
         return payoff(level, level), payoff(level - 1, level - 1) if level else np.zeros(n)
 
     def cost(self, level: int) -> float:
-        return growth(4, level)
+        return capped_power(4, level)
 
     def batch_size(self, level: int) -> int:
         return batch_size((level, level))

@@ -12,7 +12,7 @@ from mlmc_lab import _checks
 from mlmc_lab.applications._importance_sampling import ShiftedEngine
 from mlmc_lab.applications._model_sampler import CompilableSampler
 from mlmc_lab.sampling.contract import DefaultSteps
-from mlmc_lab.sde.dynamics.engine import Given, NumpyEngine
+from mlmc_lab.sde.dynamics.engine import NumpyEngine, PrescribedEngine
 from mlmc_lab.sde.models import GBM, Model
 from mlmc_lab.sde.payoffs.named import Put
 from mlmc_lab.sde.problem import Problem
@@ -66,8 +66,8 @@ class RareOption(CompilableSampler):
         if isinstance(self.payoff, list | tuple):
             raise TypeError("payoff must be one payoff, since each needs a shift of its own")
         if isinstance(self.steps, str) and self.steps == "auto":
-            _checks.store(self, steps=choose_steps(replace(self, steps=1)))
-        _checks.store(self, steps=self._problem.steps)
+            _checks.set_fields(self, steps=choose_steps(replace(self, steps=1)))
+        _checks.set_fields(self, steps=self._problem.steps)
         _ = self._drift  # raises if the shift is invalid, or if none can be found
 
     def payoff_list(self, level: int, engine: Any) -> tuple[Payoffs, Payoffs]:
@@ -92,7 +92,9 @@ class RareOption(CompilableSampler):
     @cached_property
     def theta(self) -> Any:
         """The shift in use: the mean of W(T) / sqrt(T)."""
-        theta = np.array(self._problem.stepper.system.mixing) @ _resampled(self._drift, 1)[0]
+        theta = (
+            np.array(self._problem.stepper.system.correlation_root) @ _resampled(self._drift, 1)[0]
+        )
         return theta if len(theta) > 1 else float(theta[0])
 
     @cached_property
@@ -108,8 +110,10 @@ class RareOption(CompilableSampler):
         shift = [_checks.between("shift", s, -_LARGEST_SHIFT, _LARGEST_SHIFT) for s in given]
         if len(shift) != system.m and shift != [0]:
             raise ValueError(f"shift must be {system.m} numbers, one for each Brownian motion")
-        _checks.store(self, shift=tuple(shift) if np.ndim(self.shift) else shift[0])
-        return (np.linalg.pinv(system.mixing) @ np.broadcast_to(shift, system.m))[np.newaxis]
+        _checks.set_fields(self, shift=tuple(shift) if np.ndim(self.shift) else shift[0])
+        return (np.linalg.pinv(system.correlation_root) @ np.broadcast_to(shift, system.m))[
+            np.newaxis
+        ]
 
 
 def _resampled(drift: np.ndarray, count: int) -> np.ndarray:
@@ -135,7 +139,7 @@ def _search_for_drift(problem: Problem) -> np.ndarray:
 def _log_payoffs(problem: Problem, z: np.ndarray, bridge_engine: Any) -> np.ndarray:
     """The logarithm of each path's absolute payoff. z has the shape (steps, motions, paths)."""
     n = z.shape[-1]
-    (payoffs,), _ = problem.stepper.samples(0, n, Given(z.reshape(-1, n)), bridge_engine)
+    (payoffs,), _ = problem.stepper.samples(0, n, PrescribedEngine(z.reshape(-1, n)), bridge_engine)
     with np.errstate(all="ignore"):
         return np.where(np.isfinite(payoffs), np.log(abs(payoffs)), -np.inf)
 
@@ -146,7 +150,10 @@ def _find_mode(problem: Problem, pieces: int, rng: np.random.Generator) -> np.nd
 
     def log_integrand(z: np.ndarray) -> np.ndarray:
         path = _resampled(z, round(problem.cost(0)))
-        return _log_payoffs(problem, path, Given(repeat(0.0))) - (z * z).sum(axis=(0, 1)) / 2
+        return (
+            _log_payoffs(problem, path, PrescribedEngine(repeat(0.0)))
+            - (z * z).sum(axis=(0, 1)) / 2
+        )
 
     trials = rng.standard_normal((*shape, _SEARCH_PATHS))
     trials *= rng.uniform(0, _LARGEST_SHIFT, _SEARCH_PATHS) / np.linalg.norm(trials, axis=(0, 1))

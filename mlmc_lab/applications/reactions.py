@@ -13,10 +13,14 @@ from mlmc_lab import _checks
 from mlmc_lab.applications import _markov
 from mlmc_lab.sampling.contract import DefaultSteps
 from mlmc_lab.sampling.errors import NonFiniteSamples
-from mlmc_lab.sampling.hierarchy import growth
+from mlmc_lab.sampling.hierarchy import capped_power
 from mlmc_lab.sde.stepping.stepper import rows
 from mlmc_lab.sde.user_functions.path_function import PathFunction
-from mlmc_lab.sde.user_functions.sampler import REPLAYED_PATHS, UserFunctionSampler, replay
+from mlmc_lab.sde.user_functions.sampler import (
+    TRIAL_PATHS,
+    UserFunctionSampler,
+    check_on_trial_paths,
+)
 
 _MOST_STATES = 20_000  # for the master equation
 _MOST_FIRINGS = 1e15  # in one step: beyond this a float no longer counts molecules exactly
@@ -90,7 +94,7 @@ class ReactionNetwork(UserFunctionSampler):
             if not callable(getattr(self, name)):
                 raise TypeError(f"{name} must be a function of x, got {getattr(self, name)!r}")
         x0 = tuple(_checks.integer("each count in x0", count) for count in _as_list("x0", self.x0))
-        _checks.store(
+        _checks.set_fields(
             self,
             x0=x0,
             changes=tuple(_clean_change(row, len(x0)) for row in _as_list("changes", self.changes)),
@@ -99,9 +103,9 @@ class ReactionNetwork(UserFunctionSampler):
             coupled=_checks.flag("coupled", self.coupled),
         )
         level = max(5 - int(math.log2(self.steps)), 0)
-        replay(
+        check_on_trial_paths(
             self.path_functions(),
-            lambda rng: self._payoff(self._single_path(level, REPLAYED_PATHS, rng)),
+            lambda rng: self._payoff(self._single_path(level, TRIAL_PATHS, rng)),
         )
 
     @classmethod
@@ -145,14 +149,14 @@ class ReactionNetwork(UserFunctionSampler):
 
     def gillespie(self, n: int, rng: np.random.Generator) -> tuple[np.ndarray, int]:
         """The payoffs of n exact paths, and their total cost: two random numbers per reaction."""
-        network, start = self.for_a_run(), self._start(_checks.integer("n", n, 1))
+        network, start = self.snapshot(), self._start(_checks.integer("n", n, 1))
         x, cost = _markov.gillespie(start, self._changes, network._rates, self.T, rng)
         return network._payoff(x), cost
 
     @property
     def exact(self) -> float | None:
         """The true value from the master equation; None if it has more than 20,000 states."""
-        return self.for_a_run()._master_mean
+        return self.snapshot()._master_mean
 
     @cached_property
     def _master_mean(self) -> float | None:
@@ -167,7 +171,7 @@ class ReactionNetwork(UserFunctionSampler):
 
     def standard_cost(self, level: int) -> float:
         """A single path draws one count for each reaction in each step."""
-        return len(self.changes) * self.steps * growth(2, level)
+        return len(self.changes) * self.steps * capped_power(2, level)
 
     @cached_property
     def _changes(self) -> np.ndarray:

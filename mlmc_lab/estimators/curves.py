@@ -44,7 +44,7 @@ def mlmc_curve(
 
     Returns:
         A `CurveResult`, whose `curve` holds the estimate at each point."""
-    columns = CurveLevels(contract.for_a_run(sampler), cost, contract.refinement(sampler))
+    columns = CurveLevels(contract.snapshot(sampler), cost, contract.refinement(sampler))
     depth.check_independent_of_depth(sampler, "mlmc_curve", "it cannot restart when L changes")
     goal = Goal(_checks.positive("eps", eps), None, max_cost, alpha, pilot, 2, max_level)
     method = MultilevelCurve(columns, goal).started_at(coarsest)

@@ -11,7 +11,7 @@ from mlmc_lab import _checks
 from mlmc_lab.estimators.multilevel import Multilevel
 from mlmc_lab.estimators.run import pilot
 from mlmc_lab.estimators.run.goal import Goal
-from mlmc_lab.estimators.run.levels import Bias, Levels, summarise
+from mlmc_lab.estimators.run.levels import Bias, LevelEstimates, summarise
 from mlmc_lab.estimators.run.loop import run_until_done
 from mlmc_lab.estimators.run.method import Method, Plan
 from mlmc_lab.estimators.run.results import Result
@@ -122,14 +122,14 @@ def _remaining_bias(sizes: np.ndarray, errors: np.ndarray, q: float, slowest: fl
 
 
 @dataclass(frozen=True)
-class _WeightedLevels(Levels):
+class _WeightedLevels(LevelEstimates):
     """Levels whose variances are multiplied by the squares of their weights."""
 
-    plain: Levels
+    plain: LevelEstimates
     q: float
 
     @classmethod
-    def weigh(cls, plain: Levels, q: float, bias: Bias) -> "_WeightedLevels":
+    def weigh(cls, plain: LevelEstimates, q: float, bias: Bias) -> "_WeightedLevels":
         L = len(plain.samples) - 1
         # Level L - 1 has a small weight in the estimate, but the bias cannot be judged without it.
         in_bias = _BIAS_RESOLUTION * _change_weights(L, L, q) / (bias.decay - 1)
@@ -138,9 +138,9 @@ class _WeightedLevels(Levels):
             plain.samples, squares * plain.variances, plain.costs, bias, plain.spent, plain, q
         )
 
-    def deeper(self) -> "_WeightedLevels":
+    def with_extra_level(self) -> "_WeightedLevels":
         bias = self.bias._replace(size=self.bias.size / self.bias.decay)
-        return self.weigh(self.plain.deeper(), self.q, bias)
+        return self.weigh(self.plain.with_extra_level(), self.q, bias)
 
 
 class RichardsonRomberg(Method):
@@ -169,9 +169,9 @@ class RichardsonRomberg(Method):
     def _q(self) -> float:
         return float(self.hierarchy.refinement ** (self.goal.alpha or 1.0))
 
-    def _levels(self, tallies: Sequence[Tally]) -> Levels:
+    def _levels(self, tallies: Sequence[Tally]) -> LevelEstimates:
         M, q, L = self.hierarchy.refinement, self._q, len(tallies) - 1
-        plain = Levels.of(tallies, M, self.goal.alpha)
+        plain = LevelEstimates.of(tallies, M, self.goal.alpha)
         noise = plain.variances / plain.samples
         changes = np.array([_change_weights(level, L, q) for level in range(1, L + 1)])
         sizes = np.abs(changes @ [tally.correction.mean for tally in tallies])

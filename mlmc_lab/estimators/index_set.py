@@ -9,8 +9,8 @@ from statistics import fmean
 
 import numpy as np
 
-from mlmc_lab.estimators.run.goal import BIAS_SHARE, MIN_SAMPLES
-from mlmc_lab.estimators.run.levels import Bias, Levels
+from mlmc_lab.estimators.run.goal import BIAS_FRACTION, MIN_SAMPLES
+from mlmc_lab.estimators.run.levels import Bias, LevelEstimates
 from mlmc_lab.estimators.safeguards import blend, cautious_variances, variance_decay
 from mlmc_lab.sampling import Tally
 from mlmc_lab.sampling.multi_index_levels import Index
@@ -70,7 +70,7 @@ class Extrapolation:
 
 
 @dataclass(frozen=True)
-class IndexSet(Levels):
+class IndexSet(LevelEstimates):
     """The estimates for each index, as for levels, and a rule for adding indices."""
 
     sizes: Extrapolation  # the absolute values of the means
@@ -89,7 +89,7 @@ class IndexSet(Levels):
         max_level: int,
     ) -> "IndexSet":
         lines = [axis(tallies, k) for k in range(len(next(iter(tallies))))]
-        alone = [Levels.of([tallies[index] for index in line], 2, None) for line in lines]
+        alone = [LevelEstimates.of([tallies[index] for index in line], 2, None) for line in lines]
         variance_decays = tuple(1 / variance_decay(levels.variances[1:]) for levels in alone)
         variance_trend = _cautious_variances(tallies, variance_decays)
         decays = tuple(levels.bias.decay for levels in alone)
@@ -114,13 +114,13 @@ class IndexSet(Levels):
     def indices(self) -> tuple[Index, ...]:
         return tuple(self.sizes.known)
 
-    def deeper(self) -> "IndexSet":
+    def with_extra_level(self) -> "IndexSet":
         """The estimates with the best new indices added, until the predicted bias has halved."""
         return self._grown
 
     @cached_property
     def _grown(self) -> "IndexSet":
-        sizes, goal = self.sizes, max(math.sqrt(BIAS_SHARE) * self.eps, self.bias.size / 2)
+        sizes, goal = self.sizes, max(math.sqrt(BIAS_FRACTION) * self.eps, self.bias.size / 2)
         while sizes.outside() > goal and (best_new_index := self.best_new_index(sizes)):
             # Every index below the new one must be in the set, or the sum would not telescope.
             below = product(*(range(level + 1) for level in best_new_index))
@@ -142,7 +142,9 @@ class IndexSet(Levels):
         within = sum(margin[index] for index in allowed)
         if _MAX_UNREACHABLE_RATIO * within <= sum(margin.values()) - within:
             return None
-        mu = np.sum(np.sqrt(self.variances * self.costs)) / ((1 - BIAS_SHARE) * self.eps * self.eps)
+        mu = np.sum(np.sqrt(self.variances * self.costs)) / (
+            (1 - BIAS_FRACTION) * self.eps * self.eps
+        )
 
         def profit(index: Index) -> float:
             # On a very fine index, MIN_SAMPLES is more than the optimal number of samples.

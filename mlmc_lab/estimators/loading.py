@@ -130,7 +130,7 @@ def _hierarchies(identity: SamplerIdentity, sampler: Any, cost: Any) -> tuple[An
             sampler, cost, settings["points"], settings["shifts"], construction
         )
     elif identity.kind is CurveLevels:
-        base = CurveLevels(contract.for_a_run(sampler), cost, contract.refinement(sampler))
+        base = CurveLevels(contract.snapshot(sampler), cost, contract.refinement(sampler))
     else:
         base = hierarchy_of(sampler, cost)
     if base.refinement != settings["refinement"]:

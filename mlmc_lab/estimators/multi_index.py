@@ -13,7 +13,7 @@ from mlmc_lab.estimators.index_set import IndexSet, axis, first_indices
 from mlmc_lab.estimators.multilevel import wanted_samples
 from mlmc_lab.estimators.run import pilot
 from mlmc_lab.estimators.run.diagnosis import level_findings, sample_findings
-from mlmc_lab.estimators.run.goal import BIAS_SHARE, MIN_SAMPLES, Goal
+from mlmc_lab.estimators.run.goal import BIAS_FRACTION, MIN_SAMPLES, Goal
 from mlmc_lab.estimators.run.levels import plan_next_round, summarise
 from mlmc_lab.estimators.run.loop import run_until_done
 from mlmc_lab.estimators.run.method import Method, Plan
@@ -91,7 +91,7 @@ def single_index(result: Result, eps: float) -> Index:
 
     def level(k: int) -> int:
         tails = np.cumsum([sizes[index] for index in axis(sizes, k)[:0:-1]])
-        return int(np.sum(tails > math.sqrt(BIAS_SHARE) * eps / directions))
+        return int(np.sum(tails > math.sqrt(BIAS_FRACTION) * eps / directions))
 
     return tuple(map(level, range(directions)))
 
@@ -126,9 +126,11 @@ class MultiIndex(Method):
         found = []
         for k, positions in enumerate(self._positions()):
             for f in level_findings([tallies[position] for position in positions], 2, tolerance):
-                position = None if f.more_on is None else positions[f.more_on]
+                position = None if f.needs_samples_on is None else positions[f.needs_samples_on]
                 found.append(
-                    f._replace(message=f"Along direction {k}: {f.message}", more_on=position)
+                    f._replace(
+                        message=f"Along direction {k}: {f.message}", needs_samples_on=position
+                    )
                 )
         return found + sample_findings(tallies)
 
@@ -168,7 +170,7 @@ class MultiIndex(Method):
         if np.array_equal(N, drawn.samples):  # the last mean of an axis may only look small
             for k, bias in enumerate(drawn.axes):
                 last = drawn.indices.index(axis(drawn.sizes.known, k)[-1])
-                N[last] = safeguards.samples_to_trust(bias.error, N[last], eps)
+                N[last] = safeguards.samples_to_measure_bias(bias.error, N[last], eps)
         plan = plan_next_round(drawn, chosen, N)
         if plan is None or chosen is drawn:
             return plan

@@ -16,8 +16,13 @@ import numpy as np
 from mlmc_lab.estimators import safeguards
 from mlmc_lab.estimators.restarting import RestartingMultilevel
 from mlmc_lab.estimators.run import diagnosis, pilot
-from mlmc_lab.estimators.run.goal import BIAS_SHARE, LARGEST_BIAS_SHARE, Goal
-from mlmc_lab.estimators.run.levels import Levels, cache_last_call, plan_next_round, summarise
+from mlmc_lab.estimators.run.goal import BIAS_FRACTION, MAX_BIAS_FRACTION, Goal
+from mlmc_lab.estimators.run.levels import (
+    LevelEstimates,
+    cache_last_call,
+    plan_next_round,
+    summarise,
+)
 from mlmc_lab.estimators.run.loop import run_until_done
 from mlmc_lab.estimators.run.method import Method, Plan
 from mlmc_lab.estimators.run.results import Result
@@ -34,7 +39,7 @@ from mlmc_lab.sampling import (
 )
 from mlmc_lab.sampling.errors import Finding
 
-FINEST = 2**20  # times finer than level 0, unless max_level says otherwise
+MAX_REFINEMENT = 2**20  # times finer than level 0, unless max_level says otherwise
 _BUDGET_GROWTH = 1.4  # per round. A budget is spent gradually, as a round adds at most one level.
 
 
@@ -103,7 +108,7 @@ def mlmc(
     hierarchy = hierarchy_of(sampler, cost)
     if finest is not None and (max_level, min_level, alpha) != (None, 2, None):
         raise ValueError("finest fixes the levels, so it takes no min_level, max_level or alpha")
-    max_level = hierarchy.level_finer_by(FINEST) if max_level is None else max_level
+    max_level = hierarchy.level_finer_by(MAX_REFINEMENT) if max_level is None else max_level
     goal = Goal.of(eps, budget, rtol, max_cost, alpha, pilot, min_level, max_level, finest=finest)
     if goal.finest is None:
         method = adaptive_method(hierarchy, goal)
@@ -134,11 +139,11 @@ class Multilevel(Method):
         return summarise("Multilevel Monte Carlo", tallies, self.levels)
 
     @cache_last_call
-    def levels(self, tallies: Sequence[Tally]) -> Levels:
-        return Levels.of(tallies, self.hierarchy.refinement, self.goal.alpha)
+    def levels(self, tallies: Sequence[Tally]) -> LevelEstimates:
+        return LevelEstimates.of(tallies, self.hierarchy.refinement, self.goal.alpha)
 
     @staticmethod
-    def plan_from(levels: Levels, goal: Goal) -> Plan | None:
+    def plan_from(levels: LevelEstimates, goal: Goal) -> Plan | None:
         """The next round towards the goal, or None if the goal has been reached."""
         may_add_level = len(levels.samples) <= goal.max_level
         if goal.eps is None:
@@ -147,25 +152,27 @@ class Multilevel(Method):
         return plan_next_round(levels, wanted_levels, N)
 
 
-def wanted_samples(levels: Levels, eps: float, may_add_level: bool) -> tuple[Levels, np.ndarray]:
+def wanted_samples(
+    levels: LevelEstimates, eps: float, may_add_level: bool
+) -> tuple[LevelEstimates, np.ndarray]:
     """The levels and the N_l that should bring the root mean square error down to eps.
 
     If these N_l have all been drawn already, the run is finished.
     """
     # Step 1: find the optimal N_l for a variance of 3/4 eps**2.
-    N = levels.samples_for(eps, BIAS_SHARE)
+    N = levels.samples_for(eps, BIAS_FRACTION)
     bias_fraction = min(levels.bias.size / eps, 1.0) ** 2  # bias**2 / eps**2
-    is_nearly_enough = bias_fraction <= LARGEST_BIAS_SHARE
+    is_nearly_enough = bias_fraction <= MAX_BIAS_FRACTION
     if is_nearly_enough and np.all(levels.samples == N):
         # The run is about to stop, but m_L might be small only by chance. Measure it better.
-        N[-1] = safeguards.samples_to_trust(levels.bias.error, N[-1], eps)
+        N[-1] = safeguards.samples_to_measure_bias(levels.bias.error, N[-1], eps)
 
     # Step 2: if any level has too few samples, draw the missing ones.
     if np.any(levels.samples < N):
         return levels, N
 
     # Step 3: if the bias is at most eps / 2, stop.
-    if bias_fraction <= BIAS_SHARE:
+    if bias_fraction <= BIAS_FRACTION:
         return levels, N
 
     # Otherwise add a level. But if the bias is only a little too large, it may be cheaper to keep
@@ -174,8 +181,8 @@ def wanted_samples(levels: Levels, eps: float, may_add_level: bool) -> tuple[Lev
     if is_nearly_enough:
         options.append((levels, levels.samples_for(eps, bias_fraction)))
     if may_add_level:
-        extended = levels.deeper()
-        options.append((extended, extended.samples_for(eps, BIAS_SHARE)))
+        extended = levels.with_extra_level()
+        options.append((extended, extended.samples_for(eps, BIAS_FRACTION)))
     return min(options, key=lambda option: option[0].cost(option[1]), default=(levels, N))
 
 
@@ -189,7 +196,7 @@ class FixedLevels(Method):
             return pilot.first_round(self, (self.goal.finest or 0) + 1)
         if more := pilot.plan(self, tallies):
             return more
-        levels = Levels.without_bias(tallies)
+        levels = LevelEstimates.without_bias(tallies)
         if self.goal.eps is None:
             return plan_for_budget(levels, self.goal.budget or 0.0, may_add_level=False)
         return plan_next_round(levels, levels, levels.samples_for(self.goal.eps, 0.0))
@@ -197,7 +204,10 @@ class FixedLevels(Method):
     def summary(self, tallies: Sequence[Tally]) -> Result:
         is_complete = tallies and all(tally.n for tally in tallies)
         return summarise(
-            "Multilevel Monte Carlo", tallies, Levels.without_bias, 1 if is_complete else math.inf
+            "Multilevel Monte Carlo",
+            tallies,
+            LevelEstimates.without_bias,
+            1 if is_complete else math.inf,
         )
 
     def findings(self, tallies: Sequence[Tally], tolerance: float) -> list[Finding]:
@@ -206,17 +216,20 @@ class FixedLevels(Method):
         ) + diagnosis.sample_findings(tallies)
 
 
-def plan_for_budget(levels: Levels, budget: float, may_add_level: bool) -> Plan | None:
+def plan_for_budget(levels: LevelEstimates, budget: float, may_add_level: bool) -> Plan | None:
     """Spend the next part of a budget. Add a level if that gives a smaller mean square error."""
     round_budget, options = min(budget, _BUDGET_GROWTH * levels.spent), [levels]
-    if may_add_level and (extended := levels.deeper()).cost(extended.samples) <= round_budget:
+    if (
+        may_add_level
+        and (extended := levels.with_extra_level()).cost(extended.samples) <= round_budget
+    ):
         options.append(extended)
     plans = [(option, _allocate_budget(option, round_budget)) for option in options]
     _, N = min(plans, key=lambda plan: plan[0].variance(plan[1]) + plan[0].bias.size ** 2)
     return None if np.array_equal(N, levels.samples) else Plan(N, budget)
 
 
-def _allocate_budget(levels: Levels, budget: float) -> np.ndarray:
+def _allocate_budget(levels: LevelEstimates, budget: float) -> np.ndarray:
     """N_l in proportion to sqrt(V_l / C_l), except on levels that already have more samples."""
     shape = np.sqrt(levels.variances / levels.costs)
     free = shape > 0

@@ -97,7 +97,7 @@ def unbiased(
         min_level += 1  # the rates on such coarse levels do not predict those on finer levels
     goal = Goal(_checks.positive("eps", eps), None, max_cost, None, pilot, min_level)
     method = _Pilot(hierarchy, goal, None if beta is None else _checks.positive("beta", beta))
-    run = Run(method, child_seed(seed, 0), then=partial(_after_pilot, seed))
+    run = Run(method, child_seed(seed, 0), on_finish=partial(_after_pilot, seed))
     return run_until_done(run, ExecutionOptions(workers, executor, progress))
 
 

@@ -9,8 +9,13 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab.estimators.run import pilot
-from mlmc_lab.estimators.run.goal import BIAS_SHARE, LARGEST_BIAS_SHARE, MIN_SAMPLES, Goal
-from mlmc_lab.estimators.run.levels import Levels, cache_last_call, plan_next_round, summarise
+from mlmc_lab.estimators.run.goal import BIAS_FRACTION, MAX_BIAS_FRACTION, MIN_SAMPLES, Goal
+from mlmc_lab.estimators.run.levels import (
+    LevelEstimates,
+    cache_last_call,
+    plan_next_round,
+    summarise,
+)
 from mlmc_lab.estimators.run.method import Method, Plan
 from mlmc_lab.estimators.run.results import Result
 from mlmc_lab.sampling import IndependentLevels, Moments, Tally
@@ -29,7 +34,7 @@ class RestartingMultilevel(Method):
     """
 
     base: IndependentLevels  # the levels of the sampler as it was given, before L was set
-    plan_from: Callable[[Levels, Goal], Plan | None]  # plans the samples once L is fixed
+    plan_from: Callable[[LevelEstimates, Goal], Plan | None]  # plans the samples once L is fixed
 
     saved_as = "mlmc, restarting"
 
@@ -56,10 +61,10 @@ class RestartingMultilevel(Method):
         return self._restart(tallies, len(tallies))
 
     @cache_last_call
-    def _measured(self, tallies: Sequence[Tally]) -> Levels:
-        return Levels.of(tallies, self.hierarchy.refinement, self.goal.alpha)
+    def _measured(self, tallies: Sequence[Tally]) -> LevelEstimates:
+        return LevelEstimates.of(tallies, self.hierarchy.refinement, self.goal.alpha)
 
-    def _levels(self, tallies: Sequence[Tally]) -> Levels:
+    def _levels(self, tallies: Sequence[Tally]) -> LevelEstimates:
         levels = self._measured(tallies)
         size = levels.bias.size + self._lattice_bias[0]
         return replace(levels, bias=levels.bias._replace(size=size))
@@ -70,21 +75,21 @@ class RestartingMultilevel(Method):
         overhead = plan.method._lattice_bias[1]
         return replace(first, samples=samples, method=plan.method, overhead=overhead)
 
-    def _measure_bias(self, levels: Levels) -> Plan | None:
+    def _measure_bias(self, levels: LevelEstimates) -> Plan | None:
         """Sample the last three levels until their means are accurate enough to measure it."""
         q, N = levels.bias.decay, levels.samples.copy()
-        bias = max(levels.bias.size, math.sqrt(BIAS_SHARE) * self._eps)
+        bias = max(levels.bias.size, math.sqrt(BIAS_FRACTION) * self._eps)
         for back in range(1, min(len(N), 4)):
             error = bias * (q - 1) * q ** (back - 1) / _RESOLUTION
             N[-back] = max(N[-back], np.ceil(levels.variances[-back] / error**2))
         return plan_next_round(levels, levels, N)
 
-    def _restart_if_biased(self, levels: Levels, tallies: Sequence[Tally]) -> Plan | None:
+    def _restart_if_biased(self, levels: LevelEstimates, tallies: Sequence[Tally]) -> Plan | None:
         """If the bias is too large, restart at the L that should be enough."""
         L, bias, eps = len(tallies) - 1, levels.bias, self._eps
-        if self.goal.max_level <= L or bias.size <= math.sqrt(LARGEST_BIAS_SHARE) * eps:
+        if self.goal.max_level <= L or bias.size <= math.sqrt(MAX_BIAS_FRACTION) * eps:
             return None
-        new_levels = math.ceil(math.log(bias.size / (math.sqrt(BIAS_SHARE) * eps), bias.decay))
+        new_levels = math.ceil(math.log(bias.size / (math.sqrt(BIAS_FRACTION) * eps), bias.decay))
         if new_levels > _MAX_NEW_LEVELS:  # stop before the predicted level, and measure again there
             new_levels = min(_MAX_NEW_LEVELS, new_levels - 2)
         # The least cost of the corrections alone, because level 0 may be computed exactly.

@@ -24,7 +24,7 @@ def next_counts(wanted: ArrayLike, drawn: ArrayLike) -> np.ndarray:
     return np.minimum(np.where(wanted > drawn, np.ceil(_MARGIN * wanted), drawn), _GROWTH * drawn)
 
 
-def samples_to_trust(bias_error: float, N: float, eps: float) -> float:
+def samples_to_measure_bias(bias_error: float, N: float, eps: float) -> float:
     """The N_L for which the standard error of the bias is at most eps / 5."""
     return max(N, np.ceil((bias_error / (_BIAS_RESOLUTION * eps)) ** 2 * N))
 
@@ -75,7 +75,7 @@ def variance_decay(variances: np.ndarray) -> float:
     return min(1.0, float(recent[-1] / recent[0]) ** (1 / (len(recent) - 1)))
 
 
-def trend(
+def fit_trend(
     means: np.ndarray, errors: np.ndarray, refinement: float, alpha: float | None
 ) -> tuple[np.ndarray, float, float]:
     """The smoothed |m_l|, the weak order, and the last mean's error (0 if the trend is clear)."""

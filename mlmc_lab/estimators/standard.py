@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab import _checks
-from mlmc_lab.estimators.multilevel import FINEST, adaptive_method
+from mlmc_lab.estimators.multilevel import MAX_REFINEMENT, adaptive_method
 from mlmc_lab.estimators.run import pilot
 from mlmc_lab.estimators.run.diagnosis import sample_findings, warnings_only
 from mlmc_lab.estimators.run.findings import final_findings
-from mlmc_lab.estimators.run.goal import BIAS_SHARE, Goal
+from mlmc_lab.estimators.run.goal import BIAS_FRACTION, Goal
 from mlmc_lab.estimators.run.loop import run_until_done
 from mlmc_lab.estimators.run.method import Method, Plan
 from mlmc_lab.estimators.run.results import Result
@@ -78,12 +78,13 @@ def monte_carlo(
     if has_tolerance == (samples is not None) or (level is None and not has_tolerance):
         raise TypeError("give eps, or level and eps, or level and samples")
     hierarchy, options = hierarchy_of(sampler, cost), ExecutionOptions(workers, executor, progress)
-    goal = Goal(None, None, max_cost, max_level=hierarchy.level_finer_by(FINEST))
+    goal = Goal(None, None, max_cost, max_level=hierarchy.level_finer_by(MAX_REFINEMENT))
     goal = goal.with_target(eps, None, rtol) if has_tolerance else goal
     if level is None:
         seed, level_search = clean_seed(seed), adaptive_method(hierarchy, goal)
         return run_until_done(
-            Run(level_search, child_seed(seed, 0), then=partial(_after_level_search, seed)), options
+            Run(level_search, child_seed(seed, 0), on_finish=partial(_after_level_search, seed)),
+            options,
         )
     level = _checks.integer("level", level)
     if samples is not None:
@@ -99,7 +100,7 @@ def _after_level_search(seed: int, level_search: Run, options: ExecutionOptions)
     findings = warnings_only(final_findings(level_search))
     each = [(m.summary(tallies).bias, m.goal.eps) for m, tallies in level_search.each_output()]
     bias_fraction = max(
-        BIAS_SHARE, 0.0 if findings else max((bias / eps) ** 2 for bias, eps in each)
+        BIAS_FRACTION, 0.0 if findings else max((bias / eps) ** 2 for bias, eps in each)
     )
     level, biases = len(level_search.tallies) - 1, [bias for bias, _ in each]
     method = _StandardMonteCarlo(
@@ -152,7 +153,10 @@ class _StandardMonteCarlo(Method):
         # If the user gave the number of samples, a finding must not ask for more.
         level = None if self.variance_fraction is None else self.level
         found = sample_findings(self._payoffs(tallies))
-        own = [f._replace(more_on=None if f.more_on is None else level) for f in found]
+        own = [
+            f._replace(needs_samples_on=None if f.needs_samples_on is None else level)
+            for f in found
+        ]
         return [*self.search_findings] or own
 
     def for_output(self, k: int) -> Method:

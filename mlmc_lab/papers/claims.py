@@ -192,9 +192,9 @@ class Claims(Tabular, tuple[Claim, ...]):
                 "where": [claim.origin.place for claim in self],
             },
             self._notes(),
-            left=("claim", "verdict", "where"),
-            beneath="where",
-            tints=[_TINTS[verdict] for verdict in verdicts],
+            left_aligned=("claim", "verdict", "where"),
+            subtitle_column="where",
+            row_colours=[_TINTS[verdict] for verdict in verdicts],
         )
 
     def _notes(self) -> list[str]:

@@ -73,7 +73,7 @@ class Totals(Tabular):
         counts = {v: [str(len(each.select(verdict=v))) for each in tallies] for v in VERDICTS}
         total = [str(len(each)) for each in tallies]
         columns = {"tally": list(TALLIES.values()), **counts, "total": total}
-        return Table("Verdicts", {**columns}, left=("tally",))
+        return Table("Verdicts", {**columns}, left_aligned=("tally",))
 
 
 def gather(boards: Iterable[Scoreboard]) -> Linked:

@@ -69,7 +69,7 @@ class BuiltInSampler:
     def time_scales(self) -> TimeScales:
         return TimeScales()
 
-    def for_a_run(self) -> "BuiltInSampler":
+    def snapshot(self) -> "BuiltInSampler":
         """The sampler with the current values of any variables that the user's functions read."""
         return self
 
@@ -107,8 +107,8 @@ class BuiltInSampler:
         return None
 
 
-def for_a_run(sampler: Any) -> Any:
-    return sampler.for_a_run() if isinstance(sampler, BuiltInSampler) else sampler
+def snapshot(sampler: Any) -> Any:
+    return sampler.snapshot() if isinstance(sampler, BuiltInSampler) else sampler
 
 
 def has_default_steps(sampler: Any) -> bool:

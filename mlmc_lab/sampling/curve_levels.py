@@ -37,7 +37,7 @@ class CurveTally(Tally):
         return self.of(super().__add__(other), *merged)
 
     @property
-    def signed(self) -> tuple[Moments, ...]:
+    def signed_moments(self) -> tuple[Moments, ...]:
         return self.points
 
 

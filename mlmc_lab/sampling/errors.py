@@ -17,8 +17,8 @@ class Finding(NamedTuple):
     code: str  # a short name for programs to test; book/api.md lists them all
     message: str  # what was seen
     remedy: str = ""  # what the user can do about it
-    more_on: int | None = None  # a level that needs more samples
-    deeper: bool = False  # whether another level is needed
+    needs_samples_on: int | None = None  # a level that needs more samples
+    needs_finer_level: bool = False  # whether another level is needed
     serious: bool = True  # if false, the run does the extra work but does not warn
 
     def __str__(self) -> str:

@@ -61,7 +61,7 @@ class Hierarchy(ABC):
 
     def steps(self, level: int) -> float:
         """How many times finer this level is than the user's level 0."""
-        return growth(self.refinement, level + self.coarsest)
+        return capped_power(self.refinement, level + self.coarsest)
 
     def level_finer_by(self, factor: float, at_least: int = 2) -> int:
         return max(at_least, round(math.log(factor, self.refinement)))
@@ -82,7 +82,7 @@ class Hierarchy(ABC):
 
     def with_current_functions(self) -> Self:
         """A copy that reads the user's functions again, and has nothing cached."""
-        return replace(self, sampler=contract.for_a_run(self.sampler))
+        return replace(self, sampler=contract.snapshot(self.sampler))
 
     @property
     def independent(self) -> "Hierarchy":
@@ -203,10 +203,10 @@ def hierarchy_of(
     """The levels of a sampler, or of what `from_sums` returned."""
     if isinstance(sampler, IndependentLevels):
         return replace(sampler, given_cost=cost)
-    return IndependentLevels(contract.for_a_run(sampler), cost, contract.refinement(sampler))
+    return IndependentLevels(contract.snapshot(sampler), cost, contract.refinement(sampler))
 
 
-def growth(refinement: int, level: int) -> float:
+def capped_power(refinement: int, level: int) -> float:
     """`refinement**level`, capped so that a huge level gives a cost error, not an overflow."""
     return float(refinement) ** min(level, int(math.log(1e250, refinement)))
 

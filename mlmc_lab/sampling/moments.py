@@ -116,7 +116,7 @@ class Tally:
         return self.correction.n
 
     @property
-    def signed(self) -> tuple[Moments, ...]:
+    def signed_moments(self) -> tuple[Moments, ...]:
         """The moments of the correction and of the payoff; for a curve, at each point."""
         return self.correction, self.fine
 

@@ -21,7 +21,12 @@ import numpy as np
 from mlmc_lab.sampling import contract
 from mlmc_lab.sampling.contract import TallyFunction
 from mlmc_lab.sampling.errors import SamplerError
-from mlmc_lab.sampling.hierarchy import BATCH_COST, IndependentLevels, growth, numpy_batch_size
+from mlmc_lab.sampling.hierarchy import (
+    BATCH_COST,
+    IndependentLevels,
+    capped_power,
+    numpy_batch_size,
+)
 from mlmc_lab.sampling.moments import Moments, Tally
 
 Index = tuple[int, ...]
@@ -46,7 +51,7 @@ def mixed_difference(payoff: Callable[..., Any], index: Index) -> Any:
 
 def batch_size(index: Index) -> int:
     """A sampler holds all its random numbers at once, so on fine indices batches must be small."""
-    steps = growth(2, sum(index))
+    steps = capped_power(2, sum(index))
     return min(numpy_batch_size(steps), max(1, int(BATCH_COST / steps)))
 
 
@@ -63,7 +68,7 @@ class MultiIndexLevels(IndependentLevels):
     index = label
 
     def steps(self, level: int) -> float:
-        return growth(2, sum(self.indices[level]))
+        return capped_power(2, sum(self.indices[level]))
 
     def batch_size(self, level: int) -> int:
         own = hasattr(self.sampler, "batch_size")

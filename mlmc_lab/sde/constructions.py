@@ -12,7 +12,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mlmc_lab._optional import library
+from mlmc_lab._optional import optional_import
 
 
 def sequential(z: np.ndarray) -> np.ndarray:
@@ -53,7 +53,7 @@ def pca(z: np.ndarray) -> np.ndarray:
     cosines, and a cosine transform sums them in O(n log n) operations.
     """
     size = 2 * len(z) + 1
-    if fft := library("scipy.fft"):
+    if fft := optional_import("scipy.fft"):
         return fft.dct(z, n=size, axis=0)[1::2] / math.sqrt(size)
     phases = np.exp(-0.5j * np.pi * np.arange(1, size, 2) / size)
     sums = np.fft.rfft(z.T, 2 * size)[..., 1:size:2] * phases

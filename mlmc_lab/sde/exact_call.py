@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab import _checks
-from mlmc_lab.estimators.multilevel import FINEST
+from mlmc_lab.estimators.multilevel import MAX_REFINEMENT
 from mlmc_lab.estimators.studies.baseline import BaselineCost, baseline_cost_from_exact
 from mlmc_lab.sde.models import GBM
 from mlmc_lab.sde.payoffs.named import Call
@@ -98,8 +98,8 @@ def standard_charge(problem: Problem, eps: float) -> BaselineCost:
     """
 
     def known(level: int) -> tuple[float, float]:
-        if (steps := problem.standard_cost(level)) > FINEST:
-            raise ValueError(f"eps = {eps:g} needs more than {FINEST:,} steps")
+        if (steps := problem.standard_cost(level)) > MAX_REFINEMENT:
+            raise ValueError(f"eps = {eps:g} needs more than {MAX_REFINEMENT:,} steps")
         return bias_and_variance(problem, int(steps))
 
     return baseline_cost_from_exact(problem, eps, known)

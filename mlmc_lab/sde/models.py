@@ -37,7 +37,7 @@ class Model:
 
     def _check(self, **checks: Callable[[str, Any], float]) -> None:
         clean = {name: check(name, getattr(self, name)) for name, check in checks.items()}
-        _checks.store(self, **clean)
+        _checks.set_fields(self, **clean)
 
 
 def is_inherited(model: Model, formula: str, *coefficients: str) -> bool:
@@ -80,7 +80,7 @@ class GBM(Model):
 
     def __post_init__(self) -> None:
         self._check(s0=positive, r=number, sigma=non_negative, T=positive, q=number)
-        _checks.store(self, x0=self.s0)
+        _checks.set_fields(self, x0=self.s0)
 
     def drift(self, s: Value, t: Value) -> Value:
         return (self.r - self.q) * s
@@ -164,7 +164,7 @@ class Heston(Model):
         self._check(**dict.fromkeys(["v0", "kappa", "theta", "xi"], non_negative))
         self._check(s0=positive, r=number, T=positive)
         rho = _checks.between("rho", self.rho, -1, 1)
-        _checks.store(self, rho=rho, x0=(self.s0, self.v0), correlation=((1, rho), (rho, 1)))
+        _checks.set_fields(self, rho=rho, x0=(self.s0, self.v0), correlation=((1, rho), (rho, 1)))
 
     def drift(self, x: Value, t: Value) -> Value:
         s, v = x
@@ -211,7 +211,7 @@ class ClarkCameron(Model):
 
     def __post_init__(self) -> None:
         self._check(x1=number, x2=number, T=positive)
-        _checks.store(self, x0=(self.x1, self.x2))
+        _checks.set_fields(self, x0=(self.x1, self.x2))
 
     def drift(self, x: Value, t: Value) -> Value:
         return [0, 0]
@@ -250,7 +250,7 @@ class Basket(Model):
     def __post_init__(self) -> None:
         self._check(**{f"sigma{k}": non_negative for k in (1, 2, 3, 4)})
         self._check(x1=number, x2=number, r=number, T=positive)
-        _checks.store(self, x0=(self.x1, self.x2))
+        _checks.set_fields(self, x0=(self.x1, self.x2))
 
     def drift(self, x: Value, t: Value) -> Value:
         return self.r * x
@@ -309,9 +309,9 @@ class SDE(Model):
                 raise TypeError(f"{name} must be a function of (x, t), got {getattr(self, name)!r}")
         self._check(T=positive, r=number)
         x0 = _numbers("x0", self.x0) if np.ndim(self.x0) else number("x0", self.x0)
-        _checks.store(self, x0=x0, underlying=_clean_underlying(self.underlying, np.size(x0)))
+        _checks.set_fields(self, x0=x0, underlying=_clean_underlying(self.underlying, np.size(x0)))
         if self.correlation is not None:
-            _checks.store(self, correlation=_clean_correlation(self.correlation))
+            _checks.set_fields(self, correlation=_clean_correlation(self.correlation))
 
     def underlying_of(self, x: Any) -> Value:
         return x[self.underlying] if isinstance(self.underlying, int) else dot(self.underlying, x)

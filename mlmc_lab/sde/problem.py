@@ -12,7 +12,7 @@ import numpy as np
 from mlmc_lab import _checks
 from mlmc_lab.sampling.contract import CubeFunction, DefaultSteps, TallyFunction
 from mlmc_lab.sampling.depth import RandomWalk
-from mlmc_lab.sampling.hierarchy import BATCH_COST, growth, numpy_batch_size
+from mlmc_lab.sampling.hierarchy import BATCH_COST, capped_power, numpy_batch_size
 from mlmc_lab.sampling.moments import MultiOutputTally, Tally
 from mlmc_lab.sde.arithmetic import Value
 from mlmc_lab.sde.closed_forms.exact_value import exact_value
@@ -31,10 +31,10 @@ from mlmc_lab.sde.stepping.time_scales import SdeTimeScales
 from mlmc_lab.sde.stepping.unit_cube import UnitCubePayoff
 from mlmc_lab.sde.user_functions.path_function import PathFunction
 from mlmc_lab.sde.user_functions.sampler import (
-    REPLAYED_PATHS,
-    REPLAYED_STEPS,
+    TRIAL_PATHS,
+    TRIAL_STEPS,
     UserFunctionSampler,
-    replay,
+    check_on_trial_paths,
 )
 
 _CHOICES = {
@@ -112,7 +112,7 @@ class Problem(UserFunctionSampler, RandomWalk):
     depth: int | None = None
 
     def __post_init__(self) -> None:
-        _checks.store(
+        _checks.set_fields(
             self,
             refinement=_checks.integer("refinement", self.refinement, 2),
             payoff=tuple(self.payoff) if isinstance(self.payoff, list) else self.payoff,
@@ -122,7 +122,7 @@ class Problem(UserFunctionSampler, RandomWalk):
             **{name: _checks.choice(name, getattr(self, name), c) for name, c in _CHOICES.items()},
         )
         self._check_combination(self.stepper)
-        replay(self.path_functions(), self._simulate_trial_paths)
+        check_on_trial_paths(self.path_functions(), self._simulate_trial_paths)
         if self.engine == "numba":
             _ = self._is_compiled  # raises now if the problem cannot be compiled
 
@@ -147,7 +147,7 @@ class Problem(UserFunctionSampler, RandomWalk):
     @property
     def compiled(self) -> bool:
         """Whether the problem runs on the Numba engine."""
-        return self.up_to_date()._is_compiled
+        return self.up_to_date_sampler()._is_compiled
 
     def cost(self, level: int) -> float:
         """The cost of one sample on a level.
@@ -173,7 +173,7 @@ class Problem(UserFunctionSampler, RandomWalk):
         Returns:
             The number of fine steps.
         """
-        return self.coarsest_steps * growth(self.refinement, level)
+        return self.coarsest_steps * capped_power(self.refinement, level)
 
     def batch_size(self, level: int) -> int:
         """The size of the batches in which estimators draw samples.
@@ -213,7 +213,7 @@ class Problem(UserFunctionSampler, RandomWalk):
     @cached_property
     def stepper(self) -> Stepper:
         system = system_of(self.model)
-        _checks.store(self, scheme=find_scheme(self.scheme, self.model))
+        _checks.set_fields(self, scheme=find_scheme(self.scheme, self.model))
         return Stepper(
             system,
             SCHEMES[self.scheme],
@@ -246,7 +246,7 @@ class Problem(UserFunctionSampler, RandomWalk):
         """A rule for each payoff: for the chosen estimator if it has that one, or else its best."""
         offered = dict.fromkeys(name for payoff in self.payoff_list for name in payoff.estimators)
         names = ["best", *offered, *["midpoint"] * (len(offered) > 1)]
-        _checks.store(self, estimator=_checks.choice("estimator", self.estimator, names))
+        _checks.set_fields(self, estimator=_checks.choice("estimator", self.estimator, names))
         wanted = "bridge" if self.estimator == "midpoint" else self.estimator
         areas = self.areas == "subsampled" and self.estimator != "midpoint"
 
@@ -306,7 +306,7 @@ class Problem(UserFunctionSampler, RandomWalk):
     def _is_compiled(self) -> bool:
         return self.can_compile(self.stepper.payoffs, self.engine)
 
-    def can_compile(self, payoffs: Any, engine: str, walks: int = 1) -> bool:
+    def can_compile(self, payoffs: Any, engine: str, simulations: int = 1) -> bool:
         """Whether the function `payoffs(level, engine)` can and should run on the Numba engine.
 
         If it simulates the paths several times, its kernel may be that many times longer.
@@ -314,7 +314,7 @@ class Problem(UserFunctionSampler, RandomWalk):
         if engine == "numpy" or (engine == "auto" and not availability.is_available()):
             return False
         try:
-            longest = math.inf if engine == "numba" else walks * _MAX_TRACE_LENGTH
+            longest = math.inf if engine == "numba" else simulations * _MAX_TRACE_LENGTH
             kernel = self.kernel(1, payoffs, longest)
             if engine == "numba":
                 kernel.load()
@@ -326,15 +326,17 @@ class Problem(UserFunctionSampler, RandomWalk):
                     "Use engine='auto'."
                 ) from error
             return False
-        is_short = kernel.source.count("\n") < walks * _MAX_KERNEL_LINES
-        return is_short and availability.succeeds(kernel.load)
+        is_short = kernel.source.count("\n") < simulations * _MAX_KERNEL_LINES
+        return is_short and availability.try_compiling(kernel.load)
 
     def kernel(self, level: int, payoffs: Any = None, longest: float = math.inf) -> Any:
         """The compiled form of `payoffs(level, engine)`, which by default is the stepper's."""
         from mlmc_lab.sde.compiled.kernel import Kernel  # importing Numba takes half a second
 
         payoffs = payoffs or self.stepper.payoffs
-        make = partial(Kernel, partial(payoffs, level), len(self.payoff_list), longest=longest)
+        make = partial(
+            Kernel, partial(payoffs, level), len(self.payoff_list), max_operations=longest
+        )
         return self._cached((level, payoffs.__func__), make)
 
     def compiled_batch_size(self, level: int) -> int:
@@ -355,7 +357,9 @@ class Problem(UserFunctionSampler, RandomWalk):
     def _numpy_engine(
         self, n: int, rng: np.random.Generator, is_high_dimensional: bool
     ) -> NumpyEngine:
-        quick = self.engine == "auto" and is_high_dimensional and availability.quick_normals()
+        quick = (
+            self.engine == "auto" and is_high_dimensional and availability.compiled_normals_engine()
+        )
         return (quick or NumpyEngine)(n, rng)
 
     def _cached(self, key: Any, make: Callable[[], Any]) -> Any:
@@ -376,7 +380,7 @@ class Problem(UserFunctionSampler, RandomWalk):
         Returns:
             The number of columns that `from_cube` needs.
         """
-        return self.up_to_date()._cube(level).dimension
+        return self.up_to_date_sampler()._cube(level).dimension
 
     def from_cube(
         self, level: int, points: np.ndarray, construction: str = "bridge"
@@ -393,7 +397,7 @@ class Problem(UserFunctionSampler, RandomWalk):
         Returns:
             The n fine payoffs and the n coarse payoffs.
         """
-        return self.up_to_date().cube_function(level)(points, construction)
+        return self.up_to_date_sampler().cube_function(level)(points, construction)
 
     def cube_function(self, level: int) -> CubeFunction:
         cube = self._cube(level)
@@ -419,17 +423,17 @@ class Problem(UserFunctionSampler, RandomWalk):
     def _simulate_trial_paths(self, rng: np.random.Generator) -> None:
         """Simulate a few paths, so that the user's functions can be checked at realistic states."""
         stepper = replace(self.stepper, steps=min(self.trial_steps(), 512), depth=None)
-        stepper.samples(0, REPLAYED_PATHS, NumpyEngine(REPLAYED_PATHS, rng))
+        stepper.samples(0, TRIAL_PATHS, NumpyEngine(TRIAL_PATHS, rng))
 
     def trial_steps(self) -> int:
         """A number of steps for trial paths: enough to be stable, and to visit most of [0, T]."""
         steps, level = int(self.steps), 0
-        while steps < REPLAYED_STEPS or (steps < 256 and self.time_scales.is_unstable(level)):
+        while steps < TRIAL_STEPS or (steps < 256 and self.time_scales.is_unstable(level)):
             steps, level = steps * self.refinement, level + 1
         return steps
 
-    def is_up_to_date(self, for_a_run: bool) -> bool:
-        return self.reads_same_features() and super().is_up_to_date(for_a_run)
+    def is_up_to_date(self, snapshot: bool) -> bool:
+        return self.reads_same_features() and super().is_up_to_date(snapshot)
 
     def reads_same_features(self) -> bool:
         return all(rule.is_up_to_date() for rule in self.stepper.rules if rule.functions)

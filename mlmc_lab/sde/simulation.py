@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mlmc_lab.sde.dynamics.grid import instant
+from mlmc_lab.sde.dynamics.grid import grid_time
 from mlmc_lab.sde.dynamics.noise import Increment
 from mlmc_lab.sde.dynamics.system import System, system_of
 from mlmc_lab.sde.models import Model
 from mlmc_lab.sde.schemes import SCHEMES, find_scheme
-from mlmc_lab.sde.user_functions.sampler import misread
+from mlmc_lab.sde.user_functions.sampler import check_recorded_calls
 
 
 def simulate(
@@ -42,12 +42,14 @@ def simulate(
     system = system_of(model)
     functions = [f for f in (system.drift, system.diffusion) if f.is_user_code]
     for f in functions:
-        f.calls = []
-    states = walk(system, dW, scheme, areas)
-    return walk(system, dW, scheme, areas) if misread(functions) else states
+        f.recorded_calls = []
+    states = simulate_system(system, dW, scheme, areas)
+    return simulate_system(system, dW, scheme, areas) if check_recorded_calls(functions) else states
 
 
-def walk(system: System, dW: ArrayLike, scheme: str, areas: ArrayLike | None = None) -> np.ndarray:
+def simulate_system(
+    system: System, dW: ArrayLike, scheme: str, areas: ArrayLike | None = None
+) -> np.ndarray:
     """Do the work of `simulate`, for a model whose functions have been checked already."""
     model = system.model
     step = SCHEMES[find_scheme(scheme, model)].step
@@ -67,7 +69,7 @@ def walk(system: System, dW: ArrayLike, scheme: str, areas: ArrayLike | None = N
     with np.errstate(all="ignore"):  # a path that overflows is returned as it is
         for n in range(steps):
             area = () if areas is None else tuple(np.asarray(areas)[n])
-            t = instant(n, steps, model.T)
+            t = grid_time(n, steps, model.T)
             x = step(system, x, t, system.b(x, t), h, Increment(tuple(increments[n]), area))
             for i, component in enumerate(x):
                 states[n + 1, i] = component

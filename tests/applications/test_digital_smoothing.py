@@ -10,7 +10,7 @@ from scipy.stats import multivariate_normal
 
 import mlmc_lab as ml
 from mlmc_lab.applications.digital import DigitalOption
-from mlmc_lab.sde.dynamics.engine import Given
+from mlmc_lab.sde.dynamics.engine import PrescribedEngine
 
 SAMPLED = ["none", "measure", "measure-uncentred", "splitting", "splitting-euler"]
 
@@ -23,11 +23,11 @@ def rng(seed=1):
 def test_both_paths_are_milstein_paths_of_one_brownian_motion(level, sigma, T):
     model, Z = ml.GBM(1.3, 0.02, sigma, T), rng().standard_normal((2**level, 1))
     stepper = DigitalOption(model)._problem.stepper
-    coarse, fine = stepper.last_steps(2, level, stepper.noise(Given(Z)))
+    coarse, fine = stepper.last_steps(2, level, stepper.noise(PrescribedEngine(Z)))
     dW = math.sqrt(T / 2**level) * Z[:, 0]
     for step, increments in [(fine, dW), (coarse, dW[::2] + dW[1::2])]:
         expected = ml.simulate(model, increments, "milstein")[-1]
-        assert stepper.finish(step).x[0][0] == pytest.approx(expected)
+        assert stepper.take_last_step(step).x[0][0] == pytest.approx(expected)
 
 
 def test_exact_values(reference_values):

@@ -57,13 +57,15 @@ def follow(steps):
 def test_lemmas_1_and_4_at_every_coarse_time(subsampled, level, seed):
     noise = Noise(NumpyEngine(4, np.random.default_rng(seed)), System(ml.ClarkCameron()))
     h = 2.0**-level
-    drives = [
-        couplings.subsampled(noise, h, level) if subsampled else couplings.shared(noise, h, 2)
+    coarse_steps = [
+        couplings.subsampled(noise, h, level)
+        if subsampled
+        else couplings.without_areas(noise, h, 2)
         for _ in range(2 ** (level - 1))
     ]
-    fine = follow([step for drive in drives for step in drive.fine])[::2]
-    twin = follow([step for drive in drives for step in drive.twin])[::2]
-    coarse = follow([drive.coarse for drive in drives])
+    fine = follow([step for increments in coarse_steps for step in increments.fine])[::2]
+    twin = follow([step for increments in coarse_steps for step in increments.antithetic])[::2]
+    coarse = follow([increments.coarse for increments in coarse_steps])
     np.testing.assert_allclose(fine[:, 0], coarse[:, 0], atol=1e-12)
     np.testing.assert_allclose((fine + twin) / 2, coarse, atol=1e-12)
     assert np.abs(fine - twin)[-1, 1].max() > 1e-6
@@ -73,10 +75,10 @@ def test_lemmas_1_and_4_at_every_coarse_time(subsampled, level, seed):
 def test_equations_17_and_18_as_printed(level):
     """Both end with a plus sign: from level 2 on, the twin has the fine path's increments."""
     noise = Noise(NumpyEngine(4, np.random.default_rng(1)), System(ml.ClarkCameron()))
-    drive = couplings.subsampled(noise, 2.0**-level, level)
-    u, v = (np.array(step.dW) for step in drive.fine)
+    increments = couplings.subsampled(noise, 2.0**-level, level)
+    u, v = (np.array(step.dW) for step in increments.fine)
     dW, corner = u + v, u[0] * v[1] - u[1] * v[0]
-    for steps in (drive.fine, drive.twin):
+    for steps in (increments.fine, increments.antithetic):
         areas = steps[0].area[0] + steps[1].area[0]
         printed = 1 + dW[1] + dW[0] * dW[1] / 2 + areas / 2 + corner / 2
         np.testing.assert_allclose(follow(steps)[-1, 1], printed, atol=1e-12)

@@ -77,5 +77,5 @@ def test_its_tallies_are_those_of_the_numpy_route(problem):
         batch = Batch(1, level, 1, 3 * R, 61 * R)
         for ours, theirs in zip(*(c.tally(batch).outputs for c in (fused, plain)), strict=True):
             assert ours.shift_means == pytest.approx(theirs.shift_means, rel=0, abs=1e-10)
-            for a, b in zip(ours.signed, theirs.signed, strict=True):
+            for a, b in zip(ours.signed_moments, theirs.signed_moments, strict=True):
                 assert vars(a) == pytest.approx(vars(b), rel=1e-6)

@@ -63,7 +63,7 @@ def test_milstein_steps_are_those_of_the_formula(name):
     model = ml.SDE(drift, DIFFUSIONS[name], np.linspace(0.83, 1.21, D), 1, OMEGA)
     problem = ml.Problem(model, lambda x: x @ SIGMA, "milstein", engine="numpy", steps=3)
     z = np.random.default_rng(1).standard_normal((9, 3, D))
-    dW = z @ np.array(problem.stepper.system.mixing) / np.sqrt(3)
+    dW = z @ np.array(problem.stepper.system.correlation_root) / np.sqrt(3)
     expected = np.array([milstein_by_hand(model, path) for path in dW])
     stacked, _ = problem.from_cube(0, ndtr(z.reshape(9, -1)), "sequential")
     np.testing.assert_allclose(stacked, expected @ SIGMA, rtol=1e-7)

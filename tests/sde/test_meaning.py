@@ -12,7 +12,7 @@ from scipy import stats
 
 import mlmc_lab as ml
 from mlmc_lab.applications import ExitTime, JumpCall
-from mlmc_lab.sde.dynamics.grid import instant
+from mlmc_lab.sde.dynamics.grid import grid_time
 
 pytestmark = pytest.mark.filterwarnings("ignore::mlmc_lab.SlowFunctionWarning")
 
@@ -255,7 +255,7 @@ def test_a_payoff_that_only_resembles_one_for_a_whole_path_is_accepted(payoff):
 
 @given(st.integers(1, 400), st.integers(2, 7), st.integers(0, 400), st.floats(0.01, 100))
 def test_an_instant_is_the_same_float_on_every_level(steps, M, n, T):
-    assert instant(n, steps, T) == instant(M * n, M * steps, T)
+    assert grid_time(n, steps, T) == grid_time(M * n, M * steps, T)
 
 
 @pytest.mark.parametrize("engine", ["numpy", "numba"])

@@ -116,7 +116,7 @@ def test_a_sum_of_comparisons_that_may_be_meant_as_a_mask_is_refused(make):
 def test_a_count_that_only_leaves_the_functions_domain_is_not_refused(drift):
     """Each fails where the count is 2, and would not fail there if True + True were True."""
     function = PathFunction("drift(x, t)", drift, (1.0, 1.0), is_scalar=False, T=1.0)
-    function.calls = [np.array([[1.0, 1.7, 3.0], [1.0, 1.0, 1.0], [0.0, 0.0, 0.0]])]
+    function.recorded_calls = [np.array([[1.0, 1.7, 3.0], [1.0, 1.0, 1.0], [0.0, 0.0, 0.0]])]
     function.check()
     assert np.all(np.array(function((np.array([1.0, 1.7]), np.ones(2)), 0.0)) == 0.5)
 

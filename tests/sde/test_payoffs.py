@@ -104,7 +104,9 @@ def test_with_subsampled_areas_a_level_has_the_same_mean_as_coarse_and_as_fine(p
                     stepper.advance(p, k / 2, 0.5, s)
                     for p, s in [(subdivided, step), (whole, uncut)]
                 )
-            gap = np.subtract(*(stepper.ended(path, 0.5, {})[0] for path in (subdivided, whole)))
+            gap = np.subtract(
+                *(stepper.final_payoffs(path, 0.5, {})[0] for path in (subdivided, whole))
+            )
         gaps[name] = gap.mean() / gap.std() * np.sqrt(n)
     assert abs(gaps["best"]) < 4
     assert gaps["midpoint"] > 4 or payoff == ml.Lookback()  # whose gap is seven times smaller

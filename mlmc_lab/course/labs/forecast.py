@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 import mlmc_lab as ml
-from mlmc_lab.estimators.run.goal import BIAS_SHARE
-from mlmc_lab.estimators.run.levels import Levels
+from mlmc_lab.estimators.run.goal import BIAS_FRACTION
+from mlmc_lab.estimators.run.levels import LevelEstimates
 from mlmc_lab.estimators.studies import baseline
 
 
@@ -27,16 +27,16 @@ class Forecast(NamedTuple):
 def forecast(report: ml.Report, eps: float) -> Forecast:
     """Add levels until the bias is small enough. Levels beyond the report are extrapolated."""
     tallies, is_significant = report.tallies, np.abs(report.means) > 3 * report.mean_errors
-    levels = Levels.of(tallies[:3], report.refinement, None)
+    levels = LevelEstimates.of(tallies[:3], report.refinement, None)
     biases = [math.inf, math.inf, levels.bias.size]
-    while levels.bias.size > math.sqrt(BIAS_SHARE) * eps:
-        level, levels = len(levels.samples), levels.deeper()
+    while levels.bias.size > math.sqrt(BIAS_FRACTION) * eps:
+        level, levels = len(levels.samples), levels.with_extra_level()
         if level < len(tallies):
-            measured = Levels.of(tallies[: level + 1], report.refinement, None)
+            measured = LevelEstimates.of(tallies[: level + 1], report.refinement, None)
             # If the mean is lost in sampling error, the earlier levels predict the bias better.
             levels = measured if is_significant[level] else replace(measured, bias=levels.bias)
         biases.append(levels.bias.size)
-    samples = ml.optimal_samples(levels.variances, levels.costs, (1 - BIAS_SHARE) * eps**2)
+    samples = ml.optimal_samples(levels.variances, levels.costs, (1 - BIAS_FRACTION) * eps**2)
     # The sum of the finer levels' means is a second estimate of a level's bias, and the only one
     # for levels 0 and 1. Take the smaller estimate, to be fair to standard Monte Carlo. Ignore a
     # sum that is only sampling error, or the same level would be chosen for every tolerance.

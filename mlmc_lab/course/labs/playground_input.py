@@ -17,7 +17,7 @@ import mlmc_lab as ml
 from mlmc_lab import _checks
 from mlmc_lab.display.live.lab import Mistake
 from mlmc_lab.sde.payoffs.named import Payoff
-from mlmc_lab.sde.user_functions.guarded_arrays import GuardedArray, Misuse, unguarded
+from mlmc_lab.sde.user_functions.guarded_arrays import GuardedArray, InvalidFunctionError, unguarded
 
 _FUNCTIONS = "sqrt exp log sin cos tan arctan sinh cosh tanh sign maximum minimum where clip pi e"
 _PAYOFFS = "Call Put Digital Asian Lookback DownAndOut"
@@ -127,7 +127,7 @@ def _check_at_initial_state(name: str, f: Any, x0: Any) -> None:
     x = np.array(x0)[()]
     try:
         value = np.asarray(unguarded(f(GuardedArray.of(x), 0.0)), dtype=float)
-    except Misuse:  # `Problem` will raise it again, with a better message
+    except InvalidFunctionError:  # `Problem` will raise it again, with a better message
         return
     except Exception as error:
         state = f"{x.size} numbers, from x[0] on" if x.ndim else "one number"

@@ -118,4 +118,4 @@ def remarks_on_choices(problem: ml.Problem) -> list[str]:
 
 def _uses_best_estimator(problem: ml.Problem) -> bool:
     (ours,), (best,) = (p.stepper.rules for p in (problem, replace(problem, estimator="best")))
-    return type(ours) is type(best) and ours.watchers == best.watchers
+    return type(ours) is type(best) and ours.accumulators == best.accumulators

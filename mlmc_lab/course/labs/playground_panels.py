@@ -18,7 +18,7 @@ from mlmc_lab.display.live.view import (
     paths,
     variances,
 )
-from mlmc_lab.sde.simulation import walk
+from mlmc_lab.sde.simulation import simulate_system
 
 from .forecast import forecast
 from .playground_notes import baseline_name
@@ -48,7 +48,7 @@ def _paths_panel(problem: ml.Problem, seed: int) -> Panel:
     model, n, steps = problem.model, 12, max(64, problem.steps)
     rng, system = np.random.default_rng(seed), problem.stepper.system
     dW = rng.normal(scale=math.sqrt(model.T / steps), size=(steps, system.m, n))
-    states = walk(system, dW, problem.scheme).reshape(steps + 1, -1, n)
+    states = simulate_system(system, dW, problem.scheme).reshape(steps + 1, -1, n)
     states[abs(states) > 1e12] = np.nan  # a path that blows up leaves the picture
     names = [f"x[{i}]" for i in range(states.shape[1])] if states.shape[1] > 1 else [""]
     series = [paths(name, model.T, states[:, i], "faint", i % GREY) for i, name in enumerate(names)]

@@ -10,8 +10,8 @@ from mlmc_lab import _checks
 from mlmc_lab.estimators.multilevel import wanted_samples
 from mlmc_lab.estimators.quasi.levels import QmcLevels
 from mlmc_lab.estimators.run import pilot
-from mlmc_lab.estimators.run.goal import BIAS_SHARE, Goal
-from mlmc_lab.estimators.run.levels import Levels, cache_last_call, summarise
+from mlmc_lab.estimators.run.goal import BIAS_FRACTION, Goal
+from mlmc_lab.estimators.run.levels import LevelEstimates, cache_last_call, summarise
 from mlmc_lab.estimators.run.loop import run_until_done
 from mlmc_lab.estimators.run.method import Method, Plan
 from mlmc_lab.estimators.run.results import Result
@@ -85,7 +85,7 @@ def mlqmc(
     return run_until_done(Run(method, seed), ExecutionOptions(workers, executor, progress))
 
 
-def doubled_samples(levels: Levels, target_variance: float) -> np.ndarray:
+def doubled_samples(levels: LevelEstimates, target_variance: float) -> np.ndarray:
     """Double the level with the most variance for its cost, until the target is met.
 
     We assume that a doubling divides the variance by 4. That is optimistic, so the plan seldom asks
@@ -122,7 +122,7 @@ def effective_variances(tallies: Sequence[Any]) -> np.ndarray:
     return variances
 
 
-class _ShiftedLevels(Levels):
+class _ShiftedLevels(LevelEstimates):
     allocate = doubled_samples
 
 
@@ -144,7 +144,7 @@ class MultilevelQmc(Method):
         drawn, may_add_level = self._levels(tallies), self.may_add_level(tallies)
         levels, wanted = wanted_samples(drawn, self.goal.eps or 0.0, may_add_level)
         # The N_L for measuring the bias assumes independent samples, so it is too large.
-        for_variance = levels.samples_for(self.goal.eps or 0.0, BIAS_SHARE)[-1]
+        for_variance = levels.samples_for(self.goal.eps or 0.0, BIAS_FRACTION)[-1]
         wanted[-1] = min(wanted[-1], max(for_variance, 2 * levels.samples[-1]))
         N = self._rounded_up(np.minimum(wanted, _GROWTH * levels.samples))
         if np.array_equal(N, drawn.samples):
@@ -159,7 +159,7 @@ class MultilevelQmc(Method):
         return Plan(self._rounded_up(super().plan_extra_level(tallies).samples))
 
     @cache_last_call
-    def _levels(self, tallies: Sequence[Tally]) -> Levels:
+    def _levels(self, tallies: Sequence[Tally]) -> LevelEstimates:
         V = effective_variances(tallies)
         return _ShiftedLevels.of(tallies, self.hierarchy.refinement, self.goal.alpha, V)
 

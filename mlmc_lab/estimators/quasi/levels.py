@@ -47,7 +47,7 @@ class QmcLevels(Hierarchy):
         points = _checks.choice("points", points, FAMILIES)
         shifts = _checks.integer("shifts", shifts, 8)  # fewer give a poor estimate of the error
         return cls(
-            contract.for_a_run(sampler), cost, contract.refinement(sampler), points, shifts, options
+            contract.snapshot(sampler), cost, contract.refinement(sampler), points, shifts, options
         )
 
     @cached_property

@@ -16,7 +16,7 @@ from mlmc_lab.sampling import Moments, Tally
 from mlmc_lab.sampling.errors import Finding, SamplerError, non_finite_error
 
 MAX_SEARCH_SAMPLES = 4_000_000  # on one level, when searching for a rare event
-LARGEST_GAP = 4.0  # standard errors: chance exceeds this less than once in 15,000 tests
+MAX_TELESCOPING_GAP = 4.0  # standard errors: chance exceeds this less than once in 15,000 tests
 _LARGEST_KURTOSIS = 100.0
 # Of N samples with kurtosis k, about N / k make up the variance. Below the first number we draw
 # more, and below the second we warn. Both are large, because a run tends to stop just when it has
@@ -34,7 +34,10 @@ def serious(findings: Sequence[Finding]) -> list[Finding]:
 
 def warnings_only(findings: Sequence[Finding]) -> list[Finding]:
     """The serious findings, without their requests for more samples or levels."""
-    return [finding._replace(more_on=None, deeper=False) for finding in serious(findings)]
+    return [
+        finding._replace(needs_samples_on=None, needs_finer_level=False)
+        for finding in serious(findings)
+    ]
 
 
 def diagnose(
@@ -80,8 +83,8 @@ def telescoping(tallies: Sequence[Tally], M: int) -> np.ndarray:
     """E[coarse on level l] - E[fine on level l - 1] in standard errors, for each level l."""
     gaps = [0.0]
     for level, (below, here) in enumerate(pairwise(tallies), start=1):
-        Y, P = here.signed
-        P_below = below.signed[level > 1]  # on level 0, Y is the payoff
+        Y, P = here.signed_moments
+        P_below = below.signed_moments[level > 1]  # on level 0, Y is the payoff
         # The coarse payoff's variance is not kept, so we bound it by the triangle inequality. The
         # level below has the same variance, and may have seen a rare event that this level missed.
         V = np.maximum((P.variance**0.5 + Y.variance**0.5) ** 2, P_below.variance)
@@ -98,7 +101,7 @@ def telescoping(tallies: Sequence[Tally], M: int) -> np.ndarray:
 def telescoping_findings(tallies: Sequence[Tally], M: int, first: int = 0) -> list[Finding]:
     gaps = np.abs(telescoping(tallies, M))
     level = int(gaps.argmax())
-    if gaps[level] <= LARGEST_GAP or _returns_corrections(tallies):
+    if gaps[level] <= MAX_TELESCOPING_GAP or _returns_corrections(tallies):
         return []
     message = (
         f"The sum does not telescope: the coarse payoff on level {first + level} and the fine "
@@ -107,8 +110,8 @@ def telescoping_findings(tallies: Sequence[Tally], M: int, first: int = 0) -> li
     )
     # With more samples a real gap grows, and a gap due to sampling error disappears.
     noisier = level - (tallies[level - 1].n < tallies[level].n and not tallies[level - 1].exact)
-    more_on = noisier if gaps[level] < 2 * LARGEST_GAP else None
-    return [Finding("not-telescoping", message, more_on=more_on)]
+    needs_samples_on = noisier if gaps[level] < 2 * MAX_TELESCOPING_GAP else None
+    return [Finding("not-telescoping", message, needs_samples_on=needs_samples_on)]
 
 
 def _returns_corrections(tallies: Sequence[Tally]) -> bool:
@@ -137,7 +140,12 @@ def _variance_growth_findings(
         "the model."
     )
     return [
-        Finding("variance-grows", message, _SMALLER_STEP, deeper=len(Y) - trough <= _LONGEST_RISE)
+        Finding(
+            "variance-grows",
+            message,
+            _SMALLER_STEP,
+            needs_finer_level=len(Y) - trough <= _LONGEST_RISE,
+        )
     ]
 
 
@@ -222,7 +230,7 @@ def reasons_for_high_cost(
     V, causes = [tally.correction.variance for tally in tallies], list(map(str, serious(findings)))
     if first:
         causes.append(f"It starts from level {first}, as the coarser steps are too long.")
-    if len(V) < 3 or any(finding.deeper for finding in findings):
+    if len(V) < 3 or any(finding.needs_finer_level for finding in findings):
         return causes
     if unstable := instability(tallies, known, first):
         causes.append(str(unstable[0]))
@@ -240,7 +248,9 @@ def certain_faults(
 ) -> list[Finding]:
     """The faults that are already certain, and that more samples cannot remove."""
     certain = [
-        finding for finding in telescoping_findings(tallies, M, first) if finding.more_on is None
+        finding
+        for finding in telescoping_findings(tallies, M, first)
+        if finding.needs_samples_on is None
     ]
     return certain + instability(tallies, known, first)
 

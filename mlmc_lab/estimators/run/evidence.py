@@ -69,19 +69,19 @@ class Evidence:
     @cached_property
     def largest_discrepancy(self) -> Discrepancy:
         run, candidates = self.tallies[: self.L + 1], [Discrepancy(self.L, 0.0, -math.inf, False)]
-        estimate = sum(tally.signed[0].mean for tally in run)
+        estimate = sum(tally.signed_moments[0].mean for tally in run)
         own_variance = float(np.sum(self._variances / [tally.n for tally in run]))
         total = variance = 0.0
         finer = range(self.L + 1, len(self.tallies))
         for level in finer:
-            Y = self.tallies[level].signed[0]
+            Y = self.tallies[level].signed_moments[0]
             total, variance = total + Y.mean, variance + self.variance(level) / Y.n
             candidates.append(self._discrepancy(level, total, variance, summed=True))
         # If the two paths are far apart, the fine payoffs are less noisy than the corrections. We
         # test each level's payoff alone, and also pooled with those of all the finer levels.
         total = weight = 0.0
         for level in reversed(finer if self.has_fine_payoffs else ()):
-            P = self.tallies[level].signed[1]
+            P = self.tallies[level].signed_moments[1]
             V = max(self.payoff_variances[level], self.payoff_variances[self.L], 1e-250)
             total, weight = total + P.mean * (P.n / V), weight + P.n / V
             for mean, noise in [(P.mean, V / P.n), (total / weight, 1 / weight)]:

@@ -25,10 +25,10 @@ def findings_so_far(run: Run, plan: Plan) -> list[Finding]:
 
 def extra_work(run: Run, findings: list[Finding]) -> Plan | None:
     """A plan with the level or the samples that the first finding needs, if limits allow."""
-    if findings and findings[0].deeper:
+    if findings and findings[0].needs_finer_level:
         return run.extra_level()
-    if findings and findings[0].more_on is not None:
-        return run.extra_samples(findings[0].more_on)
+    if findings and findings[0].needs_samples_on is not None:
+        return run.extra_samples(findings[0].needs_samples_on)
     return None
 
 

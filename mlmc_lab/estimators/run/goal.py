@@ -8,8 +8,8 @@ from mlmc_lab import _checks
 from mlmc_lab.estimators.run.results import Result
 from mlmc_lab.sampling.errors import check_cost
 
-BIAS_SHARE = 0.25  # bias**2 should be at most this fraction of eps**2
-LARGEST_BIAS_SHARE = 0.4  # it may never be more, as the bias is only an extrapolation
+BIAS_FRACTION = 0.25  # bias**2 should be at most this fraction of eps**2
+MAX_BIAS_FRACTION = 0.4  # it may never be more, as the bias is only an extrapolation
 MIN_SAMPLES = 100  # samples on a new level
 _SMALLEST_PILOT = 250
 _SIGNIFICANT_RMSES = 4  # an estimate this many RMSEs from zero can set a relative tolerance
@@ -74,18 +74,20 @@ class Goal:
     def __post_init__(self) -> None:
         for name in ("eps", "budget", "alpha"):
             if getattr(self, name) is not None:
-                _checks.store(self, **{name: _checks.positive(name, getattr(self, name))})
+                _checks.set_fields(self, **{name: _checks.positive(name, getattr(self, name))})
         if self.rtol is not None:
             expected = "a fraction between 0 and 1, such as 0.01"
-            _checks.store(self, rtol=_checks.between("rtol", self.rtol, 1e-15, 1 - 1e-9, expected))
+            _checks.set_fields(
+                self, rtol=_checks.between("rtol", self.rtol, 1e-15, 1 - 1e-9, expected)
+            )
         if self.finest is not None:
-            _checks.store(self, finest=_checks.integer("finest", self.finest))
-        _checks.store(
+            _checks.set_fields(self, finest=_checks.integer("finest", self.finest))
+        _checks.set_fields(
             self,
             pilot=_checks.integer("pilot", self.pilot, 2),
             min_level=_checks.integer("min_level", self.min_level, 2),
             max_level=_checks.integer("max_level", self.max_level, 1),
-            max_cost=_checks.limit("max_cost", self.max_cost),
+            max_cost=_checks.positive_or_infinite("max_cost", self.max_cost),
         )
         if self.min_level > max(self.max_level, 2):
             raise ValueError(f"min_level={self.min_level} is above max_level={self.max_level}")

@@ -28,7 +28,7 @@ class Bias(NamedTuple):
 
 def remaining_bias(m: np.ndarray, errors: np.ndarray, M: float, alpha: float | None = None) -> Bias:
     """|E[P - P_L]| by equation (5.8), from the means on levels 1 to L and their standard errors."""
-    sizes, order, error = safeguards.trend(m, errors, M, alpha)
+    sizes, order, error = safeguards.fit_trend(m, errors, M, alpha)
     # The last mean can be small by chance, so we also predict it from the mean before it.
     m_L = max(sizes[-1], sizes[-2] / M**order if len(m) > 1 else 0.0)
     # Means often fall fast at first and then with order 1, so a fitted order is capped at 1.
@@ -37,7 +37,7 @@ def remaining_bias(m: np.ndarray, errors: np.ndarray, M: float, alpha: float | N
 
 
 @dataclass(frozen=True)
-class Levels:
+class LevelEstimates:
     """The estimates for levels 0 to L, from which the next round is planned."""
 
     samples: np.ndarray  # N_l: the samples drawn so far, or the first samples of a new level
@@ -49,7 +49,7 @@ class Levels:
     @classmethod
     def of(
         cls, tallies: Sequence[Tally], M: float, alpha: float | None, V: np.ndarray | None = None
-    ) -> "Levels":
+    ) -> "LevelEstimates":
         """The estimates from these tallies. Quasi-Monte Carlo gives its own variances `V`."""
         levels = cls.without_bias(tallies, V)
         m = np.array([tally.correction.mean for tally in tallies])
@@ -62,14 +62,16 @@ class Levels:
         return replace(levels, bias=bias)
 
     @classmethod
-    def without_bias(cls, tallies: Sequence[Tally], V: np.ndarray | None = None) -> "Levels":
+    def without_bias(
+        cls, tallies: Sequence[Tally], V: np.ndarray | None = None
+    ) -> "LevelEstimates":
         """The same estimates with a bias of 0, for when level L is exact."""
         N = np.array([tally.n for tally in tallies], dtype=float)
         V = safeguards.cautious_variances(tallies) if V is None else V
         spent = [tally.cost for tally in tallies]
         return cls(N, V, spent / N, Bias(0.0, math.inf), sum(spent))
 
-    def deeper(self) -> "Levels":
+    def with_extra_level(self) -> "LevelEstimates":
         """The estimates with a level L + 1, whose variance, cost and bias are extrapolated."""
         N, V, C, bias = self.samples, self.variances, self.costs, self.bias
         return replace(
@@ -80,9 +82,9 @@ class Levels:
             bias=Bias(bias.size / bias.decay, bias.decay),
         )
 
-    def samples_for(self, eps: float, bias_share: float) -> np.ndarray:
-        """The N_l for a variance of (1 - bias_share) * eps**2, and at least those drawn."""
-        target = min(max((1 - bias_share) * eps * eps, 1e-250), 1e250)  # eps**2 could underflow
+    def samples_for(self, eps: float, bias_fraction: float) -> np.ndarray:
+        """The N_l for a variance of (1 - bias_fraction) * eps**2, and at least those drawn."""
+        target = min(max((1 - bias_fraction) * eps * eps, 1e-250), 1e250)  # eps**2 could underflow
         return np.maximum(self.allocate(target), self.samples)
 
     def allocate(self, target_variance: float) -> np.ndarray:
@@ -98,7 +100,7 @@ class Levels:
 def summarise(
     name: str,
     tallies: Sequence[Tally],
-    measure: Callable[[Sequence[Tally]], Levels],
+    measure: Callable[[Sequence[Tally]], LevelEstimates],
     min_levels: float = 2,
 ) -> Result:
     """A result that sums the m_l. With fewer than `min_levels` levels, its errors are infinite."""
@@ -110,17 +112,21 @@ def summarise(
     return Result.from_tallies(tallies, method=name, standard_error=error, bias=levels.bias.size)
 
 
-def plan_next_round(drawn: Levels, levels: Levels, wanted: np.ndarray) -> Plan | None:
+def plan_next_round(
+    drawn: LevelEstimates, levels: LevelEstimates, wanted: np.ndarray
+) -> Plan | None:
     """A round that moves `levels` towards the `wanted` N_l, or None if those are all drawn."""
     if np.array_equal(wanted, drawn.samples):
         return None
     return Plan(safeguards.next_counts(wanted, levels.samples), levels.cost(wanted))
 
 
-def cache_last_call(levels: Callable[[Any, Sequence[Tally]], Levels]) -> Callable[..., Levels]:
+def cache_last_call(
+    levels: Callable[[Any, Sequence[Tally]], LevelEstimates],
+) -> Callable[..., LevelEstimates]:
     """Cache the last estimates. A round's summary and the next plan both need the same ones."""
 
-    def measure(method: Method, tallies: Sequence[Tally]) -> Levels:
+    def measure(method: Method, tallies: Sequence[Tally]) -> LevelEstimates:
         known, found = vars(method).get("_latest", ([], None))
         if not found or list(map(id, known)) != list(map(id, tallies)):
             vars(method)["_latest"] = list(tallies), (found := levels(method, tallies))

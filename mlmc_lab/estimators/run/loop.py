@@ -32,9 +32,9 @@ def run_until_done(run: Run, options: ExecutionOptions) -> Any:
                 if not (fresh_start := steering.restart_after_non_finite(run, error)):
                     raise
                 _adopt(run, fresh_start)
-        if run.then is None:
+        if run.on_finish is None:
             return _final_result(run)
-    return run.then(run, options)
+    return run.on_finish(run, options)
 
 
 def next_plan(run: Run) -> Plan | None:
@@ -47,7 +47,7 @@ def next_plan(run: Run) -> Plan | None:
     if plan is None:
         return findings.extra_work(run, findings.final_findings(run))
     # If a fault needs another level, add it now, because it will change the optimal N_l.
-    needs_a_level = [f for f in findings.findings_so_far(run, plan) if f.deeper]
+    needs_a_level = [f for f in findings.findings_so_far(run, plan) if f.needs_finer_level]
     return findings.extra_work(run, needs_a_level) or plan
 
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab._files import write_whole
+from mlmc_lab._files import write_atomically
 from mlmc_lab.sampling import Moments, Tally
 from mlmc_lab.sampling.curve_levels import CurveTally
 from mlmc_lab.sampling.moments import MultiOutputTally, ShiftTally
@@ -43,7 +43,7 @@ def save(result: Any, path: str | os.PathLike) -> None:
     )
     file = {"format": FORMAT, "version": VERSION, "sha256": _checksum(content), **content}
     _check_replaceable(target := Path(path).expanduser())
-    write_whole(target, json.dumps(file, allow_nan=False).encode() + b"\n")
+    write_atomically(target, json.dumps(file, allow_nan=False).encode() + b"\n")
 
 
 def _check_replaceable(path: Path) -> None:
@@ -95,7 +95,7 @@ def _write_identity(identity: SamplerIdentity) -> dict[str, Any]:
 
 
 def _write_run(run: Any) -> dict[str, Any] | None:
-    if run.method.saved_as is None or run.then:  # such a run cannot be resumed from a file
+    if run.method.saved_as is None or run.on_finish:  # such a run cannot be resumed from a file
         return None
     return {
         "method": run.method.saved_as,

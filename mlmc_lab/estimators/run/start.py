@@ -8,15 +8,17 @@ from numpy.typing import ArrayLike
 
 from mlmc_lab.estimators.run import diagnosis
 from mlmc_lab.estimators.run.evidence import Evidence
-from mlmc_lab.estimators.run.goal import BIAS_SHARE, MIN_SAMPLES
+from mlmc_lab.estimators.run.goal import BIAS_FRACTION, MIN_SAMPLES
 from mlmc_lab.estimators.run.look_ahead import LookAheadPlanner
 
-LOOK_AHEAD = 3  # to examine beyond the best start, as instability can grow at first
+LEVELS_PAST_START = 3  # to examine beyond the best start, as instability can grow at first
 _MIN_SAVING = 1.5  # a restart must make the run this many times cheaper
 _NEARLY_BEST = 1.2  # take the coarsest start within this factor of the least cost
 
 
-def root_costs(payoff_variances: ArrayLike, variances: ArrayLike, costs: ArrayLike) -> np.ndarray:
+def sqrt_cost_by_start(
+    payoff_variances: ArrayLike, variances: ArrayLike, costs: ArrayLike
+) -> np.ndarray:
     """For each start b, sqrt(V[P_b] C_b) plus the sum over l > b of sqrt(V_l C_l).
 
     By Theorem 4.2, the cost of a run is proportional to the square of this.
@@ -31,8 +33,11 @@ def needs_finer_levels(planner: LookAheadPlanner) -> bool:
     """Whether the best start might lie beyond the levels that have been seen."""
     C = _costs(planner, planner.cost)
     for output in planner.outputs:
-        costs = root_costs(*_variances(output), C) ** 2
-        if costs.argmin() > len(C) - 1 - LOOK_AHEAD and _NEARLY_BEST * costs.min() < costs[0]:
+        costs = sqrt_cost_by_start(*_variances(output), C) ** 2
+        if (
+            costs.argmin() > len(C) - 1 - LEVELS_PAST_START
+            and _NEARLY_BEST * costs.min() < costs[0]
+        ):
             return True
     return False
 
@@ -65,9 +70,9 @@ def _costs_to_finish(
     for output in planner.outputs:
         (P, V), L = _variances(output), output.L
         # The method's predicted cost allows for a budget, or for the gain from quasi-random points.
-        root = float(root_costs(P[: L + 1], V[: L + 1], assumed[: L + 1])[0])
+        root = float(sqrt_cost_by_start(P[: L + 1], V[: L + 1], assumed[: L + 1])[0])
         variance = max(
-            (1 - BIAS_SHARE) * output.eps**2, root * root / planner.predicted_cost, 1e-250
+            (1 - BIAS_FRACTION) * output.eps**2, root * root / planner.predicted_cost, 1e-250
         )
         costs, finest = [], _must_reach(output) if cancels_bias else _finest_needed(output)
         for b in range(len(C) - 2):

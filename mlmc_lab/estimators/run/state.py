@@ -23,7 +23,7 @@ class Run:
     method: Method
     seed: Any
     # If it is set, this is called at the end of the run, and it makes the result.
-    then: Callable[["Run", ExecutionOptions], Any] | None = None
+    on_finish: Callable[["Run", ExecutionOptions], Any] | None = None
     overhead: float = 0.0  # the cost of work that is not in the tallies
     seconds: float = 0.0
     started: float = 0.0

@@ -52,7 +52,7 @@ def look_ahead_or_restart(run: Run, plan: Plan | None) -> Plan | None:
         if may_restart and (b := start.better_start(planner, run.method.cancels_bias)):
             # Where the sum does not telescope, the fine payoff may not be the payoff at all.
             gaps = [diagnosis.telescoping(each.tallies, each.M)[b + 1 :] for each in seen]
-            telescopes = np.abs(gaps).max() <= 2 * diagnosis.LARGEST_GAP
+            telescopes = np.abs(gaps).max() <= 2 * diagnosis.MAX_TELESCOPING_GAP
             return _restart(run, b, is_unstable(run)) if telescopes else None
     return None
 
@@ -89,7 +89,7 @@ def contradictions(run: Run, method: Method, tallies: list[Tally], output: int) 
         f"contradict them: {found[1]}."
     )
     remedy = "The run must reach that level, so allow it to cost more."
-    return [Finding("levels-too-coarse", message, remedy, deeper=True)]
+    return [Finding("levels-too-coarse", message, remedy, needs_finer_level=True)]
 
 
 def extra_warnings(run: Run) -> list[Finding]:

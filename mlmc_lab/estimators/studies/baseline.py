@@ -14,7 +14,7 @@ import numpy as np
 
 from mlmc_lab.estimators import safeguards
 from mlmc_lab.estimators.multi_index import single_index
-from mlmc_lab.estimators.run.goal import BIAS_SHARE, LARGEST_BIAS_SHARE
+from mlmc_lab.estimators.run.goal import BIAS_FRACTION, MAX_BIAS_FRACTION
 from mlmc_lab.estimators.run.levels import remaining_bias
 from mlmc_lab.estimators.run.results import Result
 from mlmc_lab.estimators.standard import standard_cost
@@ -55,11 +55,11 @@ def baseline_cost_from_exact(
 
 
 def too_biased(bias: Any, eps: float) -> Any:
-    return np.square(bias) > LARGEST_BIAS_SHARE * eps**2
+    return np.square(bias) > MAX_BIAS_FRACTION * eps**2
 
 
 def standard_samples(variance: float, bias: float, eps: float) -> float:
-    bias_fraction = min(max((bias / eps) ** 2, BIAS_SHARE), LARGEST_BIAS_SHARE)
+    bias_fraction = min(max((bias / eps) ** 2, BIAS_FRACTION), MAX_BIAS_FRACTION)
     return max(1.0, variance / ((1 - bias_fraction) * eps**2))
 
 
@@ -95,7 +95,7 @@ def _smoothed_tail_sums(
     signs = np.sign(m)
     for l in np.flatnonzero(np.abs(m[1:]) < 2 * errors[1:]) + 1:
         signs[l] = signs[l - 1]  # a wrong sign would cancel a part of the sum
-    sizes, *_ = safeguards.trend(m, errors, M, alpha)
+    sizes, *_ = safeguards.fit_trend(m, errors, M, alpha)
     beyond, q, _ = remaining_bias(m, errors, M, alpha)
     smoothed = _tail_sums(signs * sizes, math.copysign(beyond, signs[-1]))
     # The trend is wrong where the means change sign, so it moves a sum by one error at most.

@@ -80,13 +80,13 @@ def convergence_test(
     counts = [_checks.integer("samples", n, 2) for n in listed]
     if len(counts) != finest + 1:
         raise ValueError(f"samples needs a count for each level 0 to {finest}, got {len(counts)}")
-    method = Survey(depth.levels_at_depth(hierarchy, finest), goal, counts)
-    run = Run(method, seed, then=partial(_reports, warn=warn))
+    method = FixedSampleCounts(depth.levels_at_depth(hierarchy, finest), goal, counts)
+    run = Run(method, seed, on_finish=partial(_reports, warn=warn))
     return run_until_done(run, ExecutionOptions(workers, executor, progress))
 
 
 @dataclass(frozen=True)
-class Survey(Method):
+class FixedSampleCounts(Method):
     """Draws a given number of samples on each level."""
 
     counts: Sequence[int]
@@ -118,7 +118,10 @@ def _reports(run: Run, _: ExecutionOptions, warn: bool) -> Any:
 
 def _report(run: Run, tallies: tuple[Tally, ...]) -> "Report":
     finest, hierarchy = len(tallies) - 1, run.method.hierarchy
-    gap = np.abs(diagnosis.telescoping(tallies, hierarchy.refinement)).max() > diagnosis.LARGEST_GAP
+    gap = (
+        np.abs(diagnosis.telescoping(tallies, hierarchy.refinement)).max()
+        > diagnosis.MAX_TELESCOPING_GAP
+    )
     notes = [
         *filter(None, [hierarchy.time_scales.too_coarse(finest)]),
         *hierarchy.extra_warnings(tallies, bool(gap)),

@@ -75,10 +75,12 @@ def cost_study(
     baseline_costs = [
         baseline_cost(baseline_sampler, reference, eps, options) for eps in tolerances
     ]
-    return against(_baseline_name(baseline_sampler, sampler), baseline_costs, tolerances, runs)
+    return study_from_runs(
+        _baseline_name(baseline_sampler, sampler), baseline_costs, tolerances, runs
+    )
 
 
-def against(
+def study_from_runs(
     name: str, baseline_costs: Sequence[BaselineCost], eps: Any, runs: Sequence[Result]
 ) -> "CostStudy":
     """A study from runs at the tolerances `eps`, and the costs of the baseline called `name`."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import mlmc_lab as ml
-from mlmc_lab.estimators.studies.cost import against
+from mlmc_lab.estimators.studies.cost import study_from_runs
 from mlmc_lab.papers.claims import Claims, other
 from mlmc_lab.papers.experiments import Outcome
 from mlmc_lab.papers.giles2006.published import compare
@@ -23,7 +23,7 @@ def option_study(
         return ml.cost_study(problem, tolerances, coarsest=0, seed=seed, baseline=baseline)
     runs = ml.cost_study(problem, tolerances, coarsest=0, seed=seed).results
     costs = [exact_call.standard_charge(standard, eps) for eps in tolerances]
-    return against(f"standard {standard.scheme.title()}", costs, tolerances, runs)
+    return study_from_runs(f"standard {standard.scheme.title()}", costs, tolerances, runs)
 
 
 def option_outcome(

@@ -11,8 +11,8 @@ import mlmc_lab as ml
 from mlmc_lab import _checks
 from mlmc_lab.estimators import allocation
 from mlmc_lab.estimators.rates import fit_weights
-from mlmc_lab.estimators.run.diagnosis import LARGEST_GAP
-from mlmc_lab.estimators.run.goal import BIAS_SHARE
+from mlmc_lab.estimators.run.diagnosis import MAX_TELESCOPING_GAP
+from mlmc_lab.estimators.run.goal import BIAS_FRACTION
 from mlmc_lab.papers.claims import Claim, Claims, other
 
 _SCALE = 100  # their prices start from 100 and their digital pays 100, where ours have 1
@@ -89,7 +89,7 @@ class Published:
 
 
 def _standard_paths(variance: float, eps: float) -> float:
-    return variance / ((1 - BIAS_SHARE) * eps**2)
+    return variance / ((1 - BIAS_FRACTION) * eps**2)
 
 
 def least_cost(report: ml.Report, eps: float, finest: int) -> float:
@@ -107,7 +107,7 @@ def least_cost(report: ml.Report, eps: float, finest: int) -> float:
     terms = np.sqrt(report.variances * report.costs)
     beyond = np.arange(1, _checks.integer("finest", finest) - report.levels[-1] + 1)
     more = terms[-1] * report.refinement ** (beyond * (report.gamma - report.beta) / 2)
-    return float(allocation.least_cost([*terms[: finest + 1], *more], eps, BIAS_SHARE))
+    return float(allocation.least_cost([*terms[: finest + 1], *more], eps, BIAS_FRACTION))
 
 
 def predicted_saving(report: ml.Report, eps: float, finest: int) -> float:
@@ -149,7 +149,7 @@ def _ratio(ours: np.ndarray, theirs: np.ndarray, errors: np.ndarray) -> tuple[fl
     ours, theirs, errors = np.array([ours, theirs, errors])[:, theirs != 0]
     noise = errors / np.abs(theirs)
     gaps = np.abs(ours - theirs) / errors
-    if gaps[k := gaps.argmax()] > LARGEST_GAP:
+    if gaps[k := gaps.argmax()] > MAX_TELESCOPING_GAP:
         return float(ours[k] / theirs[k]), float(noise[k])
     weights = fit_weights(noise)
     weights /= weights.sum()

@@ -9,7 +9,7 @@ import numpy as np
 import mlmc_lab as ml
 from mlmc_lab import _checks
 from mlmc_lab.estimators.allocation import least_cost
-from mlmc_lab.estimators.run.goal import BIAS_SHARE
+from mlmc_lab.estimators.run.goal import BIAS_FRACTION
 from mlmc_lab.papers.claims import Claim, Claims, source
 from mlmc_lab.papers.experiments import Outcome, experiment
 from mlmc_lab.papers.statistics import cost_exponent, log_squared_exponent, mean_and_error
@@ -46,7 +46,7 @@ def _levels_needed(report: ml.Report, eps: np.ndarray) -> np.ndarray:
     weights = (report.means / report.mean_errors)[fitted] ** 2
     scale = abs(np.average(report.means[fitted] * q**fitted, weights=weights))
     # The means beyond level L add up to scale / (q**L * (q - 1)).
-    return np.log(scale / (q - 1) / (np.sqrt(BIAS_SHARE) * eps)) / np.log(q)
+    return np.log(scale / (q - 1) / (np.sqrt(BIAS_FRACTION) * eps)) / np.log(q)
 
 
 def _predicted_costs(
@@ -59,7 +59,7 @@ def _predicted_costs(
     steps = np.array([problem.cost(level) for level in range(finest + 1)])
     one = payoffs.var(axis=1) * steps
     two = [one[0]] + [_two_level_cost(payoffs[:n], steps[:n]) for n in range(2, finest + 2)]
-    variance = (1 - BIAS_SHARE) * eps**2
+    variance = (1 - BIAS_FRACTION) * eps**2
     return [np.exp(np.interp(needed, range(finest + 1), np.log(c))) / variance for c in (one, two)]
 
 

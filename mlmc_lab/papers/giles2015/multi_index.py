@@ -18,7 +18,7 @@ from mlmc_lab.estimators.rates import finer_half
 from mlmc_lab.estimators.run.goal import Goal
 from mlmc_lab.estimators.run.loop import run_until_done
 from mlmc_lab.estimators.run.state import Run
-from mlmc_lab.estimators.studies.convergence import Survey
+from mlmc_lab.estimators.studies.convergence import FixedSampleCounts
 from mlmc_lab.papers.claims import Claim, Claims, own
 from mlmc_lab.papers.experiments import Outcome, experiment
 from mlmc_lab.papers.statistics import cost_exponent
@@ -35,7 +35,11 @@ _DRAWS = 400
 def survey(sampler: Any, indices: list[Index], samples: int, seed: int) -> dict[Index, Moments]:
     """The moments of the mixed difference at each index."""
     counts, corners = [samples] * len(indices), MultiIndexLevels(sampler, indices=tuple(indices))
-    run = Run(Survey(corners, Goal(None, None, math.inf), counts), seed, then=lambda run, _: run)
+    run = Run(
+        FixedSampleCounts(corners, Goal(None, None, math.inf), counts),
+        seed,
+        on_finish=lambda run, _: run,
+    )
     run_until_done(run, ExecutionOptions())
     return {index: tally.correction for index, tally in zip(indices, run.tallies, strict=True)}
 

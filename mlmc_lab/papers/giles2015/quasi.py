@@ -14,7 +14,7 @@ import numpy as np
 
 import mlmc_lab as ml
 from mlmc_lab.estimators.quasi.points import FAMILIES
-from mlmc_lab.estimators.run.goal import BIAS_SHARE
+from mlmc_lab.estimators.run.goal import BIAS_FRACTION
 from mlmc_lab.papers.claims import Claim, Claims, other, own, source
 from mlmc_lab.papers.experiments import Outcome, experiment
 from mlmc_lab.papers.statistics import cost_exponent, mean_and_error
@@ -121,7 +121,7 @@ def _qmc_cost(problem: ml.Problem, level: int, eps: float, seed: int, points: st
     counts = POINTS[:9]
     while True:
         payoffs = _variances(problem, level, seed, points, counts=counts)[0]
-        if enough := counts[payoffs / _SHIFTS <= (1 - BIAS_SHARE) * eps**2].tolist():
+        if enough := counts[payoffs / _SHIFTS <= (1 - BIAS_FRACTION) * eps**2].tolist():
             return _SHIFTS * enough[0] * problem.cost(level)
         counts = 2 * counts[-1:]
         if _SHIFTS * counts[0] * problem.dimension(level) > 1e8:

@@ -12,7 +12,7 @@ import numpy as np
 import mlmc_lab as ml
 from mlmc_lab.applications import RareOption
 from mlmc_lab.estimators.allocation import least_cost, least_work
-from mlmc_lab.estimators.run.goal import BIAS_SHARE
+from mlmc_lab.estimators.run.goal import BIAS_FRACTION
 from mlmc_lab.papers.claims import Claim, Claims, own
 from mlmc_lab.papers.experiments import Outcome, experiment
 from mlmc_lab.papers.statistics import ratio_and_error
@@ -100,7 +100,7 @@ def _draw(
     for k, (name, V) in enumerate([("plain", plain), ("shifted", report.variances)]):
         style: dict[str, Any] = {"marker": ml.MARKERS[k], "ms": 4, "color": ml.COLOURS[k]}
         left.semilogy(report.levels, V / price**2, label=name, **style)
-        least = least_cost(np.sqrt(V * report.costs), eps, BIAS_SHARE)
+        least = least_cost(np.sqrt(V * report.costs), eps, BIAS_FRACTION)
         right.loglog(100 * eps / price, least, lw=1, color=ml.COLOURS[k])
         if name in studies:
             right.loglog(100 * studies[name].eps / price, studies[name].costs, ls="", **style)

@@ -13,7 +13,7 @@ import mlmc_lab as ml
 from mlmc_lab.applications import ReactionNetwork
 from mlmc_lab.estimators.allocation import least_cost
 from mlmc_lab.estimators.rates import fit_scattered
-from mlmc_lab.estimators.run.goal import BIAS_SHARE
+from mlmc_lab.estimators.run.goal import BIAS_FRACTION
 from mlmc_lab.papers.claims import Claim, Claims, other, own
 from mlmc_lab.papers.experiments import Outcome, experiment
 from mlmc_lab.papers.statistics import cost_exponent
@@ -49,7 +49,7 @@ def couplings(
     # A loose run mostly pays for its minimum numbers of samples, so we fit the least cost instead.
     terms = np.sqrt(best.variances * best.costs)
     finest = np.asarray(studies["coupled"].standard_levels)
-    least = [least_cost(terms[: L + 1], e, BIAS_SHARE) for L, e in zip(finest, eps, strict=True)]
+    least = [least_cost(terms[: L + 1], e, BIAS_FRACTION) for L, e in zip(finest, eps, strict=True)]
     exponent = cost_exponent(eps, least)
     claims = [
         Claim.rate(
@@ -148,7 +148,7 @@ def sizes(
         )
         exact.append(network.exact)
         # A run draws at least 100 samples on a level, however few its variance needs.
-        variance = (1 - BIAS_SHARE) * (eps * payoffs.std()) ** 2
+        variance = (1 - BIAS_FRACTION) * (eps * payoffs.std()) ** 2
         level_costs.append(run.costs * ml.optimal_samples(run.variances, run.costs, variance))
     least = np.array([each.sum() for each in level_costs])
     claim = Claim.rate(

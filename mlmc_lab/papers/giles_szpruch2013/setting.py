@@ -9,7 +9,7 @@ import numpy as np
 
 import mlmc_lab as ml
 from mlmc_lab.estimators.studies.baseline import baseline_cost_from_exact
-from mlmc_lab.estimators.studies.cost import against
+from mlmc_lab.estimators.studies.cost import study_from_runs
 from mlmc_lab.papers.claims import Claim, Claims, Kind, Origin, source
 from mlmc_lab.papers.experiments import Outcome
 from mlmc_lab.sde.arithmetic import Value
@@ -65,7 +65,7 @@ def _with_baseline(study: ml.CostStudy, plain: ml.Problem, report: ml.Report) ->
     costs = [
         baseline_cost_from_exact(plain, eps, lambda l: (c / 2**l, variance)) for eps in study.eps
     ]
-    return against("standard Milstein", costs, study.eps, study.results)
+    return study_from_runs("standard Milstein", costs, study.eps, study.results)
 
 
 def figure_data(

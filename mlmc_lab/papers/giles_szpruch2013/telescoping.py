@@ -44,8 +44,8 @@ def midpoint_gap(
     if problem.estimator != "midpoint":  # with the others, the areas depend on where a step is cut
         raise ValueError(f"the gap is measured for estimator='midpoint', not {problem.estimator!r}")
     whole, moments = replace(problem), []
-    for watcher in whole.stepper.rules[0].watchers:
-        watcher.interpolates = False
+    for accumulator in whole.stepper.rules[0].accumulators:
+        accumulator.interpolates = False
     for k in range(batches):
         cut, uncut = (p(level, size, np.random.default_rng([seed, k]))[1] for p in (problem, whole))
         moments.append([np.mean(cut - uncut), np.var(cut - uncut)])

@@ -6,8 +6,8 @@ from itertools import pairwise
 from math import pi
 from typing import Any
 
-from mlmc_lab._optional import library
-from mlmc_lab._quadrature import by_bisection
+from mlmc_lab._optional import optional_import
+from mlmc_lab._quadrature import adaptive_gauss
 
 
 def fourier_integral(
@@ -25,8 +25,8 @@ def fourier_integral(
 
 def _on_a_panel(f: Callable[[float], complex], k: float, a: float, b: float) -> list[Any]:
     """The parts of the integral from a to b, each with its error."""
-    if not (integrate := library("scipy.integrate")):
-        return [by_bisection(lambda u: (cmath.exp(1j * u * k) * f(u)).real, a, b)]
+    if not (integrate := optional_import("scipy.integrate")):
+        return [adaptive_gauss(lambda u: (cmath.exp(1j * u * k) * f(u)).real, a, b)]
     parts = {"cos": lambda u: f(u).real, "sin": lambda u: -f(u).imag}
     # full_output turns quad's warnings off: the caller judges the summed error instead.
     options = {"wvar": k, "epsabs": 1e-12, "epsrel": 0, "limit": 100, "full_output": 1}

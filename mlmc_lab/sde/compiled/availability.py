@@ -12,7 +12,7 @@ from mlmc_lab.sampling.errors import SlowFunctionWarning, warn
 _failures: list[Exception] = []
 
 
-def succeeds(attempt: Callable[[], Any]) -> bool:
+def try_compiling(attempt: Callable[[], Any]) -> bool:
     """Return whether `attempt()` works. The first failure warns, and stops all later attempts."""
     if not _failures:
         try:
@@ -30,15 +30,15 @@ def succeeds(attempt: Callable[[], Any]) -> bool:
 
 
 def is_available() -> bool:
-    return succeeds(lambda: import_module("mlmc_lab.sde.compiled.qmc_kernels"))
+    return try_compiling(lambda: import_module("mlmc_lab.sde.compiled.qmc_kernels"))
 
 
 @cache
-def quick_normals() -> Any:
+def compiled_normals_engine() -> Any:
     """Return the NumPy engine that has compiled normal numbers, or None if Numba does not work."""
 
     def engine() -> Any:
         return import_module("mlmc_lab.sde.compiled.normals").CompiledNormalsEngine
 
-    works = succeeds(lambda: engine()(1, np.random.default_rng(0)).normals(1))
+    works = try_compiling(lambda: engine()(1, np.random.default_rng(0)).normals(1))
     return engine() if works else None

@@ -117,6 +117,6 @@ def power(x: float, p: float) -> float:
 
 
 @numba.njit(**OPTIONS | {"fastmath": False}, forceinline=True, no_cpython_wrapper=True)
-def instant(n: float, steps: float, T: float) -> float:
+def grid_time(n: float, steps: float, T: float) -> float:
     """The time after n steps. It must round exactly as in `grid.py`, so it has no fast-math."""
     return n / steps * T

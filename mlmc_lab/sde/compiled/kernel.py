@@ -50,7 +50,7 @@ class Kernel:
         payoffs: Takes an engine, and returns the lists of fine and coarse payoffs.
         outputs: The length of each list.
         randomness: The source text of the kernel's last parameters, from which it draws numbers.
-        longest: Tracing stops with an error after this many operations.
+        max_operations: Tracing stops with an error after this many operations.
     """
 
     def __init__(
@@ -58,11 +58,11 @@ class Kernel:
         payoffs: Callable[[Tracer], tuple[list[Value], list[Value]]],
         outputs: int,
         randomness: str = "state",
-        longest: float = math.inf,
+        max_operations: float = math.inf,
     ) -> None:
         if numba.config.DISABLE_JIT:
             raise RuntimeError("NUMBA_DISABLE_JIT is set")
-        tracer = Tracer(outputs * len(RESULT_ROWS), longest)
+        tracer = Tracer(outputs * len(RESULT_ROWS), max_operations)
         with np.errstate(all="ignore"):  # arithmetic on constants is done during tracing
             pairs = zip(*payoffs(tracer), strict=True)
         for k, (fine, coarse) in enumerate(pairs):
@@ -97,18 +97,18 @@ class Kernel:
         self.tallies(1, np.random.default_rng(0))
 
     def _generators(self, rng: np.random.Generator) -> np.ndarray:
-        return aligned(np.concatenate([seed_lanes(rng)] * self._generator_copies))
+        return aligned_copy(np.concatenate([seed_lanes(rng)] * self._generator_copies))
 
     def _launch(self, n: int, samples: np.ndarray, *randomness: Any) -> list[Tally]:
-        work = aligned(np.empty(self._rows * LANES))
-        sums = aligned(np.zeros(self._outputs * SUMS_PER_OUTPUT))
+        work = aligned_copy(np.empty(self._rows * LANES))
+        sums = aligned_copy(np.zeros(self._outputs * SUMS_PER_OUTPUT))
         arguments = n, self._numbers, self._counts, self._tables, work, sums, samples.ravel()
         machine_code(self.source, (*arguments, *randomness))(*arguments, *randomness)
         each = sums.reshape(-1, SUMS_PER_OUTPUT).tolist()
         return [Tally(Moments.from_sums(n, *s[:5]), Moments.from_sums(n, *s[5:])) for s in each]
 
 
-def aligned(array: np.ndarray) -> np.ndarray:
+def aligned_copy(array: np.ndarray) -> np.ndarray:
     """Copy an array to cache lines of its own, so that loads are aligned and threads share none."""
     padded = np.empty(len(array) + 2 * _CACHE_LINE // array.itemsize, array.dtype)
     start = -padded.ctypes.data % _CACHE_LINE // array.itemsize

@@ -44,7 +44,7 @@ _INSTRUCTIONS = {
     "negative": "fneg",
 }
 _FUNCTIONS = {
-    **{f: getattr(elementary, f) for f in ["exp", "log", "power", "instant"]},
+    **{f: getattr(elementary, f) for f in ["exp", "log", "power", "grid_time"]},
     **{f: getattr(special, f) for f in ["tanh", "erfc", "ndtr"]},
     "absolute": abs,
     "sqrt": math.sqrt,

@@ -5,7 +5,7 @@ import numpy as np
 
 from mlmc_lab.sde.compiled.disk_cache import machine_code
 from mlmc_lab.sde.compiled.generator import LANES, seed_lanes
-from mlmc_lab.sde.compiled.kernel import aligned
+from mlmc_lab.sde.compiled.kernel import aligned_copy
 from mlmc_lab.sde.dynamics.engine import NumpyEngine
 
 _SOURCE = f"""\
@@ -23,7 +23,7 @@ class CompiledNormalsEngine(NumpyEngine):
 
     def __init__(self, n: int, rng: np.random.Generator) -> None:
         super().__init__(n, rng)
-        self._paths, self._state = n, aligned(seed_lanes(rng))
+        self._paths, self._state = n, aligned_copy(seed_lanes(rng))
 
     def normals(self, m: int) -> np.ndarray:
         if numba.config.DISABLE_JIT:

@@ -13,7 +13,7 @@ from mlmc_lab.estimators.quasi.points import ShiftedPoints
 from mlmc_lab.sampling.moments import ShiftTally
 from mlmc_lab.sde.arithmetic import Value
 from mlmc_lab.sde.compiled.generator import LANES
-from mlmc_lab.sde.compiled.kernel import Kernel, aligned
+from mlmc_lab.sde.compiled.kernel import Kernel, aligned_copy
 from mlmc_lab.sde.compiled.qmc_points import Bridge, QmcPoints
 from mlmc_lab.sde.compiled.tracer import Tracer
 from mlmc_lab.sde.constructions import splits
@@ -30,7 +30,7 @@ class _DrawingEngine:
         self.exponential = lambda: tracer.draw(exponential or normal)
 
 
-class GivenKernel(Kernel):
+class GivenDrawsKernel(Kernel):
     """A kernel that reads its normal and exponential numbers from an array."""
 
     def __init__(self, payoffs: _Payoffs, outputs: int) -> None:
@@ -78,10 +78,12 @@ class FusedKernel(Kernel):
         R = sequence.shifts.shape[1]
         basis, counters = sequence.basis((first + n) // R), np.zeros(2, np.int64)
         fields = first, basis, sequence.shifts, sequence.carries, self._split, counters
-        pending = aligned(np.empty(self._pending_shape).ravel()).reshape(self._pending_shape)
+        pending = aligned_copy(np.empty(self._pending_shape).ravel()).reshape(self._pending_shape)
         bridge = Bridge(*self._splits, pending, np.zeros(len(pending), np.int64))
         samples = np.empty((self._outputs, 2, n))
-        tallies = self._launch(n, samples, QmcPoints(*fields, aligned(np.empty(2 * LANES))), bridge)
+        tallies = self._launch(
+            n, samples, QmcPoints(*fields, aligned_copy(np.empty(2 * LANES))), bridge
+        )
         with np.errstate(all="ignore"):  # the workers report samples that are not finite
             corrections = (samples[:, 0] - samples[:, 1]).reshape(self._outputs, -1, R)
             return list(map(ShiftTally.of, tallies, corrections.swapaxes(1, 2)))

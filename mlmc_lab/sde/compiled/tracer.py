@@ -18,7 +18,7 @@ from mlmc_lab.sde.compiled.generator import LANES, STATE_SIZE, binomial_table
 from mlmc_lab.sde.compiled.lanes import OPERATIONS, SELECTIONS
 from mlmc_lab.sde.compiled.lookup import lookup_table
 from mlmc_lab.sde.dynamics.engine import Carry
-from mlmc_lab.sde.user_functions.operands import NotPlainArithmetic, Operand
+from mlmc_lab.sde.user_functions.operands import NotTraceableError, Operand
 
 
 @dataclass
@@ -166,14 +166,14 @@ class Tracer:
 
     def apply(self, operation: str, operands: tuple[Value, ...]) -> Symbol:
         if operation not in OPERATIONS:
-            raise NotPlainArithmetic(f"{operation} is not supported")
+            raise NotTraceableError(f"{operation} is not supported")
         names = ["0" if operation in SELECTIONS and is_zero(v) else self._name(v) for v in operands]
         return self._assign(operation, *names)
 
     def new_name(self) -> str:
         self._name_count += 1
         if self._name_count > self._max_operations:
-            raise NotPlainArithmetic("it is too long to be worth compiling")
+            raise NotTraceableError("it is too long to be worth compiling")
         return f"v{self._name_count}"
 
     def source_lines(self) -> tuple[list[str], list[str]]:

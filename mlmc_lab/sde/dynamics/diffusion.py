@@ -50,7 +50,7 @@ class Diffusion:
         return noise_term
 
     @cached_property
-    def loading(self) -> Sequence[Value]:
+    def underlying_row(self) -> Sequence[Value]:
         """The diffusion of the underlying, with a value for each of the m Brownian motions."""
         underlying, m = self._system.model.underlying_of, self._system.m
         if is_stack(self.entries):
@@ -80,11 +80,11 @@ class DiagonalDiffusion(Diffusion):
         system = self._system
         if not system.is_componentwise:
             return super().milstein(dW, integrals)
-        self._entries, slopes = system.diffusion.with_slopes(self._x, self._t)
+        self._entries, slopes = system.diffusion.values_and_derivatives(self._x, self._t)
         return self.times(per_component(plus, dW, self._product(slopes, integrals(None))))
 
     @cached_property
-    def loading(self) -> Sequence[Value]:
+    def underlying_row(self) -> Sequence[Value]:
         if is_stack(self.entries):
             return self._system.weights[:, np.newaxis] * self.entries
         underlying = self._system.model.underlying_of

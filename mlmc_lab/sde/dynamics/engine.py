@@ -87,7 +87,7 @@ class NumpyEngine:
         return carry, outputs
 
 
-class Given(NumpyEngine):
+class PrescribedEngine(NumpyEngine):
     """An engine that returns the given values in order, in place of random numbers."""
 
     def __init__(self, draws: Iterable[Value]) -> None:

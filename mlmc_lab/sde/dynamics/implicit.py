@@ -59,7 +59,7 @@ def _newton_change(system: System, y: State, residual: State, t: Value, h: Value
         lambda y, r: np.where(abs(y) + abs(r) > 0, abs(y) + abs(r), 1.0), y, residual
     )
     columns = []
-    for k, unit in enumerate([1.0] * system.d if system.drift.is_plain else units):
+    for k, unit in enumerate([1.0] * system.d if system.drift.takes_operands else units):
         direction = tuple(unit if i == k else 0 for i in range(system.d))
         slopes = system.for_each_component(system.drift.derivative(y, t, direction))
         columns.append(

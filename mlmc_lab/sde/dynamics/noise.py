@@ -83,5 +83,7 @@ class Noise:
             z = [engine.binomial(tosses) - tosses / 2 for _ in range(m)]
         if self.stacked:
             return Increment(scale * self.system.correlate(stack(z)))
-        scaled = ([0 if is_zero(w) else w * scale for w in row] for row in self.system.mixing)
+        scaled = (
+            [0 if is_zero(w) else w * scale for w in row] for row in self.system.correlation_root
+        )
         return Increment(tuple(dot(row, z) for row in scaled))

@@ -57,7 +57,7 @@ class System:
             raise ValueError(f"drift must return {self.d} number(s), got shape {self.drift.shape}")
         self.weights = np.array(model.underlying_of(np.eye(self.d)))
         self.m = self._count_brownian_motions()
-        self.correlation, self.mixing = self._correlation_and_root()
+        self.correlation, self.correlation_root = self._correlation_and_root()
         self._is_diagonal = self.m == self.d and (self.d == 1 or len(self.diffusion.shape) < 2)
         self._has_checked_rows = False
         has_own_add_drift = is_inherited(model, "add_drift", "drift")
@@ -98,7 +98,7 @@ class System:
 
     def warn_if_scaled_rows(self, b: np.ndarray) -> None:
         """Warn once if b is diag(v) @ L for a fixed L, as the SDE can then be written faster."""
-        is_being_checked = self.diffusion.calls is not None
+        is_being_checked = self.diffusion.recorded_calls is not None
         if self._has_checked_rows or is_being_checked or min(self.d, self.m) < _LARGE_MATRIX:
             return
         self._has_checked_rows, one, other = True, b[..., 0], b[..., -1]

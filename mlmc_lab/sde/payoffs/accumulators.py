@@ -22,7 +22,7 @@ _HUGE = 1e100
 LOW, HIGH = 1.0, -1.0  # the side of a minimum or lower barrier, and of a maximum or upper one
 
 
-class Piece(NamedTuple):
+class Segment(NamedTuple):
     """The underlying over one interval of length h, in which it goes from `left` to `right`."""
 
     left: Value
@@ -32,15 +32,15 @@ class Piece(NamedTuple):
     variance: Value  # b² h, the variance of its noise over the interval
 
 
-class Stride(NamedTuple):
+class CompletedStep(NamedTuple):
     """One step of a path, from the state `before` at time t to the state `after` at time `end`."""
 
     t: Value
     end: Value
     before: State
     after: State
-    whole: Piece
-    subsegments: Sequence[Piece] = ()  # if it is a coarse step, subdivided at the fine times
+    whole: Segment
+    subsegments: Sequence[Segment] = ()  # if it is a coarse step, subdivided at the fine times
     for_function: Callable[[PathFunction], Any] | None = None  # gives this step for g(x, t)
 
 
@@ -57,26 +57,26 @@ class PathAccumulator:
         """Draw the random numbers for one fine step. The coupled paths all use the same ones."""
         return None
 
-    def view_of(self, step: Stride) -> Stride:
+    def view_of(self, step: CompletedStep) -> CompletedStep:
         """The step of the quantity that is accumulated. By default that is the underlying."""
         return step
 
-    def add_segment(self, memory: Value, segment: Piece, draws: Value) -> Value:
+    def add_segment(self, memory: Value, segment: Segment, draws: Value) -> Value:
         raise NotImplementedError
 
-    def distance_product(self, memory: Value, segment: Piece) -> Value:
+    def distance_product(self, memory: Value, segment: Segment) -> Value:
         """(left - B) (right - B), where B is the barrier or the extreme so far.
 
         If this product p is positive, a bridge touches B with probability exp(-2 p / variance).
         """
         raise NotImplementedError
 
-    def result(self, memory: Value, end: Piece) -> Value:
+    def result(self, memory: Value, end: Segment) -> Value:
         """The final value of the feature. `end` is a segment of zero length at time T."""
         return memory
 
     def update(
-        self, memory: Value, step: Stride, draws: Sequence[Value], subdivide: Value
+        self, memory: Value, step: CompletedStep, draws: Sequence[Value], subdivide: Value
     ) -> Value:
         """Add a step: as its subsegments on the paths where `subdivide` holds, or else whole."""
         if not (self.interpolates and step.subsegments):
@@ -99,10 +99,10 @@ class GridMean(PathAccumulator):
 
     T: float
 
-    def add_segment(self, integral: Value, segment: Piece, draws: Value) -> Value:
+    def add_segment(self, integral: Value, segment: Segment, draws: Value) -> Value:
         return integral + _trapezoid(segment.left, segment.right, segment.h)
 
-    def result(self, integral: Value, end: Piece) -> Value:
+    def result(self, integral: Value, end: Segment) -> Value:
         return integral * (1 / self.T)
 
 
@@ -114,7 +114,7 @@ class BridgeMean(GridMean):
     def draw(self, noise: Noise, h: Value) -> Value:
         return noise.increment(h**3 / 12).dW
 
-    def add_segment(self, integral: Value, segment: Piece, draws: Value) -> Value:
+    def add_segment(self, integral: Value, segment: Segment, draws: Value) -> Value:
         return super().add_segment(integral, segment, draws) + dot(segment.b_row, draws)
 
 
@@ -125,7 +125,7 @@ class Integral(PathAccumulator):
     g: PathFunction
 
     def update(
-        self, integral: Value, step: Stride, draws: Sequence[Value], subdivide: Value
+        self, integral: Value, step: CompletedStep, draws: Sequence[Value], subdivide: Value
     ) -> Value:
         (left,), (right,) = self.g(step.before, step.t), self.g(step.after, step.end)
         return integral + _trapezoid(1.0 * left, right, step.whole.h)
@@ -140,24 +140,24 @@ class GridExtreme(PathAccumulator):
     def start(self, s0: float) -> Value:
         return s0
 
-    def add_segment(self, extreme: Value, segment: Piece, draws: Value) -> Value:
+    def add_segment(self, extreme: Value, segment: Segment, draws: Value) -> Value:
         more_extreme = np.minimum if self.side == LOW else np.maximum
         return more_extreme(extreme, self._candidate(segment, draws))
 
-    def distance_product(self, extreme: Value, segment: Piece) -> Value:
+    def distance_product(self, extreme: Value, segment: Segment) -> Value:
         return (segment.left - extreme) * (segment.right - extreme)
 
-    def _candidate(self, segment: Piece, draws: Value) -> Value:
+    def _candidate(self, segment: Segment, draws: Value) -> Value:
         return segment.right
 
 
 class ShiftedExtreme(GridExtreme):
     """Moves each grid point outwards by 0.5826 b sqrt(h), which restores weak order 1."""
 
-    def _candidate(self, segment: Piece, draws: Value) -> Value:
+    def _candidate(self, segment: Segment, draws: Value) -> Value:
         return segment.left - self.side * GRID_SHIFT * np.sqrt(segment.variance)
 
-    def result(self, extreme: Value, end: Piece) -> Value:
+    def result(self, extreme: Value, end: Segment) -> Value:
         return self.add_segment(extreme, end, None)
 
 
@@ -169,7 +169,7 @@ class BridgeExtreme(GridExtreme):
     def draw(self, noise: Noise, h: Value) -> Value:
         return 2.0 * noise.engine.exponential()  # -2 log U
 
-    def _candidate(self, segment: Piece, draws: Value) -> Value:
+    def _candidate(self, segment: Segment, draws: Value) -> Value:
         reach = np.sqrt((segment.right - segment.left) ** 2 + segment.variance * draws)
         ends = segment.left + segment.right
         return 0.5 * (ends - reach if self.side == LOW else ends + reach)
@@ -190,10 +190,10 @@ class GridSurvival(PathAccumulator):
     def start(self, s0: float) -> Value:
         return float(is_inside(s0, self.barrier, self.side))
 
-    def add_segment(self, alive: Value, segment: Piece, draws: Value) -> Value:
+    def add_segment(self, alive: Value, segment: Segment, draws: Value) -> Value:
         return np.where(is_inside(segment.right, self.barrier, self.side), alive, 0)
 
-    def distance_product(self, alive: Value, segment: Piece) -> Value:
+    def distance_product(self, alive: Value, segment: Segment) -> Value:
         return (segment.left - self.barrier) * (segment.right - self.barrier)
 
 
@@ -202,7 +202,7 @@ class BridgeSurvival(GridSurvival):
 
     interpolates = True
 
-    def add_segment(self, alive: Value, segment: Piece, draws: Value) -> Value:
+    def add_segment(self, alive: Value, segment: Segment, draws: Value) -> Value:
         # If the left end is beyond the barrier, `alive` is zero already.
         product = self.distance_product(alive, segment)
         touches = np.exp(np.divide(-2.0 * product, segment.variance))
@@ -221,20 +221,20 @@ class FunctionSurvival(PathAccumulator):
     def start(self, s0: float) -> Value:
         return 1.0
 
-    def view_of(self, step: Stride) -> Stride:
+    def view_of(self, step: CompletedStep) -> CompletedStep:
         return step.for_function(self.g) if step.for_function else function_at_ends(self.g, step)
 
-    def add_segment(self, alive: Value, segment: Piece, draws: Value) -> Value:
+    def add_segment(self, alive: Value, segment: Segment, draws: Value) -> Value:
         alive = np.where(segment.left > 0, alive, 0)
         return self.survival.add_segment(alive, segment, draws) + 0.0 * segment.right  # keeps a NaN
 
-    def distance_product(self, alive: Value, segment: Piece) -> Value:
+    def distance_product(self, alive: Value, segment: Segment) -> Value:
         return self.survival.distance_product(alive, segment)
 
 
-def function_at_ends(g: PathFunction, step: Stride) -> Stride:
+def function_at_ends(g: PathFunction, step: CompletedStep) -> CompletedStep:
     """The step with g(x, t) in place of the underlying, and with zero variance."""
     ends = g(step.before, step.t), g(step.after, step.end)
     # A user may switch a barrier off for a time by returning an infinite distance.
     left, right = (np.minimum(np.maximum(value, -_HUGE), _HUGE) for (value,) in ends)
-    return step._replace(whole=Piece(left, right, step.whole.h, (), 0.0), subsegments=())
+    return step._replace(whole=Segment(left, right, step.whole.h, (), 0.0), subsegments=())

@@ -10,12 +10,12 @@ import numpy as np
 from mlmc_lab.sde.arithmetic import Value
 from mlmc_lab.sde.dynamics.system import System
 from mlmc_lab.sde.payoffs.path_view import Identities, PathFeature, PathView, closure_values
-from mlmc_lab.sde.user_functions.branches import for_operands, on_every_route
+from mlmc_lab.sde.user_functions.branches import evaluate_all_branches, with_traceable_math
 from mlmc_lab.sde.user_functions.dual import Dual, value_of
-from mlmc_lab.sde.user_functions.fingerprint import Term, fingerprint
-from mlmc_lab.sde.user_functions.guarded_arrays import Misuse, OneNumber
-from mlmc_lab.sde.user_functions.inspection import observed
-from mlmc_lab.sde.user_functions.operands import vector
+from mlmc_lab.sde.user_functions.fingerprint import HashOperand, fingerprint
+from mlmc_lab.sde.user_functions.guarded_arrays import InvalidFunctionError, ScalarReductionError
+from mlmc_lab.sde.user_functions.inspection import observe_user_code
+from mlmc_lab.sde.user_functions.operands import operand_array
 
 _PATH_MEMBERS = (
     "path.final, path.min, path.max, path.mean, path.at(t), path.state, path.state_at(t), "
@@ -42,7 +42,7 @@ class FeatureDiscovery:
             if not self._trace_all_branches(f):
                 self._random_search()
                 # This comes last, so that each g is taken from the original f if possible.
-                self._trace_all_branches(for_operands(f))
+                self._trace_all_branches(with_traceable_math(f))
             for feature in self.traces:
                 self._trace(feature, self.features[feature])
 
@@ -50,14 +50,15 @@ class FeatureDiscovery:
         """Record the features on every branch of f. Returns whether f could be run on symbols."""
 
         def value(feature: PathFeature) -> Value:
-            number = Dual(Term("feature"))
+            number = Dual(HashOperand("feature"))
             return number > 0 if feature.is_indicator else number
 
         try:
-            with observed() as seen:
-                on_every_route(lambda: [self._call(f, value, {})])
-        except Misuse as error:
-            if not isinstance(error, OneNumber):  # `PathFunction` reports that one, with a remedy
+            with observe_user_code() as seen:
+                evaluate_all_branches(lambda: [self._call(f, value, {})])
+        except InvalidFunctionError as error:
+            # `PathFunction` reports that one, with a remedy.
+            if not isinstance(error, ScalarReductionError):
                 raise
             return False
         except Exception:
@@ -86,14 +87,16 @@ class FeatureDiscovery:
             try:
                 self._call(self._f, value, values)
             except Exception as error:  # perhaps this path is outside the function's domain
-                if isinstance(error, Misuse) and not isinstance(error, OneNumber):
+                if isinstance(error, InvalidFunctionError) and not isinstance(
+                    error, ScalarReductionError
+                ):
                     raise
                 errors.append(error)
             if new := values.keys() - seen:
                 seen, best, last_find, finds = seen | new, values, tries, finds + 1
                 if finds > _MAX_FINDS:
-                    raise Misuse(_path_dependence_message(new.pop()))
-        if len(errors) == tries - 1 and not isinstance(errors[0], OneNumber):
+                    raise InvalidFunctionError(_path_dependence_message(new.pop()))
+        if len(errors) == tries - 1 and not isinstance(errors[0], ScalarReductionError):
             raise TypeError(
                 f"A PathPayoff's function gets one argument, which offers {_PATH_MEMBERS}. "
                 f"It failed: {type(errors[0]).__name__}: {errors[0]}"
@@ -107,7 +110,7 @@ class FeatureDiscovery:
 
         def read(feature: PathFeature, detail: Any) -> Value:
             if not is_open:  # f has returned, so the caller is one of its functions g
-                raise Misuse(_DEPENDS_ON_THE_PATH)
+                raise InvalidFunctionError(_DEPENDS_ON_THE_PATH)
             if feature not in values:
                 values[feature] = value(feature)
             if callable(detail):
@@ -123,13 +126,13 @@ class FeatureDiscovery:
 
     def _trace(self, feature: PathFeature, g: Any) -> None:
         """Record the fingerprint of g. It is an error if the same g had a different one before."""
-        x, trace = [Dual(Term("x", k)) for k in range(self._system.d)], ""
-        arguments = x[0] if self._system.is_scalar else vector(x), Dual(Term("t"))
+        x, trace = [Dual(HashOperand("x", k)) for k in range(self._system.d)], ""
+        arguments = x[0] if self._system.is_scalar else operand_array(x), Dual(HashOperand("t"))
         with suppress(Exception):
-            entries = on_every_route(lambda: [for_operands(g)(*arguments)])
+            entries = evaluate_all_branches(lambda: [with_traceable_math(g)(*arguments)])
             trace = fingerprint(*map(value_of, np.ravel(np.array(entries, dtype=object))))
         if (before := self.traces.setdefault(feature, trace)) != trace and before and trace:
-            raise Misuse(_DEPENDS_ON_THE_PATH)
+            raise InvalidFunctionError(_DEPENDS_ON_THE_PATH)
 
 
 def _path_dependence_message(feature: PathFeature) -> str:

@@ -13,9 +13,9 @@ from mlmc_lab.sde.dynamics.system import System
 from mlmc_lab.sde.payoffs import rules
 from mlmc_lab.sde.payoffs.path_rule import PathRule
 from mlmc_lab.sde.payoffs.path_view import PathView
-from mlmc_lab.sde.payoffs.rules import Final, PayoffRule
+from mlmc_lab.sde.payoffs.rules import PathEndRule, PayoffRule
 from mlmc_lab.sde.schemes import Scheme
-from mlmc_lab.sde.user_functions.guarded_arrays import Misuse
+from mlmc_lab.sde.user_functions.guarded_arrays import InvalidFunctionError
 from mlmc_lab.sde.user_functions.path_function import PathFunction
 
 
@@ -25,7 +25,9 @@ class Payoff:
     estimators: tuple[str, ...] = ("naive",)
 
     def __post_init__(self) -> None:
-        _checks.store(self, **{name: _checks.number(name, v) for name, v in vars(self).items()})
+        _checks.set_fields(
+            self, **{name: _checks.number(name, v) for name, v in vars(self).items()}
+        )
 
     def best_estimator(self, scheme: Scheme) -> str:
         return "naive"
@@ -50,7 +52,7 @@ class _Vanilla(Payoff):
     def make_rule(self, estimator: str, system: System, areas: bool) -> PayoffRule:
         if estimator == "conditional":
             return rules.SmoothedGain(self._gain)
-        return Final(lambda end: np.maximum(self._gain(end.s), 0))
+        return PathEndRule(lambda end: np.maximum(self._gain(end.s), 0))
 
 
 class Call(_Vanilla):
@@ -100,7 +102,7 @@ class _Staircase(Payoff):
     def make_rule(self, estimator: str, system: System, areas: bool) -> PayoffRule:
         if estimator == "conditional":
             return rules.SmoothedSteps(self.jumps)
-        return Final(lambda end: self._height(end.s))
+        return PathEndRule(lambda end: self._height(end.s))
 
 
 @dataclass(frozen=True, init=False)
@@ -128,7 +130,7 @@ class Steps(_Staircase):
         for at, by in pairs:
             at = _checks.number("the place of a jump", at)
             merged[at] = merged.get(at, 0.0) + _checks.number("the height of a jump", by)
-        _checks.store(self, jumps=tuple(sorted(merged.items())))
+        _checks.set_fields(self, jumps=tuple(sorted(merged.items())))
 
     @classmethod
     def approximating(cls, g: Callable[[float], float], grid: Any) -> "Steps":
@@ -301,7 +303,7 @@ class DownAndOut(_PathDependent):
 
 
 @dataclass(frozen=True)
-class OfState(Payoff):
+class FinalStatePayoff(Payoff):
     """A user's function of the final state."""
 
     f: Callable[[Value], Value]
@@ -316,20 +318,20 @@ class OfState(Payoff):
 
     def make_rule(self, estimator: str, system: System, areas: bool) -> PayoffRule:
         remedy = "For a payoff of the path use PathPayoff(f), or Asian, Lookback or DownAndOut."
-        function = self.f  # a closure variable, so that `for_operands` can find it
+        function = self.f  # a closure variable, so that `with_traceable_math` can find it
         try:
             f = PathFunction.scalar(
                 "payoff(x)", lambda x, t: function(x), system.x0, system.is_scalar, 0.0
             )
-        except Misuse:
+        except InvalidFunctionError:
             raise
         except TypeError as error:
             raise TypeError(f"{error}. {remedy}") from error.__cause__
-        return Final(lambda end: f(end.x, 0.0)[0], [f])
+        return PathEndRule(lambda end: f(end.x, 0.0)[0], [f])
 
 
 def as_payoff(payoff: Any) -> Payoff:
-    return payoff if isinstance(payoff, Payoff) else OfState(payoff)
+    return payoff if isinstance(payoff, Payoff) else FinalStatePayoff(payoff)
 
 
 def as_payoffs(given: Sequence[Any]) -> list[Payoff]:

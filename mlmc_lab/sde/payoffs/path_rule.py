@@ -12,12 +12,12 @@ import numpy as np
 from mlmc_lab.sde.arithmetic import State, Value, total
 from mlmc_lab.sde.dynamics.system import System
 from mlmc_lab.sde.payoffs import accumulators
-from mlmc_lab.sde.payoffs.accumulators import HIGH, LOW, PathAccumulator, Piece
+from mlmc_lab.sde.payoffs.accumulators import HIGH, LOW, PathAccumulator, Segment
 from mlmc_lab.sde.payoffs.discovery import FeatureDiscovery
 from mlmc_lab.sde.payoffs.path_view import PathFeature, PathView
-from mlmc_lab.sde.payoffs.rules import End, PayoffRule
+from mlmc_lab.sde.payoffs.rules import PathEnd, PayoffRule
 from mlmc_lab.sde.user_functions.fingerprint import fingerprint
-from mlmc_lab.sde.user_functions.guarded_arrays import Misuse
+from mlmc_lab.sde.user_functions.guarded_arrays import InvalidFunctionError
 from mlmc_lab.sde.user_functions.path_function import PathFunction
 from mlmc_lab.sde.user_functions.plain_function import check_argument_order
 
@@ -51,22 +51,22 @@ class PathRule(PayoffRule):
         _check_size(features, _count_cases(groups))
         self._barrier_groups = groups
         self._accumulator_of = _choose_accumulators(features, system, estimator, areas)
-        self.watchers = list(self._accumulator_of.values())
+        self.accumulators = list(self._accumulator_of.values())
         self.dates = [date for feature, date in features.items() if feature.kind == "at"]
         self.needs_states = any(
             each.kind == "at" and each.component is not None for each in features
         )
-        self.needs_end_variance = accumulators.ShiftedExtreme in map(type, self.watchers)
+        self.needs_end_variance = accumulators.ShiftedExtreme in map(type, self.accumulators)
         self._numeric = [feature for feature in features if not feature.is_indicator]
-        self.functions = [acc.g for acc in self.watchers if hasattr(acc, "g")]
+        self.functions = [acc.g for acc in self.accumulators if hasattr(acc, "g")]
         touched = product(*(range(len(group) + 1) for group in groups))
         self._cases = {counts: self._payoff_for_case(counts, is_user_code) for counts in touched}
         if is_user_code:  # the trace of f identifies the features only by their order
             parts = (part for feature in features for part in _fingerprint_parts(feature))
             self.features_fingerprint = fingerprint(*parts)
 
-    def value(self, memory: State, end: End) -> Value:
-        at_end = Piece(end.s, end.s, 0.0, (), end.variance)
+    def value(self, memory: State, end: PathEnd) -> Value:
+        at_end = Segment(end.s, end.s, 0.0, (), end.variance)
         known = {PathFeature("final"): end.s}
         known |= {PathFeature("state", component=k): xk for k, xk in enumerate(end.x)}
         for date, (s, *state) in end.dates.items():
@@ -94,7 +94,7 @@ class PathRule(PayoffRule):
         zipped = zip(self._barrier_groups, touched, strict=True)
         stays = {barrier: k >= count for group, count in zipped for k, barrier in enumerate(group)}
         places = {feature: k for k, feature in enumerate(self._numeric)}
-        payoff = self._f  # a closure variable, so that `for_operands` can find it
+        payoff = self._f  # a closure variable, so that `with_traceable_math` can find it
 
         def f(x: Any, *_: Value) -> Value:
             def read(feature: PathFeature, _: Any) -> Value:
@@ -118,8 +118,8 @@ class PathRule(PayoffRule):
         sizes = ((each.initial_value(self._system), each.side or -0.5) for each in self._numeric)
         near = tuple(size - 0.01 * (abs(size) or 1.0) * side for size, side in sizes)
         function = PathFunction.scalar("A PathPayoff's function", f, near, False, 0.0)
-        function.said_is_slow = any(touched)  # only the first case warns that f is slow
-        function.paths_recorded = min(64, 512 // _count_cases(self._barrier_groups))
+        function.has_warned_slow = any(touched)  # only the first case warns that f is slow
+        function.max_recorded_paths = min(64, 512 // _count_cases(self._barrier_groups))
         self.functions = [*self.functions, function]
         return partial(_where_possible, function)
 
@@ -168,7 +168,7 @@ def _weighted(p: Value, f: Callable[..., Value], x: State) -> Value:
 
 def _where_possible(f: PathFunction, x: State, p: Value = 1.0) -> Value:
     """f(x). If f is slow or is being checked, it is called only on the paths where p > 0."""
-    if (f.is_plain and f.calls is None) or not np.ndim(p):
+    if (f.takes_operands and f.recorded_calls is None) or not np.ndim(p):
         return f(x, 0.0)[0]
     values, possible = np.zeros(len(p)), np.flatnonzero(p)
     if possible.size:
@@ -226,8 +226,8 @@ def _smallest_entry(g: Callable[..., Value], system: System) -> Callable[..., Va
     """Reduce g to one number. Several numbers are all positive if the smallest of them is."""
     check_argument_order(name := "g(x, t) in path.stays_positive(g)", g)
     function = PathFunction(name, g, system.x0, system.is_scalar, system.model.T)
-    if function.gives_truths:
-        raise Misuse(
+    if function.returns_booleans:
+        raise InvalidFunctionError(
             f"{name} must return a distance from the barrier, and not True or False. "
             "Write np.min(x) - 70 in place of np.min(x) > 70."
         )

@@ -11,11 +11,11 @@ import numpy as np
 
 from mlmc_lab import _checks
 from mlmc_lab.sde.arithmetic import Value
-from mlmc_lab.sde.dynamics.grid import fraction
+from mlmc_lab.sde.dynamics.grid import fraction_of_T
 from mlmc_lab.sde.dynamics.system import System
 from mlmc_lab.sde.payoffs.accumulators import HIGH, LOW
-from mlmc_lab.sde.user_functions.guarded_arrays import Misuse, OneNumber
-from mlmc_lab.sde.user_functions.operands import NotPlainArithmetic, Operand, vector
+from mlmc_lab.sde.user_functions.guarded_arrays import InvalidFunctionError, ScalarReductionError
+from mlmc_lab.sde.user_functions.operands import NotTraceableError, Operand, operand_array
 
 Identities = dict[int, tuple[Any, Any]]  # maps id(x) to x and its first `_identity`
 
@@ -109,13 +109,15 @@ class PathView:
     def stays_between(self, a: float, b: float) -> Value:
         """Whether a < S(t) < b for all t. Either barrier may be infinite."""
         if _fixed_number("A barrier", a) >= _fixed_number("A barrier", b):
-            raise Misuse(f"path.stays_between(a, b) needs a < b, got {a:g} and {b:g}")
+            raise InvalidFunctionError(f"path.stays_between(a, b) needs a < b, got {a:g} and {b:g}")
         return self.stays_above(a) & self.stays_below(b)
 
     def _value_at(self, t: Any, component: int | None) -> Value:
         T = self._system.model.T
-        if not 0 <= (part := fraction(t := _fixed_number("A date", t), T)) <= 1:
-            raise Misuse(f"The path has a value for a date from 0 to T = {T:g}, got {t:g}")
+        if not 0 <= (part := fraction_of_T(t := _fixed_number("A date", t), T)) <= 1:
+            raise InvalidFunctionError(
+                f"The path has a value for a date from 0 to T = {T:g}, got {t:g}"
+            )
         if part == 1:
             return self._read(
                 PathFeature("final" if component is None else "state", 0, None, component), None
@@ -125,7 +127,7 @@ class PathView:
 
     def _of_function(self, kind: str, usage: str, g: Any) -> Value:
         if not callable(g):
-            raise Misuse(f"{usage} needs a function g(x, t), got {g!r}")
+            raise InvalidFunctionError(f"{usage} needs a function g(x, t), got {g!r}")
         return self._read(PathFeature(kind, key=_identity(g, self._identities)), g)
 
     def _stays_inside(self, barrier: float, side: float) -> Value:
@@ -136,9 +138,9 @@ class PathView:
 
 def _array(values: list[Value]) -> Value:
     if any(isinstance(value, Operand) for value in values):
-        return vector(values)
+        return operand_array(values)
     if any(getattr(value, "dtype", None) == np.dtype(object) for value in values):
-        return vector(x for row in values for x in row).reshape(len(values), -1)
+        return operand_array(x for row in values for x in row).reshape(len(values), -1)
     return np.stack(np.broadcast_arrays(*values))
 
 
@@ -162,7 +164,7 @@ class _Indicator(float):
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
         if method == "reduce":  # as in np.all(path.stays_above(70)), which tests only one asset
-            raise OneNumber
+            raise ScalarReductionError
         plain = bool if ufunc.__name__.startswith(("bitwise", "invert")) else float
         operands = tuple(plain(x) if isinstance(x, _Indicator) else x for x in operands)
         return getattr(ufunc, method)(*operands, **options)
@@ -172,14 +174,14 @@ def _fixed_number(name: str, value: Any) -> float:
     if isinstance(value, float) and not math.isnan(value):
         return float(value)
     if isinstance(value, Operand):
-        raise NotPlainArithmetic("a barrier or a date depends on the path")
+        raise NotTraceableError("a barrier or a date depends on the path")
     if isinstance(value, np.ndarray) and value.ndim and type(value) is not np.ndarray:
-        raise NotPlainArithmetic("a barrier or a date differs from path to path")
+        raise NotTraceableError("a barrier or a date differs from path to path")
     try:
         return _checks.number(name, value, "one fixed number")
     except (TypeError, ValueError) as error:
         moving = " For a barrier that moves, use path.stays_positive(g)." * (name == "A barrier")
-        raise Misuse(f"{error}.{moving}") from None
+        raise InvalidFunctionError(f"{error}.{moving}") from None
 
 
 def _identity(x: Any, known: Identities, depth: int = 6) -> Any:
@@ -190,7 +192,7 @@ def _identity(x: Any, known: Identities, depth: int = 6) -> Any:
     list or a cache, keeps the key that it had when it was first seen.
     """
     if isinstance(x, Operand):
-        raise NotPlainArithmetic("g(x, t) depends on the path")
+        raise NotTraceableError("g(x, t) depends on the path")
     if isinstance(x, int | float | str | np.generic):
         return x
     if not depth or isinstance(x, PathView | ModuleType | SimpleNamespace | type):

@@ -11,14 +11,14 @@ import numpy as np
 
 from mlmc_lab._special import ndtr
 from mlmc_lab.sde.arithmetic import State, Value
-from mlmc_lab.sde.payoffs.accumulators import PathAccumulator, Piece, Stride
+from mlmc_lab.sde.payoffs.accumulators import CompletedStep, PathAccumulator, Segment
 from mlmc_lab.sde.user_functions.path_function import PathFunction
 
 # For each date, as a fraction of T: the underlying, followed by the state if a rule needs it.
 Dates = Mapping[float, State]
 
 
-class End(NamedTuple):
+class PathEnd(NamedTuple):
     """The end of a path."""
 
     s: Value  # the underlying
@@ -34,14 +34,14 @@ class PayoffRule:
     calls `update` after every step, and `value` at the end of the path.
     """
 
-    watchers: Sequence[PathAccumulator] = ()
+    accumulators: Sequence[PathAccumulator] = ()
     dates: Sequence[float] = ()  # the times that the grid must include
     smooths = False  # whether it takes the expectation over the last fine step
     needs_end_variance = needs_states = False
     functions: Sequence[PathFunction] = ()  # the user's functions that it calls
     features_fingerprint = ""  # of the barriers and dates that those functions read
 
-    def value(self, memory: State, end: End) -> Value:
+    def value(self, memory: State, end: PathEnd) -> Value:
         raise NotImplementedError
 
     def is_up_to_date(self) -> bool:
@@ -49,25 +49,27 @@ class PayoffRule:
         return True
 
     def update(
-        self, memory: State, step: Stride, draws: Sequence[State], subdivide: Value
+        self, memory: State, step: CompletedStep, draws: Sequence[State], subdivide: Value
     ) -> State:
         """Return the memory after a step. `draws` has the random numbers for each fine step."""
-        views = [acc.view_of(step) for acc in self.watchers]
-        subdivides = dict.fromkeys((acc.side for acc in self.watchers), subdivide)
+        views = [acc.view_of(step) for acc in self.accumulators]
+        subdivides = dict.fromkeys((acc.side for acc in self.accumulators), subdivide)
         if step.subsegments and self.is_two_sided:
             # An undivided step treats its minimum and its maximum as independent. If both used the
             # same midpoint they would be dependent, and the sum would not telescope. So only the
             # side that the path is nearest to uses the midpoint.
             nearest = self._nearest_side(memory, views)
             subdivides = {side: np.where(nearest == side, subdivide, 0) for side in subdivides}
-        zipped = zip(self.watchers, memory, views, zip(*draws, strict=True), strict=True)
+        zipped = zip(self.accumulators, memory, views, zip(*draws, strict=True), strict=True)
         return tuple(
             acc.update(entry, view, numbers, subdivides[acc.side])
             for acc, entry, view, numbers in zipped
         )
 
-    def _nearest_side(self, memory: State, views: Sequence[Stride]) -> Value:
-        zipped = sorted(zip(self.watchers, memory, views, strict=True), key=lambda e: -e[0].side)
+    def _nearest_side(self, memory: State, views: Sequence[CompletedStep]) -> Value:
+        zipped = sorted(
+            zip(self.accumulators, memory, views, strict=True), key=lambda e: -e[0].side
+        )
         nearest: Value = 0.0
         least: Value = math.inf
         for acc, entry, step in zipped:
@@ -77,9 +79,9 @@ class PayoffRule:
                 least = np.minimum(least, scaled)
         return nearest
 
-    def distance_product(self, memory: State, segment: Piece) -> Value:
+    def distance_product(self, memory: State, segment: Segment) -> Value:
         """The smallest `distance_product` of the accumulators that interpolate."""
-        zipped = zip(self.watchers, memory, strict=True)
+        zipped = zip(self.accumulators, memory, strict=True)
         products = [
             acc.distance_product(entry, segment)
             for acc, entry in zipped
@@ -89,22 +91,22 @@ class PayoffRule:
 
     @property
     def is_two_sided(self) -> bool:
-        return len({acc.side for acc in self.watchers if acc.interpolates}) > 1
+        return len({acc.side for acc in self.accumulators if acc.interpolates}) > 1
 
     @property
     def needs_normal_noise(self) -> bool:
-        looks_between = any(acc.interpolates for acc in self.watchers)
+        looks_between = any(acc.interpolates for acc in self.accumulators)
         return self.smooths or self.needs_end_variance or looks_between
 
 
 @dataclass
-class Final(PayoffRule):
+class PathEndRule(PayoffRule):
     """A rule that needs only the end of the path."""
 
-    function: Callable[[End], Value]
+    function: Callable[[PathEnd], Value]
     functions: Sequence[PathFunction] = ()
 
-    def value(self, memory: State, end: End) -> Value:
+    def value(self, memory: State, end: PathEnd) -> Value:
         return self.function(end)
 
 
@@ -115,7 +117,7 @@ class SmoothedSteps(PayoffRule):
     steps: Sequence[tuple[float, float]]  # the position and the height of each jump
     smooths = True
 
-    def value(self, memory: State, end: End) -> Value:
+    def value(self, memory: State, end: PathEnd) -> Value:
         deviation = np.sqrt(end.variance)
         return sum(
             height * np.where(deviation > 0, ndtr((end.s - strike) / deviation), end.s > strike)
@@ -130,7 +132,7 @@ class SmoothedGain(PayoffRule):
     gain: Callable[[Value], Value]
     smooths = True
 
-    def value(self, memory: State, end: End) -> Value:
+    def value(self, memory: State, end: PathEnd) -> Value:
         gain, deviation = self.gain(end.s), np.sqrt(end.variance)
         u = np.divide(gain, deviation)
         smooth = gain * ndtr(u) + deviation * np.exp(-0.5 * u * u) / math.sqrt(2 * math.pi)

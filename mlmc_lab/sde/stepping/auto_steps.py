@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.estimators.run.start import LOOK_AHEAD, root_costs
+from mlmc_lab.estimators.run.start import LEVELS_PAST_START, sqrt_cost_by_start
 from mlmc_lab.sampling.contract import refinement
 
 _SAMPLES = 2000  # on each level
@@ -23,7 +23,7 @@ def choose_steps(sampler: Any) -> int:
     M = refinement(sampler)
     level = best = first = sampler.time_scales.first_stable(30)
     P, V, C, sizes = [], [], [], []
-    while level <= best + LOOK_AHEAD and M**level <= _MAX_STEPS:
+    while level <= best + LEVELS_PAST_START and M**level <= _MAX_STEPS:
         fine, coarse = sampler(level, _SAMPLES, np.random.default_rng(level))
         amplified, _ = sampler(level, _SAMPLES, _AmplifiedNoise(np.random.PCG64(level)))
         with np.errstate(all="ignore"):
@@ -32,7 +32,7 @@ def choose_steps(sampler: Any) -> int:
             C.append(sampler.cost(level))
             sizes.append(abs(amplified).max())
             outputs = zip(np.transpose(P), np.transpose(V), strict=True)
-            cheapest = max(_cheapest(root_costs(*variances, C)) for variances in outputs)
+            cheapest = max(_cheapest(sqrt_cost_by_start(*variances, C)) for variances in outputs)
             best = first + max(cheapest, _first_safe(np.array(sizes)))
         level += 1
     return int(M**best)

@@ -13,11 +13,11 @@ class CoupledIncrements(NamedTuple):
     """The noise over one coarse step."""
 
     fine: list[Increment]  # one for each fine step
-    twin: list[Increment]  # the same for the antithetic path
+    antithetic: list[Increment]  # the same for the antithetic path
     coarse: Increment
 
 
-def shared(noise: Noise, h: float, refinement: int) -> CoupledIncrements:
+def without_areas(noise: Noise, h: float, refinement: int) -> CoupledIncrements:
     """The coarse increment is the sum of the fine ones, which the antithetic path reorders."""
     fine = [noise.increment(h) for _ in range(refinement)]
     return CoupledIncrements(fine, fine[::-1], add(*fine))
@@ -55,10 +55,10 @@ def subsampled(noise: Noise, h: float, level: int) -> CoupledIncrements:
         return tuple(map(join, paths, (detour, reverse(detour), add(detour))))
 
     start: tuple[Increment, ...] = (zero_increment(noise.system.m),) * 3
-    fine, twin, coarse = zip(
+    fine, antithetic, coarse = zip(
         *(noise.engine.repeat(sides // 2, extend, start) for _ in range(2)), strict=True
     )
-    return CoupledIncrements(list(fine), list(twin), join(*coarse))
+    return CoupledIncrements(list(fine), list(antithetic), join(*coarse))
 
 
 def reverse_whole_step_where(near: Value, increments: CoupledIncrements) -> CoupledIncrements:
@@ -71,7 +71,7 @@ def reverse_whole_step_where(near: Value, increments: CoupledIncrements) -> Coup
     def choose(one: State, other: State) -> State:
         return tuple(np.where(near, a, b) for a, b in zip(one, other, strict=True))
 
-    zipped = zip(map(reverse, increments.fine[::-1]), increments.twin, strict=True)
+    zipped = zip(map(reverse, increments.fine[::-1]), increments.antithetic, strict=True)
     return increments._replace(
-        twin=[Increment(*map(choose, whole, detours)) for whole, detours in zipped]
+        antithetic=[Increment(*map(choose, whole, detours)) for whole, detours in zipped]
     )

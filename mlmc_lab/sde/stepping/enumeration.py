@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mlmc_lab.sampling.errors import CostLimitError, non_finite_error
-from mlmc_lab.sde.dynamics.engine import NEGLIGIBLE, Given, fair_binomial
+from mlmc_lab.sde.dynamics.engine import NEGLIGIBLE, PrescribedEngine, fair_binomial
 from mlmc_lab.sde.stepping.stepper import Stepper
 
 _MAX_OUTCOMES = 1e10  # the limit in Debrabant et al. (2019)
@@ -34,7 +34,7 @@ def enumerate_level_zero(stepper: Stepper) -> tuple[float, int]:
         places = np.unravel_index(np.arange(start, min(start + _BLOCK, count)), (len(likely),) * m)
         heads = tuple(likely[place] for place in places)
         with np.errstate(all="ignore"):
-            (payoffs,), _ = stepper.payoffs(0, Given(heads))
+            (payoffs,), _ = stepper.payoffs(0, PrescribedEngine(heads))
             sums.append(float(np.sum(math.prod(probabilities[k] for k in heads) * payoffs)))
     if not all(map(math.isfinite, sums)):
         raise non_finite_error(0, "has an outcome whose payoff is NaN or infinite")

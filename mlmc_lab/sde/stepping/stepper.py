@@ -9,11 +9,11 @@ import numpy as np
 
 from mlmc_lab.sde.arithmetic import State, Value, stack
 from mlmc_lab.sde.dynamics.engine import Engine, NumpyEngine
-from mlmc_lab.sde.dynamics.grid import Grid, fraction, times_with_dates
+from mlmc_lab.sde.dynamics.grid import Grid, fraction_of_T, times_with_dates
 from mlmc_lab.sde.dynamics.noise import Noise
 from mlmc_lab.sde.payoffs.rules import Dates
 from mlmc_lab.sde.stepping import couplings
-from mlmc_lab.sde.stepping.one_step import LastStep, OneStep, PathState, Payoffs, Step
+from mlmc_lab.sde.stepping.one_step import LastStep, OneStep, PathState, Payoffs, StepNoise
 from mlmc_lab.sde.user_functions.path_function import PathFunction
 
 CoupledPaths = tuple[PathState, ...]
@@ -57,8 +57,8 @@ class Stepper(OneStep):
         second_coarse = self._subdivides_without_bias or (
             self._smooths and not (self.subsampled or self.uses_midpoint_estimator)
         )
-        coarse, fine, twin, *second = self._simulate(3 + second_coarse, level, noise)
-        return _average(fine, twin), reduce(_average, second, coarse)
+        coarse, fine, antithetic, *second = self._simulate(3 + second_coarse, level, noise)
+        return _average(fine, antithetic), reduce(_average, second, coarse)
 
     def samples(self, level: int, n: int, *engines: Engine) -> tuple[np.ndarray, np.ndarray]:
         """Run `payoffs` on a NumPy engine, and return arrays with a row for each rule."""
@@ -99,7 +99,10 @@ class Stepper(OneStep):
         else:
             states = self._advance_over_grid(states, grid, level, noise)
         spans = [self.refinement, 1, 1, self.refinement][:paths] if paths > 1 else [1]
-        return [self.ended(p, n * grid.h, d) for p, n, d in zip(states, spans, dates, strict=True)]
+        return [
+            self.final_payoffs(p, n * grid.h, d)
+            for p, n, d in zip(states, spans, dates, strict=True)
+        ]
 
     def last_steps(self, paths: int, level: int, noise: Noise) -> list[LastStep]:
         """Simulate the coupled paths, but stop before the step that has the last fine increment."""
@@ -142,31 +145,31 @@ class Stepper(OneStep):
         def body(states: CoupledPaths, interval: State) -> tuple[CoupledPaths, State]:
             grid = Grid(interval[0], interval[1], self.refinement**level)
             states = self._advance_over_grid(states, grid, level, noise)
-            return states, tuple(value for path in states for value in self.on_a_date(path.x))
+            return states, tuple(value for path in states for value in self.values_at_date(path.x))
 
         intervals = [(start, end - start) for start, end in pairwise(self.times)]
         states, at_dates = noise.engine.scan(intervals, body, states)
-        ends = [fraction(t, model.T) for t in self.times[1:]]
+        ends = [fraction_of_T(t, model.T) for t in self.times[1:]]
         width = len(at_dates[0]) // len(states)
         by_path = (
             [row[k * width : (k + 1) * width] for row in at_dates] for k in range(len(states))
         )
         return states, [dict(zip(ends, path, strict=True)) for path in by_path]
 
-    def on_a_date(self, x: State) -> State:
+    def values_at_date(self, x: State) -> State:
         """The values to keep at a date: the underlying, and the state if a rule needs it."""
         whole = any(rule.needs_states for rule in self.rules)
         return self.system.model.underlying_of(x), *(x if whole else ())
 
     def _draw_steps(
         self, states: CoupledPaths, n: Value, grid: Grid, level: int, noise: Noise
-    ) -> list[list[Step]]:
+    ) -> list[list[StepNoise]]:
         """Draw the noise for the coarse step from grid point n, and return each path's steps."""
         paths, h = len(states), grid.h
         if paths == 1:
             sides = couplings.subsamples(level) if self.subsampled else 1
             increment = couplings.polygon(noise, h, sides) if sides > 1 else noise.increment(h)
-            return [[Step(increment, [increment], [self.draw(noise, h)])]]
+            return [[StepNoise(increment, [increment], [self.draw(noise, h)])]]
         if self.subsampled:
             increments = couplings.subsampled(noise, h, level)
             if paths == 4:
@@ -175,17 +178,19 @@ class Stepper(OneStep):
                 )
                 increments = couplings.reverse_whole_step_where(near, increments)
         else:
-            increments = couplings.shared(noise, h, self.refinement)
+            increments = couplings.without_areas(noise, h, self.refinement)
         draws = [self.draw(noise, h) for _ in increments.fine]
-        orders = increments.fine, increments.twin
-        coarse, second = ([Step(increments.coarse, parts, draws)] for parts in orders)
-        fine, twin = (
-            [Step(part, [part], [numbers]) for part, numbers in zip(parts, draws, strict=True)]
+        orders = increments.fine, increments.antithetic
+        coarse, second = ([StepNoise(increments.coarse, parts, draws)] for parts in orders)
+        fine, antithetic = (
+            [StepNoise(part, [part], [numbers]) for part, numbers in zip(parts, draws, strict=True)]
             for parts in orders
         )
-        return [coarse, fine, twin, second][:paths]
+        return [coarse, fine, antithetic, second][:paths]
 
-    def _take_steps(self, path: PathState, n: Value, grid: Grid, steps: list[Step]) -> PathState:
+    def _take_steps(
+        self, path: PathState, n: Value, grid: Grid, steps: list[StepNoise]
+    ) -> PathState:
         """Take `steps` from the n-th point of the fine grid."""
         for k, step in enumerate(steps):
             end = grid.time(n + k + len(step.parts)) if any(path.memory) else None

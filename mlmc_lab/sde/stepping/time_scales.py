@@ -16,7 +16,7 @@ import numpy as np
 from mlmc_lab.sampling.contract import TimeScales
 from mlmc_lab.sampling.errors import Finding
 from mlmc_lab.sde.arithmetic import stack
-from mlmc_lab.sde.dynamics.grid import instant
+from mlmc_lab.sde.dynamics.grid import grid_time
 from mlmc_lab.sde.stepping.stepper import Stepper
 
 _FINE_GRID = 2**14  # the coefficients are sampled at this many times or more
@@ -58,7 +58,7 @@ class SdeTimeScales(TimeScales):
         )
         message = f"{fault} The first level needs {enough} steps."
         remedy = f"Start from a smaller step, with Problem(..., steps={enough})."
-        return Finding("steps-too-long", message, remedy, deeper=True)
+        return Finding("steps-too-long", message, remedy, needs_finer_level=True)
 
     def _steps(self, level: int) -> int:
         return self._coarsest_steps * self.stepper.refinement**level
@@ -158,13 +158,17 @@ class SdeTimeScales(TimeScales):
         count = next(n for n in map(self._steps, range(_MAX_LEVEL)) if n >= _FINE_GRID)
         if count > 2**20:
             return np.empty((0, 0))
-        times, rows = instant(np.arange(count), count, self._T), [np.empty((0, count))]
+        times, rows = grid_time(np.arange(count), count, self._T), [np.empty((0, count))]
         x = tuple(1.07 * v or 0.07 for v in self._system.x0)
-        watchers = (accumulator for rule in self.stepper.rules for accumulator in rule.watchers)
-        integrands = [(accumulator.g, 1) for accumulator in watchers if hasattr(accumulator, "g")]
+        accumulators = (
+            accumulator for rule in self.stepper.rules for accumulator in rule.accumulators
+        )
+        integrands = [
+            (accumulator.g, 1) for accumulator in accumulators if hasattr(accumulator, "g")
+        ]
         for f, power in [(self._system.drift, 1), (self._system.diffusion, 2), *integrands]:
             with suppress(Exception):  # the state may be outside the function's domain
-                if not f.is_random and (values := f.over_time(x, times)) is not None:
+                if not f.is_random and (values := f.values_over_time(x, times)) is not None:
                     rows.append(
                         np.nan_to_num(values[~(np.ptp(values, axis=1) == 0)], posinf=1e100) ** power
                     )

@@ -10,7 +10,7 @@ from mlmc_lab import _checks
 from mlmc_lab._special import ndtri
 from mlmc_lab.sde.arithmetic import Value
 from mlmc_lab.sde.constructions import CONSTRUCTIONS
-from mlmc_lab.sde.dynamics.engine import Carry, Given
+from mlmc_lab.sde.dynamics.engine import Carry, PrescribedEngine
 from mlmc_lab.sde.stepping.stepper import Stepper
 
 
@@ -73,13 +73,17 @@ class UnitCubePayoff:
     def _payoffs_of_draws(self) -> Callable[[np.ndarray, int], tuple[np.ndarray, np.ndarray]]:
         if not self._compiled:
             return self._on_numpy
-        from mlmc_lab.sde.compiled.qmc_kernels import GivenKernel
+        from mlmc_lab.sde.compiled.qmc_kernels import GivenDrawsKernel
 
         stepper = self.stepper
-        return GivenKernel(partial(stepper.payoffs, self._level), len(stepper.rules)).payoffs
+        return GivenDrawsKernel(partial(stepper.payoffs, self._level), len(stepper.rules)).payoffs
 
     def _on_numpy(self, draws: np.ndarray, split: int) -> tuple[np.ndarray, np.ndarray]:
-        path, rule, n = Given(draws[:split]), Given(draws[split:]), draws.shape[1]
+        path, rule, n = (
+            PrescribedEngine(draws[:split]),
+            PrescribedEngine(draws[split:]),
+            draws.shape[1],
+        )
         return self.stepper.samples(self._level, n, path, rule)
 
     def _coordinates(self, points: np.ndarray) -> np.ndarray:
@@ -98,7 +102,7 @@ def _clean_construction(construction: str) -> str:
     return _checks.choice("construction", construction, CONSTRUCTIONS)
 
 
-class _DrawCounter(Given):
+class _DrawCounter(PrescribedEngine):
     """An engine that counts the draws of a sample. It runs the body of a loop only once."""
 
     def __init__(self, loops: "_DrawCounter | None" = None) -> None:

@@ -15,13 +15,13 @@ import numpy as np
 
 from mlmc_lab._special import erf, erfc
 from mlmc_lab.sde.arithmetic import Value, is_zero
-from mlmc_lab.sde.user_functions.operands import CHOOSE_BRANCH, NotPlainArithmetic, Operand
+from mlmc_lab.sde.user_functions.operands import CHOOSE_BRANCH, NotTraceableError, Operand
 
 _MAX_ROUTES = 32  # through one function, since every route is computed for every path
 _MAX_CALL_DEPTH = 6  # how far to follow calls from a user's function to other functions
 
 
-def on_every_route(
+def evaluate_all_branches(
     run: Callable[[], list[Value]], given: Sequence[bool] = (), forks: Iterator[int] | None = None
 ) -> list[Value]:
     """Call `run` once for each route through its branches, and combine the values by `np.where`.
@@ -36,7 +36,7 @@ def on_every_route(
         if len(conditions) > len(route):
             route.append(True)
             if next(forks) >= _MAX_ROUTES:
-                raise NotPlainArithmetic("it loops on the state, or has too many branches")
+                raise NotTraceableError("it loops on the state, or has too many branches")
         return route[len(conditions) - 1]
 
     token = CHOOSE_BRANCH.set(decide)
@@ -45,7 +45,7 @@ def on_every_route(
     finally:
         CHOOSE_BRANCH.reset(token)
     for k in reversed(range(len(given), len(route))):
-        pairs = zip(values, on_every_route(run, [*route[:k], False], forks), strict=True)
+        pairs = zip(values, evaluate_all_branches(run, [*route[:k], False], forks), strict=True)
         values = [_select(conditions[k], *pair) for pair in pairs]
     return values
 
@@ -98,7 +98,7 @@ _REPLACEMENTS = {
 }
 
 
-def for_operands(f: Any, depth: int = _MAX_CALL_DEPTH) -> Any:
+def with_traceable_math(f: Any, depth: int = _MAX_CALL_DEPTH) -> Any:
     """Return a copy of f in which `max`, `min`, `float`, `int` and `math` accept operands.
 
     The functions that f calls are copied in the same way. If none of them uses these names, f
@@ -106,7 +106,7 @@ def for_operands(f: Any, depth: int = _MAX_CALL_DEPTH) -> Any:
     """
     if id(f) in _REPLACEMENTS or not depth:
         return _REPLACEMENTS.get(id(f), f)
-    inner = partial(for_operands, depth=depth - 1)
+    inner = partial(with_traceable_math, depth=depth - 1)
     if isinstance(f, MethodType):
         return f if (new := inner(f.__func__)) is f.__func__ else MethodType(new, f.__self__)
     if isinstance(f, partial):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mlmc_lab.sde.arithmetic import stack
-from mlmc_lab.sde.user_functions.operands import NotPlainArithmetic
+from mlmc_lab.sde.user_functions.operands import NotTraceableError
 from mlmc_lab.sde.user_functions.plain_function import PlainFunction
 
 FastVersion = Callable[[np.ndarray, Any], Any]  # maps states and times to a row for each entry
@@ -39,7 +39,7 @@ class CheckPoints(NamedTuple):
         if len(self.times) <= count:
             return self
         chosen = np.random.default_rng(0).choice(len(self.times), count, replace=False)
-        return self._take(np.union1d(chosen, [self.times.argmin(), *extremes(self.states)]))
+        return self._take(np.union1d(chosen, [self.times.argmin(), *extreme_columns(self.states)]))
 
     def with_finer_times(self) -> "CheckPoints":
         """Add the same states at times between the grid points, which finer levels will visit."""
@@ -86,7 +86,7 @@ class CheckPoints(NamedTuple):
         return CheckPoints(self.states[:, columns], self.times[columns])
 
 
-def extremes(rows: np.ndarray) -> list[int]:
+def extreme_columns(rows: np.ndarray) -> list[int]:
     """Return the four columns whose minimum or maximum is the least or the greatest."""
     least, greatest = rows.min(axis=0), rows.max(axis=0)
     return [int(pick(each)) for each in (least, greatest) for pick in (np.argmin, np.argmax)]
@@ -102,4 +102,4 @@ def require_close(got: np.ndarray, paths: Any, expected: np.ndarray) -> None:
         got, tolerance = got[:, paths], 1e-12 * abs(expected) + 1e-11 * ranges
         same = (got == expected) | (np.isnan(got) & np.isnan(expected))
         if not np.all(same | (abs(got - expected) <= tolerance)):
-            raise NotPlainArithmetic("it gives different values for one path and for many paths")
+            raise NotTraceableError("it gives different values for one path and for many paths")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab.sde.arithmetic import State, Value, is_zero, total
-from mlmc_lab.sde.user_functions.operands import NotPlainArithmetic, Operand
+from mlmc_lab.sde.user_functions.operands import NotTraceableError, Operand
 
 
 def _erf_derivative(x: Value, y: Value = None) -> Value:
@@ -62,7 +62,7 @@ class Dual(Operand):
 
     def apply_operation(self, function: Any, *operands: Value) -> "Dual":
         if function.__name__ not in _CHAIN_RULES:
-            raise NotPlainArithmetic(f"{function.__name__} is not supported")
+            raise NotTraceableError(f"{function.__name__} is not supported")
         values = [value_of(operand) for operand in operands]
         y = function(*values)
         if getattr(y, "dtype", None) == np.dtype(bool):

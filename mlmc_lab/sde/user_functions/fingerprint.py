@@ -9,17 +9,17 @@ from mlmc_lab.sde.arithmetic import State, Value
 from mlmc_lab.sde.user_functions.operands import Operand
 
 
-class Term(Operand):
+class HashOperand(Operand):
     """An operand that holds only a hash of the operations and constants that produced it."""
 
     def __init__(self, *parts: Any) -> None:
         self.digest = fingerprint(*parts)
 
-    def apply_operation(self, function: Any, *operands: Value) -> "Term":
-        return Term(function.__name__, *operands)
+    def apply_operation(self, function: Any, *operands: Value) -> "HashOperand":
+        return HashOperand(function.__name__, *operands)
 
     def look_up(self, knots: np.ndarray, columns: np.ndarray) -> State:
-        return tuple(Term("look up", self, knots, column) for column in columns)
+        return tuple(HashOperand("look up", self, knots, column) for column in columns)
 
 
 def fingerprint(*parts: Any) -> str:
@@ -28,7 +28,7 @@ def fingerprint(*parts: Any) -> str:
 
 
 def _bytes(part: Any) -> bytes:
-    if isinstance(part, Term | str):
-        return (part.digest if isinstance(part, Term) else part).encode()
+    if isinstance(part, HashOperand | str):
+        return (part.digest if isinstance(part, HashOperand) else part).encode()
     # The last 12 bits are rounded off, because they may differ on another processor.
     return ((np.ravel(part).astype("<f8").view("<i8") + 2**11) >> 12).tobytes()

@@ -6,7 +6,7 @@ a sum of comparisons counts them, and a reduction of a single number raises an e
 """
 
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
@@ -25,11 +25,11 @@ COUNTING_OPERATIONS = {"add", "subtract", "negative", "invert", "matmul"}
 _LIBRARIES = {"numpy", "scipy", "numba", "pandas", "mlmc_lab", *sys.stdlib_module_names}
 
 
-class Misuse(TypeError, ValueError):
+class InvalidFunctionError(TypeError, ValueError):
     """A user's function has a mistake that would give a wrong answer, however it is called."""
 
 
-class OneNumber(Misuse):
+class ScalarReductionError(InvalidFunctionError):
     """A reduction, such as a mean or a minimum, was applied to a single number."""
 
 
@@ -38,7 +38,7 @@ def is_library(module: Any) -> bool:
 
 
 @contextmanager
-def places_that_count() -> Iterator[set[Any]]:
+def collect_counting_places() -> Iterator[set[Any]]:
     """Collect the places where a user's code uses comparisons as numbers, as (code, offset)."""
     token = _COUNTED_PLACES.set(places := set[Any]())
     try:
@@ -79,7 +79,7 @@ def check_sum_is_not_a_mask(name: str, error: Exception, call: Callable[[], Any]
     # A mask also turns a count of 2 into 1. Floats with those same values must still fail.
     is_mask = works_with(lambda c: c != 0) and not works_with(lambda c: 1.0 * (c != 0))
     if is_index or is_mask:
-        raise Misuse(
+        raise InvalidFunctionError(
             f"{name} uses a sum of comparisons as a mask or an index, which could mean two things. "
             "For a mask, write (a > b) | (c > d). For a count, write 1 * (a > b) + (c > d)."
         )
@@ -87,17 +87,10 @@ def check_sum_is_not_a_mask(name: str, error: Exception, call: Callable[[], Any]
 
 def check_sums_are_counted(name: str, are_counted: bool) -> None:
     if not are_counted:
-        raise Misuse(
+        raise InvalidFunctionError(
             f"{name} adds comparisons of values that may come from a library, and NumPy takes "
             "True + True to be True. To count them, write 1 * (a > b) + (c > d)."
         )
-
-
-def check_counts(name: str, errors: Iterable[BaseException], all_counted: bool = True) -> None:
-    """For `applications/_array_code.py`, until it calls the two functions above."""
-    if any("as indices" in str(e) or "for the input types" in str(e) for e in errors):
-        check_sum_is_not_a_mask(name, IndexError(), lambda: None)
-    check_sums_are_counted(name, all_counted)
 
 
 class GuardedArray(np.ndarray):
@@ -145,7 +138,7 @@ class GuardedArray(np.ndarray):
             if self._index_read not in (None, key) or (
                 isinstance(key, slice) and key != slice(None)
             ):
-                raise OneNumber  # as in S[-1] / S[0]
+                raise ScalarReductionError  # as in S[-1] / S[0]
             self._index_read = key
         elif self._is_one_number and isinstance(key, int) and not self.is_array_code:
             raise IndexError("it selects one of the paths")
@@ -153,7 +146,7 @@ class GuardedArray(np.ndarray):
 
     def __iter__(self) -> Any:
         if self.paths == 1 and self._is_one_number and not self.is_array_code:
-            raise OneNumber  # as in max(S)
+            raise ScalarReductionError  # as in max(S)
         return map(self._guarded, np.asarray(self))
 
     # These methods let an array with no dimensions be used wherever a Python number can.
@@ -173,7 +166,7 @@ class GuardedArray(np.ndarray):
 
     def _reduce(self, name: str, function: Any, args: Any, options: Any) -> Any:
         if self._is_one_number and not (self.is_array_code and name in ("any", "all")):
-            raise OneNumber
+            raise ScalarReductionError
         result = function(*args, **options)
         if self.paths > 1 and self.paths not in np.shape(result):
             raise ValueError(f"{name} combines the paths")

@@ -101,7 +101,7 @@ class Observations(NamedTuple):
 
 
 @contextmanager
-def observed() -> Iterator[Observations]:
+def observe_user_code() -> Iterator[Observations]:
     """Record what the user's code does, including the errors that an `except` in it catches."""
     seen, debugger = Observations(set(), {}, {}), sys.gettrace()
 

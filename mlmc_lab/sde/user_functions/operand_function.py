@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab.sde.arithmetic import State, Value, is_stack
-from mlmc_lab.sde.user_functions.branches import for_operands, on_every_route
+from mlmc_lab.sde.user_functions.branches import evaluate_all_branches, with_traceable_math
 from mlmc_lab.sde.user_functions.check_points import CheckPoints
 from mlmc_lab.sde.user_functions.dual import Dual, value_of
-from mlmc_lab.sde.user_functions.fingerprint import Term, fingerprint
+from mlmc_lab.sde.user_functions.fingerprint import HashOperand, fingerprint
 from mlmc_lab.sde.user_functions.guarded_arrays import (
-    Misuse,
+    InvalidFunctionError,
     check_sums_are_counted,
-    places_that_count,
+    collect_counting_places,
     unguarded,
 )
-from mlmc_lab.sde.user_functions.inspection import observed
-from mlmc_lab.sde.user_functions.operands import NotPlainArithmetic, Operand, vector
+from mlmc_lab.sde.user_functions.inspection import observe_user_code
+from mlmc_lab.sde.user_functions.operands import NotTraceableError, Operand, operand_array
 from mlmc_lab.sde.user_functions.plain_function import PlainFunction
 from mlmc_lab.sde.user_functions.stacks import Stack, with_path_axis
 
@@ -30,7 +30,7 @@ class OperandFunction:
 
     Attributes:
         plain: The function itself.
-        replaces_math: Whether `max`, `math.exp` and so on are replaced, by `for_operands`.
+        replaces_math: Whether `max`, `math.exp` and so on are replaced, by `with_traceable_math`.
         is_trial: Whether this version is still being compared with the plain function.
         state_failure: Why the state cannot be an operand, or "" if it can.
         time_failure: Why the state and the time cannot both be operands, or "" if they can.
@@ -48,7 +48,7 @@ class OperandFunction:
     def checked_at(cls, points: CheckPoints, plain: PlainFunction) -> "OperandFunction":
         """Try the function with `math` replaced and without, and return the first that works."""
         candidates = [cls(plain, replaces_math=False, is_trial=True)]
-        if for_operands(plain.f) is not plain.f:
+        if with_traceable_math(plain.f) is not plain.f:
             candidates.insert(0, cls(plain, replaces_math=True, is_trial=True))
         for candidate in candidates:
             if traced := candidate.trace():
@@ -68,12 +68,12 @@ class OperandFunction:
         """Compute the fingerprint of the function as it is now, or "" if it cannot be traced."""
         if self.plain.dimension > _MAX_TRACED_COMPONENTS:
             return ""
-        x = tuple(Term("x", k) for k in range(self.plain.dimension))
+        x = tuple(HashOperand("x", k) for k in range(self.plain.dimension))
         try:
-            with places_that_count() as counted, observed() as seen:
-                entries = self.values(x, Term("t"))
+            with collect_counting_places() as counted, observe_user_code() as seen:
+                entries = self.values(x, HashOperand("t"))
             return "" if seen.errors else fingerprint(*entries)
-        except Misuse as error:
+        except InvalidFunctionError as error:
             if self.plain.takes_batches:  # array code may hold a harmless `assert np.all(x >= 0)`
                 return ""
             raise self.plain.with_advice(error) from None
@@ -99,19 +99,21 @@ class OperandFunction:
         """Return the entries of f(x, t) as dual numbers, or one `Stack` if x is a stack."""
         plain, time_varies = self.plain, isinstance(t, Operand | np.ndarray)
         if reason := self.state_failure or (time_varies and self.time_failure):
-            raise NotPlainArithmetic(f"{plain.name} is not plain arithmetic ({reason})")
-        f = for_operands(plain.f) if self.replaces_math else plain.f
+            raise NotTraceableError(f"{plain.name} is not plain arithmetic ({reason})")
+        f = with_traceable_math(plain.f) if self.replaces_math else plain.f
         time = Dual(t) if time_varies else plain.time_argument(t)
 
         def call() -> list[Value]:
             if is_stack(x):
                 return [_as_stack(unguarded(f(Stack(x, direction), time)))]
             duals = [Dual(value, tangent) for value, tangent in zip(x, direction, strict=True)]
-            return unguarded(plain.entries(f(duals[0] if plain.is_scalar else vector(duals), time)))
+            return unguarded(
+                plain.entries(f(duals[0] if plain.is_scalar else operand_array(duals), time))
+            )
 
         if self._may_hide_errors(x, t):
-            return plain.without_hidden_errors(lambda: on_every_route(call), x, t)
-        return on_every_route(call)
+            return plain.without_hidden_errors(lambda: evaluate_all_branches(call), x, t)
+        return evaluate_all_branches(call)
 
     def _after_trial(self, points: CheckPoints) -> "OperandFunction":
         """Compare this version with the plain function, and record what it cannot do."""

@@ -17,7 +17,7 @@ from mlmc_lab.sde.user_functions.guarded_arrays import (
     COUNTING_OPERATIONS,
     REDUCTIONS,
     GuardedArray,
-    OneNumber,
+    ScalarReductionError,
     record_counting_place,
 )
 
@@ -27,7 +27,7 @@ CHOOSE_BRANCH: ContextVar[Callable[["Operand"], bool] | None] = ContextVar(
 )
 
 
-class NotPlainArithmetic(TypeError):
+class NotTraceableError(TypeError):
     """A function did something to its argument that works only on actual numbers."""
 
 
@@ -109,7 +109,7 @@ class Operand(NDArrayOperatorsMixin):
         if GuardedArray in map(type, operands):  # it will repeat the call without its guard
             return NotImplemented
         if method != "__call__" or options.keys() - {"out"}:
-            raise NotPlainArithmetic(f"numpy.{ufunc.__name__}.{method} is not supported")
+            raise NotTraceableError(f"numpy.{ufunc.__name__}.{method} is not supported")
         if not self.holds_arrays and any(map(_is_array, operands)):
             return _store_in(options.get("out"), _elementwise(ufunc, *operands))
         name, booleans = ufunc.__name__, all(map(_is_boolean, operands))
@@ -125,14 +125,14 @@ class Operand(NDArrayOperatorsMixin):
         if GuardedArray in types:
             return NotImplemented
         if function.__name__ in REDUCTIONS and args and args[0] is self and not self.shape:
-            raise OneNumber
+            raise ScalarReductionError
         if function is np.where and len(args) == 3:
             if not self.holds_arrays and any(map(_is_array, args)):
                 return _elementwise(np.where, *args)
             return self.apply_operation(np.where, *args)
         if function in _FUNCTIONS:
             return _FUNCTIONS[function](*args, **options)
-        raise NotPlainArithmetic(f"numpy.{function.__name__} is not supported")
+        raise NotTraceableError(f"numpy.{function.__name__} is not supported")
 
     def __getattr__(self, name: str) -> Any:
         # NumPy applies sqrt to an array of objects by calling each one's `sqrt` method.
@@ -144,16 +144,16 @@ class Operand(NDArrayOperatorsMixin):
 
     def astype(self, kind: Any) -> Value:
         if np.dtype(kind).kind != "f":
-            raise NotPlainArithmetic(f"conversion to {np.dtype(kind)} is not supported")
+            raise NotTraceableError(f"conversion to {np.dtype(kind)} is not supported")
         return 1.0 * self if self.is_boolean else self
 
     def __bool__(self) -> bool:
         if (choose := CHOOSE_BRANCH.get()) is None:
-            raise NotPlainArithmetic("it branches on the state")
+            raise NotTraceableError("it branches on the state")
         return choose(self)
 
     def __float__(self, *_: Any) -> float:
-        raise NotPlainArithmetic("it needs the state as a Python number")
+        raise NotTraceableError("it needs the state as a Python number")
 
     __round__ = __float__
 
@@ -194,7 +194,7 @@ class OperandArray(np.ndarray):
         return super().__array_function__(function, types, args, options)
 
 
-def vector(components: Iterable[Value]) -> OperandArray:
+def operand_array(components: Iterable[Value]) -> OperandArray:
     return np.fromiter(components, dtype=object).view(OperandArray)
 
 
@@ -235,7 +235,7 @@ def _interp(x: Operand, xp: Any, fp: Any, left: Any = None, right: Any = None) -
     """Compute `np.interp` as intercept + slope * x, looking up both for the piece that holds x."""
     xp, fp = np.array(xp, dtype=float), np.array(fp, dtype=float)
     if not (np.all(np.diff(xp) >= 0) and np.isfinite([xp, fp]).all()):
-        raise NotPlainArithmetic("numpy.interp needs finite points, in order")
+        raise NotTraceableError("numpy.interp needs finite points, in order")
     slopes = np.diff(fp) / np.where(np.diff(xp), np.diff(xp), 1)
     slopes = np.r_[0, slopes, 0]
     intercepts = np.r_[fp[0], fp] - slopes * np.r_[0, xp]

@@ -12,12 +12,12 @@ import numpy as np
 
 from mlmc_lab.sampling.errors import SlowFunctionWarning, warn
 from mlmc_lab.sde.arithmetic import State, Value, is_stack, is_zero, stack
-from mlmc_lab.sde.user_functions.check_points import CheckPoints, extremes, require_close
+from mlmc_lab.sde.user_functions.check_points import CheckPoints, extreme_columns, require_close
 from mlmc_lab.sde.user_functions.dual import tangent_of, value_of
 from mlmc_lab.sde.user_functions.guarded_arrays import unguarded
-from mlmc_lab.sde.user_functions.inspection import detect_random_draws, observed
+from mlmc_lab.sde.user_functions.inspection import detect_random_draws, observe_user_code
 from mlmc_lab.sde.user_functions.operand_function import OperandFunction, has_operands
-from mlmc_lab.sde.user_functions.operands import NotPlainArithmetic, Operand
+from mlmc_lab.sde.user_functions.operands import NotTraceableError, Operand
 from mlmc_lab.sde.user_functions.plain_function import PlainFunction, broadcast_states
 
 Entries = Any  # a function's value, flattened row by row: a list, or a stack if the state is one
@@ -48,7 +48,7 @@ class PathFunction:
         batched: Whether f is documented to take arrays with a last axis for the paths.
     """
 
-    paths_recorded = 64  # from each call
+    max_recorded_paths = 64  # from each call
 
     def __init__(
         self,
@@ -62,9 +62,10 @@ class PathFunction:
     ) -> None:
         self.name, self.is_user_code = name, is_user_code
         self._x0, self._T = x0, T
-        self.calls: list[np.ndarray] | None = None  # set it to [] to record arguments for `check`
+        # Set it to [] to record arguments for `check`.
+        self.recorded_calls: list[np.ndarray] | None = None
         self.is_random = False
-        self.said_is_slow = False
+        self.has_warned_slow = False
         # A user's function may write every result into the same array, so calls must not overlap.
         self._lock: Any = threading.RLock() if is_user_code else nullcontext()
         # Whether the whole state can be one operand, or None if that has not been tried.
@@ -74,7 +75,7 @@ class PathFunction:
         t0 = T if batched else 0.0  # a batched function gets an exit time, which is never zero
         with self._trial_calls(f):
             self._plain = PlainFunction(name, f, x0, is_scalar, t0, batched)
-            self.shape, self.gives_truths = self._plain.shape, self._plain.gives_truths
+            self.shape, self.returns_booleans = self._plain.shape, self._plain.returns_booleans
             if is_user_code:
                 self._check_at(CheckPoints(np.c_[list(x0)], np.array([t0])))
             else:
@@ -97,7 +98,7 @@ class PathFunction:
         return function
 
     @property
-    def is_plain(self) -> bool:
+    def takes_operands(self) -> bool:
         """Whether the state can be an operand. The time may still have to be a float."""
         return not self._on_operands.state_failure
 
@@ -129,7 +130,7 @@ class PathFunction:
         if is_stack(x):
             both = self._on_stack(x, t, stack(direction))
             return both[1] if both else stack(self.derivative(tuple(x), t, tuple(direction)))
-        with suppress(NotPlainArithmetic), self._lock:
+        with suppress(NotTraceableError), self._lock:
             return [tangent_of(entry) for entry in self._on_operands.duals(x, t, direction)]
         if self.is_random:
             raise ValueError(f"{self.name} draws random numbers, so it has no derivative")
@@ -141,10 +142,12 @@ class PathFunction:
         )
         return [(up - down) / (2 * step) for up, down in zip(ahead, behind, strict=True)]
 
-    def with_slopes(self, x: State, t: Value) -> tuple[Entries, Entries]:
+    def values_and_derivatives(self, x: State, t: Value) -> tuple[Entries, Entries]:
         """Return the entries and their derivatives along (1, ..., 1), from one call of f."""
         if is_stack(x):
-            return self._on_stack(x, t, 1.0) or tuple(map(stack, self.with_slopes(tuple(x), t)))
+            return self._on_stack(x, t, 1.0) or tuple(
+                map(stack, self.values_and_derivatives(tuple(x), t))
+            )
         with self._lock:
             self._record(x, t)
             entries = self._on_operands.duals(x, t, (1.0,) * len(x))
@@ -171,10 +174,10 @@ class PathFunction:
             return True
         return False
 
-    def over_time(self, x: State, times: np.ndarray) -> np.ndarray | None:
+    def values_over_time(self, x: State, times: np.ndarray) -> np.ndarray | None:
         """Return f(x, t) for all the `times`, with a row for each entry, or None if f ignores t."""
         with self._lock:
-            with suppress(Exception), observed() as seen:
+            with suppress(Exception), observe_user_code() as seen:
                 self._plain(np.array(x), _UnusableTime())
                 if not seen.errors:
                     return None
@@ -188,21 +191,21 @@ class PathFunction:
 
         Returns whether the way to apply f has changed. If so, its earlier values may be wrong.
         """
-        calls, self.calls = self.calls, None
+        calls, self.recorded_calls = self.recorded_calls, None
         before = self._on_operands.state_failure, self._plain.sums_comparisons
         if calls and (points := CheckPoints.from_calls(calls)).times.size:
             with self._trial_calls(self._plain.f):
                 self._check_at(points)
         return before != (self._on_operands.state_failure, self._plain.sums_comparisons)
 
-    def is_up_to_date(self, for_a_run: bool) -> bool:
+    def is_up_to_date(self, snapshot: bool) -> bool:
         """Whether the last check still holds. The user may have edited a variable that f reads."""
         if not self.fingerprint:  # an edit cannot be detected, so every run checks f again
-            return not for_a_run
+            return not snapshot
         with self._lock, np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             if self._on_operands.trace() != self.fingerprint:
                 return False
-            if not for_a_run:
+            if not snapshot:
                 return True
             return not self._points.disagreement(self._plain, self._on_operands.values)
 
@@ -223,8 +226,8 @@ class PathFunction:
         self._points, self._takes_stacks = points, None
 
     def _record(self, x: State, t: Value) -> None:
-        if self.calls is not None and not has_operands(x, t):
-            self.calls.append(stack((*x, t))[:, : self.paths_recorded].copy())
+        if self.recorded_calls is not None and not has_operands(x, t):
+            self.recorded_calls.append(stack((*x, t))[:, : self.max_recorded_paths].copy())
 
     def _on_stack(self, x: Any, t: Value, direction: Any) -> Any:
         """Return the entries and their derivatives, or None if f needs separate components."""
@@ -245,7 +248,7 @@ class PathFunction:
         plain, n = self._plain, states.shape[1]
         times = np.broadcast_to(t, n)
         if self.is_random and not plain.draws_for_each_path:
-            raise NotPlainArithmetic("all the paths would use the same random number")
+            raise NotTraceableError("all the paths would use the same random number")
 
         def call() -> Entries:
             return unguarded(plain.entries(plain.on_arrays(states, t)))
@@ -253,14 +256,14 @@ class PathFunction:
         values = plain.without_hidden_errors(call, states, t) if plain.may_catch_errors else call()
         entries = np.array([np.full(n, value, float) for value in values])
         if not self.is_random:
-            paths = sorted({*extremes(states), *extremes(entries)})
+            paths = sorted({*extreme_columns(states), *extreme_columns(entries)})
             expected = [plain(states[:, k], times[k].item()).ravel() for k in paths]
             require_close(entries, paths, np.transpose(expected))
         return list(entries)
 
     def _in_a_loop(self, states: np.ndarray, t: Value) -> Entries:
-        if len(states) >= _MIN_PATHS_TO_WARN and not self.said_is_slow:
-            self.said_is_slow = True
+        if len(states) >= _MIN_PATHS_TO_WARN and not self.has_warned_slow:
+            self.has_warned_slow = True
             warn(self._slow_warning())
         points = zip(states, np.broadcast_to(t, len(states)).tolist(), strict=True)
         return list(np.array([self._plain(x, time).ravel() for x, time in points]).T)

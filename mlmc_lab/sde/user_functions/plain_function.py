@@ -11,19 +11,19 @@ import numpy as np
 from mlmc_lab.sde.arithmetic import State, Value, stack
 from mlmc_lab.sde.user_functions.guarded_arrays import (
     GuardedArray,
-    Misuse,
-    OneNumber,
+    InvalidFunctionError,
+    ScalarReductionError,
     check_sum_is_not_a_mask,
-    places_that_count,
+    collect_counting_places,
     unguarded,
 )
 from mlmc_lab.sde.user_functions.inspection import (
     may_catch_errors,
-    observed,
+    observe_user_code,
     sums_of_comparisons,
     uses_numpy,
 )
-from mlmc_lab.sde.user_functions.operands import NotPlainArithmetic
+from mlmc_lab.sde.user_functions.operands import NotTraceableError
 
 _TIME_NAMES, _STATE_NAMES = {"t", "_t", "time"}, {"x", "y", "X", "Y", "S", "state"}
 _TRIAL_BATCH = 13  # paths; a function's own arrays are unlikely to have this length
@@ -40,7 +40,7 @@ class PlainFunction:
         takes_batches: Whether it is called with a batch of one path.
         draws_for_each_path: Whether it gives different values to equal paths in a batch.
         sums_comparisons: Whether it uses comparisons as numbers. If so, it gets guarded arrays.
-        gives_truths: Whether it has returned True or False.
+        returns_booleans: Whether it has returned True or False.
     """
 
     def __init__(
@@ -48,7 +48,7 @@ class PlainFunction:
     ) -> None:
         self.name, self.f, self.is_scalar, self._batched = name, f, is_scalar, batched
         self.dimension = len(x0)
-        self.sums_comparisons = self.gives_truths = False
+        self.sums_comparisons = self.returns_booleans = False
         parts = self._on_equal_paths(np.array(x0), t0) if batched else []
         self.takes_batches = self._is_array_code = bool(parts)
         self.draws_for_each_path = any(np.ptp(1.0 * part, axis=-1).any() for part in parts)
@@ -66,7 +66,7 @@ class PlainFunction:
         value = np.asarray(unguarded(returned) if guarded else returned)
         if value.dtype.kind not in "biuf":
             raise TypeError(f"it returned {returned!r}")
-        self.gives_truths |= value.dtype == bool
+        self.returns_booleans |= value.dtype == bool
         return value.astype(float)  # a copy, as the function may use its array again
 
     def on_arrays(self, states: np.ndarray, t: Any, guarded: bool = True) -> Any:
@@ -107,13 +107,13 @@ class PlainFunction:
         An error is allowed if all the paths have the same time, and f catches the same error for
         one path. An example is a time that is missing from a dictionary.
         """
-        with observed() as seen:
+        with observe_user_code() as seen:
             entries = call()
         if seen.errors:
-            with observed() as expected, suppress(Exception):
+            with observe_user_code() as expected, suppress(Exception):
                 self(broadcast_states(x, t)[:, 0], np.ravel(t)[0].item())
             for place in seen.errors.keys() - ({} if np.ndim(t) else expected.errors).keys():
-                raise NotPlainArithmetic(f"it catches the error: {seen.errors[place]}")
+                raise NotTraceableError(f"it catches the error: {seen.errors[place]}")
         return entries
 
     def look_for_mistakes(self, states: np.ndarray, times: np.ndarray) -> bool:
@@ -122,7 +122,7 @@ class PlainFunction:
         Returns whether every sum of comparisons in f counts them, so that True + True is 2.
         """
         failures = []
-        with places_that_count() as counted, observed() as seen:
+        with collect_counting_places() as counted, observe_user_code() as seen:
             for x, t in zip(states.T, times.tolist(), strict=True):
                 call = partial(self, x, t, guarded=True)
                 try:
@@ -131,9 +131,9 @@ class PlainFunction:
                     failures.append((error, call))
         # np.asarray(x) removes the guard. But unlike a constant, x varies from point to point.
         if any(len(numbers) > 1 for numbers in seen.reduced_numbers.values()):
-            raise self.with_advice(OneNumber())
+            raise self.with_advice(ScalarReductionError())
         for raised in [*(error for error, _ in failures), *seen.errors.values()]:
-            if isinstance(raised, Misuse):
+            if isinstance(raised, InvalidFunctionError):
                 raise self.with_advice(raised) from None
         written = {place for code in seen.codes for place in sums_of_comparisons(code)}
         self.sums_comparisons |= bool(counted or written)
@@ -143,11 +143,11 @@ class PlainFunction:
         # A library, such as SciPy's splines, returns unguarded arrays, where True + True is True.
         return written <= counted or not (failures or self._uses_numpy)
 
-    def with_advice(self, error: Misuse) -> Misuse:
-        """Replace a `OneNumber`, which has no message, by an error that says what to write."""
-        if not isinstance(error, OneNumber):
+    def with_advice(self, error: InvalidFunctionError) -> InvalidFunctionError:
+        """Replace a `ScalarReductionError`, which has no message, by an error with advice."""
+        if not isinstance(error, ScalarReductionError):
             return error
-        return Misuse(
+        return InvalidFunctionError(
             f"{self.name} takes a mean, a minimum or another reduction of a single number, which "
             "does nothing. The function is called for one path, and a state is its value at one "
             "time. For a payoff of the whole path, use PathPayoff with path.mean, path.min or "
@@ -192,7 +192,7 @@ def check_argument_order(name: str, f: Callable[..., Any]) -> None:
     first, second = [*names, "", ""][:2]
     looks_swapped = first in _TIME_NAMES or (first == "_" and second in _STATE_NAMES)
     if looks_swapped and second not in _TIME_NAMES | {""}:
-        raise Misuse(
+        raise InvalidFunctionError(
             f"{name} is called with the state first and the time second, but its arguments are "
             f"named ({first}, {second}). Swap them, to ({second}, {first})."
         )

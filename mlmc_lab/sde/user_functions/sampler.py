@@ -18,7 +18,7 @@ from mlmc_lab.sampling.streams import borrowed_global_generators
 from mlmc_lab.sde.user_functions.fingerprint import fingerprint
 from mlmc_lab.sde.user_functions.path_function import PathFunction
 
-REPLAYED_PATHS, REPLAYED_STEPS = 64, 32
+TRIAL_PATHS, TRIAL_STEPS = 64, 32
 _FIELDS_SET_BY_A_RUN = {"steps", "depth"}  # so they are not part of the fingerprint
 
 
@@ -28,7 +28,7 @@ class UserFunctionSampler(contract.BuiltInSampler):
     def __call__(self, level: int, n: int, rng: np.random.Generator) -> Any:
         """Return n fine and n coarse payoffs, and their total cost if that is random."""
         level, n = _checks.integer("level", level), _checks.integer("n", n, 1)
-        return self.up_to_date().draw_samples(level, n, rng)
+        return self.up_to_date_sampler().draw_samples(level, n, rng)
 
     def draw_samples(self, level: int, n: int, rng: np.random.Generator) -> Any:
         raise NotImplementedError
@@ -36,21 +36,21 @@ class UserFunctionSampler(contract.BuiltInSampler):
     def path_functions(self) -> Sequence[PathFunction]:
         raise NotImplementedError
 
-    def is_up_to_date(self, for_a_run: bool) -> bool:
-        return all(f.is_up_to_date(for_a_run) for f in self.path_functions() if f.is_user_code)
+    def is_up_to_date(self, snapshot: bool) -> bool:
+        return all(f.is_up_to_date(snapshot) for f in self.path_functions() if f.is_user_code)
 
-    def up_to_date(self: Any, for_a_run: bool = False) -> Any:
+    def up_to_date_sampler(self: Any, snapshot: bool = False) -> Any:
         """Return this sampler, or a new copy if its functions have to be checked again."""
         latest = vars(self).get("_latest", self)
-        if not latest.is_up_to_date(for_a_run):
-            warned = {f.name for f in latest.path_functions() if f.said_is_slow}
-            _checks.store(self, _latest=(latest := replace(self)))
+        if not latest.is_up_to_date(snapshot):
+            warned = {f.name for f in latest.path_functions() if f.has_warned_slow}
+            _checks.set_fields(self, _latest=(latest := replace(self)))
             for f in latest.path_functions():
-                f.said_is_slow |= f.name in warned
+                f.has_warned_slow |= f.name in warned
         return latest
 
-    def for_a_run(self) -> Self:
-        return self.up_to_date(for_a_run=True)
+    def snapshot(self) -> Self:
+        return self.up_to_date_sampler(snapshot=True)
 
     def tally_function(self, level: int) -> contract.TallyFunction:
         if type(self).__call__ is not UserFunctionSampler.__call__:  # a subclass has overridden it
@@ -75,21 +75,21 @@ class UserFunctionSampler(contract.BuiltInSampler):
         return partial(kind, **given), ()
 
 
-def replay(
+def check_on_trial_paths(
     functions: Sequence[PathFunction], simulate: Callable[[np.random.Generator], Any]
 ) -> None:
     """Simulate a few paths, and check the user's functions at the states and times they visit."""
     if not (functions := [f for f in functions if f.is_user_code]):
         return
     for f in functions:
-        f.calls = []
+        f.recorded_calls = []
     # A path may leave a function's domain. If that matters, the run itself will say so.
     with suppress(Exception), np.errstate(all="ignore"), borrowed_global_generators(0, 0, 0, True):
         simulate(np.random.default_rng(0))
-    misread(functions)
+    check_recorded_calls(functions)
 
 
-def misread(functions: Sequence[PathFunction]) -> list[PathFunction]:
+def check_recorded_calls(functions: Sequence[PathFunction]) -> list[PathFunction]:
     """Check each function at its recorded calls. Return those whose values may have been wrong."""
     return [f for f in functions if f.check()]
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from mlmc_lab.sde.arithmetic import Value, is_zero
 from mlmc_lab.sde.user_functions.dual import Dual
-from mlmc_lab.sde.user_functions.operands import NotPlainArithmetic
+from mlmc_lab.sde.user_functions.operands import NotTraceableError
 
 
 class Stack(Dual):
@@ -36,7 +36,7 @@ class Stack(Dual):
 
     def __bool__(self) -> bool:
         if self.shape:
-            raise NotPlainArithmetic("it branches on a whole array")
+            raise NotTraceableError("it branches on a whole array")
         return super().__bool__()
 
     def apply_operation(self, function: Any, *operands: Value) -> "Stack":
@@ -70,7 +70,7 @@ class Stack(Dual):
 
     def _reduce(self, f: Callable[..., Any], axis: int | None = None) -> "Stack":
         if f not in (np.sum, np.mean) and not is_zero(self.tangent):
-            raise NotPlainArithmetic(f"the derivative of numpy.{f.__name__} needs components")
+            raise NotTraceableError(f"the derivative of numpy.{f.__name__} needs components")
         axes = tuple(range(self.ndim)) if axis is None else range(self.ndim)[axis]
         return (1.0 * self if self.is_boolean else self)._map_linear(lambda a: f(a, axis=axes))
 
@@ -108,7 +108,7 @@ def with_path_axis(operand: Any) -> Any:
     if isinstance(operand, Dual | float | int) or not np.ndim(operand):
         return operand
     if (array := np.asarray(operand)).dtype == object:
-        raise NotPlainArithmetic("it mixes whole arrays with their components")
+        raise NotTraceableError("it mixes whole arrays with their components")
     return array[..., np.newaxis]
 
 
@@ -118,13 +118,13 @@ def _matmul(a: Any, b: Any) -> Stack:
     if not isinstance(b, Dual):
         return a._map_linear(lambda x: with_path_axis(b)[..., 0].T @ x)
     if isinstance(a, Dual) or np.ndim(b) > 1:
-        raise NotPlainArithmetic("it multiplies by a matrix of operands")
+        raise NotTraceableError("it multiplies by a matrix of operands")
     return b._map_linear(lambda x: with_path_axis(a)[..., 0] @ x)  # type: ignore[attr-defined]
 
 
 def _require_1d(x: Stack) -> Stack:
     if x.ndim != 1:
-        raise NotPlainArithmetic("it needs a one-dimensional array")
+        raise NotTraceableError("it needs a one-dimensional array")
     return x
 
 

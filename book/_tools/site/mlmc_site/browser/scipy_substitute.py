@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab._quadrature import by_bisection
+from mlmc_lab._quadrature import adaptive_gauss
 from mlmc_lab._special import erf, erfc, ndtr, ndtri
 
 
@@ -30,7 +30,7 @@ def _no_scipy() -> ModuleNotFoundError:
 def _quad(f: Callable[[float], float], a: float, b: float, *more: Any, **options: Any) -> Any:
     if more or options or not math.isfinite(b - a):
         raise _no_scipy()
-    return by_bisection(f, a, b)
+    return adaptive_gauss(f, a, b)
 
 
 def _normal_density(x: Any, loc: Any = 0, scale: Any = 1) -> Any:
