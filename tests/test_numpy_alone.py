@@ -12,9 +12,9 @@ import pytest
 from scipy import linalg, special, stats
 
 from mlmc_lab import _quadrature, _special, check
-from mlmc_lab.applications import ReactionNetwork, _markov
+from mlmc_lab.applications import ReactionNetwork, _exact_reactions
 from mlmc_lab.course import gallery
-from mlmc_lab.course.exercises._one_level import _FALSE_ALARM, expect_law
+from mlmc_lab.course.exercises._one_level import _FALSE_ALARM, expect_distribution
 from mlmc_lab.course.expect import Hint
 
 
@@ -126,7 +126,7 @@ def test_an_integral_that_is_too_rough_asks_for_scipy():
 
 @pytest.mark.parametrize("rate", [0, 1, 3])
 def test_the_master_equation_of_a_decay(monkeypatch, rate):
-    monkeypatch.setattr(_markov, "optional_import", lambda name: None)
+    monkeypatch.setattr(_exact_reactions, "optional_import", lambda name: None)
     decay = ReactionNetwork([100], [[-1]], lambda x: [rate * x[0]], T=2)
     assert decay.exact == pytest.approx(100 * np.exp(-2 * rate), rel=1e-10)
 
@@ -146,7 +146,7 @@ def test_a_law_is_refused_where_scipys_test_refuses_it(decimals):
         pair = (a + shift).round(decimals), b[:15_000].round(decimals)
         ratio = stats.ks_2samp(*pair, method="asymp").pvalue / _FALSE_ALARM
         try:
-            expect_law(*pair, "")
+            expect_distribution(*pair, "")
         except Hint:
             refusals.add(shift)
         assert (shift in refusals) == (ratio < 1) or 0.9 < ratio < 1.1

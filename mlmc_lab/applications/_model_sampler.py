@@ -52,24 +52,26 @@ class CompilableSampler(ModelSampler):
         problem = self._problem
         return problem.compiled_batch_size(level) if self._compiled else problem.batch_size(level)
 
-    def payoff_list(self, level: int, engine: Any) -> tuple[Payoffs, Payoffs]:
+    def level_payoffs(self, level: int, engine: Any) -> tuple[Payoffs, Payoffs]:
         """The fine and the coarse payoffs, computed with the engine's random numbers."""
         raise NotImplementedError
 
     def draw_samples(self, level: int, n: int, rng: np.random.Generator) -> Any:
         with np.errstate(all="ignore"):  # estimators report NaNs
-            fine, coarse = self.payoff_list(level, NumpyEngine(n, rng))
+            fine, coarse = self.level_payoffs(level, NumpyEngine(n, rng))
         return self._problem.shaped_outputs(rows(fine, n), rows(coarse, n))
 
     def tally_function(self, level: int) -> TallyFunction:
         if not self._compiled:
             return super().tally_function(level)
-        return self._compiled.joined_outputs(self._compiled.kernel(level, self.payoff_list).tallies)
+        return self._compiled.joined_outputs(
+            self._compiled.kernel(level, self.level_payoffs).tallies
+        )
 
     @cached_property
     def _compiled(self) -> Problem | None:
         """The problem that compiles this sampler's kernels, or None if they cannot be compiled."""
-        can_compile = self._problem.can_compile(self.payoff_list, "auto", simulations=3)
+        can_compile = self._problem.can_compile(self.level_payoffs, "auto", simulations=3)
         return self._problem if can_compile else None
 
 

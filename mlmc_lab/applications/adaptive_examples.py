@@ -10,8 +10,8 @@ from mlmc_lab import _checks
 from mlmc_lab.applications.adaptive import AdaptiveSteps
 from mlmc_lab.applications.reactions import ReactionNetwork, coupled_counts, poisson_counts
 from mlmc_lab.sampling.contract import DefaultSteps
-from mlmc_lab.sde.closed_forms._common import normal_call
 from mlmc_lab.sde.closed_forms.cir import cir_call
+from mlmc_lab.sde.closed_forms.normal import normal_call
 from mlmc_lab.sde.models import CIR
 
 _LONGEST_BOND = 0.999  # a bond that is longer after a step is shortened to this length

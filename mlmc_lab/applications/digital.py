@@ -13,8 +13,8 @@ from mlmc_lab._special import ndtr
 from mlmc_lab.applications import _splitting
 from mlmc_lab.applications._model_sampler import ModelSampler
 from mlmc_lab.sampling.hierarchy import capped_power
-from mlmc_lab.sde.closed_forms._common import normal_density
-from mlmc_lab.sde.closed_forms.gbm import _d1_d2
+from mlmc_lab.sde.closed_forms.gbm import d1_d2
+from mlmc_lab.sde.closed_forms.normal import normal_density
 from mlmc_lab.sde.dynamics.engine import PrescribedEngine
 from mlmc_lab.sde.models import GBM
 from mlmc_lab.sde.payoffs.named import Digital
@@ -126,7 +126,7 @@ class DigitalOption(ModelSampler):
         m, rho = self.model, self.correlation
         if self.assets == 1:
             return self._problem.exact
-        _, d2 = _d1_d2(m.s0, m.r - m.q, m.sigma, m.T, self.strike)
+        _, d2 = d1_d2(m.s0, m.r - m.q, m.sigma, m.T, self.strike)
 
         def integrand(z: float) -> float:
             each = ndtr((d2 + math.sqrt(rho) * z) / math.sqrt(1 - rho))

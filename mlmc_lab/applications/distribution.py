@@ -17,13 +17,15 @@ _SMOOTHINGS = "none", "linear", "cubic", "malliavin"
 _BLOCK = 2**15  # payoffs in a batch on level 0
 
 
-class _Path(NamedTuple):
+class HestonState(NamedTuple):
     X: Any  # log(S / s0)
     y: Any  # the volatility, sqrt(v)
     weight: Any  # the Malliavin weight, summed over the steps so far
 
 
-def _step(model: Heston, path: _Path, h: float, dW: np.ndarray, dB: np.ndarray) -> _Path:
+def heston_step(
+    model: Heston, path: HestonState, h: float, dW: np.ndarray, dB: np.ndarray
+) -> HestonState:
     """One step. W drives the variance, and B is the part of the price's noise independent of W."""
     X, y, weight = path
     rho_bar = math.sqrt(1 - model.rho**2)
@@ -33,7 +35,7 @@ def _step(model: Heston, path: _Path, h: float, dW: np.ndarray, dB: np.ndarray) 
     damping = 2 + model.kappa * h
     b = (y + model.xi / 2 * dW) / damping
     c = (model.kappa * model.theta - model.xi**2 / 4) * h / damping
-    return _Path(X, b + np.sqrt(b * b + c), weight)
+    return HestonState(X, b + np.sqrt(b * b + c), weight)
 
 
 @dataclass(frozen=True)
@@ -95,14 +97,16 @@ class HestonDistribution(BuiltInSampler):
         """n fine and n coarse payoffs, with a column for each point if there are several."""
         level, n = _checks.integer("level", level), _checks.integer("n", n, 1)
         model, h = self.model, self.model.T / 2**level
-        fine = coarse = _Path(0.0, math.sqrt(model.v0), 0.0)
+        fine = coarse = HestonState(0.0, math.sqrt(model.v0), 0.0)
         if level == 0:
-            payoffs = self._payoff(_step(model, fine, h, *rng.normal(0, math.sqrt(h), (2, n))))
+            payoffs = self._payoff(
+                heston_step(model, fine, h, *rng.normal(0, math.sqrt(h), (2, n)))
+            )
             return payoffs, np.zeros_like(payoffs)
         for _ in range(2 ** (level - 1)):
             first, second = rng.normal(0, math.sqrt(h), (2, 2, n))
-            fine = _step(model, _step(model, fine, h, *first), h, *second)
-            coarse = _step(model, coarse, 2 * h, *(first + second))
+            fine = heston_step(model, heston_step(model, fine, h, *first), h, *second)
+            coarse = heston_step(model, coarse, 2 * h, *(first + second))
         return self._payoff(fine), self._payoff(coarse)
 
     def batch_size(self, level: int) -> int:
@@ -119,7 +123,7 @@ class HestonDistribution(BuiltInSampler):
         ]
         return np.array(values) if np.ndim(self.points) else values[0]
 
-    def _payoff(self, path: _Path) -> np.ndarray:
+    def _payoff(self, path: HestonState) -> np.ndarray:
         gap = path.X - np.asarray(self.points)[..., np.newaxis]  # a row for each point
         if self.smoothing == "none":
             return np.heaviside(-gap, 1).T  # unlike a comparison, this keeps a NaN

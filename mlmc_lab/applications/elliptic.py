@@ -84,13 +84,13 @@ class EllipticPDE(BuiltInSampler):
         j = np.arange(1, xi.shape[1] + 1)
         amplitudes = xi * (self.sigma * np.sqrt(2) / (np.pi * j))
         # With k constant on each cell, the flux is the harmonic mean of k.
-        flux = 1 / np.exp(-_sine_series(amplitudes)).mean(axis=1)
+        flux = 1 / np.exp(-sine_series(amplitudes)).mean(axis=1)
         if self.quantity == "flux":
             return flux
         return flux * np.exp(-(amplitudes * np.sin(j * np.pi / 2)).sum(axis=1))
 
 
-def _sine_series(amplitudes: np.ndarray) -> np.ndarray:
+def sine_series(amplitudes: np.ndarray) -> np.ndarray:
     """The sum of a_j sin(j pi x) over j = 1 to K, at the midpoints of K cells."""
     if not (fft := optional_import("scipy.fft")):
         from_zero = np.pad(amplitudes, [(0, 0), (1, 0)])

@@ -123,7 +123,7 @@ class Greek(CompilableSampler):
         difference = 8 * (prices[0] - prices[1]) - (prices[2] - prices[3])
         return difference / (12 * bump * self._parameter.scale)
 
-    def payoff_list(self, level: int, engine: Any) -> tuple[Payoffs, Payoffs]:
+    def level_payoffs(self, level: int, engine: Any) -> tuple[Payoffs, Payoffs]:
         """The derivatives of the fine and the coarse payoffs."""
         walks = [partial(problem.stepper.payoffs, level) for problem in self._bumped_problems]
         (fine_up, coarse_up), (fine_down, coarse_down), *middle = engine.replay(walks)

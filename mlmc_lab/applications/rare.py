@@ -70,14 +70,14 @@ class RareOption(CompilableSampler):
         _checks.set_fields(self, steps=self._problem.steps)
         _ = self._drift  # raises if the shift is invalid, or if none can be found
 
-    def payoff_list(self, level: int, engine: Any) -> tuple[Payoffs, Payoffs]:
+    def level_payoffs(self, level: int, engine: Any) -> tuple[Payoffs, Payoffs]:
         means = _resampled(self._drift, round(self.cost(level)))
         shifted: Any = ShiftedEngine(engine, means, varies=len(self._drift) > 1)
         (fine,), (coarse,) = self._problem.stepper.payoffs(level, shifted, engine)
-        weight = self._weight(shifted.log_weight)
+        weight = self.likelihood_ratio(shifted.log_weight)
         return [weight * fine], [weight * coarse]
 
-    def _weight(self, log_ratio: Any) -> Any:
+    def likelihood_ratio(self, log_ratio: Any) -> Any:
         return np.exp(log_ratio)
 
     def cost(self, level: int) -> float:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab import _checks
-from mlmc_lab.applications import _markov
+from mlmc_lab.applications import _exact_reactions
 from mlmc_lab.sampling.contract import DefaultSteps
 from mlmc_lab.sampling.errors import NonFiniteSamples
 from mlmc_lab.sampling.hierarchy import capped_power
@@ -150,7 +150,7 @@ class ReactionNetwork(UserFunctionSampler):
     def gillespie(self, n: int, rng: np.random.Generator) -> tuple[np.ndarray, int]:
         """The payoffs of n exact paths, and their total cost: two random numbers per reaction."""
         network, start = self.snapshot(), self._start(_checks.integer("n", n, 1))
-        x, cost = _markov.gillespie(start, self._changes, network._rates, self.T, rng)
+        x, cost = _exact_reactions.gillespie(start, self._changes, network._rates, self.T, rng)
         return network._payoff(x), cost
 
     @property
@@ -161,7 +161,7 @@ class ReactionNetwork(UserFunctionSampler):
     @cached_property
     def _master_mean(self) -> float | None:
         x0 = self._start(1)[:, 0]
-        return _markov.master_mean(
+        return _exact_reactions.master_mean(
             x0, self._changes, self._rates, self.T, self._payoff, _MOST_STATES
         )
 

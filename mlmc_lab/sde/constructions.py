@@ -25,13 +25,13 @@ def bridge(z: np.ndarray) -> np.ndarray:
     n, columns, used = len(z), z.reshape(len(z), -1), 1
     W = np.zeros((n + 1, columns.shape[1]))
     W[n] = math.sqrt(n) * columns[0]
-    for s, t, u, fraction, spread in splits(n):
+    for s, t, u, fraction, spread in bridge_rounds(n):
         fresh, used = columns[used : used + len(t)], used + len(t)
         W[t] = W[s] + fraction[:, None] * (W[u] - W[s]) + spread[:, None] * fresh
     return np.diff(W, axis=0).reshape(z.shape)
 
 
-def splits(n: int) -> Iterator[tuple[np.ndarray, ...]]:
+def bridge_rounds(n: int) -> Iterator[tuple[np.ndarray, ...]]:
     """Yield (s, t, u, fraction, spread) for each round of the Brownian bridge with n steps.
 
     t holds the midpoints of the intervals (s, u). Given the ends, W(t) is normal with the mean

@@ -22,7 +22,7 @@ from mlmc_lab.sde.simulation import simulate
 _LEAST_SPREAD = 0.005  # of sigma sqrt(T); the quadrature's cost is proportional to its inverse
 
 
-def is_known(problem: Problem) -> bool:
+def has_exact_bias(problem: Problem) -> bool:
     """Whether `bias_and_variance` covers the problem."""
     model, payoff = problem.model, problem.payoff
     return (
@@ -52,7 +52,7 @@ def bias_and_variance(problem: Any, steps: int) -> tuple[float, float]:
     Returns:
         The pair E[P - P_h] and V[P_h]. This bias has the opposite sign to `euler_bias`.
     """
-    if not is_known(problem):
+    if not has_exact_bias(problem):
         raise ValueError(
             "the exact bias needs a plain Call on GBM with a positive strike, Euler or Milstein "
             f"steps, and sigma sqrt(T) of at least {_LEAST_SPREAD}"

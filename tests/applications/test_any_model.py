@@ -122,7 +122,7 @@ def test_a_function_that_jumps_is_weighted_when_it_is_split():
 
 def test_a_payoff_with_two_sides_has_no_spikes_where_the_cut_changes_sides():
     greek = Greek(ml.GBM(), ml.PathPayoff(lambda path: path.max - path.min), "vega")
-    slopes = greek._compiled.kernel(2, greek.payoff_list).samples
+    slopes = greek._compiled.kernel(2, greek.level_payoffs).samples
     assert max(abs(slopes(10**6, np.random.default_rng(k))[1]).max() for k in range(3)) < 100
 
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import mlmc_lab as ml
 from mlmc_lab.applications.nested import NestedExpectation
 from mlmc_lab.papers.giles2015.nested import TREATMENT
-from mlmc_lab.sde.closed_forms._common import normal_call
+from mlmc_lab.sde.closed_forms.normal import normal_call
 
 
 def test_the_cosine_reaches_its_exact_value():

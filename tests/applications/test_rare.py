@@ -11,7 +11,7 @@ from scipy.stats import norm
 
 import mlmc_lab as ml
 from mlmc_lab.applications.rare import RareOption
-from mlmc_lab.papers.giles2015.rare import _RootWeighted
+from mlmc_lab.papers.giles2015.rare import RootWeighted
 
 
 @pytest.mark.parametrize(
@@ -47,7 +47,7 @@ def test_the_shift_leaves_the_mean_of_every_level_alone(shift):
 
 def test_shifted_paths_measure_the_mean_squares_of_plain_ones():
     put, n, rng = ml.Put(0.8), 100_000, np.random.default_rng(1)
-    samplers = RareOption(payoff=put, shift=0), _RootWeighted(payoff=put)
+    samplers = RareOption(payoff=put, shift=0), RootWeighted(payoff=put)
     a, b = (np.subtract(*sampler(1, n, rng)) ** 2 for sampler in samplers)
     assert abs(a.mean() - b.mean()) < 4 * math.sqrt((a.var() + b.var()) / n) < 0.1 * a.mean()
 

@@ -131,10 +131,10 @@ def test_the_compiled_moments_are_those_of_the_compiled_samples(n):
 )
 def test_greeks_and_importance_sampling(sampler):
     for level in (0, 2):
-        kernel = sampler._compiled.kernel(level, sampler.payoff_list)
+        kernel = sampler._compiled.kernel(level, sampler.level_payoffs)
         compiled = kernel.samples(generator.LANES, np.random.default_rng(level))
         with np.errstate(all="ignore"):
-            reference = sampler.payoff_list(level, Replay(np.random.default_rng(level)))
+            reference = sampler.level_payoffs(level, Replay(np.random.default_rng(level)))
         for ours, (theirs,) in zip(compiled, reference, strict=True):
             # A central difference magnifies a rounding error by half a million.
             np.testing.assert_allclose(ours[0], theirs, rtol=0, atol=1e-7 * abs(ours).max())

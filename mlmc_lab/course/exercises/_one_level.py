@@ -23,7 +23,7 @@ def expect_mean(values: np.ndarray, exact: float, hint: str, *, bias: float = 0.
     expect(abs(mean - exact) <= STANDARD_ERRORS * error + bias, f"{symptom} {hint}")
 
 
-def expect_law(values: np.ndarray, right: np.ndarray, hint: str) -> None:
+def expect_distribution(values: np.ndarray, right: np.ndarray, hint: str) -> None:
     """Compare two samples by the Kolmogorov-Smirnov test, which is valid for heavy tails too."""
     # Two programs may round a value that has positive probability differently.
     a, b = np.sort(values.round(9)), np.sort(right.round(9))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab.applications import DigitalOption
-from mlmc_lab.course.exercises._one_level import draw_payoffs, expect_law
+from mlmc_lab.course.exercises._one_level import draw_payoffs, expect_distribution
 from mlmc_lab.course.expect import STANDARD_ERRORS, expect
 
 
@@ -18,9 +18,11 @@ def exercise_2(sampler: Any) -> None:
         copies, wanted = (len(np.unique(each.round(9))) - 1 for each in (fine, right_fine))
         symptom = f"On level {level} the payoffs look like averages of {copies} copies"
         expect(copies == wanted, f"{symptom}, not {wanted}. Round the root of T / h upwards.")
-        expect_law(fine, right_fine, "Each copy of the last fine increment has variance h.")
+        expect_distribution(
+            fine, right_fine, "Each copy of the last fine increment has variance h."
+        )
         hint = "The last coarse step has length 2h, and uses dW1 and the fine path's own copies."
-        expect_law(fine - coarse, right_fine - right_coarse, hint)
+        expect_distribution(fine - coarse, right_fine - right_coarse, hint)
         # Most corrections are zero, so the test of their distribution says little about the rest.
         nonzero, expected = np.sum(~np.isclose(fine, coarse)), np.sum(right_fine != right_coarse)
         symptom = (

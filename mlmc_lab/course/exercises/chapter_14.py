@@ -6,7 +6,7 @@ import numpy as np
 
 from mlmc_lab.applications import JumpCall
 from mlmc_lab.applications.jumps import nervous_rate
-from mlmc_lab.course.exercises._one_level import draw_payoffs, expect_law, expect_mean
+from mlmc_lab.course.exercises._one_level import draw_payoffs, expect_distribution, expect_mean
 from mlmc_lab.course.expect import expect, expect_shape
 
 
@@ -24,7 +24,7 @@ def exercise_1(final_prices: Any) -> None:
     k = rng.poisson(1, n)
     right = rng.lognormal(0.03 - np.expm1(0.2) + 0.1 * k, np.sqrt(0.04 + 0.2 * k))
     hint = "The price is close, but the law is not Merton's: log S_T is normal only given k."
-    expect_law(prices, right, hint)
+    expect_distribution(prices, right, hint)
 
 
 def exercise_2(sampler: Any) -> None:
@@ -32,7 +32,7 @@ def exercise_2(sampler: Any) -> None:
     expect(np.mean(fine == 0) < 0.01, "Many payoffs are zero: is the strike still 1?")
     right = JumpCall(strike=0, rate=nervous_rate, max_rate=2, change_measure=True)
     hint = "The test needs the weights: keep the rate (14.1), its bound 2, and change_measure."
-    expect_law(fine, draw_payoffs(right, 3)[0], hint)
+    expect_distribution(fine, draw_payoffs(right, 3)[0], hint)
 
 
 def exercise_3(chance: Any) -> None:

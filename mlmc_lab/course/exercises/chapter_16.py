@@ -6,7 +6,7 @@ import numpy as np
 
 from mlmc_lab.course.exercises._one_level import draw_payoffs, expect_mean
 from mlmc_lab.course.expect import expect, expect_close
-from mlmc_lab.sde.closed_forms._common import normal_call
+from mlmc_lab.sde.closed_forms.normal import normal_call
 
 _TODAY = "That is the benefit with the study. Subtract that of the best choice today."
 

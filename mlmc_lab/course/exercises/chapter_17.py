@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.course.exercises._one_level import draw_payoffs, expect_law
+from mlmc_lab.course.exercises._one_level import draw_payoffs, expect_distribution
 from mlmc_lab.course.expect import (
     expect,
     expect_beta,
@@ -45,7 +45,9 @@ def exercise_2(sampler: Any) -> None:
     xi = np.random.default_rng(2).normal(size=(fine.size, 8))
     right = (_gradient(xi) + _gradient(xi * np.repeat([1, -1], 4))) / 2 - _gradient(xi[:, :4])
     hint = "The fine value is the mean of two solves, whose tails have opposite signs."
-    expect_law(fine - coarse, right, f"{hint} Each reads a cell, and not the series at x = 1/2.")
+    expect_distribution(
+        fine - coarse, right, f"{hint} Each reads a cell, and not the series at x = 1/2."
+    )
 
 
 def exercise_3(eigenvalues: Any) -> None:

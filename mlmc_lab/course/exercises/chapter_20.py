@@ -7,7 +7,7 @@ import numpy as np
 import mlmc_lab as ml
 from mlmc_lab._special import ndtr, ndtri
 from mlmc_lab.applications import HestonDistribution
-from mlmc_lab.applications.distribution import _Path, _step
+from mlmc_lab.applications.distribution import HestonState, heston_step
 from mlmc_lab.course.exercises._one_level import expect_mean
 from mlmc_lab.course.expect import expect, expect_close, expect_shape
 
@@ -45,8 +45,8 @@ def exercise_3(conditional: Any) -> None:
 def _conditional_cdf(dW: np.ndarray, x: float) -> np.ndarray:
     """Return the probability that X is at most x, given the Brownian path W."""
     model, h = ml.Heston(), 1 / len(dW)
-    path, variance = _Path(0.0, np.sqrt(model.v0), 0.0), 0.0
+    path, variance = HestonState(0.0, np.sqrt(model.v0), 0.0), 0.0
     for increment in dW:
         variance = variance + (1 - model.rho**2) * path.y**2 * h
-        path = _step(model, path, h, increment, 0 * increment)
+        path = heston_step(model, path, h, increment, 0 * increment)
     return ndtr((x - path.X) / np.sqrt(variance))

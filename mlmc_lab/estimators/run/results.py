@@ -166,6 +166,7 @@ class Result(Tabular):
         return plain | {
             "confidence_interval": np.array(self.confidence_interval()).tolist(),
             "warnings": list(self.warnings),
+            "warning_codes": list(self.warning_codes),
         }
 
     def as_table(self) -> Table:

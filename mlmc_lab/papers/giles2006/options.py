@@ -19,7 +19,7 @@ def option_study(
     """A run at each tolerance, the tightest last. The baseline uses its exact bias, if known."""
     tolerances = sorted(tolerances, reverse=True)
     standard = problem.as_baseline(baseline)
-    if not exact_call.is_known(standard):
+    if not exact_call.has_exact_bias(standard):
         return ml.cost_study(problem, tolerances, coarsest=0, seed=seed, baseline=baseline)
     runs = ml.cost_study(problem, tolerances, coarsest=0, seed=seed).results
     costs = [exact_call.standard_charge(standard, eps) for eps in tolerances]

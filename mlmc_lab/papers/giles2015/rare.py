@@ -23,13 +23,13 @@ _B = (math.log(2) + 0.03) / 0.2  # its strike, in standard deviations
 _AFFORDABLE = 5e8  # the most steps that a run without the shift may take
 
 
-class _RootWeighted(RareOption):
+class RootWeighted(RareOption):
     """Weights each sample by the square root of its likelihood ratio R.
 
     Since E_theta[R Y^2] = E[Y^2], its mean squares are those of samples without a shift.
     """
 
-    def _weight(self, log_ratio: Any) -> Any:
+    def likelihood_ratio(self, log_ratio: Any) -> Any:
         return np.exp(log_ratio / 2)
 
 
@@ -46,7 +46,7 @@ def put(
     """A put struck at half the spot, with and without a shift. Tolerances are relative."""
     samples *= 25 if full else 1
     report = ml.convergence_test(option, levels, samples, seed=seed)
-    squared = _RootWeighted(option.model, option.payoff, shift=option.shift, steps=option.steps)
+    squared = RootWeighted(option.model, option.payoff, shift=option.shift, steps=option.steps)
     root = ml.convergence_test(squared, levels, samples, seed=seed + 2, warn=False)
     V = root.variances + root.means**2 - report.means**2
     errors = np.hypot(root.variance_errors, 2 * root.means * root.mean_errors)

@@ -4,8 +4,8 @@ from math import exp, expm1, sqrt
 
 from mlmc_lab._special import exprel
 
-from ._common import normal_call
 from .checks import require_finite, require_nonnegative
+from .normal import normal_call
 
 
 def cir_call(*, x0: float, kappa: float, theta: float, xi: float, T: float, strike: float) -> float:

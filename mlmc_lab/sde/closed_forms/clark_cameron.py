@@ -13,9 +13,9 @@ from math import cos, exp, sqrt, tanh
 
 from mlmc_lab._special import ndtr
 
-from ._common import normal_call
 from .checks import require_accuracy, require_finite, require_nonnegative
 from .fourier import fourier_integral
+from .normal import normal_call
 
 
 def _check(T: float, **others: float) -> None:

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from mlmc_lab._special import exprel, log_ndtr, ndtr
 
-from ._common import normal_density
 from .checks import require_accuracy, require_finite, require_nonnegative
+from .normal import normal_density
 
 # Below this sigma sqrt(T) the noise moves no Lipschitz payoff by more than about 1e-10 s0.
 NEGLIGIBLE_SD = 1e-10
@@ -35,7 +35,7 @@ def _check(s0: float, r: float, sigma: float, T: float, strike: float = 0) -> No
     require_finite(r=r, strike=strike)
 
 
-def _d1_d2(s0: float, r: float, sigma: float, T: float, strike: float) -> tuple[float, float]:
+def d1_d2(s0: float, r: float, sigma: float, T: float, strike: float) -> tuple[float, float]:
     """The arguments of N in the Black-Scholes formula: infinite when the outcome is certain."""
     _check(s0, r, sigma, T, strike)
     sd = sigma * sqrt(T)
@@ -56,7 +56,7 @@ def gbm_call(*, s0: float, r: float, sigma: float, T: float, strike: float) -> f
         r, q: the interest rate, and the dividend yield (by default 0).
         strike: the strike K.
     """
-    d1, d2 = _d1_d2(s0, r, sigma, T, strike)
+    d1, d2 = d1_d2(s0, r, sigma, T, strike)
     return float(s0 * ndtr(d1) - strike * exp(-r * T) * ndtr(d2))
 
 
@@ -71,7 +71,7 @@ def gbm_put(*, s0: float, r: float, sigma: float, T: float, strike: float) -> fl
         r, q: the interest rate, and the dividend yield (by default 0).
         strike: the strike K.
     """
-    d1, d2 = _d1_d2(s0, r, sigma, T, strike)
+    d1, d2 = d1_d2(s0, r, sigma, T, strike)
     return float(max(0, strike * exp(-r * T) * ndtr(-d2) - s0 * ndtr(-d1)))
 
 
@@ -84,7 +84,7 @@ def gbm_digital(*, s0: float, r: float, sigma: float, T: float, strike: float) -
         r, q: the interest rate, and the dividend yield (by default 0).
         strike: the strike K.
     """
-    _, d2 = _d1_d2(s0, r, sigma, T, strike)
+    _, d2 = d1_d2(s0, r, sigma, T, strike)
     return float(exp(-r * T) * ndtr(d2))
 
 
@@ -139,7 +139,7 @@ def gbm_down_and_out(
 
     def u(s: float, log_weight: float) -> float:
         # Logarithms, because for small sigma the weight overflows while N underflows.
-        d1, d2 = _d1_d2(s, r, sigma, T, max(strike, barrier))
+        d1, d2 = d1_d2(s, r, sigma, T, max(strike, barrier))
         return s * exp(log_weight + log_ndtr(d1)) - strike * exp(log_weight + log_ndtr(d2) - r * T)
 
     if sigma * sqrt(T) < NEGLIGIBLE_SD:

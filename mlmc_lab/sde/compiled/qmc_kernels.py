@@ -16,7 +16,7 @@ from mlmc_lab.sde.compiled.generator import LANES
 from mlmc_lab.sde.compiled.kernel import Kernel, aligned_copy
 from mlmc_lab.sde.compiled.qmc_points import Bridge, QmcPoints
 from mlmc_lab.sde.compiled.tracer import Tracer
-from mlmc_lab.sde.constructions import splits
+from mlmc_lab.sde.constructions import bridge_rounds
 
 _Payoffs = Callable[..., tuple[list[Value], list[Value]]]
 
@@ -67,7 +67,7 @@ class FusedKernel(Kernel):
 
         super().__init__(traced, outputs, "points, bridge")
         self._split, self._pending_shape = split, (m, steps.bit_length() + 1, LANES)
-        rounds = [[s, along, spread] for s, _, _, along, spread in splits(steps)]
+        rounds = [[s, along, spread] for s, _, _, along, spread in bridge_rounds(steps)]
         s, along, spread = np.hstack([np.empty((3, 0)), *rounds])
         order = np.argsort(s, kind="stable")  # by start time, and then the longest interval first
         first_split = np.searchsorted(s[order], np.arange(steps + 1))
