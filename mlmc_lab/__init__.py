@@ -152,7 +152,7 @@ def _register_cell_magics() -> None:
     shell.register_magic_function(check, "cell")
     shell.register_magic_function(solution, "cell")
     if _mode.strict():
-        _mode.collect_seldom()
+        _mode.reduce_garbage_collection()
 
 
 _register_cell_magics()

@@ -31,7 +31,7 @@ def strict() -> bool:
     return os.environ.get(STRICT) == "1" or building_site()
 
 
-def collect_seldom() -> None:
+def reduce_garbage_collection() -> None:
     """Run the garbage collector less often.
 
     It would otherwise take a tenth of the time of the tests, the build and the browser's labs.

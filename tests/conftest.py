@@ -8,7 +8,7 @@ from hypothesis import settings
 import mlmc_lab as ml
 from mlmc_lab import _mode
 
-_mode.collect_seldom()
+_mode.reduce_garbage_collection()
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("quick")
 

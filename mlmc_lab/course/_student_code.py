@@ -17,9 +17,9 @@ import numpy as np
 _LIBRARIES = (
     str(Path(__file__).parents[1]),
     *map(sysconfig.get_path, ["stdlib", "purelib", "platlib"]),
-    # In a browser, the standard library and NumPy are not in the folders that sysconfig names.
+    # In a browser, sysconfig spells the standard library and site-packages differently.
     str(Path(inspect.__file__).parent),
-    str(Path(np.__file__).parent),
+    str(Path(np.__file__).parents[1]),
 )
 _BLANK_OPERAND = re.compile(r"\.\.\.(?![^\[]*\])")  # but not the `...` in an index, as in x[..., 0]
 

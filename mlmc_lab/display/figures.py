@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 
 from ._controls import texts
 from ._frames import check_alt, render
-from ._narrow import legend_call, stacked
 from ._ticks import use_quick_ticks
 
 #: Okabe and Ito's palette, which colour-blind readers can tell apart, without its faint yellow.
@@ -31,7 +30,7 @@ _GRIDS = {
 }
 
 
-class _Panel(Axes):
+class BookAxes(Axes):
     """Axes that apply the book's style whenever a scale, a title or a legend is set."""
 
     def set_xscale(self, value: Any, **kwargs: Any) -> None:
@@ -49,25 +48,32 @@ class _Panel(Axes):
 
     def legend(self, *args: Any, **kwargs: Any) -> Legend:
         style = {"fontsize": 9, "edgecolor": "none", "labelspacing": 0.3}
-        self.legend_call = legend_call([self], args, kwargs)
+        self.legend_call = _legend_call([self], args, kwargs)
         return super().legend(*args, **(style | kwargs))
 
 
-class _BookFigure(Figure):
+class BookFigure(Figure):
     """A figure that displays itself in a notebook, although it is not registered with pyplot."""
 
     def legend(self, *args: Any, **kwargs: Any) -> Legend:
-        self.legend_call = legend_call(self.axes, args, kwargs)
+        self.legend_call = _legend_call(self.axes, args, kwargs)
         return super().legend(*args, **kwargs)
-
-    def narrow(self) -> Figure:
-        """Return a copy with the panels in one column, for a phone's screen."""
-        return stacked(self)
 
     def _ipython_display_(self) -> None:
         titles = [ax.get_title() or ax.get_ylabel() for ax in self.axes]
         # The second CSS class lets the book's tests find figures that have no alt text.
         _display(self, "; ".join(filter(None, titles)) or "Figure", "mlmc-figure mlmc-undescribed")
+
+
+def _legend_call(axes: list[Axes], args: tuple, options: dict[str, Any]) -> tuple[tuple, dict]:
+    """Return the arguments that make this legend again, even after more lines have been drawn.
+
+    The website uses them to lay out the legend for a phone.
+    """
+    if args or {"handles", "labels"} & options.keys():
+        return args, options
+    handles = [handle for ax in axes for handle in ax.get_legend_handles_labels()[0]]
+    return (), options | {"handles": handles}
 
 
 def panels(
@@ -95,22 +101,22 @@ def panels(
     if count not in _GRIDS:
         raise ValueError(f"count must be 1, 2, 3 or 4, got {count!r}")
     rows, columns, (width, usual_height) = _GRIDS[count]
-    figure = _BookFigure(figsize=(width, height or usual_height), layout="constrained")
+    figure = BookFigure(figsize=(width, height or usual_height), layout="constrained")
     grid = figure.subplots(
         rows,
         columns,
         sharex=sharex,
         sharey=sharey,
         squeeze=False,
-        subplot_kw={"axes_class": _Panel},
+        subplot_kw={"axes_class": BookAxes},
     )
     axes = list(grid.flat)
     for ax in axes:
-        _style(ax)
+        style_axes(ax)
     return figure, axes[0] if count == 1 else axes
 
 
-def _style(ax: Axes) -> None:
+def style_axes(ax: Axes) -> None:
     ax.set_prop_cycle(color=COLOURS)
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(which="both", labelsize=9)

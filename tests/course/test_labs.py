@@ -7,14 +7,15 @@ import threading
 
 import numpy as np
 import pytest
-from mlmc_site.browser import worker as _worker
-from mlmc_site.browser.worker import plain
+from mlmc_site.browser import worker
+from mlmc_site.browser.worker import to_json_types
 
 import mlmc_lab as ml
 from mlmc_lab.course import labs
 from mlmc_lab.course.labs.payoff_estimators import _OPTIONS
 from mlmc_lab.display.live import widgets
-from mlmc_lab.display.live.lab import Menu, Slider, lab
+from mlmc_lab.display.live.controls import Menu, Slider
+from mlmc_lab.display.live.lab import lab
 from mlmc_lab.display.live.view import View
 from mlmc_lab.sampling.errors import warn
 from mlmc_lab.sde.exact_call import cheapest_euler, euler_bias
@@ -43,7 +44,9 @@ def test_at_every_corner_of_its_controls_a_lab_answers_within_its_axes(name):
         ends[key][key == "samples"] = COSTLY_ENDS[key]
     for values in itertools.product(*ends.values()):
         view = getattr(labs, name)(**dict(zip(ends, values, strict=True)))
-        assert "nan" not in view.headline.split() and json.dumps(plain(view), allow_nan=False)
+        assert "nan" not in view.headline.split() and json.dumps(
+            to_json_types(view), allow_nan=False
+        )
         for panel in (panel for panel in view.panels if panel.y.limits):
             for curve in (s for s in panel.series if s.style in ("dots", "joined", "bars")):
                 (low, high), y = panel.y.limits, np.array(curve.y)
@@ -53,7 +56,7 @@ def test_at_every_corner_of_its_controls_a_lab_answers_within_its_axes(name):
 
 @pytest.mark.parametrize("name", labs.__all__)
 def test_a_seed_repeats_a_lab_and_another_draws_again(name):
-    first, again, other = (plain(getattr(labs, name)(seed=seed)) for seed in (1, 1, 2))
+    first, again, other = (to_json_types(getattr(labs, name)(seed=seed)) for seed in (1, 1, 2))
     assert first == again != other
 
 
@@ -159,11 +162,11 @@ def test_a_warning_becomes_a_note_of_that_lab_alone():
 
 
 def test_the_worker_reports_progress_and_can_be_stopped(monkeypatch):
-    monkeypatch.setattr(_worker, "_PATIENCE", 0)
+    monkeypatch.setattr(worker, "_PROGRESS_INTERVAL", 0)
     job, fractions = json.dumps({"lab": "work", "values": {}}), []
-    assert json.loads(_worker.answer(job, lambda x: not fractions.append(x)))["view"]
+    assert json.loads(worker.answer(job, lambda x: not fractions.append(x)))["view"]
     assert len(fractions) > 5 and 0 < min(fractions) < 0.5 < max(fractions) <= 1
-    assert _worker.answer(job, lambda fraction: False) == "null"
+    assert worker.answer(job, lambda fraction: False) == "null"
 
 
 def test_on_a_kernel_only_the_newest_request_is_answered():
@@ -179,11 +182,11 @@ def test_on_a_kernel_only_the_newest_request_is_answered():
             asked.append("not stopped")
         return View(f"<n> is {n}")
 
-    bench = widgets.Bench(slow, slow.settings())
-    bench.inputs["n"].value = 1
+    widget = widgets.LabWidget(slow, slow.settings())
+    widget.inputs["n"].value = 1
     started.wait(30)
     for n in range(2, 10):
-        bench.inputs["n"].value = n
+        widget.inputs["n"].value = n
     go.set()
-    bench.thread.join(30)
-    assert asked == [0, 1, 9] and "&lt;n&gt; is 9" in bench.words.value
+    widget.thread.join(30)
+    assert asked == [0, 1, 9] and "&lt;n&gt; is 9" in widget.words.value

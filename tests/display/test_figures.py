@@ -7,6 +7,7 @@ import numba
 import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from mlmc_site.kernel.phone import phone_layout
 from PIL import Image
 
 import mlmc_lab as ml
@@ -121,7 +122,7 @@ def test_a_figure_for_a_phone_is_a_copy_in_one_column_with_nothing_lost():
     axes[0].set_ylabel("shared")
     figure.legend(loc="outside lower center", ncols=3)
     axes[0].plot([0, 1], [0, 0], label="not in the legend")
-    narrow = figure.narrow()
+    narrow = phone_layout(figure)
     narrow.canvas.draw()
     assert len({round(ax.get_position().x0, 3) for ax in narrow.axes}) == 1
     assert [ax.get_ylabel() for ax in narrow.axes] == ["shared"] * 3
@@ -135,7 +136,7 @@ def test_on_a_phone_a_lone_panel_keeps_its_width_and_its_legend_goes_below():
     figure, ax = panels()
     ax.plot([0, 1], [0, 1], label="a long name for the only curve")
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
-    narrow = figure.narrow()
+    narrow = phone_layout(figure)
     narrow.canvas.draw()
     (panel,), (legend,) = narrow.axes, narrow.legends
     assert panel.get_position().width > 0.8 and ax.get_legend() is not None
@@ -192,7 +193,7 @@ def test_a_dict_of_reports_has_a_curve_for_each_name_in_each_panel(compared):
         for line, report in zip(ax.lines, reports.values(), strict=True):
             assert list(line.get_xdata()) == [1, 2, 3, 4]
             assert list(line.get_ydata()) == list(abs(getattr(report, quantity))[1:])
-    figure.narrow().canvas.draw()
+    phone_layout(figure).canvas.draw()
 
 
 def test_a_name_has_one_colour_in_the_reports_the_studies_and_the_legend(compared):

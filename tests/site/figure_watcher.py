@@ -10,7 +10,7 @@ from mlmc_lab.display import _frames, explorer
 
 
 def install():
-    _mode.collect_seldom()
+    _mode.reduce_garbage_collection()
     call_before(_frames, "_rasterise", report_data_out_of_view)
     call_before(explorer, "_show_widgets", draw_both_ends)
 

@@ -12,7 +12,7 @@ import answers
 import pytest
 from chromium import CUT_OFF
 from mlmc_site.browser.attempt import NEEDS_SCIPY
-from mlmc_site.browser.worker import plain
+from mlmc_site.browser.worker import to_json_types
 from playwright.sync_api import expect
 from sample_chapter import HOSTILE
 from serve import SITE, serving
@@ -97,7 +97,7 @@ def test_every_labs_numbers_are_those_of_the_numpy_engine(reader):
     settings += [("playground", {"estimator": "quasi-Monte Carlo"})]
     for name, values in settings:
         reply = tab.evaluate(RUN, {"lab": name, "values": values})
-        assert same(plain(getattr(labs, name)(**values)), reply["view"]), (name, values)
+        assert same(to_json_types(getattr(labs, name)(**values)), reply["view"]), (name, values)
 
 
 def test_every_model_answer_passes_in_the_browser(reader):
@@ -107,6 +107,12 @@ def test_every_model_answer_passes_in_the_browser(reader):
             job = {"earlier": earlier, "code": answers.without_demonstration(solution)}
             reply = tab.evaluate(RUN, job)
             assert reply["verdict"] == "correct", reply["output"]
+
+
+def test_a_hint_does_not_quote_the_sites_own_code(reader):
+    tab, _ = reader("index")
+    code = "import mlmc_lab as ml\nfrom scipy.integrate import quad\nml.check('5.1', quad)"
+    assert "In _quad" not in tab.evaluate(RUN, {"earlier": [], "code": code})["output"]
 
 
 def test_a_lab_by_keyboard_on_a_dark_phone(reader):

@@ -92,9 +92,9 @@ class Lab:
         if site := _mode.site_plugin():
             site.show_lab(self, settings)
         else:
-            from .widgets import Bench  # not at the top, because the browser has no ipywidgets
+            from .widgets import LabWidget  # not at the top, because the browser has no ipywidgets
 
-            Bench(self, settings)
+            LabWidget(self, settings)
 
 
 def lab(

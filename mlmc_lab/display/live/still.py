@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mlmc_lab.display.figures import COLOURS, MARKERS, _BookFigure, _Panel, _style
+from mlmc_lab.display.figures import COLOURS, MARKERS, BookAxes, BookFigure, style_axes
 
 from .view import Panel, Series, View
 
@@ -25,16 +25,16 @@ _LINES: dict[str, dict[str, Any]] = {
 def figure(view: View, columns: int = 2) -> Figure:
     """Draw the view's panels, without its headline and notes."""
     rows, odd = max(math.ceil(len(view.panels) / columns), 1), len(view.panels) % columns
-    drawn = _BookFigure(figsize=(WIDTH, ROW_HEIGHT * rows), layout="constrained")
+    drawn = BookFigure(figsize=(WIDTH, ROW_HEIGHT * rows), layout="constrained")
     grid = drawn.add_gridspec(rows, columns)
     for k, panel in enumerate(view.panels):
         place = grid[0, :] if odd and k == 0 else grid[k + odd]
-        _draw(drawn.add_subplot(place, axes_class=_Panel), panel)
+        _draw(drawn.add_subplot(place, axes_class=BookAxes), panel)
     return drawn
 
 
 def _draw(ax: Axes, panel: Panel) -> None:
-    _style(ax)
+    style_axes(ax)
     for name, axis in [("x", panel.x), ("y", panel.y)]:
         ax.set(**{f"{name}label": axis.label, f"{name}scale": "log" if axis.log else "linear"})
     handles = {series.label: _plot(ax, series, panel.y.log) for series in panel.series}

@@ -34,7 +34,7 @@ class _Lab(Protocol):
     ) -> Reply: ...
 
 
-class Bench:
+class LabWidget:
     """Displays a lab's controls and its result. A new request cancels the one before."""
 
     def __init__(self, lab: _Lab, settings: dict[str, Any]) -> None:

@@ -26,7 +26,7 @@ _INLINE_FRAME = re.compile(r"data:image/webp;base64,([A-Za-z0-9+/=]+)")
 def setup(app: Sphinx) -> dict[str, Any]:
     """Register the hooks. Sphinx calls this because _config.yml lists the module."""
     execution.set_kernel_environment()
-    _mode.collect_seldom()
+    _mode.reduce_garbage_collection()
     # On a new machine matplotlib announces its font scan on stderr, which would fail a chapter.
     importlib.import_module("matplotlib.font_manager")
     app.connect("config-inited", _configure)

@@ -15,12 +15,12 @@ from mlmc_lab.display.live.view import Stopped
 
 from .attempt import attempt
 
-_PATIENCE = 0.2  # seconds between two reports of progress, and before the first
+_PROGRESS_INTERVAL = 0.2  # seconds between two reports of progress, and before the first
 
 
 def answer(request: str, go_on: Callable[[float], bool]) -> str:
     """Check an exercise, or compute a lab. The lab stops if `go_on(fraction_done)` is false."""
-    job, due = json.loads(request), time.monotonic() + _PATIENCE
+    job, due = json.loads(request), time.monotonic() + _PROGRESS_INTERVAL
     if "code" in job:
         return json.dumps(attempt(job["earlier"], job["code"]))
 
@@ -29,26 +29,26 @@ def answer(request: str, go_on: Callable[[float], bool]) -> str:
         if time.monotonic() > due:
             if not go_on(done / total):
                 raise Stopped
-            due = time.monotonic() + _PATIENCE
+            due = time.monotonic() + _PROGRESS_INTERVAL
 
     try:
         reply = getattr(labs, job["lab"]).reply(job["values"], progress)
     except Stopped:
         return "null"
     if reply.view is not None:
-        return json.dumps({"view": plain(reply.view)})
+        return json.dumps({"view": to_json_types(reply.view)})
     return json.dumps({"mistakes": reply.mistakes} if reply.mistakes else {"error": reply.error})
 
 
-def plain(value: Any) -> Any:
+def to_json_types(value: Any) -> Any:
     """Convert dataclasses and arrays to JSON's types. NaN and infinity become None."""
     if is_dataclass(value):
-        return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
+        return {field.name: to_json_types(getattr(value, field.name)) for field in fields(value)}
     if isinstance(value, np.ndarray):
         return [x if math.isfinite(x) else None for x in value.tolist()]
     if isinstance(value, list | tuple | range):
-        return list(map(plain, value))
-    return plain(np.array([value]))[0] if isinstance(value, float | np.number) else value
+        return list(map(to_json_types, value))
+    return to_json_types(np.array([value]))[0] if isinstance(value, float | np.number) else value
 
 
 async def serve(request: str, page: Any) -> str:
@@ -59,7 +59,7 @@ async def serve(request: str, page: Any) -> str:
     """
     from pyodide.ffi import can_run_sync, run_sync
 
-    _mode.collect_seldom()
+    _mode.reduce_garbage_collection()
 
     def go_on(fraction: float) -> bool:
         wanted = page.report(fraction)

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from matplotlib.figure import Figure
 
 from mlmc_lab.display._frames import Frame, to_frame
+from mlmc_lab.display.figures import BookFigure
+
+from .phone import phone_layout
 
 _PHONE = "(max-width: 576px)"
 
@@ -29,5 +32,9 @@ class PageFrame(Frame):
 
 def add_phone_version(frame: Frame, figure: Figure) -> PageFrame:
     """`frame` is the image of `figure`. Only the book's own figures have a layout for phones."""
-    phone = to_frame(figure.narrow()) if hasattr(figure, "narrow") else None
+    phone = None
+    if hasattr(figure, "draw_for_phone"):  # a lab's figure, whose text must be wrapped again
+        phone = to_frame(figure.draw_for_phone())
+    elif isinstance(figure, BookFigure):
+        phone = to_frame(phone_layout(figure))
     return PageFrame(frame.data, frame.width, frame.height, phone)

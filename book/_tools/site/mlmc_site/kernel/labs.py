@@ -11,12 +11,12 @@ from IPython.display import display
 from matplotlib.figure import Figure
 
 from mlmc_lab.display._controls import Control
-from mlmc_lab.display._narrow import WIDTH
 from mlmc_lab.display.explorer import Explorer
 from mlmc_lab.display.live import still
 from mlmc_lab.display.live.lab import Lab
 from mlmc_lab.display.live.view import View
 
+from . import phone
 from .explorers import explorer_html
 
 _NO_SCRIPT = "JavaScript is off, so this is a still. With it on, the lab computes in your browser."
@@ -48,7 +48,7 @@ def _fallback_explorer(lab: Lab, settings: dict[str, Any]) -> Explorer:
         presets = getattr(first, "sets", {}).get(value, {}) if value != settings[name] else {}
         view = lab(**{**settings, name: value, **presets})
         figure: Any = _figure_with_text(view, columns=2, width=still.WIDTH)
-        figure.narrow = lambda: _figure_with_text(view, columns=1, width=WIDTH)
+        figure.draw_for_phone = lambda: _figure_with_text(view, columns=1, width=phone.WIDTH)
         return figure
 
     values = dict.fromkeys([*lab.stills, settings[name]])

@@ -21,7 +21,8 @@ def _copy(original: Figure) -> Figure:
     return figure
 
 
-def stacked(original: Figure) -> Figure:
+def phone_layout(original: Figure) -> Figure:
+    """Return a copy of a `BookFigure` with the panels in one column."""
     figure = _copy(original)
     panels = [ax for ax in figure.axes if ax.get_subplotspec() is not None]
     column = figure.add_gridspec(max(len(panels), 1), 1)
@@ -71,14 +72,6 @@ def _wrap(text: Text, max_width: float) -> None:
     if spaces and _width_in_inches(text) > max_width:
         k = min(spaces, key=lambda k: abs(k - len(line) / 2))
         text.set_text(f"{line[:k]}\n{line[k + 1 :]}")
-
-
-def legend_call(axes: list[Axes], args: tuple, options: dict[str, Any]) -> tuple[tuple, dict]:
-    """Return the arguments that make this legend again, even after more lines have been drawn."""
-    if args or {"handles", "labels"} & options.keys():
-        return args, options
-    handles = [handle for ax in axes for handle in ax.get_legend_handles_labels()[0]]
-    return (), options | {"handles": handles}
 
 
 def _fit_legend(owner: Any, legend: Any, max_width: float) -> None:
