@@ -13,6 +13,8 @@ import pytest
 
 import mlmc_lab as ml
 from mlmc_lab import applications
+from mlmc_lab.course import labs
+from mlmc_lab.sde.schemes import SCHEMES
 
 BOOK = Path(__file__).parents[1] / "book"
 ENTRIES = {
@@ -55,6 +57,12 @@ def test_the_reference_lists_every_public_name():
     assert (public | set(imported_by_the_chapters())) - ENTRIES.keys() == set()
 
 
+def test_the_reference_names_every_lab_and_every_scheme():
+    reference = (BOOK / "api.md").read_text("utf-8")
+    assert [name for name in labs.__all__ if f"`{name}`" not in reference] == []
+    assert [name for name in SCHEMES if f'"{name}"' not in ml.Problem.__doc__] == []
+
+
 @pytest.mark.parametrize("name", CALLABLE)
 def test_a_docstring_describes_every_argument_and_the_result(name):
     item = pkgutil.resolve_name(name)
@@ -64,7 +72,7 @@ def test_a_docstring_describes_every_argument_and_the_result(name):
         return
     described = section(text, "Args") + section(text, "Attributes")
     described = set(re.findall(r"\w+", " ".join(re.findall(r"(?m)^    ([\w*, ]+):", described))))
-    if shared := re.search(r"The other arguments[^`]*`(\w+)`", text):
+    if shared := re.search(r"Its other arguments[^`]*`(\w+)`", text):
         described |= set(inspect.signature(getattr(ml, shared[1])).parameters)
     if inspect.isclass(item) and issubclass(item, ml.Result) and item is not ml.Result:
         described |= set(inspect.signature(ml.Result).parameters)

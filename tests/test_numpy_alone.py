@@ -55,10 +55,10 @@ def test_what_needs_scipy_says_so(call):
 
 def test_counts_do_not_wrap_around():
     levels, samples, spreads = alone(
-        "from mlmc_lab.sde.constructions import splits\n"
+        "from mlmc_lab.sde.constructions import bridge_rounds\n"
         "assert np.arange(2).dtype == np.int32\n"
         "report = ml.convergence_test(ml.catalogue['gbm-call-euler'], levels=2, samples=1000)\n"
-        "found = report.levels << 40, report.samples**4, next(splits(2**18))[-1]\n"
+        "found = report.levels << 40, report.samples**4, next(bridge_rounds(2**18))[-1]\n"
         "found = [each.tolist() for each in found]"
     )
     assert (levels, samples, spreads) == ([0, 2**40, 2**41], [10**12] * 3, [2**8])

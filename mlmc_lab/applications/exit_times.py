@@ -66,8 +66,9 @@ class ExitTime(ModelSampler):
             unshifted boundary. For several outputs, return a list, or give a list of functions.
         split: if true, when one path of a pair has left, the other continues as `2**l` independent
             copies. This raises beta from 1/2 to about 1.
-        shift: if true, each wall moves inwards by 0.5826 standard deviations of a step towards it,
-            to correct for exits between the steps. This raises alpha from 1/2 to about 1.
+        shift: if true, each wall moves inwards by 0.5826 s, where s is the standard deviation of
+            one step perpendicular to that wall. This corrects for exits between the steps, and
+            raises alpha from 1/2 to about 1.
         steps: the number of steps on level 0, as for a `Problem`.
 
     Example:

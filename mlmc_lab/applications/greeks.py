@@ -46,9 +46,10 @@ class Greek(CompilableSampler):
         kind: the parameter with respect to which the price is differentiated.
 
             - "delta": the initial value of the underlying.
-            - "vega": `sigma`.
+            - "vega": the model's `sigma`, if it has one.
             - The name of any parameter of a built-in model. For `Heston`, "rho" and "theta" mean
-              the model's parameters. The Greek rho is "r", and the Greek theta is minus "T".
+              the model's parameters. For the Greek rho, use "r". For the Greek theta, use "T" and
+              change the sign of the result.
             - The index of a component of the initial state. To vary a parameter of your own `SDE`,
               make it a component with no drift and no diffusion. For an `SDE`, "r" is refused,
               because it would change the discount factor but not your drift.

@@ -29,18 +29,19 @@ _SEARCH_PATHS = 4096  # in each round of the search for a drift
 class RareOption(CompilableSampler):
     """The level sampler for an option that seldom pays, by importance sampling.
 
-    The Brownian path is given a drift that takes it into the money, and both payoffs are
-    multiplied by the likelihood ratio. Level l takes `steps * 2**l` Milstein steps. Estimators use
-    the compiled engine if they can, but a direct call uses NumPy's random numbers.
+    The Brownian path is given a drift towards the region where the payoff is not zero, and both
+    payoffs are multiplied by the likelihood ratio. Level l takes `steps * 2**l` Milstein steps.
+    Estimators use the compiled engine if they can, but a direct call uses NumPy's random numbers.
 
     Args:
         model: any model.
         payoff: any single payoff of a `Problem`.
         shift: the mean of W(T) / sqrt(T), with a number for each Brownian motion; 0 is plain
-            sampling. If the shift is too large by several units, the estimates are too low, and
-            their error bars do not show it. By default a short search finds a drift, which may vary
-            in time. The search is not counted in the cost. It refuses a payoff that is nonzero in
-            two separate directions. The attribute `theta` is the shift in use.
+            sampling. If the shift is several standard deviations too large, the estimates are too
+            low, and their error bars do not show it. By default a short search finds a drift, which
+            may vary in time. The search is not counted in the cost. It refuses a payoff that pays
+            in two separate regions, such as for very high and for very low prices. The attribute
+            `theta` is the shift in use.
         steps: the number of steps on level 0, as for a `Problem`. The default is 4, because a
             single long step cannot reach a remote strike.
 

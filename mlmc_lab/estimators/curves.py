@@ -40,7 +40,7 @@ def mlmc_curve(
         sampler: a function `sampler(level, n, rng) -> (fine, coarse)` whose arrays have n rows,
             and a column for each point.
 
-    The other arguments, and the exceptions, are those of `mlmc`.
+    Its other arguments and its exceptions mean the same as in `mlmc`.
 
     Returns:
         A `CurveResult`, whose `curve` holds the estimate at each point."""

@@ -62,7 +62,7 @@ def ml2r(
         min_level: the run goes at least this deep; by default to level 2, or to level 3 if a
             level only halves the step. Longer steps seldom follow the series.
 
-    The other arguments are those of `mlmc`, and a run can be resumed in the same way.
+    Its other arguments mean the same as in `mlmc`, and a run can be resumed in the same way.
 
     Returns:
         A `Result`.

@@ -59,7 +59,7 @@ def mimc(
             or else `2**sum(index)`.
         max_level: the most that the levels of one index may add up to.
 
-    The other arguments, and the exceptions, are those of `mlmc`.
+    Its other arguments and its exceptions mean the same as in `mlmc`.
 
     Returns:
         A `Result` whose `levels` has a row for each index, in the order in which they were added.

@@ -69,8 +69,8 @@ def mlmc(
         eps: the root mean square error to reach.
         seed: one seed gives exactly the same numbers, whatever the `workers` and the `executor`.
         rtol: the error to reach, as a fraction of the value. If `eps` is given too, the run stops
-            at the larger of the two errors. If it is not, and the value cannot be told from zero,
-            the run ends with a warning.
+            at the larger of the two errors. With `rtol` alone, the run ends with a warning if
+            the estimate is too close to zero.
         budget: a cost to spend, in place of `eps`. The run makes the error as small as it can.
         cost: the cost of one sample as a function of the level; by default the sampler's own, or
             else `refinement**level`.
@@ -82,7 +82,8 @@ def mlmc(
         min_level: the run uses at least the levels up to this one. It must be 2 or more.
         max_level: the finest level allowed; by default the one `2**20` times finer than level 0.
         finest: the level whose payoff is exact, if there is one. The run then uses all the levels
-            up to it. There is no bias, so the variance may be the whole of `eps**2`.
+            up to it. There is no bias, so the variance may be the whole of `eps**2`. To limit
+            the levels of any other sampler, use `max_level`.
         max_cost: a run that would cost more is refused with a `CostLimitError`.
         workers: the number of threads; by default one for each core for the package's samplers, and
             one for other functions. With an executor, the number of workers that it has.

@@ -75,7 +75,7 @@ def unbiased(
             32 times finer than level 0, and at least to level 3.
         max_cost: a run that would cost more is refused. Stopping it early would cause a bias.
 
-    The other arguments are those of `mlmc`.
+    Its other arguments mean the same as in `mlmc`.
 
     Returns:
         A `Result` whose `bias` is 0.

@@ -60,7 +60,7 @@ def monte_carlo(
         level: the level to sample.
         samples: the number of samples, in place of `eps`.
 
-    The other arguments are those of `mlmc`.
+    Its other arguments mean the same as in `mlmc`.
 
     Returns:
         A `Result` with one level. If `level` was given, its `bias` is None.

@@ -66,13 +66,13 @@ class Problem(UserFunctionSampler, RandomWalk):
         engine: "numba", "numpy", or "auto", which compiles whatever can be compiled. The two
             engines draw different random numbers from the same seed.
         steps: the number of steps on level 0. If it is left out, level 0 has one step, and a run
-            skips any coarse levels that are unstable or not worth their cost. If it is given, a run
-            starts on level 0. "auto" chooses it once, by a short trial that is not included in a
-            run's cost.
+            skips any coarse levels that are unstable or not worth their cost. If it is given, even
+            as 1, a run starts on level 0. "auto" chooses it once, by a short trial that is not
+            included in a run's cost.
         estimator: how the payoff is estimated from a discrete path: "best" for the scheme, "naive",
             or another that the payoff lists. "midpoint" subdivides every coarse step at its
-            midpoint, as Giles and Szpruch (2013) do. With the antithetic coupling it has more
-            variance than "best", and with subsampled areas its sum does not telescope.
+            midpoint, as Giles and Szpruch (2013) do. Use it only to reproduce that paper, because
+            with subsampled areas it is biased.
         coupling: "standard" drives the fine and the coarse path with the same Brownian path.
             "antithetic" averages the fine payoff with that of an antithetic path, which takes the
             increments within each coarse step in reverse order. "independent" uses two independent
@@ -274,7 +274,8 @@ class Problem(UserFunctionSampler, RandomWalk):
         if self.areas == "subsampled":
             if not stepper.scheme.takes_areas or self.refinement != 2 or binomial:
                 raise ValueError(
-                    "areas='subsampled' needs scheme='milstein', refinement=2 and noise='normal'"
+                    "areas='subsampled' needs refinement=2, noise='normal', and a scheme that uses "
+                    "the areas, such as scheme='milstein'"
                 )
             if stepper.system.m == 1:
                 raise ValueError("one Brownian motion has no Lévy areas: use areas='none'")

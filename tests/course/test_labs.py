@@ -21,7 +21,7 @@ from mlmc_lab.sampling.errors import warn
 from mlmc_lab.sde.exact_call import cheapest_euler, euler_bias
 
 SMALL_LABS = [name for name in labs.__all__ if name != "playground"]
-COSTLY_ENDS = {"eps": 2e-4, "samples": 1e4}
+AFFORDABLE = {"eps": (2e-4, math.inf), "samples": (0, 1e4)}  # the ranges that a test can wait for
 
 
 def series(view, panel, label):
@@ -34,14 +34,16 @@ def slope(curve):
     return rate.value, rate.error
 
 
+def ends_of(name, control):
+    if not isinstance(control, Slider):
+        return control.options if isinstance(control, Menu) else [control.start]
+    affordable = AFFORDABLE.get(name, (-math.inf, math.inf))
+    return [max(control.low, affordable[0]), min(control.high, affordable[1])]
+
+
 @pytest.mark.parametrize("name", SMALL_LABS)
 def test_at_every_corner_of_its_controls_a_lab_answers_within_its_axes(name):
-    ends = {
-        key: control.options if isinstance(control, Menu) else [control.low, control.high]
-        for key, control in getattr(labs, name).controls.items()
-    }
-    for key in ends.keys() & COSTLY_ENDS:
-        ends[key][key == "samples"] = COSTLY_ENDS[key]
+    ends = {key: ends_of(key, control) for key, control in getattr(labs, name).controls.items()}
     for values in itertools.product(*ends.values()):
         view = getattr(labs, name)(**dict(zip(ends, values, strict=True)))
         assert "nan" not in view.headline.split() and json.dumps(

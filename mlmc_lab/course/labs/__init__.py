@@ -1,6 +1,6 @@
 """The book's labs. `labs.race.show()` displays one, and `labs.race(eps=1e-3)` returns its data.
 
-Each lab has a file of its own. To add one, copy `path_coupling.py`, and list the new lab here.
+Each lab has a file of its own. CONTRIBUTING.md says how to add one.
 All use the NumPy engine, so that a seed gives the same numbers on the website and in a notebook.
 """
 

@@ -1,10 +1,4 @@
-"""The lab `coupling`: how the correlation of the two paths decides the variance (chapter 4).
-
-This is the example to copy for a new lab. A lab is a function that takes a value for each control
-and a `seed`, and returns a `View`: a headline and some panels. The arguments of `@lab` are a
-description of the picture for readers who cannot see it, `stills`, and the controls. `stills` are
-the values of the first control for which the website keeps pictures, in case Python cannot start.
-"""
+"""The lab `coupling`: how the correlation of the two paths decides the variance (chapter 4)."""
 
 import math
 from typing import Any

@@ -63,7 +63,7 @@ def mlqmc(
             rounded up to `shifts` times a power of two.
         max_level: the finest level allowed; by default the one `2**16` times finer than level 0.
 
-    The other arguments, and the exceptions, are those of `mlmc`.
+    Its other arguments and its exceptions mean the same as in `mlmc`.
 
     Returns:
         A `Result` whose `samples` count the points under all the shifts. Its `variances` are

@@ -56,7 +56,7 @@ def convergence_test(
         samples: the number of samples on every level, or a list with one count for each level.
         warn: whether each entry of the report's `warnings` is also issued as an `MLMCWarning`.
 
-    The other arguments are those of `mlmc`.
+    Its other arguments mean the same as in `mlmc`.
 
     Returns:
         A `Report`. For several outputs, a tuple with a report for each.
@@ -133,8 +133,12 @@ def _report(run: Run, tallies: tuple[Tally, ...]) -> "Report":
 class Report(Tabular):
     """The statistics of each level, and the rates fitted to them.
 
-    Every array has an entry for each level. Rates are per halving of the step, whatever the
-    refinement. Corrections that are zero, or only rounding error, have infinite rates.
+    The rates are exponents of the step h. The mean of a correction falls like `h**alpha`, its
+    variance falls like `h**beta`, and its cost grows like `h**-gamma`. Corrections that are zero,
+    or only rounding error, have infinite rates.
+
+    The properties `means`, `variances`, `kurtosis` and `costs` are arrays with an entry for each
+    level. `alpha`, `beta` and `gamma` are the fitted rates, and `warnings` lists what looks wrong.
 
     Attributes:
         refinement: the factor by which the step shrinks from one level to the next.

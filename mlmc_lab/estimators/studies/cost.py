@@ -117,7 +117,7 @@ def _baseline_name(baseline_sampler: Any, sampler: Any) -> str:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class CostStudy(Tabular):
-    """The result of `cost_study`: one run for each tolerance.
+    """The result of `cost_study`: one run for each tolerance, with its `costs` and `savings`.
 
     Attributes:
         eps: the tolerances.

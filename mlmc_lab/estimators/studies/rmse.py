@@ -67,7 +67,7 @@ def rmse_check(
 
 @dataclass(frozen=True, repr=False, eq=False)
 class RmseCheck(Tabular):
-    """The result of `rmse_check`: independent runs at one tolerance, and the exact value.
+    """The result of `rmse_check`: independent runs at one tolerance, and their true `rmse`.
 
     Attributes:
         eps: the root mean square error that each run aimed at.

@@ -198,13 +198,13 @@ class _PathDependent(Payoff):
 class PathPayoff(_PathDependent):
     """Your own payoff of the whole path: a function `f(path)`, written for one path.
 
-    The argument `path` has these members. The first three groups refer to the model's underlying,
-    in continuous time. Dates and barriers must be fixed numbers.
+    The argument `path` has these members. Dates and barriers must be fixed numbers. The
+    extremes, the mean, `at` and the barriers refer to the model's underlying, in continuous time.
 
     - `final`, `min`, `max` and `mean`.
     - `at(t)`, for a date or a list of dates. The dates are added to the grid of level 0.
     - `stays_above(a)`, `stays_below(b)` and `stays_between(a, b)`, which are 0 or 1. The payoff
-      need not be linear in them.
+      may be any function of these.
     - `state` and `state_at(t)`: the whole state x, at T or at a date.
     - `integral(g)`: the integral of `g(x, t)` over [0, T].
     - `stays_positive(g)`: 1 if `g(x, t) > 0` at all times, and otherwise 0. Use it for a barrier
@@ -212,8 +212,8 @@ class PathPayoff(_PathDependent):
       np.min(x) - 70)`.
 
     A discontinuity that you write yourself, like `path.min > 90` or `path.final > 100`, gives the
-    right answer. But it is not smoothed, so beta is at most 1. The same holds for a lower barrier
-    if f also reads `path.min`, and for an upper barrier if f also reads `path.max`.
+    right answer. But it is not smoothed, so beta is at most 1. `stays_above` is not smoothed
+    either if f also uses `path.min`, and nor is `stays_below` if f also uses `path.max`.
 
     The estimators are "naive", which uses only the grid points; "bridge", which treats each step as
     a Brownian bridge and is the best with Milstein's scheme; and "shifted", which is the cheapest
