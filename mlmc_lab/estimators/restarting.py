@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mlmc_lab.estimators.allocation import least_cost
 from mlmc_lab.estimators.run import pilot
 from mlmc_lab.estimators.run.goal import BIAS_FRACTION, MAX_BIAS_FRACTION, MIN_SAMPLES, Goal
 from mlmc_lab.estimators.run.levels import (
@@ -93,7 +94,7 @@ class RestartingMultilevel(Method):
         if new_levels > _MAX_NEW_LEVELS:  # stop before the predicted level, and measure again there
             new_levels = min(_MAX_NEW_LEVELS, new_levels - 2)
         # The least cost of the corrections alone, because level 0 may be computed exactly.
-        cost = float(np.sqrt(levels.variances * levels.costs)[1:].sum() / max(eps, 1e-120)) ** 2
+        cost = float(least_cost(np.sqrt(levels.variances * levels.costs)[1:], max(eps, 1e-120), 0))
         return replace(self._restart(tallies, min(L + new_levels, self.goal.max_level)), cost=cost)
 
     def _restart(self, tallies: Sequence[Tally], L: int) -> Plan:
