@@ -29,6 +29,7 @@ sphinx:
     myst_dmath_double_inline: true
     autodoc_member_order: bysource
     autodoc_typehints: none  # NumPy's aliases would be spelt out in full
+    napoleon_attr_annotations: false  # likewise, for the attributes of a result
     default_role: code
     html_theme_options:
       navbar_persistent: []  # a hidden second header would take over the sidebar button

@@ -54,6 +54,7 @@ def test_each_estimator_finds_the_exact_value_of_a_typed_model(estimator):
         ({"example": "double well", "steps": "1"}, "steps on level 0"),
         ({"example": "double well", "steps": "1", "diffusion": "3", "T": "1"}, "needs 4 steps"),
         ({"drift": "-10 * x", "diffusion": "1", "payoff": "x", "tolerance": 0.05}, "more steps"),
+        ({"drift": "-50 * x", "diffusion": "0.2", "levels": 6}, "needs 64 steps"),
         ({"payoff": "Lookback()", "estimator": "unbiased"}, "unbiased needs beta"),
         ({"estimator": "multilevel, naive payoff"}, "also the best"),
         ({"example": "Clark–Cameron", "scheme": "Milstein"}, "has Lévy areas"),

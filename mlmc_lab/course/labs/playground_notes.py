@@ -60,6 +60,16 @@ def describe_divergence(error: ml.SamplerError, problem: ml.Problem) -> str:
     )
 
 
+def describe_instability(problem: ml.Problem, max_cost: float) -> str:
+    """Say why there was no run, when rates and costs from unstable levels would mislead."""
+    cause = problem.time_scales.too_coarse(0)
+    return (
+        f"This run would pass the limit of {max_cost:.0e} steps. "
+        f"{cause and describe_finding(cause)} "
+        "Until then, the rates and the predictions below mean little."
+    )
+
+
 def describe_refusal(plan: Forecast, predicted: float, scheme: str, max_cost: float) -> str:
     """Say why there was no run. `predicted` is the chosen estimator's cost according to `plan`."""
     refused = f"This run would pass the limit of {max_cost:.0e} steps."

@@ -34,8 +34,10 @@ def prepare_source(app: Sphinx, docname: str, source: list[str]) -> None:
 
 
 def _autodoc_directive(name: str, item: Any, members: list[str]) -> str:
-    kind = "class" if inspect.isclass(item) else "module" if inspect.ismodule(item) else "function"
-    arguments = "" if _api_reference.signature_text(item) or kind == "module" else "()"
+    if inspect.ismodule(item):  # autodoc would print its docstring without its name
+        return f"\n**`{name}`**\n\n```{{eval-rst}}\n.. automodule:: {name}\n```\n"
+    kind = "class" if inspect.isclass(item) else "function"
+    arguments = "" if _api_reference.signature_text(item) else "()"
     listed = f"\n   :members: {', '.join(members)}" * bool(members)
     return f"\n```{{eval-rst}}\n.. auto{kind}:: {name}{arguments}{listed}\n```\n"
 
