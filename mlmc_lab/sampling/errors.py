@@ -114,11 +114,18 @@ def check_cost(predicted: float, max_cost: float, remedy: str, causes: Sequence[
 
 
 def non_finite_error(level: int | tuple[int, ...], symptom: str) -> NonFiniteSamples:
-    return NonFiniteSamples(
-        f"Level {level} {symptom}. Samples are never dropped, as that would bias the estimate. "
+    advice = non_finite_advice(
+        "as with Problem(..., steps=64) or steps='auto'", "scheme='tamed' or 'implicit'"
+    )
+    return NonFiniteSamples(f"Level {level} {symptom}. {advice}")
+
+
+def non_finite_advice(how_to_set_steps: str, stable_schemes: str) -> str:
+    """What to do about NaN or infinite samples, in terms of Python arguments or of controls."""
+    return (
+        "Samples are never dropped, as that would bias the estimate. "
         "If the scheme is unstable at this step size (Euler is, when the drift grows faster than "
-        "linearly), start from a smaller step, as with Problem(..., steps=64) or steps='auto', "
-        "or use scheme='tamed' or 'implicit'. "
+        f"linearly), start from a smaller step, {how_to_set_steps}, or use {stable_schemes}. "
         "Otherwise look for a root or logarithm of a negative number, or a division by zero."
     )
 

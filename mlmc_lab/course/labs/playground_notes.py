@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import mlmc_lab as ml
 from mlmc_lab.estimators.run.diagnosis import diagnose
-from mlmc_lab.sampling.errors import Finding, NonFiniteSamples
+from mlmc_lab.sampling.errors import Finding, NonFiniteSamples, non_finite_advice
 
 from .forecast import Forecast
 
+_OVER_THE_LIMIT = "This run would pass the limit of {:.0e} steps."
 # The package's remedies name Python arguments. These name the playground's controls instead.
 _REMEDIES = dict.fromkeys(
     ["steps-too-long", "unstable-levels", "variance-grows"],
@@ -51,28 +52,23 @@ def describe_divergence(error: ml.SamplerError, problem: ml.Problem) -> str:
         symptom = "A sample is NaN, infinite or too large to average."
     elif cause := problem.time_scales.too_coarse(0):
         return f"{symptom} {describe_finding(cause)}"
-    return (
-        f"{symptom} Samples are never dropped, as that would bias the estimate. "
-        "If the scheme is unstable at this step size (Euler is, when the drift grows faster than "
-        "linearly), start from a smaller step, with 64 steps on level 0 or auto, "
-        "or use the tamed or the implicit scheme. "
-        "Otherwise look for a root or logarithm of a negative number, or a division by zero."
+    advice = non_finite_advice(
+        "with 64 steps on level 0 or auto", "the tamed or the implicit scheme"
     )
+    return f"{symptom} {advice}"
 
 
-def describe_instability(problem: ml.Problem, max_cost: float) -> str:
+def describe_instability(cause: Finding, max_cost: float) -> str:
     """Say why there was no run, when rates and costs from unstable levels would mislead."""
-    cause = problem.time_scales.too_coarse(0)
     return (
-        f"This run would pass the limit of {max_cost:.0e} steps. "
-        f"{cause and describe_finding(cause)} "
+        f"{_OVER_THE_LIMIT.format(max_cost)} {describe_finding(cause)} "
         "Until then, the rates and the predictions below mean little."
     )
 
 
 def describe_refusal(plan: Forecast, predicted: float, scheme: str, max_cost: float) -> str:
     """Say why there was no run. `predicted` is the chosen estimator's cost according to `plan`."""
-    refused = f"This run would pass the limit of {max_cost:.0e} steps."
+    refused = _OVER_THE_LIMIT.format(max_cost)
     if predicted <= max_cost:
         return (
             f"{refused} The lower panels are too hopeful here: they leave out the samples and "

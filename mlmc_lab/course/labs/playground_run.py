@@ -106,8 +106,9 @@ def _run_and_test(
     except ValueError as error:  # the run is too expensive, or the method does not suit the problem
         refusal = error
     report = _convergence_test(problem, result, max_level, seed)
-    if isinstance(refusal, ml.CostLimitError) and problem.time_scales.is_unstable(0):
-        return PlaygroundResult(problem, [notes.describe_instability(problem, MAX_COST)], report)
+    is_unstable = isinstance(refusal, ml.CostLimitError) and problem.time_scales.is_unstable(0)
+    if is_unstable and (cause := problem.time_scales.too_coarse(0)):
+        return PlaygroundResult(problem, [notes.describe_instability(cause, MAX_COST)], report)
     if result is not None:
         text = [notes.describe_run(result, eps)]
     elif isinstance(refusal, ml.CostLimitError):
