@@ -1,4 +1,9 @@
+import json
 import os
+import secrets
+import subprocess
+import sys
+from urllib.parse import urlencode
 
 import chromium
 import nbformat
@@ -6,7 +11,11 @@ import preview
 import pytest
 import refresh
 import sample_chapter
+from in_jupyterlab import wait_until
 from playwright.sync_api import sync_playwright
+from serve import SITE, serving
+
+from mlmc_lab import _mode
 
 
 @pytest.fixture(scope="session")
@@ -46,3 +55,63 @@ def sample_page(sample_notebook, tmp_path_factory):
         patch.delenv("MLMC_LAB_REPOSITORY", raising=False)  # so that its download is as stored
         assert preview.build(folder) == 0
     return folder / "_build/html/book/99-sample.html"
+
+
+@pytest.fixture(scope="module")
+def site(unavailable):
+    if not (SITE / "_python").is_dir():
+        unavailable("the site is not built, or was built without npm: run `make book`")
+    with serving(SITE.parent) as address:
+        yield f"{address}{SITE.name}/"
+
+
+@pytest.fixture
+def reader(browser, site):
+    """Opens pages. None may throw, or ask for anything outside the site."""
+    contexts, faults = [], []
+
+    def visit(page, query=None, before=lambda context: None, **options):
+        contexts.append(context := browser.new_context(**options))
+        context.set_default_timeout(60_000)
+        context.on("weberror", lambda error: faults.append(str(error.error)))
+        context.on("request", lambda r: r.url.startswith((site, "data:")) or faults.append(r.url))
+        before(context)
+        tab = context.new_page()
+        name = next(SITE.glob(f"book/{page}*.html")).name
+        tab.goto(f"{site}book/{name}" + (f"?{urlencode(query)}" if query else ""))
+        return tab, tab.locator(".mlmc-live")
+
+    yield visit
+    for context in contexts:
+        context.close()
+    assert faults == []
+
+
+@pytest.fixture(scope="module")
+def server(browser, tmp_path_factory):
+    """Yield the folder that JupyterLab serves, and a template for a notebook's address."""
+    folder, home = tmp_path_factory.mktemp("notebooks"), tmp_path_factory.mktemp("jupyter")
+    token = secrets.token_hex()
+    private = ["JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR"]
+    environment = os.environ | dict.fromkeys(private, str(home)) | {"JUPYTER_TOKEN": token}
+    environment |= {_mode.SITE: "0", _mode.STRICT: "0"}
+    # Without windowing every cell is in the page, not only those in view.
+    settings = home / "lab/user-settings/@jupyterlab/notebook-extension/tracker.jupyterlab-settings"
+    settings.parent.mkdir(parents=True)
+    settings.write_text('{"windowingMode": "none"}')
+    flags = [
+        "--no-browser",
+        "--allow-root",
+        "--ip=127.0.0.1",
+        "--LabApp.expose_app_in_browser=True",
+        "--LabApp.extension_manager=readonly",
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+    ]
+    command = [sys.executable, "-m", "mlmc_lab", "lab", folder, "--", *flags]
+    with subprocess.Popen(command, cwd=folder, env=environment) as process:
+        try:
+            wait_until(lambda: any(path.stat().st_size for path in home.glob("jpserver-*.json")))
+            url = json.loads(next(home.glob("jpserver-*.json")).read_text())["url"]
+            yield folder, f"{url}lab/tree/{{}}?reset&token={token}"
+        finally:
+            process.terminate()

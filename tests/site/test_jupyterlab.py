@@ -1,27 +1,19 @@
 """A student's session in a real JupyterLab, served on the loopback interface."""
 
-import json
-import os
 import re
-import secrets
-import subprocess
-import sys
-import time
 
 import nbformat
-import pytest
+from in_jupyterlab import IDLE, command, run, save, visit, wait_until
 from nbconvert import HTMLExporter, MarkdownExporter
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 from playwright.sync_api import expect
 from refresh import METADATA, stored_form
 from sample_chapter import HOSTILE
 
-from mlmc_lab import _mode
 from mlmc_lab.course import labs
 
 expect.set_options(timeout=30_000)
 
-IDLE = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
 BUSY = "getComputedStyle(document.querySelector('.mlmc-widget'), ':after').visibility == 'visible'"
 PROGRESS = """import os, time
 from mlmc_lab.sampling.progress import Progress
@@ -40,68 +32,6 @@ def draw(n):
     return figures.panels()[0]
 
 explorer.explore(draw, alt="Axes", n=range(21))"""
-
-
-@pytest.fixture(scope="module")
-def server(browser, tmp_path_factory):
-    """Yield the folder that JupyterLab serves, and a template for a notebook's address."""
-    folder, home = tmp_path_factory.mktemp("notebooks"), tmp_path_factory.mktemp("jupyter")
-    token = secrets.token_hex()
-    private = ["JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR"]
-    environment = os.environ | dict.fromkeys(private, str(home)) | {"JUPYTER_TOKEN": token}
-    environment |= {_mode.SITE: "0", _mode.STRICT: "0"}
-    # Without windowing every cell is in the page, not only those in view.
-    settings = home / "lab/user-settings/@jupyterlab/notebook-extension/tracker.jupyterlab-settings"
-    settings.parent.mkdir(parents=True)
-    settings.write_text('{"windowingMode": "none"}')
-    flags = [
-        "--no-browser",
-        "--allow-root",
-        "--ip=127.0.0.1",
-        "--LabApp.expose_app_in_browser=True",
-        "--LabApp.extension_manager=readonly",
-        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
-    ]
-    command = [sys.executable, "-m", "mlmc_lab", "lab", folder, "--", *flags]
-    with subprocess.Popen(command, cwd=folder, env=environment) as process:
-        try:
-            wait_until(lambda: any(path.stat().st_size for path in home.glob("jpserver-*.json")))
-            url = json.loads(next(home.glob("jpserver-*.json")).read_text())["url"]
-            yield folder, f"{url}lab/tree/{{}}?reset&token={token}"
-        finally:
-            process.terminate()
-
-
-def wait_until(condition, seconds=60):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.1)
-
-
-def command(tab, name, **arguments):
-    tab.evaluate("async ([n, a]) => { await jupyterapp.commands.execute(n, a) }", [name, arguments])
-
-
-def visit(tab, server, name):
-    tab.set_default_timeout(240_000)
-    tab.goto(server[1].format(name))
-    tab.wait_for_function(IDLE)
-
-
-def run(tab, server, name, notebook=None):
-    if notebook is not None:
-        nbformat.write(notebook, server[0] / name)
-    visit(tab, server, name)
-    command(tab, "notebook:run-all-cells")
-    return tab.locator(".mlmc-widget:has(.noUi-handle)").first
-
-
-def save(tab, path):
-    tab.wait_for_function(IDLE)
-    command(tab, "docmanager:save")
-    tab.wait_for_function("!jupyterapp.shell.currentWidget.context.model.dirty")
-    return nbformat.read(path, as_version=4)
 
 
 def check_slider(explorer):

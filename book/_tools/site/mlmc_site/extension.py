@@ -32,11 +32,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("config-inited", _configure)
     app.connect("env-get-outdated", _every_page)
     app.connect("env-before-read-docs", execution.execute_chapters)
-    app.connect("source-read", markup.prepare_source)
-    app.connect("doctree-read", markup.mark_boxes)
-    app.connect("doctree-read", markup.anchor_references)
-    app.connect("doctree-read", markup.trim_solutions)
-    app.connect("doctree-read", markup.separate_equation_numbers)
+    markup.connect(app)
     app.connect("html-page-context", _move_frames_to_files)
     app.connect("html-page-context", _drop_thebe, priority=900)
     app.connect("config-inited", _link_to_repository, priority=100)
@@ -46,6 +42,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.add_js_file("fit.js")
     app.add_css_file("book.css")
     app.add_css_file("live/live.css")
+    app.add_css_file("live/editor.css")
     app.add_js_file("explorer.js")
     return {"parallel_read_safe": True}
 

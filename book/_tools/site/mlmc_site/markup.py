@@ -25,6 +25,14 @@ _LAB_FOLD = re.compile(r"\A<details><summary>.*</summary>\s*|\s*</details>\Z")
 _ANCHOR = re.compile(r'<a id="(\w+)">')
 
 
+def connect(app: Sphinx) -> None:
+    app.connect("source-read", prepare_source)
+    app.connect("doctree-read", mark_boxes)
+    app.connect("doctree-read", anchor_references)
+    app.connect("doctree-read", trim_solutions)
+    app.connect("doctree-read", separate_equation_numbers)
+
+
 def prepare_source(app: Sphinx, docname: str, source: list[str]) -> None:
     """Fill in the API reference. Fold a notebook's solutions, and hide its checks."""
     if docname == "book/api":
