@@ -22,7 +22,7 @@ def answer(request: str, go_on: Callable[[float], bool]) -> str:
     """Check an exercise, or compute a lab. The lab stops if `go_on(fraction_done)` is false."""
     job, due = json.loads(request), time.monotonic() + _PROGRESS_INTERVAL
     if "code" in job:
-        return json.dumps(attempt(job["earlier"], job["code"]))
+        return json.dumps(attempt(**job))
 
     def progress(done: float, total: float) -> None:
         nonlocal due
