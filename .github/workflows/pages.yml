@@ -14,13 +14,14 @@ permissions:
 jobs:
   test:
     runs-on: ubuntu-latest
-    container: python:3.12-bookworm  # Debian, for its Chromium; the oldest NumPy has no wheel for 3.13
+    container: python:3.12-bookworm  # Debian, for its browsers; the oldest NumPy has no wheel for 3.13
     timeout-minutes: 60
     steps:
       - uses: actions/checkout@v5
-      - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
+      - run: git config --system --add safe.directory "$GITHUB_WORKSPACE"
       - run: .ci/run
         env:
+          HOME: /root  # Firefox will not start as root if another user owns the home folder
           MLMC_LAB_REPOSITORY: ${{ github.server_url }}/${{ github.repository }}
       - uses: actions/upload-pages-artifact@v5
         with:

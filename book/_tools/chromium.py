@@ -1,4 +1,4 @@
-"""Start the machine's own Chromium, for screenshots and for the browser tests."""
+"""Start the machine's own Chromium or Firefox, for screenshots and for the browser tests."""
 
 import os
 import shutil
@@ -6,6 +6,16 @@ import shutil
 from playwright.sync_api import Browser, Playwright
 
 MISSING = "no Chromium found: install it (Debian: apt install chromium) or set CHROMIUM to its path"
+NO_FIREFOX = "no Firefox found: install it (Debian: apt install firefox-esr) or set FIREFOX to it"
+# Firefox calls its maker's servers in the background. With no proxy and no look-up of names, it
+# reaches only an address given in numbers, as the tests' own servers are.
+_FIREFOX_OFFLINE: dict[str, str | float | bool] = {
+    "network.dns.disabled": True,
+    "network.proxy.type": 0,
+    "network.trr.mode": 5,  # no look-up over HTTPS either
+    "network.captive-portal-service.enabled": False,
+    "dom.push.connection.enabled": False,
+}
 # MathJax sets an unknown command in red, and reports other faults as merror.
 MATHS_FAULTS = "mjx-merror, mjx-assistive-mml [mathcolor=red]"
 # The start of each thing in the article that scrolls sideways, is clipped, or leaves the column.
@@ -39,4 +49,18 @@ def launch(playwright: Playwright) -> Browser:
     # Playwright's own flags already turn off the browser's background networking.
     return playwright.chromium.launch(
         executable_path=path, args=["--disable-gpu", "--disable-quic"]
+    )
+
+
+def find_firefox() -> str | None:
+    return shutil.which(os.environ.get("FIREFOX", "firefox-esr")) or shutil.which("firefox")
+
+
+def launch_firefox(playwright: Playwright) -> Browser:
+    path = find_firefox()
+    if path is None:
+        raise FileNotFoundError(NO_FIREFOX)
+    # This channel drives an ordinary Firefox, over WebDriver BiDi, and not Playwright's own build.
+    return playwright.firefox.launch(
+        channel="moz-firefox", executable_path=path, firefox_user_prefs=_FIREFOX_OFFLINE
     )

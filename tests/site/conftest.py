@@ -3,6 +3,7 @@ import os
 import secrets
 import subprocess
 import sys
+from functools import partial
 from urllib.parse import urlencode
 
 import chromium
@@ -24,13 +25,30 @@ def unavailable():
     return pytest.fail if os.environ.get("CI") else pytest.skip
 
 
+def pytest_generate_tests(metafunc):
+    if metafunc.definition.get_closest_marker("firefox"):
+        metafunc.parametrize("reader", ["chromium", "firefox"], indirect=True)
+
+
 # Playwright's event loop must be gone before another module executes a notebook.
 @pytest.fixture(scope="module")
-def browser(unavailable):
+def playwright():
+    with sync_playwright() as playwright:
+        yield playwright
+
+
+@pytest.fixture(scope="module")
+def browser(playwright, unavailable):
     if chromium.find() is None:
         unavailable(chromium.MISSING)
-    with sync_playwright() as playwright:
-        yield chromium.launch(playwright)
+    return chromium.launch(playwright)
+
+
+@pytest.fixture(scope="module")
+def firefox(playwright, unavailable):
+    if chromium.find_firefox() is None:
+        unavailable(chromium.NO_FIREFOX)
+    return chromium.launch_firefox(playwright)
 
 
 @pytest.fixture
@@ -65,13 +83,30 @@ def site(unavailable):
         yield f"{address}{SITE.name}/"
 
 
+def firefox_context(browser, color_scheme="light", **options):
+    """Firefox would ignore some options in silence, and the test would then prove nothing."""
+    ignored = {"java_script_enabled", "reduced_motion", "forced_colors"} & set(options)
+    assert not ignored, f"Firefox ignores {ignored}, so this test cannot have the mark `firefox`"
+    context = browser.new_context(**options)
+    if color_scheme == "dark":  # as the theme's own button stores it
+        context.add_init_script("if (origin != 'null') localStorage.mode ??= 'dark'")
+    return context
+
+
 @pytest.fixture
-def reader(browser, site):
-    """Opens pages. None may throw, or ask for anything outside the site."""
+def reader(request, site):
+    """Opens pages. None may throw, or ask for anything outside the site.
+
+    A test with the mark `firefox` runs twice: in Chromium, and in Firefox.
+    """
+    if getattr(request, "param", "chromium") == "firefox":
+        new_context = partial(firefox_context, request.getfixturevalue("firefox"))
+    else:
+        new_context = request.getfixturevalue("browser").new_context
     contexts, faults = [], []
 
     def visit(page, query=None, before=lambda context: None, **options):
-        contexts.append(context := browser.new_context(**options))
+        contexts.append(context := new_context(**options))
         context.set_default_timeout(60_000)
         context.on("weberror", lambda error: faults.append(str(error.error)))
         context.on("request", lambda r: r.url.startswith((site, "data:")) or faults.append(r.url))
