@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+import re
 import threading
 
 import numpy as np
@@ -12,11 +13,12 @@ from mlmc_site.browser.worker import to_json_types
 
 import mlmc_lab as ml
 from mlmc_lab.course import labs
-from mlmc_lab.course.labs.payoff_estimators import _OPTIONS
+from mlmc_lab.course.labs._rounds import GrowingTest, measured_rate, rounds
+from mlmc_lab.course.labs.payoff_estimators import option_and_estimator
 from mlmc_lab.display.live import widgets
 from mlmc_lab.display.live.controls import Menu, Slider
 from mlmc_lab.display.live.lab import lab
-from mlmc_lab.display.live.view import View
+from mlmc_lab.display.live.view import Stopped, View
 from mlmc_lab.sampling.errors import warn
 from mlmc_lab.sde.exact_call import cheapest_euler, euler_bias
 
@@ -58,19 +60,76 @@ def test_at_every_corner_of_its_controls_a_lab_answers_within_its_axes(name):
 
 @pytest.mark.parametrize("name", labs.__all__)
 def test_a_seed_repeats_a_lab_and_another_draws_again(name):
-    first, again, other = (to_json_types(getattr(labs, name)(seed=seed)) for seed in (1, 1, 2))
+    first, again, other = (
+        to_json_types(list(itertools.islice(getattr(labs, name).views({"seed": seed}), 2)))
+        for seed in (1, 1, 2)
+    )
     assert first == again != other
 
 
+def newest_error_bars(view):
+    """The relative length of the last error bar of each series that has some."""
+    curves = [s for panel in view.panels for s in panel.series if s.error is not None]
+    return np.array([s.error[-1] for s in curves if s.style != "band" and len(s.error)])
+
+
+@pytest.mark.parametrize("name", sorted({*labs.__all__} - {"work", "regimes"}))
+def test_a_labs_error_bars_shrink_as_it_goes_on_sampling(name):
+    views = list(getattr(labs, name).views({}))
+    early, last = (np.median(newest_error_bars(views[k])) for k in (1, -1))
+    assert len(views) >= 10 and last < early / 3
+
+
+def test_a_run_that_is_resumed_again_and_again_ends_at_its_tolerance():
+    headlines = [view.headline.split() for view in labs.work.views({"eps": 2e-4})]
+    estimates, errors = np.array([(float(w[4]), float(w[6][:-1])) for w in headlines]).T
+    assert errors[0] > 1e-3 and errors[-1] <= 2e-4
+    assert abs(estimates[-1] - ml.Problem(ml.GBM(), ml.Call(1)).exact) < 4 * 2e-4
+
+
+def test_a_growing_test_draws_new_samples_in_every_round():
+    drawn = []
+
+    def sampler(level, n, rng):
+        fine = rng.normal(size=n)
+        drawn.extend(fine if level == 2 else [])
+        return fine, np.zeros(n)
+
+    test = GrowingTest(sampler, 2, [1000, 2000, 4000], seed=1)
+    *_, report = (test.up_to(fraction) for fraction in (0.1, 0.5, 1))
+    assert list(report.samples) == [1000, 2000, 4000] and len(set(drawn)) == 4000
+    assert report.variances[2] == pytest.approx(np.var(drawn, ddof=1))
+
+
+@pytest.mark.parametrize(("payoff", "name"), [(ml.Call(1), "alpha"), (ml.Digital(1), "beta")])
+def test_a_rate_that_is_stated_is_within_its_error_of_the_final_rate(payoff, name):
+    problem = ml.Problem(ml.GBM(r=0.2), payoff, engine="numpy")
+    test = GrowingTest(problem, 4, 100_000, seed=1)
+    rates = [measured_rate(test.up_to(fraction), name) for fraction in [1e-3, 0.01, 0.1, 0.3, 1]]
+    assert rates[0] is None and rates[-1] is not None
+    assert all(abs(r.value - rates[-1].value) < 4 * r.error <= 0.4 for r in filter(None, rates))
+
+
 def test_the_race_is_between_real_runs_that_cost_what_was_predicted():
-    view = labs.race(eps=2e-4)
-    call = ml.Problem(ml.GBM(), ml.Call(1), refinement=4, engine="numpy")
-    assert series(view, 1, "multilevel").y == [ml.mlmc(call, 2e-4, seed=1).cost]
-    for predicted, measured in zip(
-        view.panels[1].series[:2], view.panels[1].series[2:], strict=True
-    ):
-        on_line = np.interp(np.log(2e-4), np.log(predicted.x[::-1]), np.log(predicted.y[::-1]))
-        assert measured.y[0] == pytest.approx(np.exp(on_line), rel=0.25)
+    lines_and_dots = labs.race(eps=2e-4).panels[1].series
+    for predicted, measured in zip(lines_and_dots[:2], lines_and_dots[2:], strict=True):
+        on_line = np.interp(-np.log(measured.x), -np.log(predicted.x), np.log(predicted.y))
+        # One run may take a level more or fewer than was predicted, so compare the typical run.
+        assert np.median(measured.y / np.exp(on_line)) == pytest.approx(1, rel=0.25)
+
+
+def test_the_race_shows_the_saving_and_the_rates_of_the_theory_for_nine_seeds_in_ten():
+    wins = 0
+    for seed in range(1, 11):
+        view = labs.race(seed=seed)
+        saving = float(view.headline.split()[-1][:-1])
+        powers = [float(x) for x in re.findall(r"power ([\d.]+) ±", view.notes[0])]
+        wins += saving >= 5 and powers == pytest.approx([3, 2], abs=0.2)
+    assert wins >= 9
+
+
+def test_a_short_race_states_no_rate():
+    assert "±" not in labs.race(eps=5e-4).notes[0]
 
 
 @pytest.mark.parametrize("eps", [2e-2, 3e-3, 1e-3, 2e-4])
@@ -114,12 +173,13 @@ def test_the_lookback_needs_both_improvements():
         assert abs(value - beta) < 0.15 + 4 * error < 0.5
 
 
-@pytest.mark.parametrize("payoff", _OPTIONS)
+@pytest.mark.parametrize("payoff", ["lookback", "barrier", "digital"])
 def test_paths_that_are_read_both_ways_give_each_estimators_own_variances(payoff):
-    view, (option, improved) = labs.improvements(payoff=payoff, samples=2e4), _OPTIONS[payoff]
+    view = labs.improvements(payoff=payoff, samples=2e4)
+    option, improved = option_and_estimator(payoff, 0.2)
     for label, estimator in [("naive", "naive"), ("improved", improved)]:
         problem = ml.Problem(ml.GBM(), option, "euler", engine="numpy", estimator=estimator)
-        alone = ml.convergence_test(problem, 5, 20_000, seed=2, warn=False)
+        alone = ml.convergence_test(problem, 6, 20_000, seed=2, warn=False)
         ours = series(view, 0, label)
         error = np.hypot(alone.variance_errors[1:], ours.error / 2)
         assert np.all(abs(ours.y - alone.variances[1:]) < 4 * error)
@@ -128,7 +188,14 @@ def test_paths_that_are_read_both_ways_give_each_estimators_own_variances(payoff
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_a_rate_from_a_handful_of_corrections_is_not_given(seed):
     view = labs.improvements(payoff="barrier", samples=1000, seed=seed)
-    assert "too noisy to fit with the scheme" in view.headline
+    assert "With Milstein's scheme, it is too noisy to measure" in view.headline
+
+
+@pytest.mark.parametrize("sigma", [0.1, 0.6])
+def test_the_barrier_needs_both_improvements_at_either_end_of_the_slider(sigma):
+    view = labs.improvements(payoff="barrier", sigma=sigma)
+    *others, both = (slope(series(view, k, kind)) for k in (0, 1) for kind in ("naive", "improved"))
+    assert all(value - 4 * error < 1 for value, error in others) and both[0] - 4 * both[1] > 1.1
 
 
 def test_the_labs_twin_is_the_packages():
@@ -139,7 +206,7 @@ def test_the_labs_twin_is_the_packages():
             ml.convergence_test(problem, 5, 50_000, seed=1, warn=False),
             series(view, 1, name),
         )
-        error = report.variance_errors[1:] * math.sqrt(1 + 50_000 / 2000)
+        error = np.hypot(report.variance_errors[1:], ours.error / 2)
         assert np.all(abs(ours.y - report.variances[1:]) < 4 * error)
 
 
@@ -156,7 +223,7 @@ def test_a_warning_becomes_a_note_of_that_lab_alone():
     @lab("Nothing", [1], n=Slider("n", 0, 1, 0))
     def complaining(n, seed):
         warn(ml.MLMCWarning("Careful."))
-        return View("Done")
+        yield View("Done")
 
     assert complaining().notes == ["Careful."]
     with pytest.warns(ml.MLMCWarning):
@@ -165,10 +232,33 @@ def test_a_warning_becomes_a_note_of_that_lab_alone():
 
 def test_the_worker_reports_progress_and_can_be_stopped(monkeypatch):
     monkeypatch.setattr(worker, "_PROGRESS_INTERVAL", 0)
-    job, fractions = json.dumps({"lab": "work", "values": {}}), []
-    assert json.loads(worker.answer(job, lambda x: not fractions.append(x)))["view"]
-    assert len(fractions) > 5 and 0 < min(fractions) < 0.5 < max(fractions) <= 1
-    assert worker.answer(job, lambda fraction: False) == "null"
+    job, fractions = {"lab": "work", "values": {"eps": 2e-4}}, []
+    replies = list(worker.lab_replies(job, lambda x: not fractions.append(x)))
+    assert len(replies) > 5 and all(json.loads(reply)["view"] for reply in replies)
+    assert 0 < min(fractions) < 0.1 and 0.9 < max(fractions) <= 1
+    with pytest.raises(Stopped):
+        list(worker.lab_replies(job, lambda fraction: False))
+
+
+def test_on_a_kernel_a_slider_shows_all_its_digits_and_stop_keeps_the_samples_so_far():
+    reached, go = threading.Event(), threading.Event()
+
+    @lab("Nothing", [1], rho=Slider("ρ", 0, 1, 0, step=0.005))
+    def growing(rho, seed):
+        for k, _ in enumerate(rounds()):
+            if rho and k == 3:
+                reached.set()
+                go.wait(30)
+            yield View(f"round {k}")
+
+    widget = widgets.LabWidget(growing, growing.settings())
+    assert widget.inputs["rho"].readout_format == ".3f" and "round 19" in widget.words.value
+    widget.inputs["rho"].value = 0.995
+    reached.wait(30)
+    widget.stop.click()
+    go.set()
+    widget.thread.join(30)
+    assert "round 3" in widget.words.value and "samples so far" in widget.status.value
 
 
 def test_on_a_kernel_only_the_newest_request_is_answered():
@@ -182,7 +272,7 @@ def test_on_a_kernel_only_the_newest_request_is_answered():
             go.wait(30)
             ml.mlmc(ml.Problem(ml.GBM(), ml.Call(1), engine="numpy"), 0.01)
             asked.append("not stopped")
-        return View(f"<n> is {n}")
+        yield View(f"<n> is {n}")
 
     widget = widgets.LabWidget(slow, slow.settings())
     widget.inputs["n"].value = 1

@@ -1,5 +1,6 @@
 """The lab `twin`: the corrections with and without the antithetic path (chapter 10)."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ import mlmc_lab as ml
 from mlmc_lab.display.live.lab import Menu, Slider, lab
 from mlmc_lab.display.live.view import BLUE, RED, Axis, Panel, Series, View, levels_axis, variances
 
-from ._common import describe_beta, increments, quiet_convergence_test
+from ._common import increments
+from ._rounds import GrowingTest, describe_rate, rounds, samples_title
 
 
 def _smoothed_payoff(payoff: str, width: float) -> Any:
@@ -38,31 +40,35 @@ def _final_values(level: int, n: int, rng: np.random.Generator) -> tuple[Any, An
 
 @lab(
     "Single corrections against the end of the coarse path, and their variances on each level, "
-    "without and with the twin. For a call, the twin leaves only a spike at the strike.",
+    "without and with the antithetic path. For a call, it leaves only a spike at the strike.",
     stills=["digital"],
     payoff=Menu("payoff", ["call", "digital"], start="call"),
     width=Slider("rounding δ", 0, 1, start=0, step=0.01),
     level=Slider("level of the cloud", 1, 6, start=4, step=1),
 )
-def twin(payoff: str, width: float, level: int, seed: int) -> View:
-    """Where does the twin fail to cancel the Lévy areas?"""
+def twin(payoff: str, width: float, level: int, seed: int) -> Iterator[View]:
+    """Where does the antithetic path fail to cancel the Lévy areas?"""
     f = _smoothed_payoff(payoff, width)
 
     def payoffs(fine: Any, antithetic: Any, coarse: Any) -> tuple[np.ndarray, np.ndarray]:
         """Return fine and coarse payoffs, with a column for each of the two estimators."""
         return np.c_[f(fine), (f(fine) + f(antithetic)) / 2], np.c_[f(coarse), f(coarse)]
 
-    reports = quiet_convergence_test(lambda *batch: payoffs(*_final_values(*batch)), 5, 2000, seed)
     ends = _final_values(level, 500, np.random.default_rng(seed))
     kinds, corrections = [("usual", RED), ("antithetic", BLUE)], np.subtract(*payoffs(*ends)).T
     clouds = [Series(n, ends[2], corrections[k], "cloud", c) for k, (n, c) in enumerate(kinds)]
-    by_level = [variances(name, reports[k], colour) for k, (name, colour) in enumerate(kinds)]
     limit = 0.5 if payoff == "call" else 1.1
     axes = Axis("end of the coarse path", (-2, 4)), Axis("correction", (-limit, limit))
-    return View(
-        "β is {} without the twin, and {} with it.".format(*map(describe_beta, reports)),
-        [
-            Panel(f"500 samples on level {level}", *axes, clouds),
-            Panel("Every level", levels_axis(5), Axis("variance", (5e-7, 0.3), log=True), by_level),
-        ],
-    )
+    test = GrowingTest(lambda *batch: payoffs(*_final_values(*batch)), 5, 200_000, seed)
+    for fraction in rounds():
+        reports = test.up_to(fraction)
+        by_level = [variances(name, reports[k], colour) for k, (name, colour) in enumerate(kinds)]
+        usual, antithetic = (describe_rate(report, "beta") for report in reports)
+        variance = Axis("variance", (5e-7, 0.3), log=True)
+        yield View(
+            f"Without the antithetic path, β is {usual}. With it, β is {antithetic}.",
+            [
+                Panel(f"500 samples on level {level}", *axes, clouds),
+                Panel(samples_title(reports[0]), levels_axis(5), variance, by_level),
+            ],
+        )

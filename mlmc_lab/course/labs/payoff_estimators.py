@@ -1,5 +1,7 @@
 """The lab `improvements`: how the scheme and the estimator each affect beta (chapter 7)."""
 
+import math
+from collections.abc import Iterator
 from typing import Any
 
 import mlmc_lab as ml
@@ -17,7 +19,7 @@ from mlmc_lab.display.live.view import (
 )
 from mlmc_lab.sde.payoffs.named import Payoff
 
-from ._common import describe_beta, quiet_convergence_test
+from ._rounds import GrowingTest, describe_rate, rounds
 
 
 class _NaiveOnly(Payoff):
@@ -30,38 +32,54 @@ class _NaiveOnly(Payoff):
         return self.option.make_rule(*arguments)
 
 
-_OPTIONS = {
-    "lookback": (ml.Lookback(), "bridge"),
-    "barrier": (ml.DownAndOut(1, 0.85), "bridge"),
-    "digital": (ml.Digital(1), "conditional"),
-}
-# The large corrections of the barrier and the digital are rare, so they start with more samples.
-_STARTING_SAMPLES = {name: {"samples": 1e3 if name == "lookback" else 5e4} for name in _OPTIONS}
+def option_and_estimator(payoff: str, sigma: float) -> tuple[Payoff, str]:
+    """Return the option, and the name of its improved estimator."""
+    # The barrier is 0.85 at sigma = 0.2. It moves with sigma, so that as many paths cross it.
+    # Few paths would cross a fixed barrier at a small sigma, and most in one step at a large sigma.
+    barrier = math.pow(0.85, sigma / 0.2)
+    return {
+        "lookback": (ml.Lookback(), "bridge"),
+        "barrier": (ml.DownAndOut(1, barrier), "bridge"),
+        "digital": (ml.Digital(1), "conditional"),
+    }[payoff]
+
+
+_PAYOFFS, _LEVELS = ["lookback", "barrier", "digital"], 6
 
 
 @lab(
     "The variances of the naive and the improved estimator, with Euler's scheme and with "
     "Milstein's. Only with both improvements do they fall steeply for every payoff.",
-    stills=list(_OPTIONS),
-    payoff=Menu("payoff", list(_OPTIONS), start="lookback", sets=_STARTING_SAMPLES),
+    stills=_PAYOFFS,
+    payoff=Menu("payoff", _PAYOFFS, start="lookback"),
     sigma=Slider("volatility σ", 0.1, 0.6, start=0.2, step=0.01),
-    samples=Slider("samples", 1e3, 5e5, start=1e3, log=True),
+    samples=Slider("samples on each level", 1e3, 5e5, start=1e5, log=True),
 )
-def improvements(payoff: str, sigma: float, samples: float, seed: int) -> View:
+def improvements(payoff: str, sigma: float, samples: float, seed: int) -> Iterator[View]:
     """Is it the scheme or the estimator that raises beta?"""
-    model, (option, improved) = ml.GBM(r=0.05, sigma=sigma), _OPTIONS[payoff]
-    panels, betas = [], list[str]()
+    model, (option, improved) = ml.GBM(r=0.05, sigma=sigma), option_and_estimator(payoff, sigma)
+    tests = {}
     for scheme in ("Euler", "Milstein"):
-        series = [Series("slope of β = 1", [1, 5], [0.1, 0.1 / 16], "dashed", GREY)]
-        problem = ml.Problem(
-            model, [_NaiveOnly(option), option], scheme, engine="numpy", estimator=improved
+        both = [_NaiveOnly(option), option]
+        problem = ml.Problem(model, both, scheme, engine="numpy", estimator=improved)
+        tests[scheme] = GrowingTest(problem, _LEVELS, samples, seed)
+    barrier = f"The barrier is at {getattr(option, 'barrier', 0):.2f}. It moves when σ does."
+    for fraction in rounds():
+        reports = {scheme: test.up_to(fraction) for scheme, test in tests.items()}
+        betas = [describe_rate(report, "beta") for pair in reports.values() for report in pair]
+        yield View(
+            "With Euler's scheme, β is {} for the naive estimator and {} for the improved one. "
+            "With Milstein's scheme, it is {} and {}.".format(*betas),
+            [_panel(scheme, *pair) for scheme, pair in reports.items()],
+            [barrier] * (payoff == "barrier"),
         )
-        naive, better = quiet_convergence_test(problem, 5, samples, seed)
-        series += [variances("naive", naive, RED), variances("improved", better, BLUE)]
-        betas += [describe_beta(naive), describe_beta(better)]
-        variance = Axis("variance of the correction", (1e-8, 0.3), log=True)
-        panels.append(Panel(scheme, levels_axis(5), variance, series))
-    headline = (
-        "β is {} with neither improvement, {} with the estimator, {} with the scheme, {} with both."
-    )
-    return View(headline.format(*betas), panels)
+
+
+def _panel(scheme: str, naive: ml.Report, improved: ml.Report) -> Panel:
+    series = [
+        Series("slope of β = 1", [1, _LEVELS], [0.1, 0.1 / 2 ** (_LEVELS - 1)], "dashed", GREY),
+        variances("naive", naive, RED),
+        variances("improved", improved, BLUE),
+    ]
+    variance = Axis("variance of the correction", (1e-9, 0.3), log=True)
+    return Panel(f"{scheme}, {naive.samples[0]:,} samples", levels_axis(_LEVELS), variance, series)

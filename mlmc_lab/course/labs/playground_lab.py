@@ -4,6 +4,7 @@ This file has the controls. The other `playground_*.py` files have the examples,
 typed input, the run, the notes and the panels.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 from mlmc_lab.display.live.lab import Field, Menu, Slider, lab
@@ -35,6 +36,6 @@ _FIRST = Example()
     tolerance=Slider("tolerance ε", 1e-5, 1, _FIRST.tolerance, log=True),
     levels=Slider("finest level", 3, 10, 8, step=1),
 )
-def playground(**settings: Any) -> View:
+def playground(**settings: Any) -> Iterator[View]:
     """What does multilevel Monte Carlo make of your own SDE?"""
-    return make_view(run_playground(**settings), settings["tolerance"], settings["seed"])
+    yield make_view(run_playground(**settings), settings["tolerance"], settings["seed"])

@@ -1,6 +1,7 @@
-"""A lab: a function from the values of controls to a `View`, for the site and for notebooks."""
+"""A lab: a generator that takes the values of controls, and yields better and better `View`s."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextvars import copy_context
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,9 +13,13 @@ from mlmc_lab.sampling.errors import WARN_TO
 from mlmc_lab.sampling.progress import REPORT_TO
 
 from .controls import Field, Menu, Slider
-from .view import Reply, View
+from .view import Progress, Reply, View
 
 _FIRST_SEED = 1
+
+
+def _ignore(done: float, total: float) -> None:
+    pass
 
 
 class Mistake(ValueError):
@@ -27,18 +32,19 @@ class Mistake(ValueError):
 
 @dataclass(frozen=True)
 class Lab:
-    """`lab(**values)` returns the lab's data, and `lab.show(**values)` displays the lab.
+    """`lab(**values)` returns the lab's last view, and `lab.show(**values)` displays the lab.
 
     Both take a value for any of the controls, and a `seed`.
 
     Attributes:
-        compute: A function of the seed and of a value for every control.
+        compute: A generator function of the seed and of a value for every control. It yields a
+            first view quickly, and then further views as it draws more samples.
         alt: What the lab shows, for readers who cannot see it.
         stills: The values of the first control for which the website keeps an image.
         controls: The controls, by the names of the arguments of `compute`.
     """
 
-    compute: Callable[..., View]
+    compute: Callable[..., Iterator[View]]
     alt: str
     stills: Sequence[Any]
     controls: dict[str, Slider | Menu | Field]
@@ -59,32 +65,28 @@ class Lab:
         return chosen | {"seed": _checks.integer("seed", values.get("seed", _FIRST_SEED))}
 
     def __call__(self, /, **values: Any) -> View:
-        return self._view(values, lambda done, total: None)
+        return deque(self.views(values), maxlen=1).pop()
 
-    def reply(self, values: Mapping[str, Any], progress: Callable[[float, float], None]) -> Reply:
-        """Compute the view for a user interface, which shows errors and does not raise them.
+    def views(self, values: Mapping[str, Any], progress: Progress = _ignore) -> Iterator[View]:
+        """Yield each view as it is computed, with the package's warnings added to its notes.
 
         `progress(done, total)` is called during the work. It can raise `Stopped` to end the work.
         """
+        context, warned = copy_context(), list[str]()
+        context.run(REPORT_TO.set, progress)
+        context.run(WARN_TO.set, lambda warning: warned.append(str(warning)))
+        views, next_view = self.compute(**self.settings(**values)), np.errstate(all="ignore")(next)
+        while view := context.run(next_view, views, None):
+            yield replace(view, notes=list(dict.fromkeys([*view.notes, *warned])))
+
+    def replies(self, values: Mapping[str, Any], progress: Progress) -> Iterator[Reply]:
+        """Like `views`, for a user interface. An error is not raised, but is the last reply."""
         try:
-            return Reply(self._view(values, progress))
+            yield from map(Reply, self.views(values, progress))
         except Mistake as mistake:
-            return Reply(mistakes=mistake.messages)
+            yield Reply(mistakes=mistake.messages)
         except Exception as error:
-            return Reply(error=f"{type(error).__name__}: {error}")
-
-    def _view(self, values: Mapping[str, Any], progress: Callable[[float, float], None]) -> View:
-        """Compute the view, and add the package's warnings to its notes."""
-        warned: list[str] = []
-
-        def compute() -> View:
-            REPORT_TO.set(progress)
-            WARN_TO.set(lambda warning: warned.append(str(warning)))
-            with np.errstate(all="ignore"):
-                return self.compute(**self.settings(**values))
-
-        view = copy_context().run(compute)
-        return replace(view, notes=list(dict.fromkeys([*view.notes, *warned])))
+            yield Reply(error=f"{type(error).__name__}: {error}")
 
     def show(self, /, **values: Any) -> None:
         """Display the lab, with its controls at their starting values or at those given."""
@@ -99,6 +101,6 @@ class Lab:
 
 def lab(
     alt: str, stills: Sequence[Any], **controls: Slider | Menu | Field
-) -> Callable[[Callable[..., View]], Lab]:
-    """Return a decorator that turns a function into a `Lab`. The arguments are those of `Lab`."""
+) -> Callable[[Callable[..., Iterator[View]]], Lab]:
+    """Return a decorator that makes a `Lab`. The arguments are those of `Lab`."""
     return lambda compute: Lab(compute, alt, stills, controls)

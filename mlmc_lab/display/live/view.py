@@ -1,6 +1,6 @@
 """The result of a lab, as data. `still.py` draws it in a notebook, and `charts.js` on the site."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -11,6 +11,7 @@ from mlmc_lab.estimators.studies.convergence import Report
 BLUE, RED, GREEN, PURPLE, ORANGE, SKY, INK, GREY = range(8)  # indices in `COLOURS`, and grey
 
 Style = Literal["line", "faint", "dashed", "dots", "joined", "cloud", "bars", "band"]
+Progress = Callable[[float, float], None]  # takes the work done, and the total work
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,12 @@ def variances(label: str, report: Report, colour: int) -> Series:
     """Return the variances of the corrections by level, with bars of two standard errors."""
     V, errors = report.variances[1:], report.variance_errors[1:]
     return Series(label, report.levels[1:], V, "joined", colour, 2 * errors)
+
+
+def means(label: str, report: Report, colour: int) -> Series:
+    """Return the sizes of the mean corrections by level, with bars of two standard errors."""
+    m, errors = abs(report.means[1:]), report.mean_errors[1:]
+    return Series(label, report.levels[1:], m, "joined", colour, 2 * errors)
 
 
 def paths(label: str, T: float, states: np.ndarray, style: Style, colour: int) -> Series:

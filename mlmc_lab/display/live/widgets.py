@@ -3,7 +3,7 @@
 import math
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
 from html import escape
 from typing import Any, Protocol
 
@@ -15,9 +15,10 @@ from mlmc_lab.display._live import Live
 
 from . import still
 from .controls import Field, LabControl, Menu, Slider
-from .view import Reply, Stopped, View
+from .view import Progress, Reply, Stopped, View
 
 _PROGRESS_INTERVAL = 0.2  # seconds between two reports of progress, and before the first
+_DRAWING_INTERVAL = 0.25  # seconds of sampling between two pictures, as matplotlib is slow
 _DIM_OLD_RESULT = "<style>.mlmc-stale {opacity: 0.45; transition: opacity 0.1s 0.4s}</style>"
 
 
@@ -28,10 +29,8 @@ class _Lab(Protocol):
     def alt(self) -> str: ...
     @property
     def controls(self) -> Mapping[str, LabControl]: ...
-    def __call__(self, /, **values: Any) -> View: ...
-    def reply(
-        self, values: Mapping[str, Any], progress: Callable[[float, float], None]
-    ) -> Reply: ...
+    def views(self, values: Mapping[str, Any]) -> Iterator[View]: ...
+    def replies(self, values: Mapping[str, Any], progress: Progress) -> Iterator[Reply]: ...
 
 
 class LabWidget:
@@ -53,7 +52,9 @@ class LabWidget:
         boxes = [widgets.HBox(row, layout=flow) for row in rows]
         self._live = Live([*boxes, self._result], lab.alt)
         self._live.add_class("mlmc-live")
-        self._present(lab(**settings), settings)  # not in a thread: an error must fail the cell
+        self._live.show("The lab is drawing its samples.")
+        # Not in a thread: an error must fail the cell, and the cell must end with the last view.
+        self._follow(map(Reply, lab.views(settings)), settings, self._newest)
         for name, widget in self.inputs.items():
             widget.observe(lambda change, name=name: self._changed(name, change.new), "value")
         self.again.on_click(self._next_seed)
@@ -69,13 +70,16 @@ class LabWidget:
         self._request()
 
     def _cancel(self, _button: object) -> None:
-        self._newest = object()
-        self.status.value = "Stopped. The picture still shows the previous settings."
+        self._newest = None
+        is_stale = "mlmc-stale" in self._result._dom_classes
+        shows = "still shows the previous settings" if is_stale else "shows the samples so far"
+        self.status.value = f"Stopped. The picture {shows}."
         self._progress_row.layout.visibility = "hidden"
 
     def _request(self) -> None:
         self._newest = request = object()
         self._result.add_class("mlmc-stale")
+        self.status.value = ""
         values = {name: _value(self.lab.controls[name], w.value) for name, w in self.inputs.items()}
         arguments = request, values | {"seed": self.seed}
         self.thread = threading.Thread(target=self._compute, args=arguments, daemon=True)
@@ -95,28 +99,48 @@ class LabWidget:
         with self._lock:
             try:
                 progress(0, 1)
-                reply = self.lab.reply(settings, progress)
-                if reply.view is not None:
-                    self._present(reply.view, settings)
-                    if request is self._newest:
-                        self._result.remove_class("mlmc-stale")
+                reply = self._follow(self.lab.replies(settings, progress), settings, request)
             except Stopped:
                 return
             except Exception as error:  # in drawing; raised in a thread, it would go only to a log
                 reply = Reply(error=f"{type(error).__name__}: {error}")
             finally:
                 self._progress_row.layout.visibility = "hidden"
-            self.status.value = _alert(reply.error)
-            for name, place in self.mistakes.items():
-                place.value = _alert(reply.mistakes.get(name, ""))
+            if request is self._newest:
+                self.status.value = _alert(reply.error)
+                for name, place in self.mistakes.items():
+                    place.value = _alert(reply.mistakes.get(name, ""))
 
-    def _present(self, view: View, settings: dict[str, Any]) -> None:
+    def _follow(self, replies: Iterator[Reply], settings: dict[str, Any], request: object) -> Reply:
+        """Draw the first view, the last view and some of those between. Return the last reply."""
+        due, view = 0.0, None
+        try:
+            for reply in replies:
+                view = reply.view or view
+                if reply.view and time.monotonic() > due:
+                    self._draw(reply.view, request)
+                    due = time.monotonic() + _DRAWING_INTERVAL
+                if request is not self._newest:
+                    raise Stopped
+        finally:
+            if view and not self._is_replaced(request):  # also after Stop, or an interrupt
+                self._keep(view, self._draw(view, request), settings)
+        return reply
+
+    def _draw(self, view: View, request: object) -> Frame | None:
         notes = "".join(f"<li>{escape(note)}</li>" for note in view.notes)
+        frame = render(figure := still.figure(view), quick=True) if view.panels else None
         self.words.value = _text(f"<b>{escape(view.headline)}</b><ul>{notes}</ul>")
-        frame = None
-        if view.panels:
-            frame = render(figure := still.figure(view), quick=True)
         self.picture.value = _image_with_tooltips(frame, still.tooltips(figure)) if frame else ""
+        if not self._is_replaced(request):
+            self._result.remove_class("mlmc-stale")
+        return frame
+
+    def _is_replaced(self, request: object) -> bool:
+        return self._newest not in (request, None)
+
+    def _keep(self, view: View, frame: Frame | None, settings: dict[str, Any]) -> None:
+        """Update the still that is saved with the notebook."""
         labels = {name: control.label for name, control in self.lab.controls.items()}
         chosen = "; ".join(
             f"{labels.get(name, name)} = {texts([v])[0]}" for name, v in settings.items()
@@ -143,7 +167,8 @@ def _input(control: LabControl, value: Any) -> widgets.Widget:
         low, high = math.log10(control.low), math.log10(control.high)
         return widgets.FloatLogSlider(min=low, max=high, readout_format=".1e", **common)
     kind = widgets.IntSlider if control.step == 1 else widgets.FloatSlider
-    return kind(min=control.low, max=control.high, **common)
+    digits = len(f"{control.step:g}".partition(".")[2])  # enough to tell any two values apart
+    return kind(min=control.low, max=control.high, readout_format=f".{digits}f", **common)
 
 
 def _value(control: LabControl, raw: Any) -> Any:

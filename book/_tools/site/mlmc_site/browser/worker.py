@@ -3,7 +3,8 @@
 import json
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from typing import Any
 
@@ -15,14 +16,14 @@ from mlmc_lab.display.live.view import Stopped
 
 from .attempt import attempt
 
-_PROGRESS_INTERVAL = 0.2  # seconds between two reports of progress, and before the first
+# A lab asks whether it is still wanted at this interval, in seconds. It waits longer before it
+# first asks, or a slider that is being dragged would stop every request before its first picture.
+_PROGRESS_INTERVAL, _FIRST_INTERVAL = 0.03, 0.2
 
 
-def answer(request: str, go_on: Callable[[float], bool]) -> str:
-    """Check an exercise, or compute a lab. The lab stops if `go_on(fraction_done)` is false."""
-    job, due = json.loads(request), time.monotonic() + _PROGRESS_INTERVAL
-    if "code" in job:
-        return json.dumps(attempt(**job))
+def lab_replies(job: dict[str, Any], go_on: Callable[[float], bool]) -> Iterator[str]:
+    """Yield each reply of a lab. It raises `Stopped` if `go_on(fraction_done)` is false."""
+    due = time.monotonic() + _FIRST_INTERVAL
 
     def progress(done: float, total: float) -> None:
         nonlocal due
@@ -31,13 +32,14 @@ def answer(request: str, go_on: Callable[[float], bool]) -> str:
                 raise Stopped
             due = time.monotonic() + _PROGRESS_INTERVAL
 
-    try:
-        reply = getattr(labs, job["lab"]).reply(job["values"], progress)
-    except Stopped:
-        return "null"
-    if reply.view is not None:
-        return json.dumps({"view": to_json_types(reply.view)})
-    return json.dumps({"mistakes": reply.mistakes} if reply.mistakes else {"error": reply.error})
+    for reply in getattr(labs, job["lab"]).replies(job["values"], progress):
+        if reply.view is not None:
+            yield json.dumps({"view": to_json_types(reply.view)})
+        else:
+            yield json.dumps(
+                {"mistakes": reply.mistakes} if reply.mistakes else {"error": reply.error}
+            )
+        due = time.monotonic() + _PROGRESS_INTERVAL
 
 
 def to_json_types(value: Any) -> Any:
@@ -52,17 +54,25 @@ def to_json_types(value: Any) -> Any:
 
 
 async def serve(request: str, page: Any) -> str:
-    """Answer a request from the page.
+    """Check an exercise or compute a lab, and return the last reply.
 
-    A busy worker receives no messages. If the browser can suspend WebAssembly, Python pauses at
-    each progress report, so that a request to stop can arrive.
+    A busy worker receives no messages. So Python pauses after each view of a lab, and a request to
+    stop can then arrive. If the browser can suspend WebAssembly, Python also pauses between views.
     """
     from pyodide.ffi import can_run_sync, run_sync
 
     _mode.reduce_garbage_collection()
+    job = json.loads(request)
+    if "code" in job:
+        return json.dumps(attempt(**job))
 
     def go_on(fraction: float) -> bool:
         wanted = page.report(fraction)
         return run_sync(wanted) if can_run_sync() else True
 
-    return answer(request, go_on)
+    with suppress(Stopped):
+        for reply in lab_replies(job, go_on):
+            if not await page.show(reply):
+                raise Stopped
+        return reply
+    return "null"

@@ -46,6 +46,9 @@ function fromLink(control, text) {
   return fits ? x : null;
 }
 
+const ignore = () => {};
+
+// Its state is "busy" until the first view comes, "sampling" until the last, and then "ready".
 class Lab {
   python = new Python(2000);
   status = new Status(() => this.stop());
@@ -128,6 +131,7 @@ class Lab {
 
   setState(state, words) {
     this.root.dataset.state = state;
+    this.answer.ariaBusy = state === "sampling"; // a screen reader then reads only the last view
     this.retry.hidden = state !== "failed" || cannotStart() !== "";
     this.form.disabled = state === "asking";
     for (const each of this.buttons) each.hidden = state === "asking" || state === "failed";
@@ -142,7 +146,9 @@ class Lab {
   stop() {
     this.requests += 1;
     this.python.stop();
-    this.setState("stopped", "Stopped. The picture is of the settings before.");
+    if (this.root.dataset.state === "sampling")
+      this.setState("ready", "Stopped. The picture shows the samples so far.");
+    else this.setState("stopped", "Stopped. The picture still shows the previous settings.");
   }
 
   async request() {
@@ -151,12 +157,12 @@ class Lab {
     this.setState("busy");
     try {
       const job = { lab: this.name, values: { ...this.values } };
-      const [reply] = await Promise.all([
-        this.python.run(job, this.status.busy),
-        loadLibrary("chart.js"),
-      ]);
-      // While a slider is dragged, an answer that is a moment old is better than none.
-      if (reply?.view) this.present(reply.view);
+      const charts = loadLibrary("chart.js");
+      const report = (message) => {
+        if ("view" in message) charts.then(() => this.sampled(message.view, number), ignore);
+        else if (number === this.requests) this.report(message);
+      };
+      const [reply] = await Promise.all([this.python.run(job, report), charts]);
       if (number === this.requests) this.conclude(reply);
     } catch (error) {
       if (number !== this.requests) return;
@@ -165,6 +171,20 @@ class Lab {
         this.setState("stopped", `Python has crashed (${error.message}).`);
       else this.fallBack(`Python could not be loaded (${error.message}).`);
     }
+  }
+
+  report(message) {
+    const isSampling = this.root.dataset.state === "sampling";
+    this.status.busy(isSampling ? { ...message, text: "Drawing more samples…" } : message);
+  }
+
+  // While a slider is dragged, a view that is a moment old is better than none.
+  sampled(view, number) {
+    if (!view) return;
+    this.present(view);
+    if (number !== this.requests || this.root.dataset.state !== "busy") return;
+    this.setState("sampling");
+    this.report({ fraction: 0 });
   }
 
   present(view) {

@@ -3,12 +3,16 @@
 let serve;
 let wanted = true;
 
-// Python calls `report` with its progress. The result says whether the job is still wanted.
+// Pass a message to the page, and pause so that its messages can arrive. Is the job still wanted?
+function tell(message) {
+  postMessage(message);
+  return new Promise((resolve) => setTimeout(() => resolve(wanted)));
+}
+
+// Python calls `report` with its progress, and `show` with each of a lab's replies.
 const page = {
-  report(fraction) {
-    postMessage({ fraction });
-    return new Promise((resolve) => setTimeout(() => resolve(wanted)));
-  },
+  report: (fraction) => tell({ fraction }),
+  show: (reply) => tell({ view: JSON.parse(reply).view }),
 };
 
 // Pyodide would report neither the progress of its downloads nor all of their failures.
