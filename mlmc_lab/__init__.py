@@ -52,6 +52,7 @@ if _TYPE_CHECKING:
     from mlmc_lab.display.figures import COLOURS, MARKERS, panels, reference_slope, show, ticks_at
     from mlmc_lab.display.plots import plot
     from mlmc_lab.display.source import show_source
+    from mlmc_lab.display.tables import table
 
 __version__ = "0.1.0"
 
@@ -64,6 +65,7 @@ _LAZY_MODULES = {
     ),
     "plot": "display.plots",
     "show_source": "display.source",
+    "table": "display.tables",
 }
 
 __all__ = [
@@ -120,6 +122,7 @@ __all__ = [
     "show",
     "show_source",
     "simulate",
+    "table",
     "ticks_at",
     "unbiased",
 ]  # fmt: skip

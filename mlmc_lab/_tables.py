@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from html import escape
 from itertools import zip_longest
 
-_IN_ASCII = {"≤": "<=", "≥": ">=", "±": "+-", "·": "|", "×": "x", "√": "sqrt ", "−": "-"}
+_IN_ASCII = {"≤": "<=", "≥": ">=", "±": "+-", "·": "|", "×": "x", "√": "sqrt ", "−": "-", "–": "-"}
 _SUPERSCRIPTS = re.compile("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+")
 
 
@@ -35,38 +35,47 @@ class Table:
             padded.append([pad(cell, width) for cell in column])
         rows = ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
         notes = (textwrap.fill(_printable(note), 88) for note in self.notes)
-        return "\n".join([_printable(self.title), *rows, *notes])
+        title = [_printable(self.title)] if self.title else []
+        return "\n".join([*title, *rows, *notes])
 
     def html(self) -> str:
+        """JupyterLab's export would print tags such as <th> and <p> as text, so none is used."""
         columns = {heading: self._html_cells(heading) for heading in self.columns}
         if self.subtitle_column:
             pairs = zip(
                 next(iter(columns.values())), columns.pop(self.subtitle_column), strict=True
             )
-            columns[next(iter(columns))] = [f"{a}<br><small>{b}</small>" for a, b in pairs]
+            small = '<div style="font-size:0.8em;font-weight:normal">'
+            columns[next(iter(columns))] = [f"{a}{small}{b}</div>" for a, b in pairs]
         sides = ["left" if heading in self.left_aligned else "right" for heading in columns]
 
-        def row(tag: str, cells: Sequence[str], tint: str = "") -> str:
-            style = f' style="background:{tint}"' if tint else ""
+        def row(cells: Sequence[str], style: str, role: str = "") -> str:
             tagged = (
-                f'<{tag} style="text-align:{side};padding:0.15em 0.7em">{cell}</{tag}>'
+                f'<td{role} style="text-align:{side};padding:0.15em 0.7em">{cell}</td>'
                 for side, cell in zip(sides, cells, strict=True)
             )
-            return f"<tr{style}>{''.join(tagged)}</tr>"
+            start = f'<tr style="{style}">' if style else "<tr>"
+            return f"{start}{''.join(tagged)}</tr>\n"
 
-        head = row("th", [escape(heading) for heading in columns])
+        headings = [f"<strong>{escape(heading)}</strong>" for heading in columns]
+        head = row(headings, "border-bottom:1px solid", ' role="columnheader"')
         rows = zip_longest(zip(*columns.values(), strict=True), self.row_colours, fillvalue="")
-        body = "".join(row("td", cells, tint) for cells, tint in rows)
-        grid = f"<table><thead>{head}</thead><tbody>{body}</tbody></table>" if columns else ""
-        notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
+        body = "".join(row(cells, tint and f"background:{tint}") for cells, tint in rows)
+        title = _paragraph(f"<strong>{escape(self.title)}</strong>") if self.title else ""
+        grid = f"<table>\n{head}{body}</table>" if columns else ""
+        notes = "".join(_paragraph(escape(note)) for note in self.notes)
         return (
             '<div class="mlmc-table tex2jax_ignore mathjax_ignore" style="overflow-x:auto">'
-            f"<p><strong>{escape(self.title)}</strong></p>{grid}{notes}</div>"
+            f"{title}{grid}{notes}</div>"
         )
 
     def _html_cells(self, heading: str) -> list[str]:
         cells = zip_longest(self.columns[heading], self.links.get(heading, ()), fillvalue="")
         return [f'<a href="{escape(to)}">{escape(c)}</a>' if to else escape(c) for c, to in cells]
+
+
+def _paragraph(markup: str) -> str:
+    return f'<div style="margin:0.5em 0">{markup}</div>'
 
 
 def _printable(text: str) -> str:

@@ -1,12 +1,14 @@
-"""Execute chapters, and store them with their printed text and no other output."""
+"""Execute chapters, and store them with their printed text and tables, and no other output."""
 
 import argparse
 import hashlib
+import itertools
 import os
 import sys
 import time
 from collections import Counter
 from pathlib import Path
+from typing import Any
 
 import bibliography
 import nbformat
@@ -16,6 +18,7 @@ from nbclient.exceptions import CellExecutionError
 from nbformat import NotebookNode
 
 from mlmc_lab import _mode
+from mlmc_lab.display import tables
 
 BOOK = Path(__file__).resolve().parents[1]
 METADATA = {
@@ -38,7 +41,7 @@ def stored_form(notebook: NotebookNode) -> NotebookNode:
         stored = {**cell, "id": cell_id, "source": source, "metadata": _cell_metadata(cell)}
         if cell.cell_type == "code":
             count += 1
-            outputs = _printed(cell)
+            outputs = _text_and_tables(cell)
             # nbval runs a cell without an execution count, but compares nothing.
             stored |= {"outputs": outputs, "execution_count": count if outputs else None}
         cells.append(stored)
@@ -60,9 +63,21 @@ def _cell_metadata(cell: NotebookNode) -> dict[str, object]:
     return metadata
 
 
-def _printed(cell: NotebookNode) -> list[dict[str, str]]:
-    text = "".join(output.text for output in cell.outputs if output.get("name") == "stdout")
-    return [{"name": "stdout", "output_type": "stream", "text": text}] if text else []
+def _kind(output: NotebookNode) -> str:
+    """Return "table" for the output of `ml.table`, and otherwise its stream or its type."""
+    is_table = output.get("metadata") == tables.METADATA
+    return "table" if is_table else output.get("name", output.output_type)
+
+
+def _text_and_tables(cell: NotebookNode) -> list[dict[str, Any]]:
+    kept: list[dict[str, Any]] = []
+    for kind, outputs in itertools.groupby(cell.get("outputs", []), _kind):
+        if kind == "table":
+            kept += outputs
+        elif kind == "stdout":  # the kernel sends printed text in pieces of any size
+            text = "".join(output.text for output in outputs)
+            kept.append({"name": "stdout", "output_type": "stream", "text": text})
+    return kept
 
 
 def faults(notebook: NotebookNode) -> list[str]:
@@ -71,14 +86,16 @@ def faults(notebook: NotebookNode) -> list[str]:
     for cell in notebook.cells:
         outputs = cell.get("outputs", [])
         where = f"the cell that starts {cell.source[:50]!r}"
-        kinds = {output.get("name", output.output_type) for output in outputs}
+        kinds = [kind for kind, _ in itertools.groupby(outputs, _kind)]
         if "stderr" in kinds:
             text = "".join(output.text for output in outputs if output.get("name") == "stderr")
             found.append(f"{where} wrote to stderr:\n{text}")
         if "execute_result" in kinds:
             found.append(f"{where} ends in a value, which nbval cannot check; print it")
-        if {"stdout", "display_data"} <= kinds:
-            found.append(f"{where} both prints and displays; split it")
+        if "display_data" in kinds and {"stdout", "table"} & set(kinds):
+            found.append(f"{where} has text or a table as well as another display; split it")
+        elif "table" in kinds and kinds.count("stdout") > 1:  # the site would join the two texts
+            found.append(f"{where} prints before and after a table; use its title, or split it")
         if any("mlmc-undescribed" in o.get("data", {}).get("text/html", "") for o in outputs):
             found.append(f"{where} has a figure without alt text; use ml.show(figure, alt)")
     return found

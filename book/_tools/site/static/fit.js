@@ -58,11 +58,22 @@ function keepPunctuation(formula) {
   unbroken.append(formula, text);
 }
 
+// The package writes a table's headings as ordinary cells, which survive JupyterLab's export.
+function markHeadings(table) {
+  const row = table.createTHead().appendChild(table.rows[0]);
+  for (const cell of [...row.cells]) {
+    const heading = document.createElement("th");
+    heading.style.cssText = cell.style.cssText;
+    heading.textContent = cell.textContent;
+    cell.replaceWith(heading);
+  }
+}
+
 // Measured at the width of a phone, whatever the window's is.
 function letStack(table) {
-  table.style.setProperty("width", "min-content", "important");
+  table.classList.add("mlmc-narrowest");
   const isWide = table.offsetWidth > PHONE_COLUMN;
-  table.style.removeProperty("width");
+  table.classList.remove("mlmc-narrowest");
   if (!isWide || !table.tHead) return;
   table.classList.add("mlmc-cards");
   const headings = [...table.tHead.rows[0].cells];
@@ -88,6 +99,7 @@ window.addEventListener("load", async () => {
     printed.style.setProperty("--characters", Math.max(...lengths));
     printed.classList.toggle("mlmc-long-lines", Math.max(...lengths) > PHONE_CHARACTERS);
   }
+  document.querySelectorAll(".mlmc-table table").forEach(markHeadings);
   await window.MathJax?.startup?.promise;
   for (const maths of document.querySelectorAll(".math mjx-math")) {
     if (maths.hasAttribute("display") || maths.children.length > 8) letWrap(maths);
