@@ -70,7 +70,8 @@ def sample_page(sample_notebook, tmp_path_factory):
     folder = tmp_path_factory.mktemp("site") / "a book"
     preview.stage(sample_notebook, folder)
     with pytest.MonkeyPatch.context() as patch:
-        patch.delenv("MLMC_LAB_REPOSITORY", raising=False)  # so that its download is as stored
+        for name in ("MLMC_LAB_REPOSITORY", "MLMC_LAB_SITE_URL"):
+            patch.delenv(name, raising=False)  # so that its download is as stored
         assert preview.build(folder) == 0
     return folder / "_build/html/book/99-sample.html"
 

@@ -3,23 +3,21 @@
 import base64
 import hashlib
 import importlib
+import os
 import re
 import shutil
-import unicodedata
 from pathlib import Path
 from typing import Any
 
 from sphinx.application import Sphinx
 from sphinx.config import Config
 from sphinx.environment import BuildEnvironment
-from sphinx.search.en import SearchEnglish
 
 from mlmc_lab import _mode
 
-from . import execution, interactive, markup, repository
+from . import downloads, execution, interactive, markup, repository, search
 
 _STATIC = Path(__file__).parents[1] / "static"
-_INSTALL_COMMAND = re.compile(r"%pip install FOLDER +\(.*?\)")  # as refresh.py writes it
 _INLINE_FRAME = re.compile(r"data:image/webp;base64,([A-Za-z0-9+/=]+)")
 
 
@@ -36,19 +34,24 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("html-page-context", _move_frames_to_files)
     app.connect("html-page-context", _drop_thebe, priority=900)
     app.connect("config-inited", _link_to_repository, priority=100)
-    app.connect("build-finished", _name_repository_in_downloads)
+    app.connect("build-finished", downloads.rewrite)
     interactive.connect(app)
-    app.add_search_language(_WithoutAccents)
+    search.connect(app)
     app.add_js_file("fit.js")
     app.add_css_file("book.css")
     app.add_css_file("live/live.css")
     app.add_css_file("live/editor.css")
     app.add_js_file("explorer.js")
+    app.add_js_file("contents.js")
+    app.add_css_file("search.css")
     return {"parallel_read_safe": True}
 
 
 def _configure(app: Sphinx, config: Config) -> None:
     config.html_static_path.append(str(_STATIC))
+    config["html_baseurl"] = os.environ.get("MLMC_LAB_SITE_URL") or config.html_baseurl
+    if config.html_baseurl and not re.fullmatch(r'https?://[^\s"<>()]+', config.html_baseurl):
+        raise ValueError("The site's address (MLMC_LAB_SITE_URL) must look like https://host/path")
     # Without an icon, a browser asks the root of the host for one, outside a site in a sub-path.
     config["html_favicon"] = config.html_favicon or str(_STATIC / "icon.svg")
     cache = execution.cache_path(Path(app.outdir).parent)
@@ -68,24 +71,6 @@ def _link_to_repository(app: Sphinx, config: Config) -> None:
         link = {"name": "Source repository", "url": address, "icon": "fa-solid fa-code-branch"}
         options["icon_links"] = [link]
         options["extra_footer"] = f'<p>Source and package: <a href="{address}">{address}</a></p>'
-
-
-def _name_repository_in_downloads(app: Sphinx, error: Exception | None) -> None:
-    """Make the downloadable notebooks say how to install the package from the repository."""
-    if address := repository.address(Path(app.srcdir)):
-        for path in Path(app.outdir).glob("_sources/**/*.ipynb"):
-            text = path.read_text(encoding="utf-8")
-            text = _INSTALL_COMMAND.sub(f"%pip install git+{address}", text)
-            path.write_text(text, encoding="utf-8")
-
-
-class _WithoutAccents(SearchEnglish):
-    """Index "Lévy" under "Levy" too."""
-
-    def split(self, input: str) -> list[str]:
-        words = super().split(input)
-        plain = (re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", w)) for w in words)
-        return [*words, *plain]
 
 
 def _every_page(app: Sphinx, env: BuildEnvironment, *_changes: object) -> list[str]:
