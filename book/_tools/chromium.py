@@ -9,12 +9,13 @@ MISSING = "no Chromium found: install it (Debian: apt install chromium) or set C
 NO_FIREFOX = "no Firefox found: install it (Debian: apt install firefox-esr) or set FIREFOX to it"
 # Firefox calls its maker's servers in the background. With no proxy and no look-up of names, it
 # reaches only an address given in numbers, as the tests' own servers are.
-_FIREFOX_OFFLINE: dict[str, str | float | bool] = {
+_FIREFOX_PREFERENCES: dict[str, str | float | bool] = {
     "network.dns.disabled": True,
     "network.proxy.type": 0,
     "network.trr.mode": 5,  # no look-up over HTTPS either
     "network.captive-portal-service.enabled": False,
     "dom.push.connection.enabled": False,
+    "ui.useOverlayScrollbars": 1,  # scroll bars take no width, as on a phone and in our Chromium
 }
 # MathJax sets an unknown command in red, and reports other faults as merror.
 MATHS_FAULTS = "mjx-merror, mjx-assistive-mml [mathcolor=red]"
@@ -62,5 +63,5 @@ def launch_firefox(playwright: Playwright) -> Browser:
         raise FileNotFoundError(NO_FIREFOX)
     # This channel drives an ordinary Firefox, over WebDriver BiDi, and not Playwright's own build.
     return playwright.firefox.launch(
-        channel="moz-firefox", executable_path=path, firefox_user_prefs=_FIREFOX_OFFLINE
+        channel="moz-firefox", executable_path=path, firefox_user_prefs=_FIREFOX_PREFERENCES
     )

@@ -13,7 +13,8 @@ from playwright.sync_api import expect
 from serve import serving
 
 HIGHLIGHTED = "[...CSS.highlights.get('mlmc-found') ?? []].map(String)"
-FILLER = "\n\n".join([r"A theorem about a path, with $\frac{a}{b}$." "\n\n$$ x^2 $$"] * 15)
+# More than a screen of text, which grows when its maths is set.
+FILLER = "A theorem about a path.\n\n" * 25 + r"$$ \sum_k \frac{a}{b} $$"
 LINKS = """[a page](98-paths.ipynb), [a box](98-paths.ipynb#theorem-98-2 "with a title"),
 [a heading](98-paths.ipynb#lévy-areas), [a paper](bibliography.md#giles2008),
 [a file](references.bib) and [a label][it].
