@@ -96,27 +96,32 @@
 
   // Open the folds around an element, unless something else hides it. Say whether it now shows.
   function unfold(element) {
-    const folds = [...document.querySelectorAll("details:not([open])")].filter((fold) => fold.contains(element));
+    // To open one of a question's choices would answer the question for the reader.
+    const closed = document.querySelectorAll("details:not([open], .mlmc-answers *)");
+    const folds = [...closed].filter((fold) => fold.contains(element));
     for (const fold of folds) fold.open = true;
     const shows = element.checkVisibility();
     for (const fold of folds) fold.open = shows;
     return shows;
   }
 
+  const shownAround = (element) => (element.checkVisibility() ? element : shownAround(element.parentElement));
+
   function showPassage(query, shouldScroll) {
     const target = document.getElementById(decodeURIComponent(location.hash.slice(1)));
     const found = findWords(target ?? document.querySelector(".bd-article"), query);
     // Sphinx's own highlighter would split the text into elements, which breaks TeX and code.
     CSS.highlights.set("mlmc-found", new Highlight(...found.map((word) => word.range)));
-    target?.classList.toggle("mlmc-found", found.length === 0);
     if (!shouldScroll) return;
     if (target) {
       unfold(target);
       target.scrollIntoView({ behavior: "instant" });
       return;
     }
-    const best = rankPassages(found, query).find(({ passage }) => unfold(passage));
-    if (best) scrollBy({ top: best.range.getBoundingClientRect().top - innerHeight / 3, behavior: "instant" });
+    const ranked = rankPassages(found, query);
+    if (ranked.length === 0) return;
+    const place = ranked.find(({ passage }) => unfold(passage))?.range ?? shownAround(ranked[0].passage);
+    scrollBy({ top: place.getBoundingClientRect().top - innerHeight / 3, behavior: "instant" });
   }
 
   function openResult(query) {
@@ -129,11 +134,7 @@
       observer.disconnect();
       showPassage(query, !hasMoved);
     }).observe(document.body, { attributeFilter: ["class"] });
-    addEventListener("keydown", ({ key }) => {
-      if (key !== "Escape") return;
-      CSS.highlights.delete("mlmc-found");
-      document.querySelector(".mlmc-found")?.classList.remove("mlmc-found");
-    });
+    addEventListener("keydown", ({ key }) => key === "Escape" && CSS.highlights.delete("mlmc-found"));
   }
 
   // Take the query out of the address at once, because the playground reads its settings there.
