@@ -16,6 +16,7 @@ from packaging.specifiers import SpecifierSet
 from playwright.sync_api import expect
 from refresh import stored_form
 from serve import serving
+from small_book import stage_without_chapters
 
 from mlmc_lab import _mode
 
@@ -25,12 +26,8 @@ def stage(folder, prose, *code):
     cells = [new_markdown_cell(f"# 99. Trial\n\n{prose}")]
     cells += [new_code_cell(cell) if isinstance(cell, str) else cell for cell in code]
     site = folder / "site"
-    shutil.copytree(preview.ROOT / "book/_tools/site", site / "book/_tools/site")
+    stage_without_chapters(site)
     nbformat.write(stored_form(new_notebook(cells=cells)), site / "book/99-trial.ipynb")
-    for name in ("_config.yml", "book/bibliography.md", "book/references.bib", "book/conftest.py"):
-        shutil.copy(preview.ROOT / name, site / name)
-    toc = {"format": "jb-book", "root": "book/bibliography", "chapters": [{"glob": "book/9*"}]}
-    (site / "_toc.yml").write_text(yaml.dump(toc))
     return site
 
 

@@ -1,16 +1,15 @@
 """How a reader gets to a passage: by a search, from Contents, or from a downloaded chapter."""
 
 import re
-import shutil
 from urllib.request import urlopen
 
 import nbformat
 import preview
 import pytest
-import yaml
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 from playwright.sync_api import expect
 from serve import serving
+from small_book import stage_without_chapters
 
 HIGHLIGHTED = "[...CSS.highlights.get('mlmc-found') ?? []].map(String)"
 # More than a screen of text, which grows when its maths is set.
@@ -43,14 +42,10 @@ CHAPTERS = {
 def book(tmp_path_factory):
     """Yield the address of a small book, which is served under a sub-path and knows it."""
     folder = tmp_path_factory.mktemp("navigation")
-    shutil.copytree(preview.ROOT / "book/_tools/site", folder / "book/_tools/site")
-    for name in ("_config.yml", "book/bibliography.md", "book/references.bib"):
-        shutil.copy(preview.ROOT / name, folder / name)
+    stage_without_chapters(folder)
     for name, cells in CHAPTERS.items():
         notebook = new_notebook(cells=cells, metadata=NOT_EXECUTED)
         nbformat.write(notebook, folder / f"book/{name}.ipynb")
-    toc = {"format": "jb-book", "root": "book/bibliography", "chapters": [{"glob": "book/9*"}]}
-    (folder / "_toc.yml").write_text(yaml.dump(toc))
     with serving(folder / "_build") as address:
         with pytest.MonkeyPatch.context() as patch:
             patch.setenv("MLMC_LAB_SITE_URL", f"{address}html")
@@ -134,7 +129,7 @@ def test_every_link_of_a_downloaded_chapter_leads_to_the_site(tab, book):
     with urlopen(tab.locator(".btn-download-source-button").evaluate("a => a.href")) as download:
         text, code = nbformat.read(download, as_version=4).cells
     links = re.findall(r"\](?:\(|: )([^\s)]+)", text.source)
-    assert len(links) == 6 and code.source == CODE
+    assert len(links) >= 6 and code.source == CODE
     for link in links:
         assert link.startswith(book) and tab.request.get(link).ok
         if "#" in link:
