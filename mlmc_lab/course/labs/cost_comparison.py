@@ -19,7 +19,7 @@ from ._rounds import MAX_RATE_ERROR, in_proportion_to
 from .forecast import forecast
 
 # The race is run at each of these tolerances, until it reaches the reader's tolerance.
-_TOLERANCES = 1e-3 / np.array([1, 1.4, 2, 2.5, 3.2, 4, 5, 6.3, 8, 10, 14])
+_TOLERANCES = 1e-3 / np.array([1, 1.2, 1.5, 1.9, 2.4, 3, 4, 5, 7, 10, 14])
 _COLOURS = {"standard Euler": RED, "multilevel": BLUE}
 _TOLERANCE_AXIS = Axis("tolerance ε", (4e-5, 1.3e-3), log=True)
 
@@ -50,10 +50,12 @@ def race(eps: float, seed: int) -> Iterator[View]:
     runs: dict[str, list[ml.Result]] = {name: [] for name in _COLOURS}
     for k in in_proportion_to(tolerances**-3):  # most of the time goes to standard Euler
         steps, error = cheapest_euler(STOCK, 1, tolerances[k])
-        one_level, seeds = replace(CALL, steps=steps), [child_seed(seed, 2 * k + j) for j in (0, 1)]
+        one_level, seeds = replace(CALL, steps=steps), [child_seed(seed, 4 * k + j) for j in range(4)]
         standard = ml.monte_carlo(one_level, error, level=0, seed=seeds[0], workers=1)
         runs["standard Euler"].append(standard)
-        runs["multilevel"].append(ml.mlmc(CALL, tolerances[k], seed=seeds[1], workers=1))
+        # Now and then a run takes a level more than it needs. Show the middle one of three.
+        three = [ml.mlmc(CALL, tolerances[k], seed=each, workers=1) for each in seeds[1:]]
+        runs["multilevel"].append(sorted(three, key=lambda run: run.cost)[1])
         yield _view(tolerances[: k + 1], runs)
 
 
