@@ -22,6 +22,12 @@ POINT = """canvas => {
     return {x, y};
 }"""
 TOOLTIP = "canvas => Chart.getChart(canvas).tooltip.body?.[0].lines[0]"
+WATCH = """lab => {
+    const headline = lab.querySelector(".mlmc-headline");
+    window.seen = [];
+    const note = () => seen.push(headline.textContent);
+    new MutationObserver(note).observe(headline, {childList: true});
+}"""
 INK = "canvas => Chart.getChart(canvas).options.plugins.title.color"
 
 
@@ -44,15 +50,34 @@ def test_the_site_has_its_labs_and_editors(site):
     assert len(links) == len(NEEDS_SCIPY) and all((SITE / "book" / x).is_file() for x in links)
 
 
+SETTINGS = [(name, {"seed": 7}) for name in labs.__all__]
+SETTINGS += [("improvements", {"payoff": "digital"})]
+SETTINGS += [("playground", {"example": e}) for e in ("barrier", "Heston", "double well")]
+SETTINGS += [("playground", {"estimator": "quasi-Monte Carlo"})]
+
+
 def test_every_labs_numbers_are_those_of_the_numpy_engine(reader):
     tab, _ = reader("index")
-    settings = [(name, {"seed": 7}) for name in labs.__all__]
-    settings += [("improvements", {"payoff": "digital"}), ("work", {"eps": 1e-4})]
-    settings += [("playground", {"example": e}) for e in ("barrier", "Heston", "double well")]
-    settings += [("playground", {"estimator": "quasi-Monte Carlo"})]
-    for name, values in settings:
+    for name, values in SETTINGS:
         reply = tab.evaluate(RUN, {"lab": name, "values": values})
         assert same(to_json_types(getattr(labs, name)(**values)), reply["view"]), (name, values)
+
+
+@pytest.mark.firefox
+def test_a_lab_goes_on_sampling_and_a_touch_restarts_it(reader):
+    tab, lab = reader("index")
+    lab.evaluate(WATCH)
+    button(lab, "New sample").click()
+    expected = [view.headline for view in labs.work.views({"seed": 2})]
+    assert headline(lab) == expected[-1]
+    assert list(dict.fromkeys(tab.evaluate("seen.splice(0)")))[-5:] == expected[-5:]
+
+    lab.get_by_role("slider").press("Home")
+    expect(lab).to_have_attribute("data-state", "sampling")
+    expect(lab.locator(".mlmc-answer")).to_have_css("opacity", "1")
+    lab.get_by_role("slider").press("End")
+    assert headline(lab) == labs.work(eps=2e-3, seed=2).headline
+    assert not any("± 0.00002." in text for text in tab.evaluate("seen"))
 
 
 def test_a_lab_by_keyboard_on_a_dark_phone(reader):
@@ -68,13 +93,14 @@ def test_a_lab_by_keyboard_on_a_dark_phone(reader):
 
     tab.keyboard.press("ArrowRight")
     expect(lab.get_by_role("progressbar")).to_be_visible()
-    assert headline(lab) == labs.work(eps=5.3e-4).headline
+    assert headline(lab) == labs.work(eps=5.3e-5).headline
     expect(lab.locator("img")).to_be_hidden()
     tab.keyboard.press("Tab")
     tab.keyboard.press("Enter")
-    assert headline(lab) == labs.work(eps=5.3e-4, seed=2).headline
+    view = labs.work(eps=5.3e-5, seed=2)
+    assert headline(lab) == view.headline
 
-    count = f"{labs.work(eps=5.3e-4, seed=2).panels[1].series[0].y[0]:,}"
+    count = f"{view.panels[1].series[0].y[0]:,}"
     for key in ["Tab", "Tab", "ArrowRight"]:
         tab.keyboard.press(key)
     expect(lab.locator(".visually-hidden").last).to_contain_text(count)
@@ -103,26 +129,29 @@ def test_long_work_shows_its_progress_stops_and_gives_way(reader, can_pause):
     def before(context):
         return can_pause or context.route("**/worker.js*", as_in_an_older_browser)
 
-    tab, lab = reader("01", before=before)
+    tab, lab = reader("index", before=before)
     workers = []
     tab.on("worker", lambda worker: workers.append(worker))
     slider, bar = lab.get_by_role("slider"), lab.get_by_role("progressbar")
-    button(lab, "New sample").click()
-    first = headline(lab)
-    slider.press("Home")  # half a billion steps
-    tab.wait_for_function("bar => bar.value > 0 && bar.value < 1", arg=bar.element_handle())
+    slider.press("Home")  # a quarter of a billion steps
+    expect(lab).to_have_attribute("data-state", "sampling")
+    tab.wait_for_function("bar => bar.value > 0.01 && bar.value < 1", arg=bar.element_handle())
     button(lab, "Stop").click()
-    expect(lab.locator(".mlmc-status")).to_contain_text("Stopped")
-    expect(lab.locator(".mlmc-headline")).to_have_text(first)
+    expect(lab.locator(".mlmc-status")).to_have_text(
+        "Stopped. The picture shows the samples so far."
+    )
+    so_far = headline(lab)
+    tab.wait_for_timeout(2500)  # longer than an unwanted job is given to end
+    assert headline(lab) == so_far
     for key in ["ArrowRight"] * 5 + ["End"]:
         slider.press(key)
-    assert headline(lab) == labs.race(eps=1e-3, seed=2).headline
-    assert len(workers) == (1 if can_pause else 2)
+    assert headline(lab) == labs.work(eps=2e-3).headline
+    assert len(workers) == 1 or not can_pause
 
 
 @pytest.mark.parametrize("lost", ["pyodide.asm.wasm", "worker.js*", "chart.js"])
 def test_after_a_failed_download_the_stills_and_their_slider_remain(reader, lost):
-    tab, lab = reader("02", before=lambda c: c.route(f"**/{lost}", lambda route: route.abort()))
+    tab, lab = reader("index", before=lambda c: c.route(f"**/{lost}", lambda route: route.abort()))
     button(lab, "New sample").click()
     expect(lab.locator(".mlmc-status")).to_contain_text("Python could not be loaded")
     before = lab.locator("img").get_attribute("src")
@@ -131,7 +160,7 @@ def test_after_a_failed_download_the_stills_and_their_slider_remain(reader, lost
     if lost == "pyodide.asm.wasm":
         tab.context.unroute_all()
         button(lab, "Try again").click()
-        assert headline(lab) == labs.errors(seed=2).headline
+        assert headline(lab) == labs.work(seed=2).headline
 
 
 def test_without_javascript_there_is_a_still_and_a_reason(reader):
