@@ -87,7 +87,8 @@ class StudentCode:
 
     def _quote(self, file: str, line: int, function: str = "") -> str:
         where = f"Line {line}" if file == self._file else f"In {function}, line {line}"
-        return f"\n  {where}:  {linecache.getline(file, line).strip()}".rstrip(": ")
+        text = linecache.getline(file, line).strip()
+        return f"\n  {where}:  {text}" if text else f"\n  {where}"
 
 
 def _student_frames(error: BaseException | None) -> Iterator[tuple[FrameType, int]]:

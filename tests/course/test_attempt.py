@@ -9,6 +9,7 @@ import pytest
 from answers import exercises, without_demonstration
 from mlmc_site.browser.attempt import NEEDS_SCIPY, attempt, earlier_code
 from mlmc_site.browser.dependencies import needed, statements
+from mlmc_site.interactive import NEEDS_NOTEBOOK
 
 EXERCISES = {number: rest for number, *rest in exercises()}
 SLOW = {"1.3", "12.3"}  # in their demonstrations
@@ -26,15 +27,15 @@ for line in sys.stdin:
 
 @pytest.fixture(scope="module")
 def page():
-    """Gives the verdict and the output. One process serves every attempt, as in a page."""
+    """Gives the verdict, and the output with the message. One process serves every attempt, as in a page."""
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     folder = Path(__file__).parents[1] / "site"
     with subprocess.Popen([sys.executable, "-c", SERVER], cwd=folder, **pipes) as worker:
 
-        def run(code, *earlier):
-            print(json.dumps([[IMPORTS, *earlier], code]), file=worker.stdin, flush=True)
+        def run(code, *earlier, number="5.1"):
+            print(json.dumps([[IMPORTS, *earlier], code, number]), file=worker.stdin, flush=True)
             found = json.loads(worker.stdout.readline())
-            return found["verdict"], found["output"]
+            return found["verdict"], f"{found['output']}{found['message']}\n"
 
         yield run
 
@@ -47,22 +48,22 @@ def test_most_exercises_can_be_done():
 @pytest.mark.parametrize("number", EXERCISES)
 def test_a_starter_is_not_attempted(page, number):
     earlier, starter, _ = EXERCISES[number]
-    assert page(starter, *earlier) == ("not yet", f"Exercise {number}: not attempted yet.\n")
+    found = page(starter, *earlier, number=number)
+    assert found == ("not yet", f"Exercise {number}: not attempted yet.\n")
 
 
 @pytest.mark.parametrize("number", EXERCISES)
-def test_a_model_solution_passes_unless_it_needs_scipy(page, number):
+def test_a_model_solution_runs_whole_unless_its_editor_has_a_note(page, number):
     earlier, _, solution = EXERCISES[number]
-    verdict, output = page(
-        without_demonstration(solution) if number in SLOW else solution, *earlier
-    )
+    code = without_demonstration(solution) if number in SLOW else solution
+    verdict, output = page(code, *earlier, number=number)
     if number in NEEDS_SCIPY:
         assert verdict == "error"
-        assert "the page has no SciPy" in output
+        assert "SciPy" in output
     else:
         assert verdict == "correct", output
-        assert output.endswith(f"Exercise {number}: correct.\n")
-        assert "Warning" not in output
+        assert "Warning" not in output and "Your code raised" not in output
+        assert ("left out" in output) == (number in NEEDS_NOTEBOOK), output
 
 
 def test_earlier_code_is_what_a_reader_runs():
@@ -95,7 +96,7 @@ def test_earlier_code_is_what_a_reader_runs():
     ],
 )
 def test_a_name_has_the_value_that_it_has_in_the_notebook(earlier, code, value):
-    assert attempt([earlier], code)["output"].startswith(f"{value!r}\n")
+    assert attempt([earlier], code, "5.1")["output"].startswith(f"{value!r}\n")
 
 
 @pytest.mark.parametrize(
@@ -188,22 +189,70 @@ def test_a_warning_is_shown_in_every_attempt(page):
         "from scipy.integrate import quad; quad(np.exp, -np.inf, 0)",
         "import matplotlib.pyplot as plt",
         "ml.plot(None)",
-        "print(outcome)",
+        "ml.panels(2)",
     ],
 )
 def test_a_line_that_needs_the_notebook_is_left_out(page, line):
-    chapter = "outcome = 1\nfrom mlmc_lab.papers.giles2006 import euler\noutcome = euler.call()"
-    verdict, output = page(line, chapter)
+    verdict, output = page(line)
     assert verdict == "error"
-    assert output.startswith("This needs the notebook")
+    assert output.startswith("Some of your code needs the notebook")
     assert output.endswith(f"Line 1:  {line}\n")
-    assert page(f"{RIGHT}{line}\n{CHECK}", chapter)[0] == "correct"
+    assert page(f"{RIGHT}{line}\n{CHECK}")[0] == "correct"
+
+
+def test_a_name_from_an_experiment_is_explained(page):
+    chapter = "outcome = 1\nfrom mlmc_lab.papers.giles2006 import euler\noutcome = euler.call()"
+    verdict, output = page(f"{RIGHT}print(outcome)\n{CHECK}", chapter)
+    assert verdict == "correct"
+    assert "`outcome` is not defined here, because the page cannot run" in output
+
+
+def test_a_name_that_a_figure_left_behind_is_simply_not_defined(page):
+    chapter = "figure, axes = ml.panels(2)\nfor ax, T in zip(axes, [1, 2]):\n    ax.plot([T])"
+    assert page("T", chapter)[1].startswith("Your code raised NameError: name 'T' is not defined.")
+
+
+def test_only_the_exercises_own_check_counts(page):
+    other = "ml.check('1.3', lambda x, exact: np.sqrt(np.mean((x - exact) ** 2)))"
+    assert page(other, number="1.3")[0] == "correct"
+    for code in [other, f"ml.check('5.1', ...)\n{other}"]:
+        verdict, output = page(code)
+        assert verdict == "not yet"
+        assert "Your code checks exercise 1.3" in output and "correct" not in output
+
+
+def test_a_report_is_plotted_from_its_own_numbers():
+    problem = "ml.Problem(ml.GBM(), ml.Call(1), engine='numpy')"
+    test = f"report = ml.convergence_test({problem}, 3, 1000, seed=1)"
+    exec(f"{IMPORTS}\n{test}", names := {})
+    reply = attempt([IMPORTS, test], "ml.show(ml.plot(report), 'Four panels.')", "5.1")
+    report, drawn = names["report"], [[s["y"] for s in p["series"]] for p in reply["panels"]]
+    assert drawn[0] == [list(report.fine_variances), list(report.variances[1:])]
+    assert drawn[1] == [list(abs(report.fine_means)), list(abs(report.means[1:]))]
+    assert (drawn[2][0], drawn[3][1]) == (list(report.kurtosis[1:]), list(report.telescoping[1:]))
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "class A(dict):\n    def __init__(self): super().__init__(a=1)\nx = A()",
+        "def f(a: int | None = 1 + 1):\n    b = a * 2\n    return locals()\nx = f()",
+        "def f():\n    global x\n    x += [2]\nalias = x = [1]\nf()\nx = alias",
+        "match 1 + 2j:\n    case 1 + 2j:\n        x = 'complex'",
+        "x = [3, 1, 2]\nnp.random.default_rng(1).shuffle(x)",
+        "x = np.zeros(2)\nnp.add.at(x, [0, 0], 1)\nnp.multiply(x, 2, out=x)",
+        "x = np.concatenate([[1], [2, 3]]), f'{2 * 3 = }', np.sum([[1.5], [2]], 0)",
+    ],
+)
+def test_widening_the_integers_changes_nothing_else(code):
+    exec(f"{IMPORTS}\n{code}", names := {})
+    assert attempt([IMPORTS], f"{code}\nx", "5.1")["output"] == f"{names['x']!r}\n"
 
 
 def test_an_answer_that_needs_scipy_is_not_called_wrong(page):
     verdict, output = page(f"def p(*rates):\n    import scipy.optimize\n{CHECK}")
     assert verdict == "error"
-    assert "the page has no SciPy" in output
+    assert "only a few of SciPy's functions" in output
     assert "not yet" not in output
 
 
@@ -212,10 +261,16 @@ def test_the_stand_ins_agree_with_scipy(page):
 import scipy.special
 from scipy import stats
 from scipy.integrate import quad
+from scipy.interpolate import CubicSpline
 from scipy.special import erf, erfc, ndtr, ndtri
 values = [f(0.3) for f in (erf, erfc, ndtr, ndtri, scipy.special.ndtr)]
 values += [getattr(stats.norm, f)([0.3], 1, scale=2)[0] for f in ("pdf", "cdf", "sf", "ppf")]
 values += [quad(lambda x: x**0.5, 2, 0)[0]]
+values += [*stats.binom.pmf([-1, 0, 0.5, 40, 100], 100, 0.3), stats.binom.pmf(3, 3, 1)]
+values += [*stats.poisson.pmf([-1, 0, 1.5, 7], 2.5), stats.poisson.pmf(0, 0)]
+spline = CubicSpline([0, 1, 1.5, 3, 4, 6], [0, 2, 1, -1, 0.5, 3])
+values += [*spline([-1, 1, 2.2, 7]), spline(2.2), spline(2.2, 1), spline(5, nu=2)]
+values += [*spline.solve(1), *spline.solve(2.5, extrapolate=False), *spline.solve(-3)]
 """
     exec(code, names := {})
     _, output = page(f"{code}import sys\nprint(*values, 'scipy' in sys.modules)")

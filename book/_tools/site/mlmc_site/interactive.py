@@ -20,6 +20,22 @@ _LAB = re.compile(r"(?m)^<!-- lab: (\w+)\. (.*) -->$")
 _CHECK = re.compile(r'ml\.check\(\s*"(\d+\.\d+)"')
 _NO_SCRIPT = "JavaScript is off. With it on, you can write and check this exercise here."
 
+#: A note for each exercise whose statement or solution has a part that the page cannot run.
+#: It is shown above the editor. A test runs every solution, and says which exercises belong here.
+NEEDS_NOTEBOOK = {
+    "6.2": "This page cannot run the chapter's experiments, so `outcomes` is not defined here. "
+    "To predict the saving, read the two variances from the call's figure, or measure them with "
+    "`ml.convergence_test`.",
+    "10.2": "This page cannot run the chapter's experiments, so `report` is not defined here. "
+    "To measure the mean yourself, compute the correction from the three arrays in `ends[6]`.",
+    "16.1": "You can do the whole exercise here. The solution also reads the results of the "
+    "chapter's experiment, and that part of it runs only in the notebook.",
+    "18.1": "You can do the whole exercise here. The solution also reads the results of the "
+    "chapter's experiments, and that part of it runs only in the notebook.",
+    "19.2": "You can write and check the two functions here. To use them with `ml.mlqmc`, you need "
+    "the notebook, because this page does not have SciPy's Sobol points.",
+}
+
 
 def connect(app: Sphinx) -> None:
     scripts = _Scripts()
@@ -58,7 +74,9 @@ def _editor_html(number: str, starter: str, earlier: list[str], chapter: str) ->
         link = f'<a href="../_sources/book/{escape(chapter)}.ipynb" download>the notebook</a>'
         text = f"This exercise needs SciPy, which the page's Python lacks. Do it in {link}."
         return f'<p class="mlmc-status mlmc-screen-only">{text}</p>'
-    description = escape(json.dumps({"number": number, "starter": starter, "earlier": earlier}))
+    note = NEEDS_NOTEBOOK.get(number, "")
+    exercise = {"number": number, "starter": starter, "earlier": earlier, "note": note}
+    description = escape(json.dumps(exercise))
     return (
         f'<div class="mlmc-exercise mlmc-screen-only mathjax_ignore" data-exercise="{description}">'
         f'<noscript><p class="mlmc-status">{_NO_SCRIPT}</p></noscript></div>'
@@ -83,7 +101,7 @@ class _Scripts:
             except runtime.Unavailable as reason:
                 self.missing = str(reason)
         app.add_js_file(None, body=f"window.mlmcRuntime = {json.dumps(self.runtime)};")
-        files = ["python.js", *["charts.js", "lab.js"] * has_lab, *["exercise.js"] * has_editor]
+        files = ["python.js", "charts.js", *["lab.js"] * has_lab, *["exercise.js"] * has_editor]
         for file in files:
             app.add_js_file(f"live/{file}")
 

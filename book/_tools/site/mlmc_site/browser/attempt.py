@@ -5,8 +5,9 @@ import builtins
 import io
 import sys
 import textwrap
+import traceback
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import Any
 
@@ -15,22 +16,26 @@ import numpy as np
 from mlmc_lab.course import marking
 from mlmc_lab.course._student_code import StudentCode
 
+from . import wide_integers
 from .dependencies import Statement, needed, statements
+from .plot_substitute import Figure, plots_collected_in
 from .scipy_substitute import import_or_substitute
 
-#: The exercises whose model answer needs SciPy.
-NEEDS_SCIPY: frozenset[str] = frozenset({"20.2"})
+#: The exercises that get no editor, because they cannot be answered without SciPy.
+NEEDS_SCIPY: frozenset[str] = frozenset()
 
 _ANSWER = "<answer>"
 _PRIVATE_CELLS = {"setup", "check", "solution", "exercise"}
-_NO_FIGURES = "cannot draw figures or run the chapter's experiments"
-# For each missing module, the end of the sentence "This needs the notebook, as the page ...".
+# Each of these reasons ends a sentence such as "... needs the notebook, because the page ...".
+_NO_FIGURES = "can draw no figure except ml.plot(report)"
+_NO_EXPERIMENTS = "cannot run the chapter's experiments"
 _MISSING_MODULES = {
-    "scipy": "has no SciPy",
+    "scipy": "has only a few of SciPy's functions",
     "numba": "has no compiler",
     **dict.fromkeys(["matplotlib", "ipywidgets", "IPython"], _NO_FIGURES),
-    **dict.fromkeys(["cloudpickle", "platformdirs", "tqdm"], _NO_FIGURES),
+    **dict.fromkeys(["cloudpickle", "platformdirs", "tqdm"], _NO_EXPERIMENTS),
 }
+_MAX_PANELS = 12
 _KEPT_LENGTH = 5000  # characters, at each end of the output
 _MAX_OUTPUT = 1_000_000  # characters
 
@@ -45,43 +50,87 @@ def earlier_code(cells: Iterable[Mapping[str, Any]]) -> list[str]:
     ]
 
 
-def attempt(earlier: list[str], code: str) -> dict[str, str]:
-    """Run `code` as if it were the cell after the `earlier` cells.
+def attempt(earlier: list[str], code: str, number: str) -> dict[str, Any]:
+    """Run `code`, an answer to exercise `number`, as if it were the cell after the `earlier` cells.
 
     Only the earlier statements that `code` depends on are run. A statement that needs a missing
     library is skipped with a note, so that an answer with a plot is still checked. Any other error
     ends the run.
 
     Returns:
-        A dict with the printed "output" and a "verdict". The verdict is "correct" or "not yet" from
-        the last `ml.check`, or "error" if the code failed before any check.
+        A dict. Its "verdict" is "correct" or "not yet", from the last `ml.check` of this exercise,
+        or "error" if the code failed before that check. Its "message" has the words of the check,
+        any error, and any notes. Its "output" and "panels" are what the code printed and plotted.
     """
-    output, run = _Output(), _Run()
-    with _captured(output), marking.report_verdicts_to(run.record_verdict):
+    run = _Run(number)
+    with _captured(run.output), marking.report_verdicts_to(run.record_verdict):
         try:
             run.answer(earlier, code)
         except BaseException as error:  # SystemExit too
-            run.has_failed = True
-            output.add(_error_message(error))
-    if not (run.verdict or run.has_failed):
-        output.add("Nothing was checked: end with the `ml.check` line of the starter code.")
-    verdict = run.verdict or ("error" if run.has_failed else "not yet")
-    return {"output": output.text(), "verdict": verdict}
+            run.problems.insert(0, _error_message(error))
+    return {
+        "verdict": run.verdict or ("error" if run.problems else "not yet"),
+        "message": run.message(),
+        "output": run.output.text(),
+        "panels": run.panels[:_MAX_PANELS],
+    }
 
 
 class _Run:
-    """The namespace and the verdict of one attempt."""
+    """The namespace and the results of one attempt."""
 
-    def __init__(self) -> None:
-        own = {"__import__": import_or_substitute, "input": _input}
+    def __init__(self, number: str) -> None:
+        own = {"__import__": import_or_substitute, "input": _input, **wide_integers.HELPERS}
         self._names: dict[str, Any] = {"__name__": "__main__", "__builtins__": vars(builtins) | own}
         self._unavailable: dict[str, str] = {}  # for each name that could not be made, the reason
-        self.verdict, self.has_failed = "", False
+        self._number, self._words_of_check, self._other_exercise = number, "", ""
+        self.verdict, self.output = "", _Output()
+        self.problems: list[str] = []
+        self.panels: list[Any] = []
 
     def answer(self, earlier: list[str], code: str) -> None:
         answer = statements(code, _ANSWER)
-        with _captured(_Output()):
+        with _captured(_Output()), plots_collected_in([]):
             self._run_dependencies(earlier, answer)
+        with plots_collected_in(self.panels):
+            self._run_answer(answer)
+
+    def record_verdict(self, is_correct: bool, error: Exception | None) -> None:
+        """`ml.check` calls this just before it prints its words."""
+        if self._skip_reason(error):
+            raise error  # type: ignore[misc]  # the answer may be right, so give no hint
+
+        def record(words: str) -> None:
+            exercise = words.partition(":")[0]
+            if exercise == f"Exercise {self._number}":
+                self.verdict, self._words_of_check = "correct" if is_correct else "not yet", words
+            else:
+                self._other_exercise = exercise.lower()
+
+        self.output.divert_next_print(record)
+
+    def message(self) -> str:
+        parts = [self._words_of_check[:_KEPT_LENGTH], *self.problems]
+        own_check = f'ml.check("{self._number}", ...)'
+        if self._other_exercise:
+            parts.append(
+                f"Your code checks {self._other_exercise}, which has its own editor. "
+                f"Only {own_check} counts here."
+            )
+        return "\n".join(filter(None, parts)) or f"Nothing was checked. End with {own_check}."
+
+    def _run_dependencies(self, earlier: list[str], answer: list[Statement]) -> None:
+        cells = (statements(source, f"<cell {k}>") for k, source in enumerate(earlier))
+        for statement in needed([each for cell in cells for each in cell], answer):
+            try:
+                self._execute(statement)
+            except Exception as error:  # reported only if the answer reads its names
+                self._discard_names(statement, self._skip_reason(error) or _NO_EXPERIMENTS)
+        # A name that is left over from drawing a figure is not meant for the exercises. If the
+        # answer reads one, the student has forgotten to define it, and should get a NameError.
+        self._unavailable = {k: why for k, why in self._unavailable.items() if why != _NO_FIGURES}
+
+    def _run_answer(self, answer: list[Statement]) -> None:
         last_reason = None  # consecutive statements that are skipped for one reason get one note
         for statement in answer:
             try:
@@ -91,31 +140,18 @@ class _Run:
                 if not (reason := self._skip_reason(error)):
                     raise
                 self._discard_names(statement, reason)
-                self.has_failed = True
                 if last_reason != reason:
-                    print(f"This needs the notebook, as the page {reason}. Left out:")
-                print(StudentCode(_ANSWER).quote(statement.node.lineno).lstrip("\n"))
+                    self.problems.append(_note_on_skipping(error, reason))
+                self.problems[-1] += StudentCode(_ANSWER).quote(statement.node.lineno)
                 last_reason = reason
 
-    def record_verdict(self, is_correct: bool, error: Exception | None) -> None:
-        if self._skip_reason(error):
-            raise error  # type: ignore[misc]  # the answer may be right, so give no hint
-        self.verdict = "correct" if is_correct else "not yet"
-
-    def _run_dependencies(self, earlier: list[str], answer: list[Statement]) -> None:
-        cells = (statements(source, f"<cell {k}>") for k, source in enumerate(earlier))
-        for statement in needed([each for cell in cells for each in cell], answer):
-            try:
-                self._execute(statement)
-            except Exception as error:  # reported only if the answer reads its names
-                self._discard_names(statement, self._skip_reason(error) or _NO_FIGURES)
-
     def _execute(self, statement: Statement, shown: bool = False) -> None:
-        if not (shown and isinstance(statement.node, ast.Expr)):
-            exec(statement.code, self._names)
+        node, file = wide_integers.rewritten(statement.node), statement.code.co_filename
+        if not (shown and isinstance(node, ast.Expr)):
+            exec(compile(ast.Module([node], []), file, "exec"), self._names)
             return
-        value = eval(compile(ast.Expression(statement.node.value), _ANSWER, "eval"), self._names)
-        if value is not None:
+        value = eval(compile(ast.Expression(node.value), file, "eval"), self._names)
+        if not isinstance(value, Figure | None):
             print(repr(value))
 
     def _discard_names(self, statement: Statement, reason: str) -> None:
@@ -133,6 +169,13 @@ class _Run:
         return self._skip_reason(error.__cause__) if error else None
 
 
+def _note_on_skipping(error: Exception, reason: str) -> str:
+    fault = "Some of your code needs the notebook"
+    if isinstance(error, NameError):
+        fault = f"`{error.name}` is not defined here"
+    return f"{fault}, because the page {reason}. This was left out:"
+
+
 def _input(prompt: object = "") -> str:
     raise EOFError("input() has no keyboard here, so put the value in the code")
 
@@ -144,9 +187,7 @@ def _error_message(error: BaseException) -> str:
     if isinstance(error, SyntaxError) and error.filename == _ANSWER:
         return f"{type(error).__name__}: {error.msg.rstrip('.')}." + code.quote(error.lineno or 1)
     fault = f"{type(error).__name__}: {error}".rstrip(".: ")
-    return textwrap.fill(f"Your code raised {fault[: _KEPT_LENGTH // 2]}.", 100) + code.quote_error(
-        error
-    )
+    return f"Your code raised {fault[: _KEPT_LENGTH // 2]}." + code.quote_error(error)
 
 
 class _TooMuchOutput(BaseException):
@@ -154,12 +195,22 @@ class _TooMuchOutput(BaseException):
 
 
 class _Output(io.TextIOBase):
-    """Keeps the start of what is printed, and the end, where the verdict is."""
+    """Keeps the start and the end of what is printed."""
 
     def __init__(self) -> None:
         self._start, self._end, self._length = "", "", 0
+        self._receiver: Callable[[str], None] | None = None
+
+    def divert_next_print(self, receiver: Callable[[str], None]) -> None:
+        self._receiver = receiver
 
     def write(self, text: str) -> int:
+        if receiver := self._receiver:  # `print` writes its text, and then a newline
+            if text == "\n":
+                self._receiver = None
+            else:
+                receiver(text)
+            return len(text)
         self._keep(text)
         if self._length > _MAX_OUTPUT + len(text):
             raise _TooMuchOutput
@@ -185,8 +236,10 @@ class _Output(io.TextIOBase):
 def _captured(output: Any) -> Iterator[None]:
     """Send prints and warnings to `output`, and afterwards restore NumPy's settings."""
 
-    def show(message: Any, category: type, filename: str, lineno: int, *_: Any, **__: Any) -> None:
-        place = StudentCode(_ANSWER).quote(lineno) if filename == _ANSWER else ""
+    def show(message: Any, category: type, *_: Any, **__: Any) -> None:
+        stack = traceback.walk_stack(sys._getframe())
+        lines = [n for frame, n in stack if frame.f_code.co_filename == _ANSWER]
+        place = StudentCode(_ANSWER).quote(lines[0]) if lines else ""
         output.add(textwrap.fill(f"{category.__name__}: {message}", 100) + place)
 
     with (
