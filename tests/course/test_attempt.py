@@ -27,7 +27,7 @@ for line in sys.stdin:
 
 @pytest.fixture(scope="module")
 def page():
-    """Gives the verdict, and the output with the message. One process serves every attempt, as in a page."""
+    """Gives the verdict, and all of the text. One process serves every attempt, as in a page."""
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     folder = Path(__file__).parents[1] / "site"
     with subprocess.Popen([sys.executable, "-c", SERVER], cwd=folder, **pipes) as worker:
@@ -275,5 +275,6 @@ values += [*spline.solve(1), *spline.solve(2.5, extrapolate=False), *spline.solv
     exec(code, names := {})
     _, output = page(f"{code}import sys\nprint(*values, 'scipy' in sys.modules)")
     *values, is_faked = output.splitlines()[0].split()
-    assert list(map(float, values)) == pytest.approx(names["values"], rel=1e-11)
+    expected = list(map(float, names["values"]))
+    assert list(map(float, values)) == pytest.approx(expected, rel=1e-11)
     assert is_faked == "False"

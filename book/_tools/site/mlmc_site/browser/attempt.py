@@ -117,7 +117,7 @@ class _Run:
                 f"Your code checks {self._other_exercise}, which has its own editor. "
                 f"Only {own_check} counts here."
             )
-        return "\n".join(filter(None, parts)) or f"Nothing was checked. End with {own_check}."
+        return "\n\n".join(filter(None, parts)) or f"Nothing was checked. End with {own_check}."
 
     def _run_dependencies(self, earlier: list[str], answer: list[Statement]) -> None:
         cells = (statements(source, f"<cell {k}>") for k, source in enumerate(earlier))

@@ -66,12 +66,14 @@ def _panels(report: ml.Report) -> dict[str, Panel]:
         Series("within sampling error", ends, np.zeros(2), "band", GREY, np.full(2, 4)),
         Series("gap", levels[1:], report.telescoping[1:], "dots"),
     ]
+    reach = float(np.fmax(7, 1.15 * abs(report.telescoping[1:]).clip(max=1e6).max()))
+    gap_axis = Axis("gap / standard error", (-reach, reach))
     alpha, beta = report.rates["alpha"], report.rates["beta"]
     return {
         "variances": Panel(f"Variances: β = {beta}", axis, Axis("variance", log=True), by_variance),
         "means": Panel(f"Means: α = {alpha}", axis, Axis("|mean|", log=True), by_mean),
         "kurtosis": Panel("Kurtosis", axis, Axis("kurtosis", log=True), kurtosis),
-        "telescoping": Panel("Telescoping check", axis, Axis("gap / standard error"), gaps),
+        "telescoping": Panel("Telescoping check", axis, gap_axis, gaps),
     }
 
 

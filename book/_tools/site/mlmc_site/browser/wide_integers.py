@@ -25,7 +25,11 @@ _ACCUMULATING = {
 }
 _ARITHMETIC = {
     *["dot", "vdot", "inner", "outer", "tensordot", "einsum", "kron", "cross", "matrix_power"],
-    *["convolve", "correlate", "diff", "polyval", "vander", "where", "clip"],
+    *["convolve", "correlate", "diff", "polyval", "vander", "where", "select", "clip"],
+}
+_TAKING_A_FUNCTION = {"map", "reduce", "apply_along_axis"}
+_FLOAT_UFUNCS = {  # such as np.exp; leaving them alone saves time in loops
+    f for f in vars(np).values() if isinstance(f, np.ufunc) and "i" not in "".join(f.types)
 }
 
 
@@ -38,6 +42,9 @@ def rewritten(statement: ast.stmt) -> ast.stmt:
 class _Rewriter(ast.NodeTransformer):
     def visit_Call(self, node: ast.Call) -> ast.expr:
         self.generic_visit(node)
+        name = getattr(node.func, "id", None) or getattr(node.func, "attr", None)
+        if name in _TAKING_A_FUNCTION and node.args and type(node.args[0]) is not ast.Starred:
+            node.args[0] = _call("_function_", node.args[0])
         node.func = _call("_function_", node.func)
         return _call("_wide_", node)
 
@@ -55,6 +62,12 @@ class _Rewriter(ast.NodeTransformer):
         value = ast.copy_location(ast.Name(node.target.id, ast.Load()), node)
         widen = ast.copy_location(ast.Assign([node.target], _call("_wide_", value)), node)
         return ast.copy_location(ast.If(ast.Constant(True), [node, widen], []), node)
+
+    def visit_Compare(self, node: ast.Compare) -> ast.expr:
+        self.generic_visit(node)
+        if getattr(node.left, "attr", "") == "dtype":  # as in `x.dtype == int`
+            node.comparators = [_call("_dtype_", each) for each in node.comparators]
+        return node
 
     def visit_Subscript(self, node: ast.Subscript) -> ast.expr:
         self.generic_visit(node)
@@ -95,6 +108,8 @@ def _kind(value: Any) -> str:
 
 def _function(f: Any) -> Any:
     """Return `f` itself, unless it is one of NumPy's functions or methods."""
+    if not callable(f) or (isinstance(f, np.ufunc) and f in _FLOAT_UFUNCS):
+        return f
     module = getattr(f, "__module__", None) or type(getattr(f, "__self__", f)).__module__
     return partial(_call_numpy, f) if module.partition(".")[0] == "numpy" else f
 
@@ -134,17 +149,16 @@ def _operands(values: list[Any]) -> list[Any]:
     """Convert Python's integers, wherever NumPy would give them its default type."""
     is_untyped = all(isinstance(value, int) or _kind(value) == "b" for value in values)
     python_types = (list, tuple, range, int) if is_untyped else (list, tuple, range)
-    return [_integers(value) if isinstance(value, python_types) else value for value in values]
+    return [
+        _wide(np.asarray(v)) if isinstance(v, python_types) and _holds_only_integers(v) else v
+        for v in values
+    ]
 
 
-def _integers(value: Any) -> Any:
-    """Return a 64-bit array if the value holds only integers, and otherwise the value itself."""
-    first = value
-    while isinstance(first, list | tuple | range) and first:
-        first = first[0]
-    if not isinstance(first, int) and _kind(first) not in ("b", "i", "u"):
-        return value  # it may hold the package's guarded arrays, which must not be converted
-    return _wide(np.asarray(value))
+def _holds_only_integers(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return all(map(_holds_only_integers, value))
+    return isinstance(value, int | range)
 
 
 def _narrow(value: Any) -> Any:
@@ -152,9 +166,4 @@ def _narrow(value: Any) -> Any:
     return value.astype(np.int32) if fits else value
 
 
-HELPERS = {
-    "_wide_": _wide,
-    "_each_wide_": _each_wide,
-    "_shifted_": _shifted,
-    "_function_": _function,
-}
+HELPERS = {f"{f.__name__}_": f for f in (_wide, _each_wide, _shifted, _function, _dtype)}

@@ -214,7 +214,7 @@ class Exercise {
   render() {
     const { verdict = "ready", message = "", code = this.editor.value } = this.#checked ?? {};
     const isChanged = code !== this.editor.value;
-    const hint = verdict === "correct" ? "" : `\nThe last check said:\n${message}`;
+    const hint = verdict === "correct" ? "" : `\n\nThe last check said:\n${message}`;
     this.results.say(unwrapped(isChanged ? CHANGED + hint : message));
     this.root.dataset.state = this.#running ? "busy" : isChanged ? "changed" : verdict;
     this.undo.hidden = !this.removedAnswers().length;
