@@ -6,6 +6,7 @@ import sys
 import threading
 from dataclasses import dataclass
 from html import escape
+from typing import Any
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -14,8 +15,12 @@ from PIL import Image
 
 from mlmc_lab import _mode
 
+from ._html import description
+
 _DPI = 150
 _SCREEN_DPI = 100
+
+Output = dict[str, dict[str, Any]]  # the "data" and the "metadata" of one output of a cell
 
 # JupyterLab may run widget callbacks beside a running cell, and matplotlib is not thread-safe.
 _DRAWING = threading.Lock()
@@ -41,16 +46,24 @@ class Frame:
     def size_attributes(self) -> str:
         return f'width="{self.width}" height="{self.height}"'
 
-    def html_output(self, alt: str, classes: str) -> dict[str, str]:
-        markup = f'<div class="{classes}">{self.html(alt)}</div>'
-        return {"text/html": markup, "text/plain": f"[Figure: {alt}]"}
-
-    def output(self, alt: str, classes: str) -> dict[str, str]:
-        """Return a cell's output. It includes a PNG, because an export to PDF ignores HTML."""
+    def image_output(self, alt: str) -> Output:
+        """Return a plain image. JupyterLab's export would remove an image that is inside HTML."""
         buffer = io.BytesIO()
         _with_palette(Image.open(io.BytesIO(self.data))).save(buffer, "png", dpi=(_DPI, _DPI))
         png = base64.b64encode(buffer.getvalue()).decode()
-        return self.html_output(alt, classes) | {"image/png": png}
+        return {
+            "data": {"image/png": png, "text/plain": f"[Figure: {alt}]"},
+            "metadata": {"image/png": {"width": self.width, "alt": alt}},
+        }
+
+    def outputs(self, alt: str, classes: str) -> list[Output]:
+        """Return the alt text and the image, because JupyterLab ignores an image's own alt text."""
+        markup = f'<div class="{classes}">{description(alt)}</div>'
+        return [html_output(markup, ""), self.image_output(alt)]
+
+
+def html_output(markup: str, text: str) -> Output:
+    return {"data": {"text/html": markup, "text/plain": text}, "metadata": {}}
 
 
 def check_alt(alt: object) -> None:

@@ -2,7 +2,7 @@
 
 A saved notebook keeps no widgets, so these fallback outputs are always displayed, and a running
 widget hides them with CSS. The widget still needs an image of its own: after the page is reloaded,
-a kernel can update a widget but not an ordinary output.
+a kernel can update a widget but not an ordinary output. `_saving.py` then updates the saved file.
 """
 
 import uuid
@@ -12,7 +12,9 @@ from typing import Any
 import ipywidgets as widgets
 from IPython.display import display
 
-from ._frames import Frame
+from . import _saving
+from ._frames import Frame, Output, html_output
+from ._html import description, style
 
 # JupyterLab would print an error in the place of a widget that has lost its kernel.
 _HIDE_DEAD_WIDGET = (
@@ -27,8 +29,7 @@ _BUSY_STYLE = """
 }
 .mlmc-busy::after {visibility: visible; transition: visibility 0s 0.15s}
 .mlmc-busy .widget-image {opacity: 0.45; transition: opacity 0.1s 0.15s}"""
-# An Image widget has no alt attribute, so screen readers get the text from an invisible element.
-_INVISIBLE = "position: absolute; width: 1px; height: 1px; overflow: hidden; clip-path: inset(50%)"
+_NO_IMAGE: Output = {"data": {"text/plain": ""}, "metadata": {}}
 
 
 class Live(widgets.VBox):
@@ -36,11 +37,10 @@ class Live(widgets.VBox):
 
     def __init__(self, children: list[widgets.Widget], alt: str) -> None:
         self._alt, self._css_class, self._shown = alt, f"mlmc-{uuid.uuid4().hex}", False
-        hide = f".{self._css_class}, .jp-OutputArea-child:has(.{self._css_class}) {{display: none}}"
-        hidden = (
-            f'<style>{hide}{_BUSY_STYLE}</style><span style="{_INVISIBLE}">{escape(alt)}</span>'
-        )
-        super().__init__([*children, widgets.HTML(hidden)])
+        # The caption's output, in JupyterLab or in Colab. The image is the output after it.
+        caption = f":is(.jp-OutputArea-child, .display_data):has(.{self._css_class})"
+        hide = f".{self._css_class}, {caption}, {caption} + * {{display: none}}"
+        super().__init__([*children, widgets.HTML(style(hide + _BUSY_STYLE) + description(alt))])
         self.add_class("mlmc-widget")
 
     def __repr__(self) -> str:
@@ -57,12 +57,14 @@ class Live(widgets.VBox):
         if not self._shown:
             display(self)
         markup = (
-            f'<div class="mlmc-caption mathjax_ignore {self._css_class}">'
-            f"<style>{_HIDE_DEAD_WIDGET}</style><em>{escape(caption)}</em></div>"
+            f'<div class="mlmc-caption mathjax_ignore {self._css_class}">{style(_HIDE_DEAD_WIDGET)}'
+            f"<em>{escape(caption)}</em>{description(self._alt) if frame else ''}</div>"
         )
-        outputs = [{"text/html": markup, "text/plain": caption}]
-        if frame is not None:
-            outputs.append(frame.output(self._alt, f"mlmc-figure {self._css_class}"))
-        for k, output in enumerate(outputs):
-            display(output, raw=True, display_id=f"{self._css_class}-{k}", update=self._shown)
+        # The image's place is kept even if it is empty, because a later call cannot add an output.
+        image = frame.image_output(self._alt) if frame else _NO_IMAGE
+        for k, output in enumerate([html_output(markup, caption), image]):
+            name = f"{self._css_class}-{k}"
+            data, metadata = output["data"], output["metadata"] | {_saving.NAME: name}
+            _saving.remember({"data": data, "metadata": metadata})
+            display(data, metadata=metadata, raw=True, display_id=name, update=self._shown)
         self._shown = True

@@ -224,4 +224,5 @@ def show(figure: Figure, alt: str) -> None:
 
 
 def _display(figure: Figure, alt: str, classes: str) -> None:
-    display(render(figure).output(alt, classes), raw=True)
+    for output in render(figure).outputs(alt, classes):
+        display(output["data"], metadata=output["metadata"], raw=True)

@@ -9,6 +9,8 @@ from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
+from ._html import style
+
 # The site styles Pygments' classes itself. These rules borrow the colours of JupyterLab's editor,
 # and so follow its light or dark theme.
 _LAB_COLOURS = {
@@ -46,7 +48,7 @@ def show_source(*objects: Any) -> None:
 
 def show_code(code: str) -> None:
     listing = highlight(code, PythonLexer(), HtmlFormatter())
-    markup = f'<div class="mlmc-source"><style>{_LAB_STYLE}</style>{listing}</div>'
+    markup = f'<div class="mlmc-source">{style(_LAB_STYLE)}{listing}</div>'
     display({"text/html": markup, "text/plain": code}, raw=True)
 
 

@@ -1,7 +1,9 @@
 import base64
+import io
 
 import numpy as np
 import pytest
+from PIL import Image
 
 from mlmc_lab.display._controls import Control
 from mlmc_lab.display.explorer import explore
@@ -75,7 +77,9 @@ def test_the_still_follows_the_controls(shown):
     live.children[0].children[0].index = 2
     caption, later = shown[-2:]
     assert "level = 2" in caption["text/plain"] and later["image/png"] != still["image/png"]
-    assert base64.b64encode(live.children[2].value).decode() in later["text/html"]
+    files = live.children[2].value, base64.b64decode(later["image/png"])
+    running, saved = (np.array(Image.open(io.BytesIO(file)).convert("L"), float) for file in files)
+    assert abs(running - saved).max() < 16  # each has its own palette
 
 
 def test_a_live_explorer_is_marked_busy_while_it_draws_even_if_it_fails(shown):

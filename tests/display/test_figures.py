@@ -56,7 +56,9 @@ def test_reference_slopes():
 
 def test_show_escapes_the_alt_text(shown):
     show(panels()[0], 'V < "h"')
-    assert 'alt="V &lt; &quot;h&quot;"' in shown[0]["text/html"]
+    description, image = shown
+    assert "V &lt; &quot;h&quot;" in description["text/html"]
+    assert image.keys() == {"image/png", "text/plain"}
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ from mlmc_lab.course import labs
 
 expect.set_options(timeout=30_000)
 
+MOVED = "tolerance ε = 1.1e-4"  # the first lab of chapter 1, one step from its start
 BUSY = "getComputedStyle(document.querySelector('.mlmc-widget'), ':after').visibility == 'visible'"
 PROGRESS = """import os, time
 from mlmc_lab.sampling.progress import Progress
@@ -66,7 +67,7 @@ def test_edit_run_all_slide_save_reopen_and_export(tab, server):
     assert outputs.filter(has_text=re.compile(r"correct\.|Error|A still")).count() == 0
     expect(tab.locator("p", has_text="Both methods close in")).to_be_hidden()
     check_slider(tab.locator(".mlmc-widget").first)
-    expect(tab.locator(".mlmc-caption").first).to_contain_text("tolerance ε = 5.3e-4")
+    expect(tab.locator(".mlmc-caption").first).to_contain_text(MOVED)
     tab.get_by_role("button", name="Show and run").first.click()
     expect(tab.locator(".mlmc-widget", has_text="Exercise 1.1: correct.")).to_be_visible()
 
@@ -100,8 +101,8 @@ def test_edit_run_all_slide_save_reopen_and_export(tab, server):
 
 
 def check_stills(tab):
-    expect(tab.get_by_text("A still, at tolerance ε = 5.3e-4")).to_be_visible()
-    stills = tab.locator(".mlmc-figure img:visible")
+    expect(tab.get_by_text(MOVED)).to_be_visible()
+    stills = tab.locator(".jp-RenderedImage img:visible")
     expect(stills).to_have_count(3)
     for still in stills.all():
         assert still.evaluate("async i => { await i.decode(); return i.naturalWidth }") > 500
@@ -139,7 +140,8 @@ def test_the_sample_chapter(tab, server, sample_notebook):
     expect(explorer.locator(".widget-readout")).to_have_text("1e-4")
     expect(explorer.locator(".widget-dropdown label")).to_have_text(HOSTILE)
     assert tab.evaluate("window.hacked") is None
-    expect(tab.get_by_alt_text("Four variances")).to_be_visible()
+    expect(tab.get_by_text("Figure: Four variances")).to_be_attached()
+    expect(tab.locator(".jp-RenderedImage img:visible")).to_have_count(1)
     solution = tab.locator(".jp-RenderedMarkdown details", has_text="Solution")
     expect(solution.locator("p")).to_be_hidden()
     solution.locator("summary").click()

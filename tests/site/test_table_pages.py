@@ -9,6 +9,7 @@ import refresh
 from nbconvert import HTMLExporter
 from nbformat.v4 import new_code_cell, new_notebook
 from playwright.sync_api import expect
+from reading import RUN
 from sample_chapter import HOSTILE
 
 from mlmc_lab.course import handout
@@ -96,3 +97,10 @@ def test_on_a_phone_every_number_is_under_its_own_heading(reader, chapter):
     assert len(tables) >= 5
     for cell in (cell for table in tables for cell in table):
         assert cell["heading"] == cell["own"] and cell["fits"] and cell["size"] >= 12, cell
+
+
+def test_in_the_browsers_editor_a_table_is_printed(reader):
+    tab, _ = reader("05")
+    code = 'import mlmc_lab as ml\nml.table({"level": [0], "V:.1f": [(2, 0.5)]})'
+    output = tab.evaluate(RUN, {"earlier": [], "code": code})["output"]
+    assert output.startswith("level          V\n    0  2.0 ± 0.5\n")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from matplotlib.figure import Figure
 
-from mlmc_lab.display._frames import Frame, to_frame
+from mlmc_lab.display._frames import Frame, Output, html_output, to_frame
 from mlmc_lab.display.figures import BookFigure
 
 from .phone import phone_layout
@@ -25,9 +25,9 @@ class PageFrame(Frame):
         source = f'<source media="{_PHONE}" srcset="{phone.uri()}" {phone.size_attributes()}>'
         return f"<picture>{source}{image}</picture>"
 
-    def output(self, alt: str, classes: str) -> dict[str, str]:
-        """The site shows only the HTML, so no PNG is made."""
-        return self.html_output(alt, classes)
+    def outputs(self, alt: str, classes: str) -> list[Output]:
+        """The site keeps an image that is inside HTML, so no PNG is made."""
+        return [html_output(f'<div class="{classes}">{self.html(alt)}</div>', f"[Figure: {alt}]")]
 
 
 def add_phone_version(frame: Frame, figure: Figure) -> PageFrame:
