@@ -192,10 +192,14 @@ def test_a_rate_from_a_handful_of_corrections_is_not_given(seed):
 
 
 @pytest.mark.parametrize("sigma", [0.1, 0.6])
-def test_the_barrier_needs_both_improvements_at_either_end_of_the_slider(sigma):
-    view = labs.improvements(payoff="barrier", sigma=sigma)
+@pytest.mark.parametrize("payoff", ["lookback", "barrier", "digital"])
+def test_each_payoff_needs_both_improvements_at_either_end_of_the_slider(payoff, sigma):
+    view = labs.improvements(payoff=payoff, sigma=sigma)
     *others, both = (slope(series(view, k, kind)) for k in (0, 1) for kind in ("naive", "improved"))
-    assert all(value - 4 * error < 1 for value, error in others) and both[0] - 4 * both[1] > 1.1
+    assert all(value - 4 * error < 1.1 for value, error in others)
+    assert both[0] - 4 * both[1] > 1.2
+    if payoff == "barrier" and sigma == 0.1:  # the naive estimator's variance hardly falls
+        assert all(value - 4 * error < 0.25 for value, error in others[::2])
 
 
 def test_the_labs_twin_is_the_packages():

@@ -50,7 +50,8 @@ def race(eps: float, seed: int) -> Iterator[View]:
     runs: dict[str, list[ml.Result]] = {name: [] for name in _COLOURS}
     for k in in_proportion_to(tolerances**-3):  # most of the time goes to standard Euler
         steps, error = cheapest_euler(STOCK, 1, tolerances[k])
-        one_level, seeds = replace(CALL, steps=steps), [child_seed(seed, 4 * k + j) for j in range(4)]
+        one_level = replace(CALL, steps=steps)
+        seeds = [child_seed(seed, 4 * k + j) for j in range(4)]
         standard = ml.monte_carlo(one_level, error, level=0, seed=seeds[0], workers=1)
         runs["standard Euler"].append(standard)
         # Now and then a run takes a level more than it needs. Show the middle one of three.
