@@ -23,6 +23,7 @@ parts:
       - file: book/symptoms
       - file: book/teaching
       - file: book/scoreboard
+      - file: book/glossary
       - file: book/notation
       - file: book/api
       - file: book/performance

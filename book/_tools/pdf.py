@@ -37,7 +37,8 @@ FRONT = """<!doctype html><html lang="en"><body>
   <p>The MLMC Lab contributors</p>
   <p class="edition">Each chapter is also a notebook. Where the text asks you to move a slider,
   this edition shows a still, with its settings beneath it. Code that the website folds is left out.
-  "What to notice" and the solutions are printed in full, so cover them until you have tried.</p>
+  The answers to the questions, "What to notice" and the solutions are printed in full, so cover
+  them until you have tried.</p>
 </header>
 <nav class="contents"><h1>Contents</h1>{rows}</nav>"""
 

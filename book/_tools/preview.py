@@ -11,6 +11,9 @@ import chromium
 import nbformat
 from playwright.sync_api import sync_playwright
 
+from mlmc_lab.course.text import references
+from mlmc_lab.course.text.book import read_prose
+
 ROOT = Path(__file__).resolve().parents[2]
 SLICE_HEIGHT = 1500
 
@@ -23,26 +26,26 @@ def stage(page: Path, folder: Path) -> None:
     for other in [*ROOT.glob("book/*.ipynb"), *ROOT.glob("book/*.md")]:
         if other.stem != page.stem:
             (book / other.name).write_text(_outline(other), encoding="utf-8")
-    for name in ("_config.yml", "_toc.yml", "book/references.bib", "book/bibliography.md"):
+    whole = "book/references.bib", "book/bibliography.md", "book/glossary.md"
+    for name in ("_config.yml", "_toc.yml", *whole):
         shutil.copy(ROOT / name, folder / name)
     shutil.copytree(ROOT / "book/_tools/site", book / "_tools/site")
     shutil.copy(page, book)
 
 
 def _outline(path: Path) -> str:
-    text = path.read_text(encoding="utf-8")
+    text = _targets(read_prose(path))
     if path.suffix == ".md":
-        return _targets(text)
-    cells = nbformat.reads(text, as_version=4).cells
-    prose = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
-    outline = nbformat.v4.new_notebook(cells=[nbformat.v4.new_markdown_cell(_targets(prose))])
+        return text
+    outline = nbformat.v4.new_notebook(cells=[nbformat.v4.new_markdown_cell(text)])
     outline.metadata["mystnb"] = {"execution_mode": "off"}
     return nbformat.writes(outline)
 
 
 def _targets(markdown: str) -> str:
     prose = re.sub(r"(?ms)^```.*?^```", "", markdown)
-    return "\n\n".join(re.findall(r"(?m)^#+ .*|^> \*\*.*?\*\*", prose))
+    titles = re.findall(r"(?m)^#+ .*|^> \*\*.*?\*\*|^\*\*Figure .*?\*\*", prose)
+    return "\n\n".join(titles + [equation for _, equation, _ in references.EQUATION.findall(prose)])
 
 
 def build(folder: Path) -> int:

@@ -11,6 +11,7 @@ from html import escape
 from typing import Any
 
 from mlmc_lab import _mode
+from mlmc_lab.course.text import style
 
 
 def run_check_cell(cell: str) -> None:
@@ -44,6 +45,11 @@ def run_solution_cell(cell: str) -> None:
 
     button.on_click(run)
     live.show("Run the notebook to get the button for this solution.")
+
+
+def show_style(covers: int) -> None:
+    """Display the style of a chapter's questions. The setup cell of a student's copy calls this."""
+    _shell().display_pub.publish({"text/html": style.html(covers), "text/plain": ""})
 
 
 def any_check_has_failed() -> bool:

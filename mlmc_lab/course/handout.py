@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mlmc_lab.course import _api_reference
+from mlmc_lab.course.text.book import CHAPTERS, Book
 
 _PACKAGE = Path(__file__).parents[1]
-_CHAPTERS = "[0-9][0-9]-*.ipynb"
 
 
 class Handout(NamedTuple):
@@ -28,7 +28,7 @@ def book_folder() -> Path:
 
 
 def chapters(folder: Path) -> list[Path]:
-    return sorted(folder.glob(_CHAPTERS))
+    return sorted(folder.glob(CHAPTERS))
 
 
 def hand_out(folder: Path, *, solutions: bool = True) -> Handout:
@@ -36,11 +36,11 @@ def hand_out(folder: Path, *, solutions: bool = True) -> Handout:
     if folder.exists() and not folder.is_dir():
         raise NotADirectoryError(f"{folder} is a file, not a folder")
     folder.mkdir(parents=True, exist_ok=True)
-    handout = Handout([], [])
+    handout, book = Handout([], []), Book(book_folder())
     for source in sorted(book_folder().iterdir()):
         if source.suffix not in (".ipynb", ".md", ".bib"):
             continue
-        content, target = _copy_for_student(source, solutions), folder / source.name
+        content, target = _copy_for_student(source, book, solutions), folder / source.name
         if _create(target, content):
             handout.written.append(source.name)
         elif not target.is_file() or target.read_bytes() != content:
@@ -48,24 +48,18 @@ def hand_out(folder: Path, *, solutions: bool = True) -> Handout:
     return handout
 
 
-def _copy_for_student(source: Path, solutions: bool) -> bytes:
+def _copy_for_student(source: Path, book: Book, solutions: bool) -> bytes:
     """Return the content of the student's copy of a file."""
-    content = source.read_bytes()
+    text = source.read_text(encoding="utf-8")
+    if source.suffix == ".md":
+        text = book.page_for_jupyter(text, source.name)
     if source.name == "api.md":
-        return _api_reference.expand(content.decode(), _api_reference.as_markdown).encode()
-    if source.suffix != ".ipynb":
-        return content
-    if not solutions:
-        return _without_solutions(content)
-    notebook = json.loads(content)
-    for cell in filter(_is_solution, notebook["cells"]):
-        if cell["cell_type"] == "code":  # the stored output would give the answer away
-            cell |= {"outputs": [], "execution_count": None}
-    return _notebook_bytes(notebook)
-
-
-def _notebook_bytes(notebook: dict[str, Any]) -> bytes:
-    return (json.dumps(notebook, indent=1, ensure_ascii=False) + "\n").encode()
+        text = _api_reference.expand(text, _api_reference.as_markdown)
+    if source.suffix == ".ipynb":
+        notebook = book.notebook_for_jupyter(text, source.name)
+        notebook["cells"] = _cells_for_student(notebook["cells"], solutions)
+        text = json.dumps(notebook, indent=1, ensure_ascii=False) + "\n"
+    return text.encode()
 
 
 def _create(path: Path, content: bytes) -> bool:
@@ -82,17 +76,23 @@ def _create(path: Path, content: bytes) -> bool:
     return True
 
 
-def _without_solutions(stored: bytes) -> bytes:
-    """Remove the solutions from a notebook. An exercise without code gets a cell for its answer."""
-    notebook = json.loads(stored)
+def _cells_for_student(stored: list[dict[str, Any]], solutions: bool) -> list[dict[str, Any]]:
+    """Give each exercise without code a cell for its answer, and keep or remove the solutions."""
     cells: list[dict[str, Any]] = []
-    for is_solution, run in itertools.groupby(notebook["cells"], _is_solution):
+    for is_solution, run in itertools.groupby(stored, _is_solution):
         if not is_solution:
             cells += run
-        elif cells[-1]["cell_type"] == "markdown":
+            continue
+        if cells[-1]["cell_type"] == "markdown":
             blank = {"cell_type": "markdown", "metadata": {}, "source": ["*Your answer:*"]}
-            cells.append(blank | {"id": next(run)["id"]})
-    return _notebook_bytes(notebook | {"cells": cells})
+            cells.append(blank | {"id": f"{cells[-1]['id']}-answer"})
+        if solutions:
+            cells += map(_without_output, run)  # which would give the answer away
+    return cells
+
+
+def _without_output(cell: dict[str, Any]) -> dict[str, Any]:
+    return cell | {"outputs": [], "execution_count": None} if "outputs" in cell else cell
 
 
 def _is_solution(cell: dict[str, Any]) -> bool:

@@ -21,11 +21,28 @@ $$
 
 **Proof.** Sum over the levels. ∎
 
-> **Predict first.** Does [Theorem 99.1](99-sample.ipynb#theorem-99-1) hold on level 0?
+> **Check your understanding.** What is $h_2$?
+>
+> **Answer.** It is $1/4$.
+"""
+
+PREDICTION = r"""> **Predict first.** By Theorem 99.1, how does the variance change with the level?
+>
+> - [ ] It grows like $2^l$, as `l < 6` rises.
+>   That is the cost of a sample.
+> - [x] It falls.
+>   It is less than $c\,h_l$.
+>
+>   See (99.2)."""
+
+COMMENTARY = """**Figure 99.1.** The variance on each level.
 
 > **What to notice.** It holds on level $0$
 > as well.
-"""
+
+The bias falls too, as in (1.1) and Theorem 4.1.
+
+> **Predict first.** Are the four panels the same?"""
 
 DRAW = """import numpy as np
 
@@ -65,8 +82,11 @@ def notebook():
             new_markdown_cell(PROSE),
             new_code_cell("", metadata={"tags": ["setup"]}),
             new_code_cell(DRAW, metadata={"tags": ["hide-input"]}),
+            new_markdown_cell(PREDICTION),
             new_code_cell(EXPLORE),
+            new_markdown_cell(COMMENTARY),
             new_code_cell('show(draw(count=4), "Four variances that halve with each level")'),
+            new_markdown_cell("**Figure 99.2.** Four copies of Figure 99.1."),
             new_code_cell("show_source(show)"),
             new_markdown_cell("> **Exercise 99.1.** What is $6 \\times 7$?"),
             new_code_cell("answer = 41", metadata={"tags": ["exercise"]}),

@@ -15,22 +15,31 @@ from sphinx.application import Sphinx
 
 from mlmc_lab._mode import CHECKS_FOLLOW
 from mlmc_lab.course import _api_reference
+from mlmc_lab.course.text import glossary, references
+
+from . import cross_references
 
 _BOX = re.compile(
-    r"(Theorem|Lemma|Proposition|Corollary|Definition|Algorithm|Example|Exercise|Remark"
-    r"|Predict first|What to notice|Note|Warning)\b(?: (\d+\.\d+))?"
+    rf"({references.BOXES}|Predict first|Check your understanding|What to notice|Note|Warning)"
+    r"\b(?: (\d+\.\d+))?"
 )
+_CAPTION = re.compile(r"Figure (\d+\.\d+)\.")
 # These tags fold a solution's Markdown in JupyterLab. The site folds the whole solution instead.
 _LAB_FOLD = re.compile(r"\A<details><summary>.*</summary>\s*|\s*</details>\Z")
 _ANCHOR = re.compile(r'<a id="(\w+)">')
 
 
 def connect(app: Sphinx) -> None:
+    cross_references.connect(app)
     app.connect("source-read", prepare_source)
     app.connect("doctree-read", mark_boxes)
     app.connect("doctree-read", anchor_references)
+    app.connect("doctree-read", anchor_captions_and_terms)
     app.connect("doctree-read", trim_solutions)
     app.connect("doctree-read", separate_equation_numbers)
+    app.add_css_file("teaching.css")
+    app.add_js_file("questions.js")
+    app.add_js_file("previews.js")
 
 
 def prepare_source(app: Sphinx, docname: str, source: list[str]) -> None:
@@ -89,7 +98,7 @@ def mark_boxes(app: Sphinx, doctree: nodes.document) -> None:
         if match := _BOX.match(title.astext()):
             quote["classes"] += ["mlmc-box", f"mlmc-box-{nodes.make_id(match[1])}"]
             if match[2]:
-                _anchor(app, quote, nodes.make_id(match[0]), match[0])
+                _anchor(app, quote, references.anchor(match[1], match[2]), match[0])
 
 
 def anchor_references(app: Sphinx, doctree: nodes.document) -> None:
@@ -98,6 +107,19 @@ def anchor_references(app: Sphinx, doctree: nodes.document) -> None:
         if match := _ANCHOR.fullmatch(tag.astext()):
             _anchor(app, tag.parent, match[1], match[1])
             tag[:] = [nodes.Text("<a>")]
+
+
+def anchor_captions_and_terms(app: Sphinx, doctree: nodes.document) -> None:
+    """Anchor paragraphs that open with **Figure 5.1.**, and the entries of the glossary."""
+    for paragraph in doctree.findall(nodes.paragraph):
+        title = paragraph.next_node(nodes.strong)
+        if title is None or not paragraph.astext().startswith(title.astext()):
+            continue
+        if match := _CAPTION.fullmatch(title.astext()):
+            paragraph["classes"].append("mlmc-figure-caption")
+            _anchor(app, paragraph, references.anchor("figure", match[1]), match[0])
+        elif app.env.docname == "book/glossary":
+            _anchor(app, paragraph, glossary.anchor(title.astext()), title.astext())
 
 
 def _anchor(app: Sphinx, node: nodes.Element, anchor: str, title: str) -> None:
@@ -123,3 +145,5 @@ def separate_equation_numbers(app: Sphinx, doctree: nodes.document) -> None:
             block["nowrap"] = True  # or Sphinx would put maths of several lines in `split`
             tex, *number = re.split(r"\\tag\{(.*?)\}\s*\Z", block.astext())
             block[:] = [nodes.Text(rf"\[{tex}\]" + (rf"\(({number[0]})\)" if number else ""))]
+            if number:
+                _anchor(app, block, references.anchor("equation", number[0]), f"({number[0]})")
