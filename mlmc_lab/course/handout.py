@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mlmc_lab.course import _api_reference
+from mlmc_lab.course.text import landing
 from mlmc_lab.course.text.book import CHAPTERS, Book
 
 _PACKAGE = Path(__file__).parents[1]
@@ -59,7 +60,7 @@ def _copy_for_student(source: Path, book: Book, solutions: bool) -> bytes:
         notebook = book.notebook_for_jupyter(text, source.name)
         notebook["cells"] = _cells_for_student(notebook["cells"], solutions)
         text = json.dumps(notebook, indent=1, ensure_ascii=False) + "\n"
-    return text.encode()
+    return landing.link_to_cells(text, book.cell_ids).encode()
 
 
 def _create(path: Path, content: bytes) -> bool:

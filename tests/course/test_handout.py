@@ -1,11 +1,13 @@
 """The copies that students get."""
 
 import inspect
+import re
 import subprocess
 import sys
 
 import nbformat
 import pytest
+from nbconvert import HTMLExporter
 
 import mlmc_lab as ml
 from mlmc_lab import cli
@@ -21,20 +23,38 @@ def cells(path):
 
 
 def test_the_student_edition_lacks_the_solutions_and_nothing_else(tmp_path):
+    handout.hand_out(tmp_path / "full")
     handout.hand_out(tmp_path, solutions=False)
-    for chapter in handout.chapters(BOOK):
+    for chapter in handout.chapters(tmp_path / "full"):
         asked = [c for c in cells(chapter) if "solution" not in c.metadata.get("tags", [])]
-        copy = [c for c in cells(tmp_path / chapter.name) if c.source != "*Your answer:*"]
-        assert copy == asked != cells(chapter)
+        assert cells(tmp_path / chapter.name) == asked != cells(chapter)
         assert "<summary>Solution" not in (tmp_path / chapter.name).read_text(encoding="utf-8")
 
 
 def test_the_full_edition_has_the_solutions_but_not_what_they_print(tmp_path):
     handout.hand_out(tmp_path)
     for chapter in handout.chapters(BOOK):
-        copy = cells(tmp_path / chapter.name)
-        assert [cell.source for cell in copy] == [cell.source for cell in cells(chapter)]
+        copy = [c for c in cells(tmp_path / chapter.name) if c.source != "*Your answer:*"]
+        assert words(copy) == words(cells(chapter))
         assert not any(": correct." in out.text for c in copy for out in c.get("outputs", []))
+
+
+def words(cells):
+    """The words of a chapter, without its setup cell, its HTML tags and its links' addresses."""
+    text = " ".join(cell.source for cell in cells if "setup" not in cell.metadata.get("tags", []))
+    text = re.sub(r"<details [^>]*style=.*|</?(a|div|details)\b[^>]*>|\]\([^)]*\)", "", text)
+    return re.findall(r"\w+", text)
+
+
+@pytest.mark.parametrize("solutions", [True, False])
+def test_an_answer_on_paper_has_a_cell_that_is_exported(tmp_path, solutions):
+    handout.hand_out(tmp_path, solutions=solutions)
+    notebook = nbformat.read(next(tmp_path.glob("09-*")), as_version=4)
+    answers = [cell for cell in notebook.cells if cell.source == "*Your answer:*"]
+    for cell in answers:
+        cell.source = "What I worked out"
+    page, _ = HTMLExporter().from_notebook_node(notebook)
+    assert page.count("What I worked out") == len(answers) > 0
 
 
 def test_the_appendices_read_well_without_the_site(tmp_path):

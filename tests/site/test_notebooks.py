@@ -15,6 +15,11 @@ import refresh
 from nbformat.v4 import new_code_cell, new_notebook
 
 from mlmc_lab._mode import CHECKS_FOLLOW
+from mlmc_lab.course.text import questions, references
+from mlmc_lab.course.text.book import Book, read_prose
+
+CAPTIONED = {"01", "99"}  # the chapters in which every figure must have a caption
+SHOWS_A_FIGURE = re.compile(r"(?m)^[^#\n]*\b(show|explore)\(")
 
 
 @pytest.fixture(params=[None, *sorted(refresh.BOOK.glob("*.ipynb"))], ids=lambda p: p and p.stem)
@@ -26,9 +31,9 @@ def code(path):
     return [cell for cell in nbformat.read(path, as_version=4).cells if cell.cell_type == "code"]
 
 
-def prose(path):
-    cells = nbformat.read(path, as_version=4).cells
-    return "\n\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+@pytest.fixture(scope="module")
+def book():
+    return Book(refresh.BOOK)
 
 
 def test_stored_form(chapter):
@@ -51,26 +56,64 @@ def test_stored_form(chapter):
     ids=["myst", "macros", "quoted-maths", "alt", "citations"],
 )
 def test_markup_suits_jupyterlab(chapter, pattern, fault):
-    assert not re.search(pattern, prose(chapter), re.MULTILINE), fault
+    assert not re.search(pattern, read_prose(chapter), re.MULTILINE), fault
 
 
 def test_numbers_count_up_within_the_chapter(chapter):
     if not chapter.name[0].isdigit():
         pytest.skip("an appendix has no numbers")
-    number, text = int(chapter.name[:2]), prose(chapter)
+    number, text = int(chapter.name[:2]), read_prose(chapter)
     assert text.startswith(f"# {number}. ")
     found = defaultdict(list, equation=re.findall(r"\\tag\{(.*?)\}", text))
-    for kind, label in re.findall(r"^> \*\*(\w+) (\d+\.\d+)", text, re.MULTILINE):
+    for kind, label in re.findall(r"^(?:> )?\*\*(\w+) (\d+\.\d+)", text, re.MULTILINE):
         found[kind].append(label)
     for kind, labels in found.items():
         assert labels == [f"{number}.{i + 1}" for i in range(len(labels))], kind
-    assert set(re.findall(rf"(?<![\w}}])\(({number}\.\d+)\)", text)) <= set(found["equation"])
+
+
+@pytest.mark.parametrize(
+    "page",
+    sorted([*refresh.BOOK.glob("*.ipynb"), *refresh.BOOK.glob("*.md")]),
+    ids=lambda p: p.stem,
+)
+def test_every_reference_has_a_target(page, book):
+    missing = []
+
+    def link(text, anchor):
+        if anchor not in book.targets:
+            missing.append(text)
+        return text
+
+    references.replace_references(read_prose(page), link)
+    assert missing == [], "if this is a plain number, or another work's, write it as maths"
+
+
+def test_every_figure_has_a_caption_and_every_caption_a_figure(chapter):
+    cells = nbformat.read(chapter, as_version=4).cells
+    cells = [c for c in cells if not {"check", "solution"} & set(c.metadata.get("tags", []))]
+    for cell, after in zip(cells, [*cells[1:], new_code_cell()], strict=True):
+        is_figure = cell.cell_type == "code" and SHOWS_A_FIGURE.search(cell.source)
+        if references.CAPTION.match(after.source):
+            assert is_figure, f"no figure comes before {after.source[:16]}"
+        elif chapter.name[:2] in CAPTIONED:
+            assert not is_figure, f"the next cell must open with a caption: {cell.source[-200:]}"
+        assert not references.CAPTION.search(after.source, 1), "a caption must open its cell"
+
+
+def test_a_question_has_one_right_choice_and_explains_every_choice(chapter):
+    for question in questions.QUESTION.finditer(read_prose(chapter)):
+        text = question[0]
+        right, wrong = text.count(f"> {questions.RIGHT} "), text.count(f"> {questions.WRONG} ")
+        if "<summary>Show the answer" in text or "<summary>" not in text:
+            assert question[1] == "Predict first" or "<summary>" in text, f"no answer: {text}"
+        else:
+            assert right == 1 and wrong == text.count("<summary>") - 1 > 0, text
 
 
 def test_a_chapter_ends_with_a_summary_and_its_literature(chapter):
     if not chapter.name[0].isdigit() or chapter.stem == "99-sample":
         pytest.skip("not a lesson")
-    headings = re.findall(r"(?m)^## (.*)", prose(chapter))
+    headings = re.findall(r"(?m)^## (.*)", read_prose(chapter))
     assert headings[-3:] == ["Summary", "Notes on the literature", "Exercises"]
 
 
@@ -171,6 +214,6 @@ def test_every_starter_cell_has_a_solution_that_passes_its_check(chapter):
         for number, verdict in re.findall(r"^Exercise (\d+\.\d+): (.*)", printed, re.MULTILINE):
             verdicts[number].append((cell.metadata.get("tags"), verdict))
     for number, seen in verdicts.items():
-        assert f"**Exercise {number}" in prose(chapter)
+        assert f"**Exercise {number}" in read_prose(chapter)
         assert seen == [(["exercise"], "not attempted yet."), (["solution"], "correct.")], number
     assert verdicts or not chapter.name[0].isdigit() or chapter.stem == "99-sample"

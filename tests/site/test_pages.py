@@ -1,5 +1,6 @@
 """Every page of the built site, opened from disk in a real browser."""
 
+import json
 import os
 import re
 from pathlib import Path
@@ -11,6 +12,8 @@ from chromium import CUT_OFF, MATHS_FAULTS
 from playwright.sync_api import expect
 from preview import ROOT
 from sample_chapter import HOSTILE
+
+from mlmc_lab.course.text.book import Book
 
 SITE = ROOT / "_build" / "html"
 PAGES = sorted(path.stem for path in ROOT.glob("book/*.*") if path.suffix in {".md", ".ipynb"})
@@ -69,6 +72,7 @@ def visit(tab, path):
     tab.goto(path.as_uri())
     tab.wait_for_selector(".mlmc-fitted")
     tab.evaluate("document.querySelectorAll('article details').forEach(d => d.open = true)")
+    expect(tab.locator(".mlmc-covered")).to_have_count(0)
     return problems
 
 
@@ -188,11 +192,12 @@ def test_solutions_theorems_and_citations(tab, sample_page):
     assert not re.search(
         "assert|%%|Checks|pip install", tab.locator("article").first.text_content()
     )
+    tab.get_by_text("Skip the question").first.click()
     notice = tab.get_by_text("It holds on level")
     expect(notice).to_be_hidden()
     tab.get_by_text("What to notice").click()
     expect(notice).to_be_visible()
-    tab.get_by_role("link", name="Theorem 99.1").click()
+    tab.get_by_role("link", name="Theorem 99.1").first.click()
     expect(tab.locator(":target")).to_contain_text("Theorem 99.1 (cost)")
     tab.get_by_role("link", name="Giles (2008)").click()
     expect(tab.locator(":target")).to_contain_text("path simulation")
@@ -214,7 +219,13 @@ def test_the_sidebar_has_every_chapter_in_order_in_parts(tab, path):
     assert max(map(len, numbers)) < 10
 
 
-def test_the_download_button_gives_the_chapter_as_it_is_stored(tab, sample_page, sample_notebook):
+def test_the_download_button_gives_the_chapter_with_its_references_linked(
+    tab, sample_page, sample_notebook
+):
     tab.goto(sample_page.as_uri())
     address = tab.locator(".btn-download-source-button").evaluate("link => link.href")
-    assert Path(url2pathname(urlparse(address).path)).read_bytes() == sample_notebook.read_bytes()
+    download = json.loads(Path(url2pathname(urlparse(address).path)).read_bytes())
+    book = Book(sample_page.parents[3] / "book")
+    stored = sample_notebook.read_text(encoding="utf-8")
+    assert download == book.notebook_for_jupyter(stored, sample_notebook.name)
+    assert "[(99.1)](#equation-99-1)" in str(download)

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from . import glossary, questions, references
+from . import glossary, landing, questions, references
 
 CHAPTERS = "[0-9][0-9]-*.ipynb"
 _SHOW_STYLE = """
@@ -36,7 +36,9 @@ class Book:
     def __init__(self, folder: Path) -> None:
         self.terms = glossary.entries(read_prose(folder / glossary.PAGE))
         self.targets = {term.anchor: Target(glossary.PAGE, term.markdown) for term in self.terms}
+        self.cell_ids: dict[str, str] = {}
         for path in sorted(folder.glob(CHAPTERS)):
+            self.cell_ids |= landing.cell_ids(json.loads(path.read_bytes())["cells"])
             for anchor, markdown in references.targets(read_prose(path)):
                 self.targets[anchor] = Target(path.name, markdown)
 
@@ -65,6 +67,7 @@ class Book:
     def notebook_for_jupyter(self, stored: str, name: str) -> dict[str, Any]:
         """Return a notebook as a reader gets it in JupyterLab, given its file's text and name."""
         notebook: dict[str, Any] = json.loads(stored)
+        notebook["cells"] = landing.split_at_targets(notebook["cells"])
         covers = self.expand(notebook)
         for cell in notebook["cells"]:
             source = "".join(cell["source"])

@@ -19,7 +19,7 @@ class Entry(NamedTuple):
 
 def anchor(term: str) -> str:
     """Return an id, such as `term-levy-area`."""
-    plain = re.sub("['\u0300-\u036f]", "", unicodedata.normalize("NFD", term.lower()))
+    plain = re.sub("['’\u0300-\u036f]", "", unicodedata.normalize("NFD", term.lower()))
     return "-".join(["term", *re.findall(r"[a-z0-9]+", plain)])
 
 

@@ -16,7 +16,7 @@ _NOTICE = r"<details><summary>What to notice</summary>(?s:.*?)</details>(?:<p></
 _COMMENTARY = re.compile(rf"(?:\s*(?:{CAPTION.pattern.removeprefix('(?m)')}|{_NOTICE}))*", re.M)
 # The style sheet or the script that covers a result also shows these.
 _BUTTON = (
-    '> <details class="mlmc-{} mlmc-screen-only" hidden><summary>{}</summary>'
+    '> <details class="mlmc-{} mlmc-screen-only" style="display: none"><summary>{}</summary>'
     "The result is now shown below.</details>"
 )
 
@@ -41,8 +41,8 @@ def mark_up(cells: list[Cell]) -> int:
 def _commentary_cells(source: str, later: list[Cell]) -> list[Cell]:
     """If `source` ends in a prediction, return the Markdown cells that follow its results.
 
-    The results are the outputs of the next code cells. They go on after a caption that is alone
-    in its cell, and they end at any other Markdown.
+    The results are the outputs of the next code cells. After a caption that is alone in its cell,
+    they go on as far as the next caption or "What to notice", if no other Markdown comes first.
     """
     last = [q for q in QUESTION.finditer(source) if q.end() == len(source.rstrip())]
     if not (last and last[0][1] == "Predict first" and later and later[0]["cell_type"] == "code"):
@@ -51,16 +51,22 @@ def _commentary_cells(source: str, later: list[Cell]) -> list[Cell]:
     for cell in later:
         if {"exercise", "solution"} & set(cell["metadata"].get("tags", [])):
             break
-        if cell["cell_type"] == "markdown":
+        if cell["cell_type"] != "markdown":
+            continue
+        if not found or _commentary_end(cell["source"]):
             found.append(cell)
-            if not CAPTION.fullmatch(cell["source"]):
-                break
+        if not CAPTION.fullmatch(cell["source"]):
+            break
     return found
+
+
+def _commentary_end(source: str) -> int:
+    return next(_COMMENTARY.finditer(source)).end()
 
 
 def _mark_commentary(source: str, cover: int) -> str:
     """Wrap the caption and "What to notice". Even if empty, this shows where the results end."""
-    end = next(_COMMENTARY.finditer(source)).end()
+    end = _commentary_end(source)
     return f'<div class="mlmc-commentary-{cover}">\n\n{source[:end]}\n\n</div>\n\n{source[end:]}'
 
 

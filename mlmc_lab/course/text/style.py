@@ -18,11 +18,11 @@ _STYLE = """
 # covered in an export, in print, or while the question's cell is collapsed or being edited.
 _COVER = """
 @media screen {
-  .jp-WindowedPanel-viewport .mlmc-cover-N details[hidden] {display: block !important}
+  .jp-WindowedPanel-viewport .mlmc-cover-N .mlmc-screen-only {display: block !important}
   .jp-WindowedPanel-viewport > :has(.mlmc-cover-N):not(:has(.mlmc-cover-N [open])) {
     & ~ * .mlmc-commentary-N {display: none}
     & ~ .jp-CodeCell:has(~ * .mlmc-commentary-N)
-    .jp-OutputArea:has(> *):not(:has([data-mime-type$="stderr"], [data-mime-type$="error"])) {
+    .jp-OutputArea:has(.jp-OutputArea-child):not(:has([data-mime-type$="stderr"])) {
       & > * {display: none !important}
       &::before {
         content: "Answer or skip the question above to see this result.";

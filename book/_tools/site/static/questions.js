@@ -60,7 +60,7 @@ function setUpQuestion(answers) {
 
   cover(true);
   for (const fold of folds) {
-    fold.hidden = false;
+    fold.style.display = "";
     fold.addEventListener("toggle", () => fold.open && commit(fold));
   }
   if (folds[saved.chosen]) {
