@@ -1,5 +1,6 @@
 """Questions, covers, links and previews, on the site and in JupyterLab."""
 
+import json
 import re
 
 import nbformat
@@ -121,9 +122,10 @@ def open_in_jupyterlab(tab, server, name):
     visit(tab, server, name)
 
 
-def test_a_cover_in_jupyterlab(tab, server, sample_page):
+def test_a_cover_in_jupyterlab(tab, server, sample_notebook):
     path = server[0] / "99-sample.ipynb"
-    path.write_bytes((sample_page.parents[1] / "_sources/book" / path.name).read_bytes())
+    notebook = Book(BOOK).notebook_for_jupyter(sample_notebook.read_text("utf-8"), path.name)
+    path.write_text(json.dumps(notebook))
     tab.set_viewport_size({"width": 1280, "height": 2400})
     open_in_jupyterlab(tab, server, path.name)
     expect(tab.get_by_text("Skip the question").first).to_be_hidden()  # nothing is covered yet

@@ -47,7 +47,7 @@ def _commentary_cells(source: str, later: list[Cell]) -> list[Cell]:
     last = [q for q in QUESTION.finditer(source) if q.end() == len(source.rstrip())]
     if not (last and last[0][1] == "Predict first" and later and later[0]["cell_type"] == "code"):
         return []
-    found = []
+    found: list[Cell] = []
     for cell in later:
         if {"exercise", "solution"} & set(cell["metadata"].get("tags", [])):
             break

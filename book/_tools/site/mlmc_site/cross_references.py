@@ -18,10 +18,9 @@ _CHOICE = re.compile(r'(?m)^(> <details class="mlmc-choice.*<summary>)(.*)(</sum
 def connect(app: Sphinx) -> None:
     links = _Links()
     app.connect("builder-inited", links.read_book)
-    # These come before the other changes to a source or a download, and before MathJax is added.
+    # These come before the other changes to a source, and before MathJax is added.
     app.connect("source-read", links.expand, priority=100)
     app.connect("html-page-context", links.add_previews, priority=100)
-    app.connect("build-finished", links.expand_downloads, priority=100)
 
 
 class _Links:
@@ -51,14 +50,6 @@ class _Links:
             data = json.dumps(previews).replace("<", r"\u003c")
             app.add_js_file(None, body=f"window.mlmcPreviews = {data};")
             app.env.domaindata["math"]["has_equations"][page] = True
-
-    def expand_downloads(self, app: Sphinx, error: Exception | None) -> None:
-        """Give a downloaded notebook the same links and questions as a student's copy."""
-        for path in Path(app.outdir).glob("_sources/book/*.ipynb"):
-            source = Path(app.srcdir) / "book" / path.name
-            if source.exists():
-                notebook = self.book.notebook_for_jupyter(source.read_text("utf-8"), path.name)
-                path.write_text(json.dumps(notebook, indent=1, ensure_ascii=False) + "\n", "utf-8")
 
 
 def _html(markdown: str) -> str:
