@@ -68,6 +68,13 @@ def test_a_link_to_a_covered_figure_uncovers_it(tab, sample_page):
         expect(each).to_be_in_viewport()
 
 
+def test_a_fold_that_a_script_opens_is_not_the_readers_answer(tab, sample_page):
+    tab.goto(sample_page.as_uri())
+    tab.locator(".mlmc-wrong").evaluate("fold => fold.open = true")  # as pdf.py does
+    expect_results(tab, visible=True)
+    assert tab.locator(".mlmc-chosen").count() == 0
+
+
 def test_nothing_is_covered_in_print(tab, sample_page):
     tab.goto(sample_page.as_uri())
     tab.emulate_media(media="print")

@@ -55,13 +55,14 @@ function setUpQuestion(answers) {
     if (answers.querySelector(".mlmc-chosen")) return;
     fold.classList.add("mlmc-chosen");
     store.update({ chosen: folds.indexOf(fold) });
-    cover(false);
   }
 
   cover(true);
   for (const fold of folds) {
     fold.style.display = "";
-    fold.addEventListener("toggle", () => fold.open && commit(fold));
+    // A search in the page can open a fold too, but that is not the reader's answer.
+    fold.querySelector("summary").addEventListener("click", () => commit(fold));
+    fold.addEventListener("toggle", () => fold.open && cover(false));
   }
   if (folds[saved.chosen]) {
     folds[saved.chosen].open = true;
