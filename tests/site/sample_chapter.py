@@ -84,6 +84,7 @@ def notebook():
             new_code_cell(DRAW, metadata={"tags": ["hide-input"]}),
             new_markdown_cell(PREDICTION),
             new_code_cell(EXPLORE),
+            new_code_cell('assert np.pi > 3, "pi exceeds 3"', metadata={"tags": ["check"]}),
             new_markdown_cell(COMMENTARY),
             new_code_cell('show(draw(count=4), "Four variances that halve with each level")'),
             new_markdown_cell("**Figure 99.2.** Four copies of Figure 99.1."),

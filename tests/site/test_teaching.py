@@ -17,6 +17,7 @@ from mlmc_lab.course.text.book import Book
 expect.set_options(timeout=60_000)
 
 WRONG, WHY_WRONG, WHY_RIGHT = "It grows like", "That is the cost of a sample", "It is less than"
+COVERS = "all => all.filter(e => getComputedStyle(e, '::before').content.includes('skip')).length"
 DEFAULT_WINDOWING = """async () => {
     await jupyterapp.serviceManager.settings.save("@jupyterlab/notebook-extension:tracker", "{}");
 }"""
@@ -26,8 +27,8 @@ def results(tab):
     """The figure of the sample chapter's first prediction, its caption and its fold."""
     return [
         tab.locator(".mlmc-explorer img, .mlmc-widget img").first,
-        tab.get_by_text("The variance on each level").first,
-        tab.get_by_text("What to notice").first,
+        tab.locator("p", has_text="The variance on each level").first,
+        tab.locator("summary", has_text="What to notice").first,
     ]
 
 
@@ -139,6 +140,8 @@ def test_a_cover_in_jupyterlab(tab, server, sample_notebook):
     command(tab, "notebook:run-all-cells")
     tab.wait_for_function(IDLE)
     expect_results(tab, visible=False)
+    expect(tab.get_by_alt_text("Four variances")).to_be_attached()
+    assert tab.locator(".jp-OutputArea").evaluate_all(COVERS) == 2  # none is on the empty check
     for answer in WRONG, "Skip the question":
         fold = tab.locator("summary", has_text=answer).first
         fold.click()
@@ -157,7 +160,7 @@ def test_a_cover_in_jupyterlab(tab, server, sample_notebook):
     expect(tab.get_by_text("The variance on each level")).to_be_visible()
 
 
-@pytest.mark.parametrize("anchor", ["equation-4-8", "theorem-5-1", "term-weak-order"])
+@pytest.mark.parametrize("anchor", ["equation-4-8", "theorem-5-1", "term-levy-area"])
 def test_a_link_to_another_file_in_jupyterlab_lands_on_its_target(tab, server, anchor):
     book = Book(BOOK)
     link = landing.link_to_cells(f"[There]({book.targets[anchor].page}#{anchor})", book.cell_ids)
