@@ -134,20 +134,21 @@ def test_a_cover_in_jupyterlab(tab, server, sample_notebook):
     path = server[0] / "99-sample.ipynb"
     notebook = Book(BOOK).notebook_for_jupyter(sample_notebook.read_text("utf-8"), path.name)
     path.write_text(json.dumps(notebook))
+    second = tab.locator(".jp-OutputArea", has_text="Four variances").locator("img")
     tab.set_viewport_size({"width": 1280, "height": 2400})
     open_in_jupyterlab(tab, server, path.name)
     expect(tab.get_by_text("Skip the question").first).to_be_hidden()  # nothing is covered yet
     command(tab, "notebook:run-all-cells")
     tab.wait_for_function(IDLE)
     expect_results(tab, visible=False)
-    expect(tab.get_by_alt_text("Four variances")).to_be_attached()
+    expect(second).to_be_attached()
     assert tab.locator(".jp-OutputArea").evaluate_all(COVERS) == 2  # none is on the empty check
     for answer in WRONG, "Skip the question":
         fold = tab.locator("summary", has_text=answer).first
         fold.click()
         expect_results(tab, visible=True)
         expect(tab.get_by_text(WHY_RIGHT)).to_be_hidden()
-        expect(tab.get_by_alt_text("Four variances")).to_be_hidden()
+        expect(second).to_be_hidden()
         fold.click()
         expect_results(tab, visible=False)
     notebook = save(tab, path)
@@ -156,7 +157,7 @@ def test_a_cover_in_jupyterlab(tab, server, sample_notebook):
 
     tab.route(re.compile("^https:"), lambda route: route.abort())  # nbconvert's own scripts
     tab.set_content(HTMLExporter().from_notebook_node(notebook)[0])
-    expect(tab.get_by_alt_text("Four variances")).to_be_visible()
+    expect(second).to_be_visible()
     expect(tab.get_by_text("The variance on each level")).to_be_visible()
 
 
