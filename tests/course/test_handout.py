@@ -36,7 +36,7 @@ def test_the_full_edition_has_the_solutions_but_not_what_they_print(tmp_path):
     for chapter in handout.chapters(BOOK):
         copy = [c for c in cells(tmp_path / chapter.name) if c.source != "*Your answer:*"]
         assert words(copy) == words(cells(chapter))
-        assert not any(": correct." in out.text for c in copy for out in c.get("outputs", []))
+        assert ": correct." not in str([cell.get("outputs") for cell in copy])
 
 
 def words(cells):

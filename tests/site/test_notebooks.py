@@ -210,7 +210,7 @@ def test_refresh_refuses_faulty_cells(tmp_path):
 def test_every_starter_cell_has_a_solution_that_passes_its_check(chapter):
     verdicts = defaultdict(list)
     for cell in nbformat.read(chapter, as_version=4).cells:
-        printed = "".join(output.text for output in cell.get("outputs", []))
+        printed = "".join(output.get("text", "") for output in cell.get("outputs", []))
         for number, verdict in re.findall(r"^Exercise (\d+\.\d+): (.*)", printed, re.MULTILINE):
             verdicts[number].append((cell.metadata.get("tags"), verdict))
     for number, seen in verdicts.items():

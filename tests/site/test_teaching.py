@@ -137,7 +137,7 @@ def test_a_cover_in_jupyterlab(tab, server, sample_notebook):
     second = tab.locator(".jp-OutputArea", has_text="Four variances").locator("img")
     tab.set_viewport_size({"width": 1280, "height": 2400})
     open_in_jupyterlab(tab, server, path.name)
-    expect(tab.get_by_text("Skip the question").first).to_be_hidden()  # nothing is covered yet
+    expect(tab.locator("summary", has_text="Skip").first).to_be_hidden()  # nothing is covered yet
     command(tab, "notebook:run-all-cells")
     tab.wait_for_function(IDLE)
     expect_results(tab, visible=False)
@@ -147,12 +147,12 @@ def test_a_cover_in_jupyterlab(tab, server, sample_notebook):
         fold = tab.locator("summary", has_text=answer).first
         fold.click()
         expect_results(tab, visible=True)
-        expect(tab.get_by_text(WHY_RIGHT)).to_be_hidden()
+        expect(tab.locator("p", has_text=WHY_RIGHT)).to_be_hidden()
         expect(second).to_be_hidden()
         fold.click()
         expect_results(tab, visible=False)
     notebook = save(tab, path)
-    tab.get_by_text("how does the variance change").dblclick()  # the choices are now out of reach
+    tab.locator("p", has_text="how does the variance change").dblclick()  # which hides the choices
     expect_results(tab, visible=True)
 
     tab.route(re.compile("^https:"), lambda route: route.abort())  # nbconvert's own scripts
