@@ -8,9 +8,18 @@ from .antithetic_paths import twin
 from .complexity_regimes import regimes
 from .cost_comparison import race
 from .euler_errors import errors
+from .giles_experiments import four_panels
 from .path_coupling import coupling
 from .payoff_estimators import improvements
+from .payoffs_with_jumps import staircase
 from .playground_lab import playground
 from .samples_per_level import work
+from .smoothed_digital import smoothing
+from .steps_against_paths import budget
+from .subsampled_areas import areas
+from .weak_basket import enumeration
 
-__all__ = ["coupling", "errors", "improvements", "playground", "race", "regimes", "twin", "work"]
+__all__ = [
+    "areas", "budget", "coupling", "enumeration", "errors", "four_panels", "improvements",
+    "playground", "race", "regimes", "smoothing", "staircase", "twin", "work",
+]  # fmt: skip
