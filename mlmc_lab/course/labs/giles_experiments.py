@@ -25,7 +25,7 @@ from ._comparison import cost_panel, least_costs, rate_beside_theory, take_turns
 
 # For each option: its name in the catalogue, the Euler steps that take about a second, and beta in
 # theory for each scheme. Heston's model would need Lévy areas for beta = 2 (chapter 9).
-_OPTIONS = {
+_OPTIONS: dict[str, tuple[str, float, dict[str, float]]] = {
     "call": ("gbm-call-euler", 1e8, {"Euler": 1, "Milstein": 2}),
     "lookback": ("gbm-lookback-euler", 6e7, {"Euler": 1, "Milstein": 2}),
     "Heston call": ("heston-call-euler", 3e7, {"Euler": 1, "Milstein": 1}),

@@ -53,8 +53,8 @@ def _view(estimates: np.ndarray, paths: np.ndarray) -> View:
     ]
     best, errors = rmse.argmin(), Axis("error", (5e-4, 0.3), log=True)
     return View(
-        f"In these runs, the least RMSE is {rmse[best]:.4f} ± {error[best]:.4f}. It comes from {paths[best]:,} "
-        f"paths of {_STEPS[best]} steps each.",
+        f"In these runs, the least RMSE is {rmse[best]:.4f} ± {error[best]:.4f}. It comes from "
+        f"{paths[best]:,} paths of {_STEPS[best]} steps each.",
         [
             _estimates_panel(estimates),
             Panel(f"The error of {runs:,} runs", _STEPS_AXIS, errors, curves),

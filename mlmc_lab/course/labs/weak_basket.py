@@ -13,11 +13,8 @@ from mlmc_lab.estimators.run.goal import BIAS_FRACTION
 
 from ._comparison import FIRST_SAMPLES, rate_beside_theory, take_turns, variance_panel
 
-# For each scheme: the options of its `Problem`, and beta in theory.
-_SCHEMES = {
-    "antithetic Milstein": ({"scheme": "milstein", "coupling": "antithetic"}, 2),
-    "Euler": ({"scheme": "euler", "coupling": "standard"}, 1),
-}
+# For each scheme: its problem in the catalogue, and beta in theory.
+_SCHEMES = {"antithetic Milstein": ("basket-antithetic", 2), "Euler": ("basket-weak-euler", 1)}
 _COLOURS = {"normal": RED, "binomial": BLUE}
 
 
@@ -31,8 +28,8 @@ _COLOURS = {"normal": RED, "binomial": BLUE}
 )
 def enumeration(scheme: str, strike: float, depth: int, seed: int) -> Iterator[View]:
     """How much do we save by enumerating level 0, instead of sampling it?"""
-    options, beta = _SCHEMES[scheme]
-    normal = ml.Problem(ml.Basket(), ml.Call(strike), engine="numpy", steps=1, **options)
+    entry, beta = _SCHEMES[scheme]
+    normal = replace(ml.catalogue[entry], payoff=ml.Call(strike), noise="normal", engine="numpy")
     binomial = replace(normal, noise="binomial", enumerated=True).at_depth(depth)
     _, outcomes = binomial.exact_level_zero()
     for reports in take_turns({"normal": normal, "binomial": binomial}, depth, 1e7, seed):
