@@ -106,7 +106,7 @@ def test_enumeration_keeps_the_variances_and_makes_every_level_cheaper(values):
 def test_the_tolerance_of_a_depth_is_twice_its_true_bias():
     problem = ml.catalogue["basket-antithetic"]
     run = ml.mlmc(problem, 1e-4, finest=5, seed=1)
-    eps = float(re.search(r"ε = ([\d.]+)\.", view("enumeration").headline)[1])
+    eps = float(re.search(r"about ([\d.]+)\.", view("enumeration").headline)[1])
     assert abs(problem.exact - run.estimate - eps / 2) < 4 * run.standard_error
 
 

@@ -53,7 +53,11 @@ def variance_panel(
     reports: Mapping[str, ml.Report], colours: Mapping[str, int], limits: tuple[float, float]
 ) -> Panel:
     """Plot the variances of the corrections, with a curve for each report."""
-    curves = [variances(name, report, colours[name]) for name, report in reports.items()]
+    curves = []
+    for name, report in reports.items():
+        curve = variances(name, report, colours[name])
+        seen = curve.y > 0  # until a rare correction has occurred, its variance is not known
+        curves.append(replace(curve, x=curve.x[seen], y=curve.y[seen], error=curve.error[seen]))
     levels = levels_axis(max(report.levels[-1] for report in reports.values()))
     axis = Axis("variance of the correction", limits, log=True)
     return Panel("The variance on each level", levels, axis, curves)

@@ -56,7 +56,7 @@ def four_panels(option: str, scheme: str, finest: int, seed: int) -> Iterator[Vi
         panels = [*_level_panels(report, scheme), _work_panel(report)]
         yield View(
             f"With {report.costs[-1]:,.0f} steps on the finest level, the saving over standard "
-            f"{scheme} is {standard[-1] / multilevel.y[-1]:.1f}.",
+            f"{scheme} is {standard[-1] / multilevel.y[-1]:,.1f}.",
             [*panels, cost_panel(costs, (1e-3, 1e3), True)],
             [
                 f"After {report.samples[0]:,} samples on each level, β is "

@@ -8,7 +8,7 @@ from mlmc_lab.applications import DigitalOption
 from mlmc_lab.display.live.lab import Menu, Slider, lab
 from mlmc_lab.display.live.view import BLUE, RED, Axis, Panel, Series, View
 
-from ._comparison import rate_beside_theory, take_turns, variance_panel
+from ._comparison import FIRST_SAMPLES, rate_beside_theory, take_turns, variance_panel
 
 # For each estimator: its name in `DigitalOption`, and beta in theory.
 _ESTIMATORS = {
@@ -63,12 +63,13 @@ def smoothing(estimator: str, payoff: str, finest: int, seed: int) -> Iterator[V
 
 
 def _fractions_above(label: str, sizes: np.ndarray) -> Series:
-    p = np.array([np.mean(sizes > size) for size in _SIZES])
-    errors = np.sqrt(p * (1 - p) / len(sizes))
-    return Series(label, _SIZES, p, "joined", _COLOURS[label], 2 * errors)
+    fractions = np.array([np.mean(sizes > size) for size in _SIZES])
+    return Series(label, _SIZES, fractions, "joined", _COLOURS[label])
 
 
 def _count(level: int, plain: np.ndarray, smoothed: np.ndarray) -> str:
+    if not len(smoothed):
+        return FIRST_SAMPLES
     counts = [f"{np.sum(each > _SIZES[0]):,} of {len(each):,}" for each in (plain, smoothed)]
     return (
         f"On level {level}, the correction is larger than {_SIZES[0]:g} in {counts[0]} plain "

@@ -41,7 +41,7 @@ _STEPS = {"lookback": 2e7, "barrier": 3.5e7}  # few of the barrier's corrections
 def areas(payoff: str, estimator: str, finest: int, seed: int) -> Iterator[View]:
     """Do subsampled areas lower the variances enough to pay for themselves?"""
     names = list(_OPTIONS) if estimator == "all four" else [estimator]
-    problem = ml.catalogue[f"clark-cameron-{payoff}"]
+    problem, beta = ml.catalogue[f"clark-cameron-{payoff}"], _BETA[payoff]
     problems = {name: replace(problem, engine="numpy", **_OPTIONS[name]) for name in names}
     # With areas, the variances zigzag, so a fit must span an even number of refinements.
     first = finest - (4 if finest > 5 else 2)
@@ -49,7 +49,7 @@ def areas(payoff: str, estimator: str, finest: int, seed: int) -> Iterator[View]
         fitted = {name: report.refit(first) for name, report in reports.items()}
         costs = [least_costs(name, report, _COLOURS[name]) for name, report in reports.items()]
         rates = [
-            f"For {name}, β is {rate_beside_theory(fitted.get(name), 'beta', _BETA[payoff][name])}."
+            f"For “{name}”, β is {rate_beside_theory(fitted.get(name), 'beta', beta[name])}."
             for name in names
         ]
         yield View(
@@ -61,5 +61,7 @@ def areas(payoff: str, estimator: str, finest: int, seed: int) -> Iterator[View]
 
 def _compare(costs: list[Series]) -> str:
     cheapest, *others = sorted(costs, key=lambda curve: curve.y[-1])
-    text = f"With L = {cheapest.x[-1]}, ε² × cost is {cheapest.y[-1]:.1f} for {cheapest.label}"
-    return ", ".join([text, *(f"{curve.y[-1]:.1f} for {curve.label}" for curve in others)]) + "."
+    first = f"With L = {cheapest.x[-1]}, “{cheapest.label}” has ε² × cost = {cheapest.y[-1]:.1f}."
+    if not others:
+        return first
+    return f"{first} The next cheapest is “{others[0].label}”, with {others[0].y[-1]:.1f}."

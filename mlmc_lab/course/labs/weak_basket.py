@@ -41,9 +41,12 @@ def enumeration(scheme: str, strike: float, depth: int, seed: int) -> Iterator[V
             for name, report in reports.items()
         }
         rates = [rate_beside_theory(reports.get(name), "beta", beta) for name in _COLOURS]
+        panel = variance_panel(reports, _COLOURS, (1e-7, 1e-2))
+        # The two curves coincide, so the first gets larger markers, which show behind the second.
+        curves = [replace(panel.series[0], style="dots"), *panel.series[1:]]
         yield View(
             _compare(eps, *map(np.sum, steps.values())) if len(steps) == 2 else FIRST_SAMPLES,
-            [variance_panel(reports, _COLOURS, (1e-7, 1e-2)), _work_panel(steps, eps)],
+            [replace(panel, series=curves), _work_panel(steps, eps)],
             [
                 "With normal increments, β is {}. With binomial ones, it is {}.".format(*rates),
                 f"Level 0 has {outcomes:,} outcomes, and each counts as one step.",
@@ -59,8 +62,8 @@ def _steps_by_level(report: ml.Report, eps: float, enumerated: list[int]) -> np.
 
 def _compare(eps: float, normal: float, binomial: float) -> str:
     return (
-        f"This depth is enough for ε = {eps:.2g}. A run needs {normal:,.0f} steps if level 0 is "
-        f"sampled, and {binomial:,.0f} if it is enumerated. That is a saving of "
+        f"This depth suits a tolerance of about {eps:.2g}. A run needs {normal:,.0f} steps if "
+        f"level 0 is sampled, and {binomial:,.0f} if it is enumerated. That is a saving of "
         f"{normal / binomial:.1f}."
     )
 
