@@ -42,8 +42,8 @@ def enumeration(scheme: str, strike: float, depth: int, seed: int) -> Iterator[V
         }
         rates = [rate_beside_theory(reports.get(name), "beta", beta) for name in _COLOURS]
         panel = variance_panel(reports, _COLOURS, (1e-7, 1e-2))
-        # The two curves coincide, so the first gets larger markers, which show behind the second.
-        curves = [replace(panel.series[0], style="dots"), *panel.series[1:]]
+        # The two curves coincide, so the second has no line, which would hide the first.
+        curves = [panel.series[0], *(replace(each, style="dots") for each in panel.series[1:])]
         yield View(
             _compare(eps, *map(np.sum, steps.values())) if len(steps) == 2 else FIRST_SAMPLES,
             [replace(panel, series=curves), _work_panel(steps, eps)],
