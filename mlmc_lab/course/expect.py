@@ -69,7 +69,7 @@ def expect_close(
         raise Hint(next((text for wrong, text in mistakes if matches(wrong)), hint))
 
 
-def run_test(sampler: Any, levels: int = 5, samples: int = 20_000) -> ml.Report:
+def run_test(sampler: Any, levels: int = 5, samples: int | list[int] = 20_000) -> ml.Report:
     """Run a convergence test of a student's sampler, without warnings or a progress bar."""
     expect_type(sampler, Callable, "Pass the sampler itself, not the result of calling it.")
     return ml.convergence_test(sampler, levels, samples, seed=1, warn=False, progress=False)

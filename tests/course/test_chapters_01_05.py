@@ -57,7 +57,7 @@ def least_correlation(M):
         ("1.1", (1.28e8, 2.48e6), "only a quarter"),
         ("1.1", (1.28e8, 8.21e6), "number of samples"),
         ("1.2", (strangers(0.25),), "four times the variance"),
-        ("1.2", (strangers(coarser_by=0),), "the coarse path one"),
+        ("1.2", (strangers(coarser_by=0),), "a quarter of the steps"),
         ("1.2", (strangers(M=2),), "should take four steps"),
         ("1.2", (ml.Problem(ml.GBM(), ml.Call(1), "euler", 4, "numpy"),), "in common"),
         ("1.3", (lambda x, exact: x.std(ddof=1),), "own mean"),

@@ -128,8 +128,8 @@ CASES = [
     ("18.3", [gamma()], "correct."),
     ("18.3", [gamma(shared=False)], "one seed"),
     ("18.3", [gamma(width=1e-3)], "whole distance"),
-    ("18.3", [Greek(payoff=ml.Digital(1))], "should be near"),
-    ("18.3", [gamma(smoothing="none")], "add up to 0,"),
+    ("18.3", [Greek(payoff=ml.Digital(1))], "should be about"),
+    ("18.3", [gamma(smoothing="none")], "have the mean 0,"),
 ]
 
 

@@ -11,10 +11,12 @@ from mlmc_lab.sampling.contract import payoffs
 _FALSE_ALARM = 1e-6  # the chance that a right answer is refused
 
 
-def draw_payoffs(sampler: Any, level: int, n: int = 20_000) -> tuple[np.ndarray, np.ndarray]:
+def draw_payoffs(
+    sampler: Any, level: int, n: int = 20_000, seed: int = 1
+) -> tuple[np.ndarray, np.ndarray]:
     """Return n fine and n coarse payoffs from a student's sampler."""
     expect_type(sampler, Callable, "Pass the sampler itself, not the result of calling it.")
-    return payoffs(level, n, sampler(level, n, np.random.default_rng(1)))
+    return payoffs(level, n, sampler(level, n, np.random.default_rng(seed)))
 
 
 def expect_mean(values: np.ndarray, exact: float, hint: str, *, bias: float = 0.0) -> None:
@@ -24,11 +26,20 @@ def expect_mean(values: np.ndarray, exact: float, hint: str, *, bias: float = 0.
 
 
 def expect_distribution(values: np.ndarray, right: np.ndarray, hint: str) -> None:
-    """Compare two samples by the Kolmogorov-Smirnov test, which is valid for heavy tails too."""
+    expect(have_same_distribution(values, right), hint)
+
+
+def have_same_distribution(values: np.ndarray, right: np.ndarray, within: float = 0.0) -> bool:
+    """Compare two samples by the Kolmogorov-Smirnov test, which is valid for heavy tails too.
+
+    Values that differ by no more than `within` count as equal.
+    """
     # Two programs may round a value that has positive probability differently.
     a, b = np.sort(values.round(9)), np.sort(right.round(9))
-    both = np.append(a, b)
-    gap = np.searchsorted(a, both, "right") / a.size - np.searchsorted(b, both, "right") / b.size
+    gap = max(
+        np.max(np.arange(1, x.size + 1) / x.size - np.searchsorted(y, x + within, "right") / y.size)
+        for x, y in [(a, b), (b, a)]
+    )
     # The first term of Kolmogorov's series. For so small a p-value, the others are negligible.
-    p_value = 2 * np.exp(-2 * np.max(gap**2) / (1 / a.size + 1 / b.size))
-    expect(p_value > _FALSE_ALARM and not np.isnan(both).any(), hint)
+    p_value = 2 * np.exp(-2 * gap**2 / (1 / a.size + 1 / b.size))
+    return bool(p_value > _FALSE_ALARM and not np.isnan(a).any())

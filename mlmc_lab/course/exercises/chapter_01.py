@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 import mlmc_lab as ml
-from mlmc_lab.course.exercises._one_level import draw_payoffs
-from mlmc_lab.course.expect import expect, expect_close, expect_limit, expect_telescoping, run_test
+from mlmc_lab.course.exercises._samplers import expect_sampler
+from mlmc_lab.course.expect import expect_close
+from mlmc_lab.sampling.contract import payoffs
 
 
 def exercise_1(standard_steps: Any, multilevel_steps: Any) -> None:
@@ -22,36 +23,54 @@ def exercise_1(standard_steps: Any, multilevel_steps: Any) -> None:
         (samples @ steps / 4, "Each of the four terms is allowed only a quarter of the variance."),
         (samples.sum(), "That is the number of samples. One on level l takes 4**l steps."),
     ]
-    expect_close(multilevel_steps, samples @ steps, hint, rel=0.02, mistakes=mistakes)
+    expect_close(multilevel_steps, samples @ steps, hint, rel=0.01, mistakes=mistakes)
 
 
 def exercise_2(sampler: Any) -> None:
-    report, call = run_test(sampler, levels=3), ml.catalogue["gbm-call-euler"]
-    hint = "The coarse path has a quarter of the steps, and its shocks four times the variance."
-    expect_telescoping(report, hint)
-    hint = "The fine path should price this chapter's call."
-    expect_limit(report, call.exact, hint, bias=2e-4)
-    unrelated = report.fine_variances[1:] + report.fine_variances[:-1]
-    expect(
-        np.allclose(report.variances[1:], unrelated, rtol=0.2),
-        "The two paths still have something in common. Draw new shocks for the coarse one.",
+    expect_sampler(
+        sampler,
+        [ml.Problem(ml.GBM(), ml.Call(1), "euler", 4, "numpy", coupling="independent")],
+        fine="The fine path should price this chapter's call. On level 1 it should take four "
+        "steps, and each further level should multiply that number by four.",
+        coarse="The coarse path has a quarter of the steps, and its increments have four times "
+        "the variance.",
+        coupling="The two paths still have something in common. Draw new increments for the "
+        "coarse path.",
+        discount=np.exp(-0.05),
+        counts={1: 300_000, 0: 50_000, 2: 30_000, 3: 10_000},
     )
-    # The means of neighbouring levels are too close to show a wrong number of steps.
-    theirs, ours = (np.var(draw_payoffs(each, 1, 400_000), axis=1) for each in (sampler, call))
-    hint = "On level 1 the fine path should take four steps, and the coarse path one."
-    expect_close(theirs, ours, hint, rel=0.025)
+    # One step more or less hardly changes the distribution, but it shows in a path without noise.
+    for level in (1, 2):
+        paths = payoffs(level, 10, sampler(level, 10, _WithoutNoise(np.random.PCG64(1))))
+        for values, steps in zip(paths, [4**level, 4 ** (level - 1)], strict=True):
+            if np.ptp(values) == 0:  # otherwise the answer gets its noise in another way
+                right = np.exp(-0.05) * ((1 + 0.05 / steps) ** steps - 1)
+                hint = f"On level {level}, count the steps of the fine path and of the coarse path."
+                expect_close(values[0], right, hint, rel=3e-4)
+
+
+class _WithoutNoise(np.random.Generator):
+    """A generator whose normal numbers are all equal to their mean."""
+
+    def normal(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
+        return super().normal(loc, np.multiply(0, scale), size)
+
+    def standard_normal(self, *args: Any, **options: Any) -> Any:
+        values = super().standard_normal(*args, **options)
+        values *= 0  # in place, as the caller may have passed `out`
+        return values
 
 
 def exercise_3(rmse: Any) -> None:
-    exact = 2.0
-    estimates = exact + np.random.default_rng(1).normal(0.3, 0.4, 200)
-    errors = estimates - exact
-    square = np.mean(errors**2)
-    scatter = "That is the scatter about the runs' own mean. Measure from `exact`."
-    mistakes = [
-        (square, "That is the mean square error. One step remains."),
-        (errors.std(), scatter),
-        (np.abs(errors).mean(), "Square the errors before you average them."),
-    ]
-    hint = "Read the name backwards: error, square, mean, root."
-    expect_close(rmse(estimates, exact), np.sqrt(square), hint, rel=0.005, mistakes=mistakes)
+    for exact, runs in [(2.0, 200), (-0.7, 150)]:
+        estimates = exact + np.random.default_rng(1).normal(0.3, 0.4, runs)
+        errors = estimates - exact
+        square = np.mean(errors**2)
+        scatter = "That is the scatter about the runs' own mean. Measure from `exact`."
+        mistakes = [
+            (square, "That is the mean square error. One step remains."),
+            (errors.std(), scatter),
+            (np.abs(errors).mean(), "Square the errors before you average them."),
+        ]
+        hint = "Read the name backwards: error, square, mean, root."
+        expect_close(rmse(estimates, exact), np.sqrt(square), hint, rel=0.005, mistakes=mistakes)

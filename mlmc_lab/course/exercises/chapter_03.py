@@ -21,20 +21,23 @@ def exercise_1(coverage: Any) -> None:
 
 
 def exercise_2(bias_constant: Any, corrected: Any) -> None:
-    rng, h = np.random.default_rng(1), 0.25
-    fine = rng.exponential(size=100)
-    coarse = fine - rng.exponential(0.1, size=100)
-    gap = np.mean(fine - coarse)
-    mistakes = [
-        (gap, "That is the bias c h of the fine level, and not yet c."),
-        (-gap / h, "Check the sign: which of the two levels lies further below the price?"),
-    ]
-    hint = "For c, write down the means of both levels. The coarse step is 2h."
-    expect_close(bias_constant(fine, coarse, h), gap / h, hint, mistakes=mistakes)
+    rng = np.random.default_rng(1)
+    for h in (0.25, 0.1):
+        fine = rng.exponential(size=100)
+        coarse = fine - rng.exponential(0.1, size=100)
+        gap = np.mean(fine - coarse)
+        mistakes = [
+            (gap, "That is the bias c h of the fine level, and not yet c."),
+            (-gap / h, "Check the sign: which of the two levels lies further below the price?"),
+        ]
+        hint = "For c, write down the means of both levels. The coarse step is 2h."
+        expect_close(bias_constant(fine, coarse, h), gap / h, hint, mistakes=mistakes)
 
-    mistakes = [(coarse.mean(), "That moves the estimate the wrong way, back to the coarse level.")]
-    hint = "For the corrected price, give the fine mean the c h that it lacks."
-    expect_close(corrected(fine, coarse), fine.mean() + gap, hint, mistakes=mistakes)
+        mistakes = [
+            (coarse.mean(), "That moves the estimate the wrong way, back to the coarse level.")
+        ]
+        hint = "For the corrected price, give the fine mean the c h that it lacks."
+        expect_close(corrected(fine, coarse), fine.mean() + gap, hint, mistakes=mistakes)
 
 
 def exercise_3(alpha: Any, cost_exponent: Any) -> None:

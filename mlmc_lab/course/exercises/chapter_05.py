@@ -1,5 +1,6 @@
 """The complexity theorem."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,9 @@ from mlmc_lab.course.expect import STANDARD_ERRORS, expect, expect_close
 
 
 def exercise_1(cost_exponent: Any) -> None:
-    for rates in [(1, 0.5, 1), (2, 4, 3), (1, 1, 1), (2, 1, 2), (0.25, 2, 1), (0.25, 1, 2)]:
+    # After the exercise's own cases comes a grid, on which a branch in the wrong place shows.
+    grid = product([1, 0.5, 2, 0.25, 0.75, 1.5, 3, 0.1, 0.4, 5], repeat=3)
+    for rates in [(1, 0.5, 1), (2, 4, 3), (0.25, 2, 1), *grid]:
         alpha, beta, gamma = rates
         by_theorem = 2 + max(gamma - beta, 0) / alpha
         case = f"For (alpha, beta, gamma) = {rates}"
@@ -17,6 +20,10 @@ def exercise_1(cost_exponent: Any) -> None:
             (by_theorem, f"{case}, Theorem 5.1 does not apply. Look at the last term of (5.5)."),
             (2 + gamma / alpha, f"{case}, that is the exponent of standard Monte Carlo."),
         ]
+        if alpha >= min(beta, gamma) / 2:
+            mistakes.append(
+                (gamma / alpha, f"{case}, Theorem 5.1 does apply. Check its condition on alpha.")
+            )
         hint = f"{case}, which line of (5.1) applies? The cost is eps**-p, and p is positive."
         expect_close(cost_exponent(*rates), max(by_theorem, gamma / alpha), hint, mistakes=mistakes)
 

@@ -10,9 +10,8 @@ from mlmc_lab.course.expect import STANDARD_ERRORS, expect, expect_close, expect
 
 def exercise_2(saving: Any) -> None:
     expect(callable(saving), "Pass the function itself, not one of its values.")
-    V, V0, c = 0.03, 0.02, 0.001
     hint = "In (6.3), V_l C_l is the same on every level but the first. What is it?"
-    for L, M in [(5, 4), (8, 2)]:
+    for L, M, V, V0, c in [(5, 4, 0.03, 0.02, 0.001), (8, 2, 0.5, 0.7, 0.04)]:
         root, standard = np.sqrt(c * (M - 1)), V * M**L
         total = np.sqrt(V0) + L * root
         mistakes = [

@@ -62,7 +62,11 @@ def exercise_4(survival: Any) -> None:
     # One path stays clear, one comes close, one dips below, and one stays below for two points.
     S = np.array([[1, 1.1, 1.2, 1.1], [1, 0.87, 0.9, 1], [1, 0.8, 0.9, 1], [1, 0.8, 0.7, 0.9]]).T
     S = np.column_stack([S, [1, 0.95, 0.9, 0.86]])
-    sigma, h, B = 0.3, 0.2, 0.85
+    for paths, sigma, h, B in [(S, 0.3, 0.2, 0.85), (1.1 * S[1:], 0.2, 0.5, 0.9)]:
+        _expect_survival(survival, paths, sigma, h, B)
+
+
+def _expect_survival(survival: Any, S: np.ndarray, sigma: float, h: float, B: float) -> None:
 
     def crossing(gaps: np.ndarray, b: Any) -> np.ndarray:
         return np.exp(-2 * gaps[:-1] * gaps[1:] / (b**2 * h))

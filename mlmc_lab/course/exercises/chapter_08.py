@@ -5,13 +5,11 @@ from typing import Any
 import numpy as np
 
 import mlmc_lab as ml
+from mlmc_lab.course.exercises._one_level import draw_payoffs
+from mlmc_lab.course.exercises._samplers import expect_sampler
 from mlmc_lab.course.expect import (
-    STANDARD_ERRORS,
     expect,
     expect_close,
-    expect_limit,
-    expect_telescoping,
-    run_test,
 )
 
 
@@ -30,17 +28,22 @@ def exercise_2(exponent: Any) -> None:
 
 
 def exercise_3(sampler: Any) -> None:
-    right = ml.Problem(ml.GBM(), ml.Digital(1), "milstein", estimator="naive", engine="numpy")
-    report = run_test(sampler, levels=3, samples=100_000)
-    fine, _ = sampler(3, 1000, np.random.default_rng(1))
+    def digital(scheme: str) -> ml.Problem:
+        return ml.Problem(ml.GBM(), ml.Digital(1), scheme, estimator="naive", engine="numpy")
+
     expect(
-        len(np.unique(fine)) <= 2,
+        len(np.unique(draw_payoffs(sampler, 3, 1000)[0])) <= 2,
         "A raw indicator takes two values. Yours is smoothed, or not a digital.",
     )
-    expect_telescoping(report, "The coarse path must use the same scheme as the fine one.")
-    expect_limit(report, right.exact or 0, "Price the discounted digital with K = 1.", bias=2e-3)
-    ours = run_test(right, levels=3, samples=100_000)
-    gap = report.variances[3] - ours.variances[3]
-    noise = STANDARD_ERRORS * np.hypot(report.variance_errors[3], ours.variance_errors[3])
-    expect(gap < noise, "The payoffs disagree too often. Use Milstein steps on one Brownian path.")
-    expect(gap > -noise, "The payoffs disagree too seldom. Both paths should take Milstein steps.")
+    exact = "The payoffs disagree too seldom. Both paths should take Milstein steps."
+    expect_sampler(
+        sampler,
+        [digital("milstein")],
+        fine="Price the discounted digital with K = 1, using 2**level Milstein steps.",
+        coarse="The coarse path should take half as many Milstein steps as the fine path.",
+        coupling="Take 2**level fine Milstein steps and half as many coarse ones, on one Brownian "
+        "path.",
+        mistakes=[(digital("exact"), exact)],
+        discount=np.exp(-0.05),
+        counts={1: 200_000, 0: 50_000, 2: 100_000, 3: 100_000},
+    )

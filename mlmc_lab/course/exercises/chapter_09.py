@@ -40,11 +40,11 @@ def exercise_2(with_invented_areas: Any, ratio: Any) -> None:
 
 
 def exercise_3(diffusion_b: Any, diffusion_c: Any, commutative: Any) -> None:
-    x = np.array([2.0, 3.0, 5.0])
     for name, diffusion, sign in [("b", diffusion_b, 1), ("c", diffusion_c, -1)]:
         expect(callable(diffusion), "Pass the two functions themselves, then the letters.")
         hint = f"In ({name}), row i and column j hold the coefficient of dW_j in dX_i."
-        expect_close(diffusion(x, 0.0), [[1, 0], [0, 1], [sign * x[1], x[0]]], hint)
+        for x in np.array([[2.0, 3.0, 5.0], [-0.7, 0.4, 1.1]]):
+            expect_close(diffusion(x, 0.0), [[1, 0], [0, 1], [sign * x[1], x[0]]], hint)
     form = 'Give just the letters of the commutative models, as text such as "ac".'
     expect(isinstance(commutative, str), form)
     letters = set("".join(w for w in re.findall(r"\w+", commutative.lower()) if w != "and"))

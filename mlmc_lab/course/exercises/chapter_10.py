@@ -31,8 +31,13 @@ def exercise_2(predicted_mean: Any) -> None:
 
 def exercise_3(euler_correction: Any) -> None:
     expect(callable(euler_correction), "Pass the function itself, not one of its values.")
-    dW = np.random.default_rng(1).normal(0, 8**-0.5, (8, 2, 5))
-    swapped = dW[np.arange(8) ^ 1]
+    for steps, paths in [(8, 5), (4, 7)]:
+        dW = np.random.default_rng(1).normal(0, steps**-0.5, (steps, 2, paths))
+        _expect_correction(euler_correction, dW)
+
+
+def _expect_correction(euler_correction: Any, dW: np.ndarray) -> None:
+    swapped = dW[np.arange(len(dW)) ^ 1]
 
     def correction(antithetic: np.ndarray, scheme: str = "euler") -> np.ndarray:
         increments = dW, antithetic, dW[::2] + dW[1::2]

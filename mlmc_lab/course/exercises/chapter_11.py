@@ -46,14 +46,14 @@ def exercise_2(value: Any) -> None:
 
 def exercise_3(change: Any, moment: Any) -> None:
     expect(callable(change), "Pass the function itself, then the number.")
-    u, v = np.random.default_rng(1).normal(0, 0.5**0.5, (2, 2, 5))
-    product, area = (u + v).prod(axis=0), u[0] * v[1] - u[1] * v[0]
-    mistakes = [
-        (product / 2, "The step needs the area of the triangle with sides u and v."),
-        ((product - area) / 2, "The area has the wrong sign: u comes before v."),
-        (product / 2 + area, "The area enters (9.4) with a factor."),
-    ]
-    expect_close(change(u, v), (product + area) / 2, "Put X1 = 0 in (9.4).", mistakes=mistakes)
+    for u, v in np.random.default_rng(1).normal(0, 0.5**0.5, (2, 2, 2, 5)):
+        product, area = (u + v).prod(axis=0), u[0] * v[1] - u[1] * v[0]
+        mistakes = [
+            (product / 2, "The step needs the area of the triangle with sides u and v."),
+            ((product - area) / 2, "The area has the wrong sign: u comes before v."),
+            (product / 2 + area, "The area enters (9.4) with a factor."),
+        ]
+        expect_close(change(u, v), (product + area) / 2, "Put X1 = 0 in (9.4).", mistakes=mistakes)
     mistakes = [
         (-1 / 2, "D is half of u - v."),
         (-1 / 4, "Look for a lost factor of one half."),

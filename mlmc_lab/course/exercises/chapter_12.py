@@ -4,22 +4,24 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.course.expect import expect, expect_beta, expect_close, run_test
+from mlmc_lab.course.exercises._samplers import expect_sampler
+from mlmc_lab.course.expect import expect, expect_close
 
 
 def exercise_1(sampler: Any) -> None:
-    report = run_test(sampler, levels=4)
-    fine, coarse = sampler(2, 2000, np.random.default_rng(1))
-    for values, steps, hint in [
-        (fine, 4, "The fine path should add up 2**level coins of size sqrt(h)."),
-        (coarse, 2, "The coarse path should add up half as many coins, of size sqrt(2h)."),
-    ]:
-        lattice = (2 * np.arange(steps + 1) - steps) / np.sqrt(steps)
-        seen = np.unique(np.round(values, 6))
-        expect(seen.shape == lattice.shape and np.allclose(seen, lattice), hint)
-    hint = "Each coarse coin should copy the first fine coin of its pair."
-    expect_beta(report, -0.1, 0.1, hint)
-    expect_close(report.variances[4], 2 - np.sqrt(2), hint, rel=0.1)
+    expect_sampler(
+        sampler,
+        [_first_coin],
+        fine="The fine path should add up 2**level coins of size sqrt(h).",
+        coarse="The coarse path should add up half as many coins, of size sqrt(2h).",
+        coupling="Each coarse coin should copy the first fine coin of its pair.",
+        counts=dict.fromkeys([1, 0, 2, 3, 5], 20_000),
+    )
+
+
+def _first_coin(level: int, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    dW = rng.choice([-1, 1], (2**level, n)) / np.sqrt(2**level)
+    return dW.sum(axis=0), np.sqrt(2) * dW[::2].sum(axis=0)
 
 
 def exercise_2(outcomes: Any) -> None:
@@ -39,14 +41,15 @@ def exercise_2(outcomes: Any) -> None:
 
 def exercise_3(best_saving: Any) -> None:
     expect(callable(best_saving), "Pass the function itself, not one of its values.")
-    V, C = np.array([0.3, 2e-3, 7e-4, 1e-4]), 2.0 ** np.arange(4)
-    roots = np.sqrt(V * C)
-    ratio = roots.sum() / roots[1:].sum()
-    mistakes = [
-        (ratio, "The costs in (12.4) have squares."),
-        (ratio**-2, "Divide the cost with level 0 sampled by the cost with it enumerated."),
-        ((1 + roots[0] / roots.sum()) ** 2, "R leaves out level 0."),
-        ((1 + V[0] ** 0.5 / np.sqrt(V[1:]).sum()) ** 2, "Each term of R has its cost C_l too."),
-    ]
-    hint = "Divide the two costs in (12.4), without the term for the outcomes."
-    expect_close(best_saving(V, C), ratio**2, hint, mistakes=mistakes)
+    for variances, M in [([0.3, 2e-3, 7e-4, 1e-4], 2.0), ([1.2, 0.1, 0.03], 4.0)]:
+        V, C = np.array(variances), M ** np.arange(len(variances))
+        roots = np.sqrt(V * C)
+        ratio = roots.sum() / roots[1:].sum()
+        mistakes = [
+            (ratio, "The costs in (12.4) have squares."),
+            (ratio**-2, "Divide the cost with level 0 sampled by the cost with it enumerated."),
+            ((1 + roots[0] / roots.sum()) ** 2, "R leaves out level 0."),
+            ((1 + V[0] ** 0.5 / np.sqrt(V[1:]).sum()) ** 2, "Each term of R has its cost C_l too."),
+        ]
+        hint = "Divide the two costs in (12.4), without the term for the outcomes."
+        expect_close(best_saving(V, C), ratio**2, hint, mistakes=mistakes)

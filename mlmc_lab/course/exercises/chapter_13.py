@@ -5,28 +5,28 @@ from typing import Any
 import numpy as np
 
 from mlmc_lab.applications import DigitalOption
-from mlmc_lab.course.exercises._one_level import draw_payoffs, expect_distribution
-from mlmc_lab.course.expect import STANDARD_ERRORS, expect
+from mlmc_lab.course.exercises._one_level import draw_payoffs
+from mlmc_lab.course.exercises._samplers import expect_sampler
+from mlmc_lab.course.expect import expect
 
 
 def exercise_2(sampler: Any) -> None:
-    for level in (3, 5):
-        fine, coarse = draw_payoffs(sampler, level)
-        right_fine, right_coarse = draw_payoffs(DigitalOption(split_power=0.5), level)
-        sure = np.isclose(fine.max(), right_fine.max())
+    right = DigitalOption(split_power=0.5)
+    for level in (3, 4, 5):
+        fine, right_fine = (draw_payoffs(each, level, 5000)[0] for each in (sampler, right))
+        sure = np.isclose(fine.max(), right_fine.max(), rtol=1e-3)
         expect(sure, "A path whose copies all end above the strike should pay the discounted 1.")
         copies, wanted = (len(np.unique(each.round(9))) - 1 for each in (fine, right_fine))
         symptom = f"On level {level} the payoffs look like averages of {copies} copies"
         expect(copies == wanted, f"{symptom}, not {wanted}. Round the root of T / h upwards.")
-        expect_distribution(
-            fine, right_fine, "Each copy of the last fine increment has variance h."
-        )
-        hint = "The last coarse step has length 2h, and uses dW1 and the fine path's own copies."
-        expect_distribution(fine - coarse, right_fine - right_coarse, hint)
-        # Most corrections are zero, so the test of their distribution says little about the rest.
-        nonzero, expected = np.sum(~np.isclose(fine, coarse)), np.sum(right_fine != right_coarse)
-        symptom = (
-            f"On level {level}, {nonzero} corrections are not zero, and about {expected} should be."
-        )
-        close = abs(nonzero - expected) <= STANDARD_ERRORS * np.sqrt(nonzero + expected)
-        expect(close, f"{symptom} Each path ends with a Milstein step of its own.")
+    expect_sampler(
+        sampler,
+        [right],
+        fine="The fine path ends with a Milstein step, and each copy of its last increment has "
+        "the variance h.",
+        coarse="The coarse path ends with a Milstein step of length 2h, which uses dW1 and the "
+        "fine path's own copies.",
+        coupling="Each path ends with a Milstein step, and the coarse step uses dW1 and the fine "
+        "path's own copies.",
+        counts={1: 150_000, 3: 50_000, 5: 20_000},
+    )

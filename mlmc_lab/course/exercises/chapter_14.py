@@ -7,12 +7,14 @@ import numpy as np
 from mlmc_lab.applications import JumpCall
 from mlmc_lab.applications.jumps import nervous_rate
 from mlmc_lab.course.exercises._one_level import draw_payoffs, expect_distribution, expect_mean
+from mlmc_lab.course.exercises._samplers import expect_sampler
 from mlmc_lab.course.expect import expect, expect_shape
 
 
 def exercise_1(final_prices: Any) -> None:
     expect(callable(final_prices), "Pass the function itself, not the result of calling it.")
     n, merton = 400_000, JumpCall()
+    expect_shape(final_prices(7, np.random.default_rng(1)), (7,), "Return an array of n prices.")
     prices, discount = np.asarray(final_prices(n, np.random.default_rng(1))), np.exp(-0.05)
     expect_shape(prices, (n,), "Return an array of n prices.")
     expect(prices.min() > 0, "Return the prices S_T themselves, not payoffs or logarithms.")
@@ -32,7 +34,8 @@ def exercise_2(sampler: Any) -> None:
     expect(np.mean(fine == 0) < 0.01, "Many payoffs are zero: is the strike still 1?")
     right = JumpCall(strike=0, rate=nervous_rate, max_rate=2, change_measure=True)
     hint = "The test needs the weights: keep the rate (14.1), its bound 2, and change_measure."
-    expect_distribution(fine, draw_payoffs(right, 3)[0], hint)
+    counts = {1: 50_000, 0: 20_000, 3: 20_000}
+    expect_sampler(sampler, [right], fine=hint, coarse=hint, coupling=hint, counts=counts)
 
 
 def exercise_3(chance: Any) -> None:

@@ -4,14 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.course.exercises._one_level import draw_payoffs, expect_distribution
+from mlmc_lab.course.exercises._samplers import expect_sampler
 from mlmc_lab.course.expect import (
     expect,
-    expect_beta,
     expect_close,
     expect_shape,
-    expect_telescoping,
-    run_test,
 )
 
 
@@ -37,23 +34,38 @@ def _gradient(xi: np.ndarray) -> np.ndarray:
     return resistance[:, j.size // 2] / resistance.mean(axis=1)
 
 
+def _from_the_mesh(level: int, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    half = 2 * 2**level
+    xi = rng.normal(size=(n, 2 * half))
+    antithetic = xi * np.repeat([1, -1], half)
+    return (_gradient(xi) + _gradient(antithetic)) / 2, _gradient(xi[:, :half])
+
+
 def exercise_2(sampler: Any) -> None:
-    report = run_test(sampler, samples=5000)
-    expect_telescoping(report, "The coarse solve has half the terms and half the cells.")
-    expect_beta(report, 0.8, 1.2, "Each solve must read the gradient from a cell of its own mesh.")
-    fine, coarse = draw_payoffs(sampler, 1, 100_000)  # many, to tell a cell from the point x = 1/2
-    xi = np.random.default_rng(2).normal(size=(fine.size, 8))
-    right = (_gradient(xi) + _gradient(xi * np.repeat([1, -1], 4))) / 2 - _gradient(xi[:, :4])
-    hint = "The fine value is the mean of two solves, whose tails have opposite signs."
-    expect_distribution(
-        fine - coarse, right, f"{hint} Each reads a cell, and not the series at x = 1/2."
+    cell = (
+        "Each solve reads the gradient from a cell of its own mesh, and not the series at x = 1/2."
+    )
+    fine = f"The fine value is the mean of two solves, whose tails have opposite signs. {cell}"
+    expect_sampler(
+        sampler,
+        [_from_the_mesh],
+        fine=fine,
+        coarse=f"The coarse solve has half the terms and half the cells. {cell}",
+        coupling=f"The coarse solve uses the first half of the same normal numbers. {fine}",
     )
 
 
 def exercise_3(eigenvalues: Any) -> None:
     expect(callable(eigenvalues), "Pass the function itself, not the result of calling it.")
-    cells, right = 200, 9 / (np.pi * np.arange(1, 6)) ** 2  # Theorem 17.2, with sigma = 3
-    theta = np.real(np.ravel(eigenvalues(lambda x, y: 9 * (np.minimum(x, y) - x * y), cells)))
+    for cells, sigma in [(200, 3), (120, 2)]:
+        _expect_bridge(eigenvalues, cells, sigma)
+
+
+def _expect_bridge(eigenvalues: Any, cells: int, sigma: float) -> None:
+    right = sigma**2 / (np.pi * np.arange(1, 6)) ** 2  # Theorem 17.2
+    theta = np.real(
+        np.ravel(eigenvalues(lambda x, y: sigma**2 * (np.minimum(x, y) - x * y), cells))
+    )
     expect_shape(theta, (cells,), "Return one eigenvalue for each cell, and no eigenvectors.")
     expect(theta[0] == theta.max(), "Put the largest first.")
     mistakes = [

@@ -7,13 +7,10 @@ import numpy as np
 import mlmc_lab as ml
 from mlmc_lab.applications import Greek
 from mlmc_lab.course.exercises._one_level import draw_payoffs
+from mlmc_lab.course.exercises._samplers import expect_sampler
 from mlmc_lab.course.expect import (
     expect,
-    expect_beta,
     expect_close,
-    expect_limit,
-    expect_telescoping,
-    run_test,
 )
 
 
@@ -39,9 +36,21 @@ def exercise_3(sampler: Any) -> None:
     )
     hint = "Smooth by conditional expectation, and give both deltas generators with one seed."
     expect(bounded, f"Some samples are huge. {hint}")
-    report = run_test(sampler)
-    expect_telescoping(report, "Take the difference of the coarse deltas as well.")
-    above, below = (Greek(ml.GBM(s0=1 + bump), ml.Digital(1)).exact for bump in (1e-4, -1e-4))
-    hint = "Use the digital's delta, and divide by the whole distance between the two S_0."
-    expect_limit(report, (above - below) / 2e-4, hint, bias=0.1)
-    expect_beta(report, -0.8, -0.2, "Is the bump far smaller than the spread of the last step?")
+    expect_sampler(
+        sampler,
+        [_gamma],
+        fine="Use the digital's delta with the default options of `Greek`, take a tiny bump, and "
+        "divide by the whole distance between the two S_0.",
+        coarse="Take the difference of the coarse deltas as well.",
+        coupling="Take the fine and the coarse delta from the same call of `Greek`.",
+        counts={1: 30_000, 0: 1000, 3: 20_000},
+    )
+
+
+def _gamma(level: int, n: int, rng: np.random.Generator) -> np.ndarray:
+    seed, bump = rng.integers(2**31), 1e-4
+    above, below = (
+        Greek(ml.GBM(s0=s0), ml.Digital(1))(level, n, np.random.default_rng(seed))
+        for s0 in (1 + bump, 1 - bump)
+    )
+    return np.subtract(above, below) / (2 * bump)

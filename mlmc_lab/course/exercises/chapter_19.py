@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_lab.course.exercises._one_level import draw_payoffs, expect_mean
-from mlmc_lab.course.expect import expect, expect_beta, expect_limit, expect_telescoping, run_test
+from mlmc_lab.applications import NestedExpectation
+from mlmc_lab.course.exercises._one_level import draw_payoffs
+from mlmc_lab.course.exercises._samplers import expect_sampler
+from mlmc_lab.course.expect import expect
 
 
 def exercise_2(dimension: Any, from_cube: Any) -> None:
@@ -19,13 +21,15 @@ def exercise_2(dimension: Any, from_cube: Any) -> None:
 
     once, again = (draw_payoffs(sampler, 3, 100)[0] for _ in range(2))
     expect(np.array_equal(once, again), "Draw nothing: all the noise must come from `points`.")
-    report = run_test(sampler)
-    expect_telescoping(report, "A coarse payoff averages half as many inner samples.")
-    hint = "The points are uniform: `ndtri` makes them normal."
-    expect_limit(report, np.exp(-1 / 2), hint, bias=0.015)
-    hint = "That is on level 1, where the cosine sees the mean of only two inner samples."
-    expect_mean(draw_payoffs(sampler, 1)[0], np.exp(-3 / 4), hint)
-    expect_beta(report, 0.8, 2.2, "Build the coarse payoff from the same numbers as the fine one.")
+    expect_sampler(
+        sampler,
+        [NestedExpectation(antithetic=choice) for choice in (True, False)],
+        fine="The points are uniform: `ndtri` makes them normal. Level 1 takes the cosine of the "
+        "mean of two inner samples, and each further level doubles their number.",
+        coarse="A coarse payoff averages half as many inner samples.",
+        coupling="Build the coarse payoff from the same numbers as the fine one.",
+        counts={1: 30_000, 0: 20_000, 2: 20_000, 4: 10_000},
+    )
 
     points, others = np.random.default_rng(1).random((2, 1000, dimension(5)))
     others[:, 0] = points[:, 0]

@@ -14,8 +14,8 @@ from mlmc_lab.course.expect import expect, expect_close, expect_shape
 
 def exercise_2(quantile: Any) -> None:
     expect(callable(quantile), "Pass the function itself, not the result of calling it.")
-    points = np.linspace(-0.5, 0.5, 21)
-    for mean, spread in [(0.03, 0.21), (-0.06, 0.18)]:
+    for mean, spread, end in [(0.03, 0.21, 0.5), (-0.06, 0.18, 0.45)]:
+        points = np.linspace(-end, end, 21)
         right = mean + spread * ndtri(0.05)
         mistakes = [
             (-right, "That is the size of the loss. Return the log-return, with its sign."),
@@ -38,7 +38,10 @@ def exercise_3(conditional: Any) -> None:
         expect(np.mean(values % 1 > 0) > 0.5, "Return a probability, and not an indicator.")
         expect_mean(values, exact, f"That is at x = {x:g}. {hint}", bias=0.003)
     # Another scheme for the volatility is as good, so the match need not be exact.
-    miss = np.sqrt(np.mean((conditional(dW, 0.0) - _conditional_cdf(dW, 0.0)) ** 2))
+    dW = np.random.default_rng(2).normal(0, 128**-0.5, (128, 2000))
+    values = conditional(dW, 0.0)
+    expect_shape(values, dW.shape[1:], "Return a number for each column of dW.")
+    miss = np.sqrt(np.mean((values - _conditional_cdf(dW, 0.0)) ** 2))
     expect(miss < 0.02, "The mean is right, but each value must be that for its own W alone.")
 
 

@@ -10,7 +10,7 @@ from mlmc_lab.course.expect import expect, expect_close, expect_type
 
 def exercise_1(leap_mean: Any) -> None:
     expect(callable(leap_mean), "Pass the function itself, not the result of calling it.")
-    for size, h in [(1000, 1 / 4), (60, 1 / 32)]:
+    for size, h in [(1000, 1 / 4), (60, 1 / 32), (7, 1 / 5)]:
         mistakes = [
             (size / np.e, "That is the mean of the exact process. A leap freezes the rate."),
             (size * (1 - h), "That is the mean after one leap."),

@@ -29,16 +29,21 @@ def exercise_1(steps: Any) -> None:
 
 def exercise_3(advance: Any) -> None:
     expect(callable(advance), "Pass the function itself, not the result of calling it.")
-    x, dW = (grid.ravel() for grid in np.meshgrid([0, 0.001, 0.04, 0.3], [-0.5, -0.05, 0, 0.2]))
-    dt = np.linspace(0.01, 0.1, x.size)
-    root, drift = np.sqrt(x) + dW / 2, (5 * (0.04 - x) - 1 / 4) * dt
-    unfloored = np.maximum(root, 0) ** 2 + drift
-    mistakes = [
-        (unfloored, "Set a negative result to zero, or the next root will fail."),
-        (np.maximum(root**2 + drift, 0), "Set a negative bracket to zero before you square it."),
-        (x + 5 * (0.04 - x) * dt + np.sqrt(x) * dW, "That is Euler's step, without the term."),
-    ]
-    hint = "Use kappa = 5, theta = 0.04 and xi = 1, and remember the term in xi^2."
-    expect_close(
-        advance(x, dt, dW), np.maximum(unfloored, 0), hint, within=1e-12, mistakes=mistakes
-    )
+    for scale in (1, 0.7):
+        grids = np.meshgrid([0, 0.001, 0.04, 0.3], [-0.5, -0.05, 0, 0.2])
+        x, dW = (scale * grid.ravel() for grid in grids)
+        dt = scale * np.linspace(0.01, 0.1, x.size)
+        root, drift = np.sqrt(x) + dW / 2, (5 * (0.04 - x) - 1 / 4) * dt
+        unfloored = np.maximum(root, 0) ** 2 + drift
+        mistakes = [
+            (unfloored, "Set a negative result to zero, or the next root will fail."),
+            (
+                np.maximum(root**2 + drift, 0),
+                "Set a negative bracket to zero before you square it.",
+            ),
+            (x + 5 * (0.04 - x) * dt + np.sqrt(x) * dW, "That is Euler's step, without the term."),
+        ]
+        hint = "Use kappa = 5, theta = 0.04 and xi = 1, and remember the term in xi^2."
+        expect_close(
+            advance(x, dt, dW), np.maximum(unfloored, 0), hint, within=1e-12, mistakes=mistakes
+        )

@@ -22,8 +22,11 @@ def exercise_1(w: Any, v: Any) -> None:
 
 def exercise_3(bias: Any) -> None:
     expect(callable(bias), "Pass the function itself, not the result of calling it.")
-    m, p = np.array([0.6, 0.2, -0.1, 0.05]), np.array([0.7, 0.2, 0.07, 0.03])
-    for n in (3, 40):
+    for means, chances, n in [
+        ([0.6, 0.2, -0.1, 0.05], [0.7, 0.2, 0.07, 0.03], 3),
+        ([1.5, -0.4, 0.3], [0.8, 0.15, 0.05], 40),
+    ]:
+        m, p = np.array(means), np.array(chances)
         lost = m @ (1 - p) ** n
         mistakes = [
             (lost, "The bias is the mean of the estimate less the truth: check the sign."),
