@@ -34,6 +34,19 @@ def colleague(even, odd, fresh=0.0):
     return sampler
 
 
+def altered(change):
+    """The right answer to exercise 4.3, after `change(draw, level)`."""
+    return lambda level, n, rng: change(lambda l: np.array(colleague(2**0.5, 0)(l, n, rng)), level)
+
+
+def branching_on_alpha(a, b, g):
+    return g / a if a < 1 / 2 else max(2, 2 + (g - b) / a)
+
+
+def branching_on_the_theorem(a, b, g):
+    return g / a if a < min(b, g) / 2 else 2 if b >= g else 2 + (g - b) / a
+
+
 def right_sum(W):
     return W[1:] @ np.diff(W)
 
@@ -58,6 +71,7 @@ def least_correlation(M):
         ("1.1", (1.28e8, 8.21e6), "number of samples"),
         ("1.2", (strangers(0.25),), "four times the variance"),
         ("1.2", (strangers(coarser_by=0),), "a quarter of the steps"),
+        ("1.2", (strangers(M=5),), "count the steps"),
         ("1.2", (strangers(M=2),), "should take four steps"),
         ("1.2", (ml.Problem(ml.GBM(), ml.Call(1), "euler", 4, "numpy"),), "in common"),
         ("1.3", (lambda x, exact: x.std(ddof=1),), "own mean"),
@@ -89,6 +103,11 @@ def least_correlation(M):
         ("4.3", (colleague(1, 0, fresh=1),), "one of its two fine increments"),
         ("4.3", (colleague(1, 1),), "odd increments"),
         ("4.3", (colleague(1, 0),), "variance 2h"),
+        ("4.3", (altered(lambda draw, level: draw(level) * np.exp(0.05)),), "been discounted"),
+        ("4.3", (altered(lambda draw, level: draw(3)),), "Use `level`"),
+        ("4.3", (altered(lambda draw, level: draw(level)[::-1]),), "wrong order"),
+        ("4.3", (lambda l, n, rng: colleague(1, 0)(l, n, np.random.default_rng(7)),), "not seed"),
+        ("5.1", (branching_on_alpha,), "(alpha, beta, gamma) = "),
         ("5.1", (lambda a, b, g: 2,), "which line"),
         ("5.1", (lambda a, b, g: 2 + max(g - b, 0) / a,), "does not apply"),
         ("5.1", (lambda a, b, g: 2 + g / a,), "standard Monte Carlo"),
@@ -101,7 +120,21 @@ def test_a_slip_gets_its_hint(verdict, exercise, answer, words):
 
 @pytest.mark.parametrize(
     ("exercise", "answer"),
-    [("1.2", (strangers(),)), ("3.3", (0.44, 4)), ("4.3", (colleague(0, 2**0.5),))],
+    [
+        ("1.2", (strangers(),)),
+        (
+            "1.2",
+            (
+                lambda level, n, rng: strangers()(
+                    level, n, np.random.RandomState(rng.integers(2**31))
+                ),
+            ),
+        ),
+        ("3.3", (0.44, 4)),
+        ("4.3", (colleague(0, 2**0.5),)),
+        ("4.3", (altered(lambda draw, level: draw(level) * np.exp(0.05) * 0.9512),)),
+        ("5.1", (branching_on_the_theorem,)),
+    ],
 )
 def test_another_right_answer_passes(verdict, exercise, answer):
     assert verdict(exercise, *answer) == "correct."

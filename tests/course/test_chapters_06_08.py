@@ -54,6 +54,7 @@ def digital(scheme="milstein", estimator="naive", strike=1, **options):
         ("8.3", [digital("euler")], "Milstein steps"),
         ("8.3", [digital("exact")], "too seldom"),
         ("8.3", [digital(coupling="independent")], "one Brownian path"),
+        ("8.3", [lambda *given: digital()(*given)[::-1]], "wrong order"),
         ("8.3", [digital(strike=1.1)], "K = 1"),
     ],
 )

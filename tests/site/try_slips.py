@@ -51,6 +51,16 @@ def run(earlier, code, seconds):
     return " ".join(output.getvalue().rpartition("Exercise ")[2].split()[1:]), names
 
 
+def answer_alone(solution):
+    """Leave out the demonstration, and also the part of it that shares a loop with the answer."""
+    answer = statements(without_demonstration(solution), "<solution>")
+    for k, loop in enumerate(each.node for each in answer):
+        if isinstance(loop, ast.For):
+            body = statements(ast.unparse(loop.body), "<loop>")
+            loop.body = [each.node for each in needed(body, answer[k + 1 :])] or loop.body
+    return "\n".join(ast.unparse(each.node) for each in answer)
+
+
 def hands_in_the_same(model, model_names, slip, slip_names):
     """Whether the slip changes no function of the answer, and none of its numbers or letters."""
     before, after = statements(model, "<model>"), statements(slip, "<slip>")
@@ -58,7 +68,8 @@ def hands_in_the_same(model, model_names, slip, slip_names):
         old, new = map(ast.unparse, parts)
         if code_behind(old, before) != code_behind(new, after):
             a, b = eval(old, model_names), eval(new, slip_names)
-            if not (np.isclose(a, b, 1e-9, 0) if isinstance(a, float) else a == b):
+            is_numeric = isinstance(a, float | np.ndarray)
+            if not (np.allclose(a, b, 1e-9, 0) if is_numeric else isinstance(a, str) and a == b):
                 return False
     return True
 
@@ -70,7 +81,7 @@ def code_behind(part, answer):
 
 def verdicts(chapter, solution, wanted, others):
     """Try the slips whose changes are `wanted`, and some `others` (all of them, if it is None)."""
-    model = without_demonstration(solution)
+    model = answer_alone(solution)
     cells = [each for source in chapter for each in statements(source, "<chapter>")]
     earlier, start = needed(cells, statements(model, "<model>")), time.process_time()
     verdict, names = run(earlier, model, seconds=0)  # with no limit

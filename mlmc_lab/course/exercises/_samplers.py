@@ -89,6 +89,11 @@ def _first_fault(theirs: np.ndarray, ours: np.ndarray) -> tuple[int, str] | None
     for k, weights in enumerate([(1, 0), (0, 1), (1, -1)]):
         if symptom := _symptom(weights @ theirs, weights @ ours):
             return k, symptom
+    # Most of the sampling error cancels in the difference of the two variances.
+    centre = (theirs.mean() + ours.mean()) / 2
+    their_gaps, our_gaps = (np.subtract(*(each - centre) ** 2) for each in (theirs, ours))
+    if not _is_centred(their_gaps - our_gaps, 2 * _ROUNDING * np.abs(our_gaps).mean()):
+        return 2, "do not depend on the payoffs in the right way"
     return None
 
 

@@ -7,6 +7,7 @@ from mlmc_lab.course import gallery
 from mlmc_lab.course.exercises._samplers import expect_level_and_rng_used, expect_sampler
 from mlmc_lab.course.expect import (
     expect,
+    expect_beta,
     expect_close,
     expect_limit,
     expect_telescoping,
@@ -29,7 +30,7 @@ def exercise_2(sampler: Any) -> None:
         coarse="The coarse path needs sums of two increments, and the step 2h.",
         coupling="Do both paths see the same Brownian motion? Does level l take 4 * 2**l steps? "
         f"{step}",
-        counts={1: 50_000, 0: 50_000, 3: 20_000},
+        counts={1: 50_000, 0: 50_000, 3: 20_000, 6: 5000},
     )
 
 
