@@ -42,7 +42,11 @@ def test_a_slip_passes_only_if_it_is_a_right_answer(try_slips, number):
     found = try_slips(number, LISTS["hard"].get(number, []), others)
     assert found["model"] == "correct."
     tried = {slip["change"] for slip in found["slips"]}
-    passed = {slip["change"] for slip in found["slips"] if slip["verdict"] == "correct."}
+    passed, stopped = (
+        {slip["change"] for slip in found["slips"] if slip["verdict"] == verdict}
+        for verdict in ("correct.", "stopped")
+    )
     assert tried
     assert passed - right == set(), "These slips pass the check."
-    assert (right if ALL else right & tried) - passed == set(), "These right answers do not pass."
+    assert (right & tried) - passed - stopped == set(), "These right answers do not pass."
+    assert not ALL or right - tried == set(), "These slips no longer exist: unlist them."

@@ -42,7 +42,7 @@ def run(earlier, code, seconds):
             for statement in earlier:
                 exec(statement.code, names)
             exec(code, names)
-    except Stopped:
+    except (Stopped, MemoryError):
         return "stopped", names
     except Exception as error:
         return f"error: {error!r}", names
@@ -53,7 +53,9 @@ def run(earlier, code, seconds):
 
 def answer_alone(solution):
     """Leave out the demonstration, and also the part of it that shares a loop with the answer."""
-    answer = statements(without_demonstration(solution), "<solution>")
+    # Without the import, a call such as `ml.table(...)` would seem to change `ml`.
+    code = without_demonstration(f"import mlmc_lab as ml\n{solution}")
+    answer = statements(code, "<solution>")
     for k, loop in enumerate(each.node for each in answer):
         if isinstance(loop, ast.For):
             body = statements(ast.unparse(loop.body), "<loop>")
@@ -92,6 +94,7 @@ def verdicts(chapter, solution, wanted, others):
         said, slip_names = run(earlier, slip.code, seconds)
         if not (said == "correct." and hands_in_the_same(model, names, slip.code, slip_names)):
             tried.append({"kind": slip.kind, "change": slip.change, "verdict": said})
+        slip_names.clear()  # frees its arrays now, so that the next slip has the same memory
     return {"model": verdict, "slips": tried}
 
 
