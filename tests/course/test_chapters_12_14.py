@@ -68,7 +68,7 @@ CASES = [
     ("13.2", [DigitalOption(smoothing="none")], "1 copies, not 3"),
     ("13.2", [replace(ROOT_SPLITTING, smoothing="splitting-euler")], "Milstein step"),
     ("13.2", [uncoupled], "own copies"),
-    ("13.2", [fine_twice], "step of length 2h"),
+    ("13.2", [fine_twice], "have the mean 0,"),
     ("13.2", [lambda *args: np.exp(0.05) * np.array(ROOT_SPLITTING(*args))], "discounted"),
     ("14.1", [merton()], "correct."),
     ("14.1", [merton(compensator=0)], "grow at the rate r"),

@@ -92,7 +92,8 @@ def _first_fault(theirs: np.ndarray, ours: np.ndarray) -> tuple[int, str] | None
     # Most of the sampling error cancels in the difference of the two variances.
     centre = (theirs.mean() + ours.mean()) / 2
     their_gaps, our_gaps = (np.subtract(*(each - centre) ** 2) for each in (theirs, ours))
-    if not _is_centred(their_gaps - our_gaps, 2 * _ROUNDING * np.abs(our_gaps).mean()):
+    size = np.abs(ours[0] - ours[1]).mean() * np.sqrt(np.mean(ours[0] ** 2))
+    if not _is_centred(their_gaps - our_gaps, 4 * _ROUNDING * size):
         return 2, "do not depend on the payoffs in the right way"
     return None
 

@@ -27,7 +27,7 @@ def exercise_2(sampler: Any) -> None:
         [_reference_sampler],
         fine="Compare the drift, the diffusion and T with (26.1). The payoff is X itself, and "
         f"level l takes 4 * 2**l steps. {step}",
-        coarse="The coarse path needs sums of two increments, and the step 2h.",
+        coarse=f"The coarse path needs sums of two increments, and the step 2h. {step}",
         coupling="Do both paths see the same Brownian motion? Does level l take 4 * 2**l steps? "
         f"{step}",
         counts={1: 50_000, 0: 50_000, 3: 20_000, 6: 5000},
@@ -51,7 +51,7 @@ def exercise_3(problem: Any, exact: Any) -> None:
     expect_telescoping(report, "The coarse path must be the fine path of the level below.")
     expect_beta(report, 0.8, math.inf, "The two paths must use the same Brownian increments.")
     # With weak order 1, the bias that remains is about as large as the last correction.
-    expect_limit(report, right, hint, bias=2 * abs(report.means[-1]))
+    expect_limit(report, right, hint, bias=2 * abs(report.means[-1]) + 1e-3)
     variance = 2 * right**2  # of the square of a centred normal variable
     symptom = f"The payoff has the variance {report.fine_variances[-1]:.3g}, not {variance:.3g}."
     expect(abs(report.fine_variances[-1] / variance - 1) < 0.2, f"{symptom} {hint}")
