@@ -18,6 +18,10 @@ from serve import SITE, serving
 
 from mlmc_lab import _mode
 
+SKIP_QUESTIONS = """addEventListener("DOMContentLoaded", () => {
+    for (const skip of document.querySelectorAll(".mlmc-skip")) skip.open = true;
+})"""
+
 
 @pytest.fixture(scope="session")
 def unavailable():
@@ -111,6 +115,7 @@ def reader(request, site):
         context.set_default_timeout(60_000)
         context.on("weberror", lambda error: faults.append(str(error.error)))
         context.on("request", lambda r: r.url.startswith((site, "data:")) or faults.append(r.url))
+        context.add_init_script(SKIP_QUESTIONS)
         before(context)
         tab = context.new_page()
         name = next(SITE.glob(f"book/{page}*.html")).name

@@ -24,6 +24,12 @@ def visit(tab, server, name):
     tab.wait_for_function(IDLE)
 
 
+def skip_questions(tab, count):
+    """Uncover the results of a chapter that has this many predictions."""
+    tab.wait_for_function(f"document.querySelectorAll('.mlmc-skip').length == {count}")
+    tab.locator(".mlmc-skip").evaluate_all("all => all.forEach(skip => skip.open = true)")
+
+
 def run(tab, server, name, notebook=None):
     if notebook is not None:
         nbformat.write(notebook, server[0] / name)

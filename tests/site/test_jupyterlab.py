@@ -3,7 +3,7 @@
 import re
 
 import nbformat
-from in_jupyterlab import IDLE, command, run, save, visit, wait_until
+from in_jupyterlab import IDLE, command, run, save, skip_questions, visit, wait_until
 from nbconvert import HTMLExporter, MarkdownExporter
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 from playwright.sync_api import expect
@@ -58,6 +58,7 @@ def test_edit_run_all_slide_save_reopen_and_export(tab, server):
     tab.keyboard.press("Shift+Home")
     tab.keyboard.insert_text("standard_steps = 7")
     command(tab, "notebook:run-all-cells")
+    skip_questions(tab, 3)
 
     outputs = tab.locator(".jp-OutputArea-output:visible")
     expect(tab.get_by_role("button", name="Show and run")).to_have_count(3)
@@ -76,9 +77,11 @@ def test_edit_run_all_slide_save_reopen_and_export(tab, server):
 
     # With its kernel still there, a reloaded notebook is live again.
     visit(tab, server, path.name)
+    skip_questions(tab, 3)
     check_slider(tab.locator(".mlmc-widget").first)
     tab.evaluate("jupyterapp.serviceManager.sessions.shutdownAll()")
     visit(tab, server, path.name)
+    skip_questions(tab, 3)
     check_stills(tab)
     assert (
         tab.get_by_text(re.compile("(Loading|displaying) widget")).locator("visible=true").count()

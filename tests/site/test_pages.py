@@ -1,5 +1,6 @@
 """Every page of the built site, opened from disk in a real browser."""
 
+import json
 import os
 import re
 from pathlib import Path
@@ -11,6 +12,8 @@ from chromium import CUT_OFF, MATHS_FAULTS
 from playwright.sync_api import expect
 from preview import ROOT
 from sample_chapter import HOSTILE
+
+from mlmc_lab.course.text.book import Book
 
 SITE = ROOT / "_build" / "html"
 PAGES = sorted(path.stem for path in ROOT.glob("book/*.*") if path.suffix in {".md", ".ipynb"})
@@ -216,7 +219,13 @@ def test_the_sidebar_has_every_chapter_in_order_in_parts(tab, path):
     assert max(map(len, numbers)) < 10
 
 
-def test_the_download_button_gives_the_chapter_as_it_is_stored(tab, sample_page, sample_notebook):
+def test_the_download_button_gives_the_chapter_with_its_references_linked(
+    tab, sample_page, sample_notebook
+):
     tab.goto(sample_page.as_uri())
     address = tab.locator(".btn-download-source-button").evaluate("link => link.href")
-    assert Path(url2pathname(urlparse(address).path)).read_bytes() == sample_notebook.read_bytes()
+    download = json.loads(Path(url2pathname(urlparse(address).path)).read_bytes())
+    book = Book(sample_page.parents[3] / "book")
+    stored = sample_notebook.read_text(encoding="utf-8")
+    assert download == book.notebook_for_jupyter(stored, sample_notebook.name)
+    assert "[(99.1)](#equation-99-1)" in str(download)

@@ -1,5 +1,6 @@
 """Prepare the chapters and pages that a reader can download, each for use on its own."""
 
+import json
 import posixpath
 import re
 from pathlib import Path
@@ -7,6 +8,8 @@ from urllib.parse import unquote
 
 import nbformat
 from sphinx.application import Sphinx
+
+from mlmc_lab.course.text.book import Book
 
 from . import repository
 
@@ -18,6 +21,7 @@ _LINK = re.compile(r'(?:(?<=\]\()|(?<=\]: )|(?<=href="))([\w./-]+\.\w+)(?:#([^\s
 def rewrite(app: Sphinx, error: Exception | None) -> None:
     """Rewrite the copies that Sphinx has made of the sources. Every change to them is made here."""
     origin = repository.address(Path(app.srcdir))
+    book = Book(Path(app.srcdir) / "book")
 
     def rewritten(text: str, page: str, is_markdown: bool) -> str:
         if origin:
@@ -33,7 +37,7 @@ def rewrite(app: Sphinx, error: Exception | None) -> None:
         if path.suffix == ".md":
             path.write_text(rewritten(text, page, is_markdown=True), encoding="utf-8")
             continue
-        notebook = nbformat.reads(text, as_version=4)
+        notebook = nbformat.reads(json.dumps(book.notebook_for_jupyter(text, path.name)), 4)
         for cell in notebook.cells:
             cell.source = rewritten(cell.source, page, cell.cell_type == "markdown")
         nbformat.write(notebook, path)
