@@ -20,6 +20,12 @@ LINKS = """[a page](98-paths.ipynb), [a box](98-paths.ipynb#theorem-98-2 "with a
 
 [it]: 98-paths.ipynb#exercise-98-1"""
 CODE = "text = '[not a link](98-paths.ipynb)'"
+QUESTION = """> **Check your understanding.** Which is larger?
+>
+> - [ ] The first.
+>   That ignores the kurtosis.
+> - [x] The second.
+>   It is twice the first."""
 NOT_EXECUTED = {"mystnb": {"execution_mode": "off"}, "language_info": {"name": "python"}}
 CHAPTERS = {
     "98-paths": [
@@ -29,6 +35,9 @@ CHAPTERS = {
         new_code_cell("quadrature = 1", metadata={"tags": ["hide-input"]}),
         new_markdown_cell(f"{FILLER}\n\n> **Exercise 98.1.** Why?"),
         new_markdown_cell("Use Itô's isometry.", metadata={"tags": ["solution"]}),
+        new_markdown_cell(f"{FILLER}\n\n$$ e = 1 \\tag{{98.1}} $$\n\n{FILLER}"),
+        new_markdown_cell(f"**Figure 98.1.** A picture.\n\n{FILLER}"),
+        new_markdown_cell(QUESTION),
         new_markdown_cell(f"## The end\n\n{FILLER}"),
     ],
     "99-theorems": [
@@ -98,13 +107,20 @@ def test_a_result_quotes_its_passage_and_opens_there(phone, book, query, passage
 
 
 def test_a_numbered_thing_comes_first_and_only_if_its_number_is_given(phone, book):
-    for query, name in [("Theorem 98.2", "Theorem 98.2"), ("ex. 98.1", "Exercise 98.1")]:
+    names = {"Theorem 98.2": "Theorem 98.2", "fig. 98.1": "Figure 98.1", "(98.1)": "Equation 98.1"}
+    for query, name in names.items():
         result = search(phone, book, query).first
         expect(result.get_by_role("link")).to_have_text(f"{name}, in 98. Paths")
         follow(result)
-        expect(phone.locator(":target")).to_contain_text(name)
+        expect(phone.locator(":target")).to_have_id(re.sub(r"\W", "-", name.lower()))
         expect(phone.locator(":target")).to_be_in_viewport(ratio=1)
     expect(search(phone, book, "theorem").filter(has_text=", in 98")).to_have_count(0)
+
+
+def test_a_search_does_not_answer_a_question_for_the_reader(tab, book):
+    follow(search(tab, book, "kurtosis").first)
+    expect(tab.get_by_text("Which is larger?")).to_be_in_viewport()
+    expect(tab.locator(".mlmc-answers details[open]")).to_have_count(0)
 
 
 def test_the_search_icon_is_clear_of_the_text(phone, book):
