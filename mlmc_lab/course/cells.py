@@ -96,7 +96,7 @@ def _run_checks(cell: str, names: dict[str, Any]) -> None:
     if failed:
         claims = "; or that ".join(dict.fromkeys(failed))
         note = f"Note: with your settings, the text may no longer be right that {claims}."
-        markup = f'<p style="opacity: 0.75; padding: 0.3em 0"><em>{escape(note)}</em></p>'
+        markup = f'<div style="opacity: 0.75; padding: 0.3em 0"><em>{escape(note)}</em></div>'
         _shell().display_pub.publish({"text/html": markup, "text/plain": note})
 
 

@@ -18,7 +18,6 @@ from mlmc_lab._mode import CHECKS_FOLLOW
 from mlmc_lab.course.text import questions, references
 from mlmc_lab.course.text.book import Book, read_prose
 
-CAPTIONED = {"01", "99"}  # the chapters in which every figure must have a caption
 SHOWS_A_FIGURE = re.compile(r"(?m)^[^#\n]*\b(show|explore)\(")
 
 
@@ -95,7 +94,7 @@ def test_every_figure_has_a_caption_and_every_caption_a_figure(chapter):
         is_figure = cell.cell_type == "code" and SHOWS_A_FIGURE.search(cell.source)
         if references.CAPTION.match(after.source):
             assert is_figure, f"no figure comes before {after.source[:16]}"
-        elif chapter.name[:2] in CAPTIONED:
+        else:
             assert not is_figure, f"the next cell must open with a caption: {cell.source[-200:]}"
         assert not references.CAPTION.search(after.source, 1), "a caption must open its cell"
 

@@ -7,8 +7,6 @@ import nbformat
 import pytest
 from refresh import BOOK
 
-# The chapters that still print tables.
-NOT_CONVERTED = "01 02 03 04 06 08 09 10 11 12 13 14 15 16 17 18 20 21 22 23 24 25 26 scoreboard"
 NUMBER = r"[-+]?\d[\d,.]*(?:e[-+]\d+)?"
 
 
@@ -41,7 +39,7 @@ def test_a_printed_table_is_told_from_sentences(text, is_table):
 
 @pytest.mark.parametrize(
     "path",
-    [path for path in sorted(BOOK.glob("*.ipynb")) if path.stem.split("-")[0] not in NOT_CONVERTED],
+    sorted(BOOK.glob("*.ipynb")),
     ids=lambda path: path.stem,
 )
 def test_a_chapter_prints_no_table(path):
