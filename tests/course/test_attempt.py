@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 from answers import exercises, without_demonstration
-from mlmc_site.browser.attempt import NEEDS_SCIPY, attempt, earlier_code
+from mlmc_site.browser.attempt import attempt, earlier_code
 from mlmc_site.browser.dependencies import needed, statements
 from mlmc_site.interactive import NEEDS_NOTEBOOK
 
@@ -40,11 +40,6 @@ def page():
         yield run
 
 
-def test_most_exercises_can_be_done():
-    assert EXERCISES.keys() > NEEDS_SCIPY
-    assert len(EXERCISES) - len(NEEDS_SCIPY) >= 50
-
-
 @pytest.mark.parametrize("number", EXERCISES)
 def test_a_starter_is_not_attempted(page, number):
     earlier, starter, _ = EXERCISES[number]
@@ -57,13 +52,9 @@ def test_a_model_solution_runs_whole_unless_its_editor_has_a_note(page, number):
     earlier, _, solution = EXERCISES[number]
     code = without_demonstration(solution) if number in SLOW else solution
     verdict, output = page(code, *earlier, number=number)
-    if number in NEEDS_SCIPY:
-        assert verdict == "error"
-        assert "SciPy" in output
-    else:
-        assert verdict == "correct", output
-        assert "Warning" not in output and "Your code raised" not in output
-        assert ("left out" in output) == (number in NEEDS_NOTEBOOK), output
+    assert verdict == "correct", output
+    assert "Warning" not in output and "Your code raised" not in output
+    assert ("left out" in output) == (number in NEEDS_NOTEBOOK), output
 
 
 def test_earlier_code_is_what_a_reader_runs():

@@ -1,6 +1,7 @@
 """In the page, an answer computes with the same integers as in a notebook."""
 
 import numpy as np
+import pytest
 from reading import RUN
 
 # Each of these sets x, or is the value of x. A browser's NumPy gets most of them wrong by itself.
@@ -101,6 +102,7 @@ mask, rng, from_the_chapter = np.arange(4) > 1, np.random.default_rng(1), np.ara
 """
 
 
+@pytest.mark.firefox
 def test_integers_are_those_of_a_notebook(reader):
     tab, _ = reader("index")
     found, expected = {}, {}

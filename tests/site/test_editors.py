@@ -4,8 +4,8 @@ import json
 from urllib.parse import urlsplit
 
 import answers
+import pytest
 from chromium import CUT_OFF
-from mlmc_site.browser.attempt import NEEDS_SCIPY
 from mlmc_site.interactive import NEEDS_NOTEBOOK
 from playwright.sync_api import expect
 from reading import RUN, button
@@ -34,10 +34,9 @@ def test_every_model_answer_passes_in_the_browser(reader):
     """`tests/course/test_attempt.py` runs the demonstrations too."""
     tab, _ = reader("index")
     for number, (earlier, _, solution) in EXERCISES.items():
-        if number not in NEEDS_SCIPY:
-            code = answers.without_demonstration(solution)
-            reply = tab.evaluate(RUN, {"earlier": earlier, "code": code, "number": number})
-            assert reply["verdict"] == "correct", reply["message"]
+        code = answers.without_demonstration(solution)
+        reply = tab.evaluate(RUN, {"earlier": earlier, "code": code, "number": number})
+        assert reply["verdict"] == "correct", reply["message"]
 
 
 def test_a_hint_does_not_quote_the_sites_own_code(reader):
@@ -47,6 +46,7 @@ def test_a_hint_does_not_quote_the_sites_own_code(reader):
     assert message.startswith("Exercise 5.1: not yet.") and "In _quad" not in message
 
 
+@pytest.mark.firefox
 def test_an_exercise_gives_hints_survives_a_reload_and_can_be_stopped(reader):
     tab, _ = reader("01", **PHONE)
     exercise, editor, verdict = exercise_on(tab, "1.3")
@@ -85,6 +85,7 @@ def test_an_exercise_gives_hints_survives_a_reload_and_can_be_stopped(reader):
     expect(button(exercise, "Check")).to_be_focused()
 
 
+@pytest.mark.firefox
 def test_an_answer_stored_by_the_first_release_opens_whole(reader, site):
     tab, _ = reader("index")
     text = f"# σ, “quotes” and a\ttab\n{HOSTILE}\n\n{RIGHT}  \n\n"
@@ -95,6 +96,7 @@ def test_an_answer_stored_by_the_first_release_opens_whole(reader, site):
     assert tab.evaluate("key => localStorage.getItem(key)", key) == text
 
 
+@pytest.mark.firefox
 def test_an_idle_tab_follows_the_other_and_stores_nothing(reader):
     first, _ = reader("02")
     second = first.context.new_page()
@@ -123,6 +125,7 @@ def test_an_idle_tab_follows_the_other_and_stores_nothing(reader):
     expect(here).to_have_value(f"{text}s")
 
 
+@pytest.mark.firefox
 def test_starting_again_loses_no_answer_and_needs_no_keyboard(reader):
     tab, _ = reader("01", **PHONE)
     exercise, editor, _ = exercise_on(tab, "1.3")
@@ -167,6 +170,7 @@ def test_starting_again_ends_its_own_run_and_no_other(reader):
     expect(exercise).to_have_attribute("data-state", "ready")
 
 
+@pytest.mark.firefox
 def test_correct_is_said_only_of_this_exercise_and_of_the_code_in_the_editor(reader):
     tab, _ = reader("01")
     exercise, editor, verdict = exercise_on(tab, "1.3")

@@ -8,7 +8,6 @@ import re
 import answers
 import pytest
 from chromium import CUT_OFF
-from mlmc_site.browser.attempt import NEEDS_SCIPY
 from mlmc_site.browser.worker import to_json_types
 from playwright.sync_api import expect
 from reading import RUN, button, headline
@@ -45,9 +44,7 @@ def test_the_site_has_its_labs_and_editors(site):
     name = re.compile(r'class="mlmc-live [^>]*?&quot;name&quot;: &quot;(\w+)')
     everything = "".join(texts.values())
     assert sorted(name.findall(everything)) == sorted(labs.__all__)  # each is on one page
-    assert everything.count('class="mlmc-exercise ') == len(EXERCISES) - len(NEEDS_SCIPY) >= 50
-    links = re.findall(r'This exercise needs SciPy.*?href="(.*?)"', everything)
-    assert len(links) == len(NEEDS_SCIPY) and all((SITE / "book" / x).is_file() for x in links)
+    assert everything.count('class="mlmc-exercise ') == len(EXERCISES) >= 50
 
 
 SETTINGS = [(name, {"seed": 7}) for name in labs.__all__]
@@ -80,6 +77,7 @@ def test_a_lab_goes_on_sampling_and_a_touch_restarts_it(reader):
     assert not any("± 0.00002." in text for text in tab.evaluate("seen"))
 
 
+@pytest.mark.firefox
 def test_a_lab_by_keyboard_on_a_dark_phone(reader):
     asked = []
     phone = {"viewport": {"width": 390, "height": 800}, "color_scheme": "dark"}

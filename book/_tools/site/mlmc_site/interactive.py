@@ -13,7 +13,7 @@ from sphinx.application import Sphinx
 from mlmc_lab.course import labs
 
 from . import runtime
-from .browser.attempt import NEEDS_SCIPY, earlier_code
+from .browser.attempt import earlier_code
 from .kernel.labs import lab_html
 
 _LAB = re.compile(r"(?m)^<!-- lab: (\w+)\. (.*) -->$")
@@ -58,7 +58,7 @@ def _add_labs_and_editors(app: Sphinx, docname: str, source: list[str]) -> None:
     for cell in notebook.cells:
         cells.append(cell)
         if "exercise" in cell.metadata.get("tags", []) and (check := _CHECK.search(cell.source)):
-            markup = _editor_html(check[1], cell.source, earlier_code(cells), Path(docname).name)
+            markup = _editor_html(check[1], cell.source, earlier_code(cells))
             cells.append(nbformat.v4.new_markdown_cell(markup))
     notebook.cells = cells
     source[0] = nbformat.writes(notebook)
@@ -69,11 +69,7 @@ def _default_lab_html(name: str) -> str:
     return lab_html(lab, lab.settings())
 
 
-def _editor_html(number: str, starter: str, earlier: list[str], chapter: str) -> str:
-    if number in NEEDS_SCIPY:
-        link = f'<a href="../_sources/book/{escape(chapter)}.ipynb" download>the notebook</a>'
-        text = f"This exercise needs SciPy, which the page's Python lacks. Do it in {link}."
-        return f'<p class="mlmc-status mlmc-screen-only">{text}</p>'
+def _editor_html(number: str, starter: str, earlier: list[str]) -> str:
     note = NEEDS_NOTEBOOK.get(number, "")
     exercise = {"number": number, "starter": starter, "earlier": earlier, "note": note}
     description = escape(json.dumps(exercise))

@@ -21,9 +21,6 @@ from .dependencies import Statement, needed, statements
 from .plot_substitute import Figure, plots_collected_in
 from .scipy_substitute import import_or_substitute
 
-#: The exercises that get no editor, because they cannot be answered without SciPy.
-NEEDS_SCIPY: frozenset[str] = frozenset()
-
 _ANSWER = "<answer>"
 _PRIVATE_CELLS = {"setup", "check", "solution", "exercise"}
 # Each of these reasons ends a sentence such as "... needs the notebook, because the page ...".
