@@ -32,6 +32,7 @@ def checked(cells, tag):
 
 def without_demonstration(solution):
     """Only what its check depends on. The rest is slow on NumPy, and the chapter runs it."""
+    solution = f"import mlmc_lab as ml\n{solution}"  # or `ml.table(...)` would seem to change `ml`
     *before, check = statements(solution, "<solution>")
     kept = [each.node for each in [*needed(before, [check]), check]]
     lines = solution.splitlines()

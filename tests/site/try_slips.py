@@ -54,7 +54,7 @@ def run(earlier, code, seconds):
 def answer_alone(solution):
     """Leave out the demonstration, and also the part of it that shares a loop with the answer."""
     # Without the import, a call such as `ml.table(...)` would seem to change `ml`.
-    code = without_demonstration(f"import mlmc_lab as ml\n{solution}")
+    code = without_demonstration(solution)
     answer = statements(code, "<solution>")
     for k, loop in enumerate(each.node for each in answer):
         if isinstance(loop, ast.For):
