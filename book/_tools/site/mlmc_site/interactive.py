@@ -26,8 +26,6 @@ NEEDS_NOTEBOOK = {
     "6.2": "This page cannot run the chapter's experiments, so `outcomes` is not defined here. "
     "To predict the saving, read the two variances from the call's figure, or measure them with "
     "`ml.convergence_test`.",
-    "10.2": "This page cannot run the chapter's experiments, so `report` is not defined here. "
-    "To measure the mean yourself, compute the correction from the three arrays in `ends[6]`.",
     "16.1": "You can do the whole exercise here. The solution also reads the results of the "
     "chapter's experiment, and that part of it runs only in the notebook.",
     "18.1": "You can do the whole exercise here. The solution also reads the results of the "
