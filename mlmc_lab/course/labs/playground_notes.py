@@ -1,123 +1,119 @@
-"""The sentences with which the playground explains its results."""
+"""The sentences with which the playground states and explains its results."""
 
 import math
 from dataclasses import replace
 
 import mlmc_lab as ml
-from mlmc_lab.estimators.run.diagnosis import diagnose
-from mlmc_lab.sampling.errors import Finding, NonFiniteSamples, non_finite_advice
 
-from .forecast import Forecast
+from . import playground_advice as advice
+from .playground_equation import describe_problem
+from .playground_run import Experiment
 
-_OVER_THE_LIMIT = "This run would pass the limit of {:.0e} steps."
-# The package's remedies name Python arguments. These name the playground's controls instead.
-_REMEDIES = dict.fromkeys(
-    ["steps-too-long", "unstable-levels", "variance-grows"],
-    "Start from a smaller step, with more steps on level 0.",
-)
+_SCHEME_NAMES = {"tamed": "the tamed scheme", "implicit": "the implicit scheme"}
 
 
-def baseline_name(scheme: str) -> str:
-    """Return the name of standard Monte Carlo with this scheme, such as "standard Euler"."""
-    special = {"tamed": "tamed Euler", "implicit": "implicit Euler"}
-    return f"standard {special.get(scheme.lower(), scheme.title())}"
-
-
-def describe_run(result: ml.Result, eps: float) -> str:
+def headline(found: Experiment, exact: float | None) -> str:
+    error = min([found.eps, *(run.standard_error for run in found.runs)])
+    digits = 1 - math.floor(math.log10(max(error, found.eps / 100)))
+    known = "" if exact is None else f" The exact value is {exact:.{digits}f}."
+    if not found.runs:
+        waiting = "The first samples have been drawn, and the estimate comes next."
+        return ("There is no estimate. The notes say why." if found.failure else waiting) + known
+    run = found.runs[-1]
+    estimate = (
+        f"At ε = {run.eps:.2g}, the estimate is {run.estimate:.{digits}f} ± "
+        f"{run.standard_error:.{digits}f}.{known}"
+    )
+    if not run.converged:
+        return f"{estimate} The run has not converged."
+    if not found.is_sound:
+        return estimate
+    standard, _ = found.baseline(run.eps)
+    saving, about = standard.cost / run.cost, "at least" if standard.is_lower_bound else "about"
+    if standard.is_lower_bound and saving < 1:
+        return f"{estimate} The samples show no clear saving over standard Monte Carlo."
     return (
-        f"The run went to level {result.levels[-1]}. It estimates its standard error at "
-        f"{result.standard_error / eps:.2f} ε and its bias at {(result.bias or 0) / eps:.2f} ε."
+        f"{estimate} The predicted saving over standard Monte Carlo is {about} {_rounded(saving)}."
+        + (" That is a loss." if saving < 0.95 else "")
     )
 
 
-def describe_finding(finding: Finding) -> str:
-    return f"{finding.message} {_REMEDIES.get(finding.code, finding.remedy)}".rstrip()
+def _rounded(x: float) -> str:
+    return f"{float(f'{x:.2g}'):,.12g}"
 
 
-def describe_warning(warning: Warning, max_level: int) -> str:
-    if not isinstance(warning, ml.MLMCWarning) or not warning.code:
-        return str(warning)
-    if warning.code == "max-level":
-        return (
-            f"Not converged: by the run's own estimate, level {max_level} leaves too much bias "
-            "for this tolerance. More samples cannot remove a bias, so allow more levels."
-        )
-    return describe_finding(warning.finding)
+def notes(found: Experiment) -> list[str]:
+    """A few samples can suggest a fault that is not there, so the diagnosis waits for them all."""
+    problem = found.problem
+    said = describe_problem(problem, found.texts)
+    slow = [f.name for f in problem.path_functions() if not f.takes_operands]
+    said += map(advice.describe_slow_function, dict.fromkeys(slow))
+    if found.runs:
+        said.append(_describe_cost(found, found.runs[-1]))
+    if found.report is None:
+        return [*said, found.failure]
+    findings = [*filter(None, [advice.steps_too_long(problem)])]
+    if found.is_finished:
+        findings += [*found.findings, *found.report.findings]
+    # The test may find the same fault as the run did, with slightly different numbers.
+    for code in dict.fromkeys(finding.code for finding in findings):
+        first = next(finding for finding in findings if finding.code == code)
+        said.append(advice.describe_finding(first, problem, found.max_level))
+    if found.failure:
+        said.append(found.failure)
+    return said + ([_describe_regime(found), *_remarks(problem)] if found.is_finished else [])
 
 
-def describe_divergence(error: ml.SamplerError, problem: ml.Problem) -> str:
-    """A `Problem` raises a `SamplerError` only if its samples are not finite, or soon will be."""
-    symptom = "The samples are diverging towards infinity."
-    if isinstance(error, NonFiniteSamples):
-        symptom = "A sample is NaN, infinite or too large to average."
-    elif cause := problem.time_scales.too_coarse(0):
-        return f"{symptom} {describe_finding(cause)}"
-    advice = non_finite_advice(
-        "with 64 steps on level 0 or auto", "the tamed or the implicit scheme"
-    )
-    return f"{symptom} {advice}"
-
-
-def describe_instability(cause: Finding, max_cost: float) -> str:
-    """Say why there was no run, when rates and costs from unstable levels would mislead."""
+def _describe_cost(found: Experiment, run: ml.Result) -> str:
+    spent = f"The run took {run.cost:,.0f} steps, and its finest level was {run.levels[-1]}."
+    if not (run.converged and found.is_sound):
+        return spent
+    standard, scheme = found.baseline(run.eps)
+    name = _SCHEME_NAMES.get(scheme, f"{scheme.title()}'s scheme")
+    about = "at least" if standard.is_lower_bound else "about"
     return (
-        f"{_OVER_THE_LIMIT.format(max_cost)} {describe_finding(cause)} "
-        "Until then, the rates and the predictions below mean little."
+        f"{spent} We predict that standard Monte Carlo would need {about} "
+        f"{_rounded(standard.cost)} steps for the same ε. That is with its cheapest scheme and "
+        f"level, which are {name} and level {standard.level}."
+        + " Its bias is too noisy to measure well, so we took the least that the samples allow."
+        * standard.is_lower_bound
     )
 
 
-def describe_refusal(plan: Forecast, predicted: float, scheme: str, max_cost: float) -> str:
-    """Say why there was no run. `predicted` is the chosen estimator's cost according to `plan`."""
-    refused = _OVER_THE_LIMIT.format(max_cost)
-    if predicted <= max_cost:
-        return (
-            f"{refused} The lower panels are too hopeful here: they leave out the samples and "
-            "the further levels with which a run makes sure of its variances and its bias."
-        )
-    return (
-        f"{refused} Predicted, not measured: plain multilevel takes {plan.cost:.1e} steps on "
-        f"levels 0 to {plan.finest}, and {baseline_name(scheme)} {plan.standard_cost:.1e} on "
-        f"level {plan.standard_level}."
-    )
-
-
-def describe_regime(report: ml.Report) -> str:
+def _describe_regime(found: Experiment) -> str:
     """Say which case of Theorem 5.1 applies, as far as the convergence test can tell."""
-    beta = report.rates["beta"]
-    if diagnose(report.tallies, report.refinement):
-        return "With such faults, the rates and the predictions below mean little."
-    if not math.isfinite(beta.value):
-        return "The test saw no variance in the corrections of the finer levels."
+    if not found.is_sound:
+        return "Rates and predictions from these levels would mislead, so none are shown."
+    if not (beta := found.rate("beta")):
+        return "The samples do not measure β well, so we cannot say how the cost grows."
     excess, margin = beta.value - 1, 2 * beta.error  # gamma is 1
-    if abs(excess) + margin < 0.3:
-        how, work, cost = "about as fast as", "All", "of order (log ε)² / ε²"
-    elif excess - margin > 0.15:
-        how, work, cost = "faster than", "The coarse", "of order 1 / ε²"
-    elif excess + margin < -0.15:
-        how, work, cost = "more slowly than", "The fine", "of a higher order than 1 / ε²"
+    if abs(excess) + margin < 0.2:
+        how, work, cost = "about as fast as", "all the levels", "like (log ε)² / ε²"
+    elif excess - margin > 0.1:
+        how, work, cost = "faster than", "the coarse levels", "like 1 / ε²"
+    elif excess + margin < -0.1:
+        how, work, cost = "more slowly than", "the fine levels", "faster than 1 / ε²"
     else:
-        return (
-            f"β = {beta} is too rough to tell how the cost grows. A longer run gets a longer test."
-        )
+        return f"We measured β = {beta}, which is too close to 1 to say how the cost grows."
     return (
-        f"With β = {beta}, the variance falls {how} the steps multiply. {work} levels then take "
-        f"the work, and if that goes on, the cost is {cost}."
+        f"With β = {beta}, the variance falls {how} the cost of a sample grows. If this continues, "
+        f"{work} do the work, and the cost of multilevel Monte Carlo grows {cost}."
     )
 
 
-def remarks_on_choices(problem: ml.Problem) -> list[str]:
+def _remarks(problem: ml.Problem) -> list[str]:
     """Say why a valid choice of scheme and estimator may gain less than the reader expects."""
     antithetic, milstein = problem.coupling == "antithetic", problem.scheme == "milstein"
     remarks = {
-        "With this scheme the naive reading of the payoff is also the best that the book has.": (
+        "For this payoff and scheme, the naive estimator is also the best that the book has.": (
             problem.estimator == "naive" and _uses_best_estimator(problem)
         ),
-        "This model has Lévy areas. Without them Milstein's strong order is 1/2 (chapter 9).": (
+        "Milstein's scheme leaves out this model's Lévy areas, so its strong order is only 1/2 "
+        "(chapter 9). Set “estimator” to “multilevel, antithetic”.": (
             milstein and not antithetic and not ml.is_commutative(problem.model)
         ),
-        "The twin cancels the Lévy areas, but not the rest of Euler's error. Try Milstein.": (
-            antithetic and not milstein
-        ),
+        "The antithetic path cancels the Lévy areas, but not the rest of the error of this scheme. "
+        "Set “scheme” to “Milstein”.": antithetic and not milstein,
     }
     return [remark for remark, applies in remarks.items() if applies]
 

@@ -1,4 +1,4 @@
-"""What the playground displays: a headline, some paths, and four panels of diagnostics."""
+"""The playground's six panels: paths, estimates, variances, means, samples and costs."""
 
 import math
 
@@ -13,38 +13,18 @@ from mlmc_lab.display.live.view import (
     Axis,
     Panel,
     Series,
-    View,
     levels_axis,
+    means,
     paths,
     variances,
 )
 from mlmc_lab.sde.simulation import simulate_system
 
 from .forecast import forecast
-from .playground_notes import baseline_name
-from .playground_run import PlaygroundResult
+from .playground_run import RUNS, Experiment
 
 
-def make_view(found: PlaygroundResult, eps: float, seed: int) -> View:
-    panels = [_paths_panel(found.problem, seed)]
-    if found.report is None:
-        return View("There is no estimate.", panels, found.notes)
-    panels += _rate_panels(found.report)
-    panels += _forecast_panels(found.report, found.result, eps, baseline_name(found.problem.scheme))
-    return View(_headline(found, eps), panels, found.notes)
-
-
-def _headline(found: PlaygroundResult, eps: float) -> str:
-    digits, run = max(1 - math.floor(math.log10(eps)), 0), found.result
-    exact = "" if found.exact is None else f", exact {found.exact:.{digits}f}"
-    if run is None:
-        return f"Not run{exact}."
-    error = "" if found.exact is None else f", error {(run.estimate - found.exact) / eps:+.1f} ε"
-    warning = "" if run.converged else " Not converged: see the notes."
-    return f"Estimate {run.estimate:.{digits}f}{exact}{error}, from {run.cost:,.0f} steps.{warning}"
-
-
-def _paths_panel(problem: ml.Problem, seed: int) -> Panel:
+def paths_panel(problem: ml.Problem, seed: int) -> Panel:
     model, n, steps = problem.model, 12, max(64, problem.steps)
     rng, system = np.random.default_rng(seed), problem.stepper.system
     dW = rng.normal(scale=math.sqrt(model.T / steps), size=(steps, system.m, n))
@@ -55,46 +35,75 @@ def _paths_panel(problem: ml.Problem, seed: int) -> Panel:
     return Panel(f"{n} paths of {steps} steps", Axis("time t", (0, model.T)), Axis("x"), series)
 
 
-def _rate_panels(report: ml.Report) -> list[Panel]:
+def result_panels(found: Experiment, exact: float | None) -> list[Panel]:
+    if found.report is None:
+        return []
+    return [
+        _estimates_panel(found, exact),
+        *_rate_panels(found, found.report),
+        _samples_panel(found, found.report),
+        _cost_panel(found, found.report),
+    ]
+
+
+def _tolerance_axis(eps: float) -> Axis:
+    return Axis("tolerance ε", (eps / 4, 1.5 * max(RUNS.values()) * eps), log=True)
+
+
+def _estimates_panel(found: Experiment, exact: float | None) -> Panel:
+    axis, runs = _tolerance_axis(found.eps), found.runs
+    values, errors = [run.estimate for run in runs], [2 * run.standard_error for run in runs]
+    series = [Series("estimate", [run.eps for run in runs], values, "dots", BLUE, errors)]
+    if exact is not None:
+        series.insert(0, Series("exact", axis.limits, [exact, exact], "line", INK))
+    limits = None
+    if runs and (room := 2.2 * errors[0]) > 1e-9 * abs(values[0]):
+        ends = [values[0] - room, values[0] + room, *values, *[exact] * (exact is not None)]
+        limits = min(ends), max(ends)  # set by the first run, so that the bars are seen to shrink
+    return Panel("A run at each tolerance", axis, Axis("estimate", limits), series)
+
+
+def _rate_panels(found: Experiment, report: ml.Report) -> list[Panel]:
     levels, axis = report.levels, levels_axis(len(report.levels) - 1)
     titles = [
-        f"{symbol} = {rate}" if math.isfinite(rate.value) else "Too small to fit"
-        for symbol, rate in [("β", report.rates["beta"]), ("α", report.rates["alpha"])]
+        f"{symbol} = {rate}" if (rate := found.rate(name)) else f"{symbol} is not measured well"
+        for symbol, name in [("β", "beta"), ("α", "alpha")]
     ]
     # A variance that is zero but for rounding error would stretch the log axis over many decades.
     V = np.where(report.fine_variances > 1e-24 * report.fine_means**2, report.fine_variances, 0)
     by_level = [Series("payoff", levels, V, "joined", RED), variances("correction", report, BLUE)]
-    m, errors = abs(report.means[1:]), 2 * report.mean_errors[1:]
-    means = [
+    sizes = [
         Series("payoff", levels, abs(report.fine_means), "joined", RED),
-        Series("correction", levels[1:], m, "joined", BLUE, errors),
+        means("correction", report, BLUE),
     ]
     return [
         Panel(titles[0], axis, Axis("variance", log=True), by_level),
-        Panel(titles[1], axis, Axis("|mean|", log=True), means),
+        Panel(titles[1], axis, Axis("|mean|", log=True), sizes),
     ]
 
 
-def _forecast_panels(
-    report: ml.Report, run: ml.Result | None, eps: float, baseline: str
-) -> list[Panel]:
-    tolerances = eps * np.array([0.1, 0.3, 1, 3, 10])
-    plans = [forecast(report, tolerance) for tolerance in tolerances]
-    plan, finest = plans[2], max(plans[2].finest, run.levels[-1] if run else 0)
-    samples = [
-        Series("multilevel", np.arange(plan.finest + 1), plan.samples, "dashed", BLUE),
-        Series(baseline, [plan.standard_level], [plan.standard_samples], "dots", RED),
-    ]
-    costs = [
-        Series("multilevel", tolerances, tolerances**2 * [p.cost for p in plans], "dashed", BLUE),
-        Series(
-            baseline, tolerances, tolerances**2 * [p.standard_cost for p in plans], "dashed", RED
-        ),
-    ]
-    if run is not None:
-        samples.append(Series("this run (measured)", run.levels, run.samples, "joined", INK))
-        costs.append(Series("this run (measured)", [eps], [eps**2 * run.cost], "dots", INK))
-    return [
-        Panel("Predicted samples", levels_axis(finest), Axis("samples", log=True), samples),
-        Panel("Predicted cost", Axis("tolerance ε", log=True), Axis("ε² × cost", log=True), costs),
-    ]
+def _samples_panel(found: Experiment, report: ml.Report) -> Panel:
+    series = [Series("this run", r.levels, r.samples, "joined", INK) for r in found.runs[-1:]]
+    if found.can_predict:
+        eps = found.runs[-1].eps if found.runs else found.eps
+        N, (standard, _) = forecast(report, eps).samples, found.baseline(eps)
+        series.append(Series("multilevel, predicted", np.arange(len(N)), N, "dashed", BLUE))
+        if not standard.is_lower_bound:
+            point = [standard.level], [standard.samples]
+            series.append(Series("standard, predicted", *point, "dots", RED))
+    finest = max([len(report.levels) - 1, *(each.x[-1] for each in series)])
+    return Panel("Samples on each level", levels_axis(finest), Axis("samples", log=True), series)
+
+
+def _cost_panel(found: Experiment, report: ml.Report) -> Panel:
+    eps, costs = np.reshape([(run.eps, run.cost) for run in found.runs], (-1, 2)).T
+    series = [Series("these runs", eps, eps**2 * costs, "dots", INK)]
+    if found.can_predict:
+        eps = found.eps * 2.0 ** np.arange(-2, 5)
+        multilevel, standard = np.transpose(
+            [(forecast(report, each).cost, found.baseline(each)[0].cost) for each in eps]
+        )
+        bound = "at least" if found.baseline(found.eps)[0].is_lower_bound else "predicted"
+        series.append(Series("multilevel, predicted", eps, eps**2 * multilevel, "dashed", BLUE))
+        series.append(Series(f"standard, {bound}", eps, eps**2 * standard, "dashed", RED))
+    return Panel("Cost", _tolerance_axis(found.eps), Axis("ε² × steps", log=True), series)

@@ -42,12 +42,15 @@ class Lab:
         alt: What the lab shows, for readers who cannot see it.
         stills: The values of the first control for which the website keeps an image.
         controls: The controls, by the names of the arguments of `compute`.
+        address_defaults: For a lab with text fields, whose settings the website keeps in the
+            page's address: the value of each setting that an address leaves out.
     """
 
     compute: Callable[..., Iterator[View]]
     alt: str
     stills: Sequence[Any]
     controls: dict[str, Slider | Menu | Field]
+    address_defaults: Mapping[str, Any] | None = None
 
     @property
     def name(self) -> str:
@@ -100,7 +103,10 @@ class Lab:
 
 
 def lab(
-    alt: str, stills: Sequence[Any], **controls: Slider | Menu | Field
+    alt: str,
+    stills: Sequence[Any],
+    address_defaults: Mapping[str, Any] | None = None,
+    **controls: Slider | Menu | Field,
 ) -> Callable[[Callable[..., Iterator[View]]], Lab]:
     """Return a decorator that makes a `Lab`. The arguments are those of `Lab`."""
-    return lambda compute: Lab(compute, alt, stills, controls)
+    return lambda compute: Lab(compute, alt, stills, controls, address_defaults)

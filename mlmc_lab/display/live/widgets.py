@@ -79,7 +79,8 @@ class LabWidget:
     def _request(self) -> None:
         self._newest = request = object()
         self._result.add_class("mlmc-stale")
-        self.status.value = ""
+        for message in (self.status, *self.mistakes.values()):
+            message.value = ""
         values = {name: _value(self.lab.controls[name], w.value) for name, w in self.inputs.items()}
         arguments = request, values | {"seed": self.seed}
         self.thread = threading.Thread(target=self._compute, args=arguments, daemon=True)

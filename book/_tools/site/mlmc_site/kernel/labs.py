@@ -33,6 +33,7 @@ def lab_html(lab: Lab, settings: dict[str, Any]) -> str:
         for name, control in lab.controls.items()
     }
     description = {"name": lab.name, "alt": lab.alt, "controls": controls, "settings": settings}
+    description["addressDefaults"] = lab.address_defaults
     return (
         f'<div class="mlmc-live mathjax_ignore" data-lab="{escape(json.dumps(description))}">'
         f"{explorer_html(_fallback_explorer(lab, settings))}"

@@ -22,7 +22,13 @@ const CONTROLS = {
   Menu({ options }, changed) {
     const items = options.map((option) => element("option", {}, option));
     const select = element("select", { oninput: () => changed(select.value) }, ...items);
-    return [[select], (value) => (select.value = value)];
+    const own = element("option", { value: "", hidden: "", disabled: "" }, "your own case");
+    const show = (value) => {
+      if (value === "") select.append(own);
+      else own.remove();
+      select.value = value;
+    };
+    return [[select], show];
   },
   Field(_, changed) {
     let shown; // Enter on an unchanged line fires no event of its own
@@ -36,15 +42,6 @@ const CONTROLS = {
     return [[input], (value) => (shown = input.value = value)];
   },
 };
-
-// A link may hold anything, so only what a control could have produced is taken from it.
-function fromLink(control, text) {
-  if (control.kind === "Field") return text.replace(/[\r\n]/g, " ");
-  if (control.kind === "Menu") return control.options.includes(text) ? text : null;
-  const x = text.trim() === "" ? NaN : Number(text);
-  const fits = x >= control.low && x <= control.high && (control.step !== 1 || Number.isInteger(x));
-  return fits ? x : null;
-}
 
 const ignore = () => {};
 
@@ -63,7 +60,7 @@ class Lab {
     const bytes = Object.values(window.mlmcRuntime.sizes).reduce((a, b) => a + b);
     const size = `up to ${Math.ceil(bytes / 1e6 + 1.5)} MB`; // 1.5 MB for the scripts
     this.setState("still", `A still, until your first touch fetches Python (${size}).`);
-    if (this.fields.length) this.readAddress();
+    if (this.fields.length) this.address = new Address(this);
     this.showValues();
     root.addEventListener("click", ({ target }) => {
       if (root.dataset.state === "still" && !target.closest("button, .mlmc-consent"))
@@ -102,9 +99,7 @@ class Lab {
       this.notes,
       this.grid,
     );
-    this.root.prepend(
-      element("div", { class: "mlmc-screen-only" }, this.consent, this.form, actions, this.answer),
-    );
+    this.root.prepend(element("div", {}, this.consent, this.form, actions, this.answer));
   }
 
   row(name, control) {
@@ -113,6 +108,7 @@ class Lab {
     const mistake = element("span", { class: "mlmc-mistake", role: "alert", id });
     Object.assign(parts[0], { name, ariaLabel: control.label });
     parts[0].setAttribute("aria-describedby", id);
+    parts[0].addEventListener("input", () => this.showMistake(name, ""));
     Object.assign(control, { show, mistake, input: parts[0] });
     const label = element("label", {}, element("span", {}, control.label), ...parts);
     return element("div", { class: control.wide ? "mlmc-wide" : "" }, label, mistake);
@@ -121,12 +117,23 @@ class Lab {
   change(name, value) {
     const changes = { [name]: value, ...this.controls[name]?.sets?.[value] };
     Object.assign(this.values, changes);
-    for (const each in changes) this.controls[each]?.show(changes[each]);
+    this.showValues(Object.keys(changes));
     this.request();
   }
 
-  showValues() {
-    for (const name in this.controls) this.controls[name].show(this.values[name]);
+  // A menu of examples names one only while the fields hold that example.
+  showValues(names = Object.keys(this.controls)) {
+    for (const [name, { show, sets }] of Object.entries(this.controls)) {
+      const example = sets?.[this.values[name]];
+      const isEdited = (field) => field in example && example[field] !== this.values[field];
+      if (example) show(this.fields.some(isEdited) ? "" : this.values[name]);
+      else if (names.includes(name)) show(this.values[name]);
+    }
+  }
+
+  showMistake(name, message) {
+    this.controls[name].mistake.textContent = message;
+    this.controls[name].input.ariaInvalid = message !== "";
   }
 
   setState(state, words) {
@@ -153,7 +160,8 @@ class Lab {
 
   async request() {
     const number = ++this.requests;
-    if (this.fields.length) this.writeAddress();
+    this.address?.keepOwnCase();
+    for (const name in this.controls) this.showMistake(name, "");
     this.setState("busy");
     try {
       const job = { lab: this.name, values: { ...this.values } };
@@ -196,15 +204,33 @@ class Lab {
   }
 
   conclude({ view, mistakes = {}, error = "Not run: see the message above." }) {
-    for (const [name, { mistake, input }] of Object.entries(this.controls)) {
-      mistake.textContent = mistakes[name] ?? "";
-      input.ariaInvalid = name in mistakes;
-    }
+    for (const name in mistakes) this.showMistake(name, mistakes[name]);
     this.setState(view ? "ready" : "stopped", view ? "" : error);
+  }
+}
+
+// A link may hold anything, so only what a control could have produced is taken from it.
+function fromLink(control, text) {
+  if (control.kind === "Field") return text.replace(/[\r\n]/g, " ");
+  if (control.kind === "Menu") return control.options.includes(text) ? text : null;
+  const x = text.trim() === "" ? NaN : Number(text);
+  const fits = x >= control.low && x <= control.high && (control.step !== 1 || Number.isInteger(x));
+  return fits ? x : null;
+}
+
+// Keeps a lab's settings in the page's address, and asks before it runs code that came in one.
+class Address {
+  query = null; // what the address should hold, once the reader or a link has set a case
+
+  constructor(lab) {
+    this.lab = lab;
+    this.read(new URLSearchParams(location.search));
+    // Back and Forward within the page restore an older address, but not an older screen.
+    window.addEventListener("popstate", () => this.write());
   }
 
   get code() {
-    return JSON.stringify(this.fields.map((name) => this.values[name]));
+    return JSON.stringify(this.lab.fields.map((name) => this.lab.values[name]));
   }
 
   // The reader's own code needs no consent after a reload. Storage may be forbidden.
@@ -217,53 +243,68 @@ class Lab {
     }
   }
 
-  writeAddress() {
-    const changed = Object.entries(this.values).filter(
-      ([name, value]) => value !== this.settings[name],
-    );
-    const address = Object.assign(new URL(location), { search: new URLSearchParams(changed) });
+  // Every value is written, so that the address does not depend on how the page starts.
+  keepOwnCase() {
     this.ownCode(this.code);
-    // Safari allows only so many changes of address in a minute, and a slider makes more.
-    clearTimeout(this.writing);
-    this.writing = setTimeout(() => history.replaceState(null, "", address), 100);
+    this.query = new URLSearchParams(this.lab.values);
+    this.write();
   }
 
-  readAddress() {
-    const link = new URLSearchParams(location.search);
+  write() {
+    if (this.query === null) return;
+    const address = () => Object.assign(new URL(location), { search: this.query });
+    // Safari allows only so many changes of address in a minute, and a slider makes more.
+    clearTimeout(this.writing);
+    this.writing = setTimeout(() => history.replaceState(history.state, "", address()), 100);
+  }
+
+  read(link) {
+    const { lab } = this;
     const seed = { kind: "Slider", low: 0, high: 2 ** 31, step: 1 };
-    const given = Object.entries({ ...this.controls, seed }).filter(([name]) => link.has(name));
+    const given = Object.entries({ ...lab.controls, seed })
+      .filter(([name]) => link.has(name))
+      .map(([name, control]) => [name, fromLink(control, link.get(name))]);
     if (!given.length) return;
-    const refused = given.filter(([name, control]) => fromLink(control, link.get(name)) === null);
-    for (const [name, control] of given)
-      this.values[name] = fromLink(control, link.get(name)) ?? this.values[name];
-    const examples = Object.values(this.controls).flatMap(({ sets }) => Object.values(sets ?? {}));
-    const isOurs = (name) =>
-      [this.settings, ...examples].some((each) => each[name] === this.values[name]);
-    const foreign = this.code === this.ownCode() ? [] : this.fields.filter((name) => !isOurs(name));
-    const ignored = refused.map(
-      ([name]) => ` Its ${name} is not one that can be chosen, and was left out.`,
-    );
-    this.root.classList.add("mlmc-linked");
+    const accepted = given.filter(([, value]) => value !== null);
+    // A link that names an example, and has no equations of its own, means that example.
+    const presets = lab.fields.some((name) => link.has(name))
+      ? []
+      : accepted.map(([name, value]) => lab.controls[name]?.sets?.[value]);
+    Object.assign(lab.values, lab.addressDefaults, ...presets, Object.fromEntries(accepted));
+    this.query = link;
+    const ignored = given
+      .filter(([, value]) => value === null)
+      .map(([name]) => ` Its ${name} is not one that can be chosen, and was left out.`);
+    lab.root.classList.add("mlmc-linked");
     const words = `The controls are as in the link, but the picture is not yet.${ignored.join("")}`;
-    if (foreign.length) this.ask(foreign, words);
-    else this.setState("still", `${words} Press Run.`);
+    if (this.foreignFields.length) this.ask(this.foreignFields, words);
+    else lab.setState("still", `${words} Press Run.`);
+  }
+
+  get foreignFields() {
+    const { controls, fields, settings, values } = this.lab;
+    const examples = Object.values(controls).flatMap(({ sets }) => Object.values(sets ?? {}));
+    const isOurs = (name) => [settings, ...examples].some((each) => each[name] === values[name]);
+    return this.code === this.ownCode() ? [] : fields.filter((name) => !isOurs(name));
   }
 
   ask(names, words) {
+    const { lab } = this;
     const close = (then) => () => {
-      this.consent.hidden = true;
+      lab.consent.hidden = true;
       then();
-      this.buttons[0].focus();
+      lab.buttons[0].focus();
     };
     const discard = () => {
-      this.values = { ...this.settings };
-      this.root.classList.remove("mlmc-linked");
-      this.showValues();
-      this.writeAddress();
-      this.setState("still", "The link's code was discarded.");
+      lab.values = { ...lab.settings };
+      lab.root.classList.remove("mlmc-linked");
+      lab.showValues();
+      this.query = "";
+      this.write();
+      lab.setState("still", "The link's code was discarded.");
     };
-    const lines = names.map((name) => `${this.controls[name].label}: ${this.values[name]}`);
-    this.consent.append(
+    const lines = names.map((name) => `${lab.controls[name].label}: ${lab.values[name]}`);
+    lab.consent.append(
       element(
         "p",
         {},
@@ -272,12 +313,12 @@ class Lab {
       element("pre", {}, lines.join("\n")),
       button(
         "Run this code",
-        close(() => this.request()),
+        close(() => lab.request()),
       ),
       button("Discard it", close(discard)),
     );
-    this.consent.hidden = false;
-    this.setState("asking", words);
+    lab.consent.hidden = false;
+    lab.setState("asking", words);
   }
 }
 
