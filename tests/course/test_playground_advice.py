@@ -136,7 +136,7 @@ def test_a_root_of_a_negative_state_is_laid_at_its_field_with_a_remedy_that_work
     [
         ({"example": "double well", "steps": "1"}, "Some samples are infinite"),
         ({"drift": "-10 * x", "diffusion": "1", "payoff": "x"}, "needs 16 steps"),
-        ({"drift": "-5000 * x", "diffusion": "1", "payoff": "x"}, "needs 8192 steps"),
+        ({"drift": "-5000 * x", "diffusion": "1", "payoff": "x"}, "at most 4096"),
         ({"drift": "-5000 * x", "payoff": "x + 1", "steps": "auto"}, "needs 8192 steps"),
         ({"drift": "sin(16 * pi * t)**2"}, "vary in time too fast"),
         ({"levels": 3, "tolerance": 2e-3}, "too much bias"),

@@ -58,7 +58,7 @@ def _estimates_panel(found: Experiment, exact: float | None) -> Panel:
         series.insert(0, Series("exact", axis.limits, [exact, exact], "line", INK))
     limits = None
     if runs and (room := 2.2 * errors[0]) > 1e-9 * abs(values[0]):
-        ends = [values[0] - room, values[0] + room, *values, *[exact] * (exact is not None)]
+        ends = [values[0] - room, values[0] + room, *values, exact or values[0]]
         limits = min(ends), max(ends)  # set by the first run, so that the bars are seen to shrink
     return Panel("A run at each tolerance", axis, Axis("estimate", limits), series)
 

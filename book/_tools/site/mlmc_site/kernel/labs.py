@@ -32,8 +32,13 @@ def lab_html(lab: Lab, settings: dict[str, Any]) -> str:
         name: {"kind": type(control).__name__, **asdict(control)}
         for name, control in lab.controls.items()
     }
-    description = {"name": lab.name, "alt": lab.alt, "controls": controls, "settings": settings}
-    description["addressDefaults"] = lab.address_defaults
+    description = {
+        "name": lab.name,
+        "alt": lab.alt,
+        "controls": controls,
+        "settings": settings,
+        "addressDefaults": lab.address_defaults,
+    }
     return (
         f'<div class="mlmc-live mathjax_ignore" data-lab="{escape(json.dumps(description))}">'
         f"{explorer_html(_fallback_explorer(lab, settings))}"
