@@ -103,7 +103,7 @@ def test_faulty_levels_give_no_rate_no_saving_and_no_forecast(changes):
     view = labs.playground(**changes)
     text = " ".join([view.headline, *view.notes, *(panel.title for panel in view.panels)])
     assert not re.search("(α|β|beta) =|saving|We predict", text)
-    assert {*legend(view, 4), *legend(view, 5)} <= {"this run", "these runs"}
+    assert not any(series.style == "dashed" for panel in view.panels for series in panel.series)
 
 
 def test_means_that_are_noise_give_no_alpha_and_no_forecast():

@@ -38,12 +38,14 @@ def paths_panel(problem: ml.Problem, seed: int) -> Panel:
 def result_panels(found: Experiment, exact: float | None) -> list[Panel]:
     if found.report is None:
         return []
-    return [
+    panels = [
         _estimates_panel(found, exact),
         *_rate_panels(found, found.report),
         _samples_panel(found, found.report),
         _cost_panel(found, found.report),
     ]
+    # While a run may still come, an empty panel keeps its place.
+    return [p for p in panels if not found.failure or any(len(s.x) for s in p.series)]
 
 
 def _tolerance_axis(eps: float) -> Axis:

@@ -160,6 +160,9 @@ class Lab {
 
   async request() {
     const number = ++this.requests;
+    // What runs is what is on the screen, even if a field has not yet announced its change.
+    for (const name of this.fields) this.values[name] = this.controls[name].input.value;
+    this.showValues([]);
     this.address?.keepOwnCase();
     for (const name in this.controls) this.showMistake(name, "");
     this.setState("busy");
