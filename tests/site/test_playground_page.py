@@ -120,7 +120,7 @@ def test_a_stored_address_opens_the_same_case_and_asks_for_no_consent(reader):
 
 def test_an_address_names_an_example_only_over_that_examples_equations(reader):
     tab, lab = reader("27", {"example": "Heston"}, without_python)
-    expect(lab.get_by_label("start from")).to_have_value("Heston")
+    expect(lab.get_by_label("start from", exact=True)).to_have_value("Heston")
     heston = labs.playground.settings(example="Heston", scheme="Milstein")
     opened = case_opened_by(tab, lab, "example=Heston&scheme=Milstein")
     assert opened == {name: str(value) for name, value in heston.items()}
@@ -128,13 +128,17 @@ def test_an_address_names_an_example_only_over_that_examples_equations(reader):
     assert case_opened_by(tab, lab, "") == {name: str(value) for name, value in start.items()}
 
     _, lab = reader("27", {"example": "Heston", "T": "4"})
-    expect(lab.get_by_label("start from").locator(":checked")).to_have_text("your own case")
+    expect(lab.get_by_label("start from", exact=True).locator(":checked")).to_have_text(
+        "your own case"
+    )
 
 
 @pytest.mark.firefox
 def test_back_and_forward_keep_the_case_in_the_address(reader):
     tab, lab = reader("27", before=without_python)
-    tab.locator(".bd-toc-nav a").first.click()
+    tab.locator("a[href='#what-to-type']").first.evaluate(
+        "link => link.click()"
+    )  # Contents may be folded
     type_in(lab, "drift", "-3 * x")
     tab.wait_for_url(re.compile("drift=-3.*#."))
     tab.evaluate("history.back()")
