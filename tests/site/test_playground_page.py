@@ -9,6 +9,7 @@ from in_jupyterlab import run
 from nbformat.v4 import new_code_cell, new_notebook
 from playwright.sync_api import expect
 from reading import button, headline
+from refresh import stored_form
 from sample_chapter import HOSTILE
 
 from mlmc_lab.course import labs
@@ -202,7 +203,7 @@ def test_on_the_site_a_reader_can_follow_the_questions_and_the_advice(reader):
 
 def test_in_jupyterlab_a_reader_can_follow_the_questions_and_the_advice(tab, server):
     cell = new_code_cell("from mlmc_lab.course import labs\nlabs.playground.show(tolerance=0.05)")
-    lab = run(tab, server, "advice.ipynb", new_notebook(cells=[cell]))
+    lab = run(tab, server, "advice.ipynb", stored_form(new_notebook(cells=[cell])))
     expect(lab).to_contain_text("If this continues")
     tab.wait_for_function("document.querySelector('.jp-InputPrompt').textContent == '[1]:'")
     follow_the_questions_and_the_advice(lab)

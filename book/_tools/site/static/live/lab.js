@@ -31,13 +31,13 @@ const CONTROLS = {
     return [[select], show];
   },
   Field(_, changed) {
-    let shown; // Enter on an unchanged line fires no event of its own
+    let shown; // so that the change event after Enter does not send the text again
     const asTyped = { spellcheck: false, autocapitalize: "off", autocomplete: "off" };
     const input = element("input", {
       type: "text",
       ...asTyped,
-      onchange: () => changed(input.value),
-      onkeydown: ({ key }) => key === "Enter" && input.value === shown && changed(shown),
+      onchange: () => input.value !== shown && changed(input.value),
+      onkeydown: ({ key }) => key === "Enter" && changed(input.value),
     });
     return [[input], (value) => (shown = input.value = value)];
   },
