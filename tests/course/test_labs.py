@@ -188,7 +188,7 @@ def test_paths_that_are_read_both_ways_give_each_estimators_own_variances(payoff
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_a_rate_from_a_handful_of_corrections_is_not_given(seed):
     view = labs.improvements(payoff="barrier", samples=1000, seed=seed)
-    assert "With Milstein's scheme, it is too noisy to measure" in view.headline
+    assert "With Milstein's scheme, β is too noisy to measure" in view.headline
 
 
 @pytest.mark.parametrize("sigma", [0.1, 0.6])

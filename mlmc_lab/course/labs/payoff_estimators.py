@@ -63,13 +63,17 @@ def improvements(payoff: str, sigma: float, samples: float, seed: int) -> Iterat
         both = [_NaiveOnly(option), option]
         problem = ml.Problem(model, both, scheme, engine="numpy", estimator=improved)
         tests[scheme] = GrowingTest(problem, _LEVELS, samples, seed)
-    barrier = f"The barrier is at {getattr(option, 'barrier', 0):.2f}. It moves when σ does."
+    barrier = (
+        f"The barrier is at {getattr(option, 'barrier', 0):.2f}. It moves down as σ grows, so "
+        "that about the same fraction of the paths crosses it."
+    )
     for fraction in rounds():
         reports = {scheme: test.up_to(fraction) for scheme, test in tests.items()}
         betas = [describe_rate(report, "beta") for pair in reports.values() for report in pair]
         yield View(
             "With Euler's scheme, β is {} for the naive estimator and {} for the improved one. "
-            "With Milstein's scheme, it is {} and {}.".format(*betas),
+            "With Milstein's scheme, β is {} for the naive estimator and {} for the improved "
+            "one.".format(*betas),
             [_panel(scheme, *pair) for scheme, pair in reports.items()],
             [barrier] * (payoff == "barrier"),
         )

@@ -57,7 +57,7 @@ def _view(estimates: np.ndarray, paths: np.ndarray) -> View:
         f"{paths[best]:,} paths of {_STEPS[best]} steps each.",
         [
             _estimates_panel(estimates),
-            Panel(f"The error of {runs:,} runs", _STEPS_AXIS, errors, curves),
+            Panel(f"The error, from {runs:,} runs of each", _STEPS_AXIS, errors, curves),
         ],
     )
 

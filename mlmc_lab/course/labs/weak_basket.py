@@ -62,8 +62,8 @@ def _steps_by_level(report: ml.Report, eps: float, enumerated: list[int]) -> np.
 
 def _compare(eps: float, normal: float, binomial: float) -> str:
     return (
-        f"This depth suits a tolerance of about {eps:.2g}. A run needs {normal:,.0f} steps if "
-        f"level 0 is sampled, and {binomial:,.0f} if it is enumerated. That is a saving of "
+        f"This depth suits a tolerance of about {eps:.2g}. The least cost is {normal:,.0f} steps "
+        f"if level 0 is sampled, and {binomial:,.0f} if it is enumerated. That is a saving of "
         f"{normal / binomial:.1f}."
     )
 
