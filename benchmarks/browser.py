@@ -32,16 +32,16 @@ INTERRUPT = f"""async lab => {{
 
 def answers() -> None:
     sys.path.append(str(Path(__file__).parents[1] / "book" / "_tools"))
-    import chromium
+    import browsers
     from playwright.sync_api import sync_playwright
     from serve import SITE, serving
 
     print("\nLabs at their starting settings, in the browser: medians of 5 new samples")
-    if not (SITE / "_python").is_dir() or chromium.find() is None:
+    if not (SITE / "_python").is_dir() or browsers.find_chromium() is None:
         return print("  Left out: this needs Chromium, and a site that `make book` built with npm.")
     pages = [p for p in sorted(SITE.glob("book/*.html")) if "data-lab=" in p.read_text("utf-8")]
     with sync_playwright() as playwright, serving(SITE) as address:
-        browser = chromium.launch(playwright)
+        browser = browsers.launch_chromium(playwright)
         for page in pages:
             with browser.new_page(viewport={"width": 1280, "height": 900}) as tab:
                 tab.goto(f"{address}book/{page.name}")

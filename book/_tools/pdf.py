@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import unquote
 
-import chromium
+import browsers
 from playwright.sync_api import Browser, Error, Page, sync_playwright
 from pypdf import PdfReader, PdfWriter
 from pypdf.generic import ArrayObject, Fit, IndirectObject, NameObject
@@ -139,7 +139,7 @@ def print_chapter(tab: Page, chapter: Chapter, first_page: int, book: list[Chapt
     tab.locator(".mlmc-explorer").evaluate_all(CAPTION_STILLS)
     tab.evaluate(REDIRECT_LINKS, [INSIDE, [each.path.stem for each in book]])
     tab.add_style_tag(content=running_head(chapter, first_page))
-    for start in tab.evaluate(chromium.CUT_OFF):
+    for start in tab.evaluate(browsers.CUT_OFF):
         print(f"Cut off in {chapter.path.name}: {start}", file=sys.stderr)
     headings = tab.locator("section > :is(h2, h3)").evaluate_all(HEADINGS)
     return Printed(chapter, first_page, print_tab(tab), headings)
@@ -257,7 +257,7 @@ def main() -> None:
         sys.exit(f"No PDF was made: there is no built site in {options.site}; run `make book`")
     try:
         with sync_playwright() as playwright:
-            tab = open_tab(chromium.launch(playwright))
+            tab = open_tab(browsers.launch_chromium(playwright))
             writer = print_book(tab, read_contents(tab, options.site))
         save(writer, options.output)
     except (OSError, Error) as error:

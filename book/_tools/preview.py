@@ -7,7 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-import chromium
+import browsers
 import nbformat
 from playwright.sync_api import sync_playwright
 
@@ -59,16 +59,16 @@ def photograph(page: Path, folder: Path, width: int, dark: bool) -> list[Path]:
     """Save a built page, with its solutions unfolded, as a column of images."""
     shutil.rmtree(folder, ignore_errors=True)
     with sync_playwright() as playwright:
-        tab = chromium.launch(playwright).new_page(
+        tab = browsers.launch_chromium(playwright).new_page(
             viewport={"width": width, "height": SLICE_HEIGHT},
             color_scheme="dark" if dark else "light",
         )
         tab.goto(page.resolve().as_uri(), wait_until="networkidle")
         tab.evaluate("document.querySelectorAll('details:not(.hide)').forEach(d => d.open = true)")
         tab.wait_for_selector(".mlmc-fitted")
-        for start in tab.evaluate(chromium.CUT_OFF):
+        for start in tab.evaluate(browsers.CUT_OFF):
             print(f"Cut off at this width: {start}")
-        for fault in tab.locator(chromium.MATHS_FAULTS).all_text_contents():
+        for fault in tab.locator(browsers.MATHS_FAULTS).all_text_contents():
             print(f"MathJax cannot set this: {fault}")
         # A window as tall as the page: a full-page screenshot would disturb the theme's layout.
         height = tab.evaluate("document.documentElement.scrollHeight")

@@ -6,7 +6,7 @@ import sys
 from functools import partial
 from urllib.parse import urlencode
 
-import chromium
+import browsers
 import nbformat
 import preview
 import pytest
@@ -43,16 +43,16 @@ def playwright():
 
 @pytest.fixture(scope="module")
 def browser(playwright, unavailable):
-    if chromium.find() is None:
-        unavailable(chromium.MISSING)
-    return chromium.launch(playwright)
+    if browsers.find_chromium() is None:
+        unavailable(browsers.NO_CHROMIUM)
+    return browsers.launch_chromium(playwright)
 
 
 @pytest.fixture(scope="module")
 def firefox(playwright, unavailable):
-    if chromium.find_firefox() is None:
-        unavailable(chromium.NO_FIREFOX)
-    return chromium.launch_firefox(playwright)
+    if browsers.find_firefox() is None:
+        unavailable(browsers.NO_FIREFOX)
+    return browsers.launch_firefox(playwright)
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 
 import answers
 import pytest
-from chromium import CUT_OFF
+from browsers import CUT_OFF
 from mlmc_site.interactive import NEEDS_NOTEBOOK
 from playwright.sync_api import expect
 from reading import RUN, button

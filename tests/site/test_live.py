@@ -7,7 +7,7 @@ import re
 
 import answers
 import pytest
-from chromium import CUT_OFF
+from browsers import CUT_OFF
 from mlmc_site.browser.worker import to_json_types
 from playwright.sync_api import expect
 from reading import RUN, button, headline

@@ -8,7 +8,7 @@ from urllib.parse import urlparse
 from urllib.request import url2pathname
 
 import pytest
-from chromium import CUT_OFF, MATHS_FAULTS
+from browsers import CUT_OFF, MATHS_FAULTS
 from playwright.sync_api import expect
 from preview import ROOT
 from sample_chapter import HOSTILE

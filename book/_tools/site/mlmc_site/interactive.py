@@ -95,8 +95,8 @@ class _Scripts:
             except runtime.Unavailable as reason:
                 self.missing = str(reason)
         app.add_js_file(None, body=f"window.mlmcRuntime = {json.dumps(self.runtime)};")
-        files = ["python.js", "charts.js", *["lab.js"] * has_lab, *["exercise.js"] * has_editor]
-        for file in files:
+        files = ["address.js", "lab.js"] * has_lab + ["exercise.js"] * has_editor
+        for file in ["python.js", "charts.js", *files]:
             app.add_js_file(f"live/{file}")
 
     def report(self, app: Sphinx, error: Exception | None) -> None:

@@ -92,13 +92,10 @@ class Lab {
       this.retry,
       ...this.status.parts,
     );
-    this.answer = element(
-      "div",
-      { class: "mlmc-answer", hidden: "" },
-      this.headline,
-      this.notes,
-      this.grid,
-    );
+    // Notes change their length during sampling, so they go below the panels. Notes about typed
+    // code go above, because the reader must check them before trusting the panels.
+    const parts = this.fields.length ? [this.notes, this.grid] : [this.grid, this.notes];
+    this.answer = element("div", { class: "mlmc-answer", hidden: "" }, this.headline, ...parts);
     this.root.prepend(element("div", {}, this.consent, this.form, actions, this.answer));
   }
 

@@ -5,7 +5,7 @@ import shutil
 
 from playwright.sync_api import Browser, Playwright
 
-MISSING = "no Chromium found: install it (Debian: apt install chromium) or set CHROMIUM to its path"
+NO_CHROMIUM = "no Chromium found: install it (Debian: apt install chromium) or set CHROMIUM to it"
 NO_FIREFOX = "no Firefox found: install it (Debian: apt install firefox-esr) or set FIREFOX to it"
 # Firefox calls its maker's servers in the background. With no proxy and no look-up of names, it
 # reaches only an address given in numbers, as the tests' own servers are.
@@ -38,15 +38,15 @@ CUT_OFF = """() => {
 }"""
 
 
-def find() -> str | None:
+def find_chromium() -> str | None:
     names = [os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome"]
     return next(filter(None, map(shutil.which, names)), None)
 
 
-def launch(playwright: Playwright) -> Browser:
-    path = find()
+def launch_chromium(playwright: Playwright) -> Browser:
+    path = find_chromium()
     if path is None:
-        raise FileNotFoundError(MISSING)
+        raise FileNotFoundError(NO_CHROMIUM)
     # Playwright's own flags already turn off the browser's background networking.
     return playwright.chromium.launch(
         executable_path=path, args=["--disable-gpu", "--disable-quic"]
