@@ -46,6 +46,8 @@ def answers() -> None:
             with browser.new_page(viewport={"width": 1280, "height": 900}) as tab:
                 tab.goto(f"{address}book/{page.name}")
                 tab.wait_for_selector(".mlmc-fitted")
+                for skip in tab.get_by_text("Skip the question").all():
+                    skip.click()
                 _report(tab.locator(".mlmc-live"))
 
 

@@ -270,6 +270,19 @@ def test_a_deep_look_at_an_unknown_cost_ends_when_it_gets_slow(monkeypatch):
     assert max(asked) == 4 and now[0] < 0.3 + look_ahead._MAX_SECONDS
 
 
+@pytest.mark.parametrize("paused", range(3, 9))
+def test_one_pause_of_the_machine_does_not_end_a_deep_look(monkeypatch, paused):
+    now, asked = [0.0], set()
+
+    def sampler(level, n, rng):
+        now[0] += 1e-5 + 0.3 * (level == paused and level not in asked)
+        asked.add(level)
+        return (rng.normal(size=n),) * 2
+
+    monkeypatch.setattr(time, "perf_counter", lambda: now[0])
+    assert not ml.mlmc(sampler, 0.1, seed=1).warnings and max(asked) == 9
+
+
 def test_the_look_is_charged_and_is_small_beside_a_large_run():
     drawn = Counter()
 

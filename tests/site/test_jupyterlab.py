@@ -62,11 +62,11 @@ def test_edit_run_all_slide_save_reopen_and_export(tab, server):
 
     outputs = tab.locator(".jp-OutputArea-output:visible")
     expect(tab.get_by_role("button", name="Show and run")).to_have_count(3)
-    expect(outputs.filter(has_text="exact price 0.14231")).to_have_count(1)
+    expect(outputs.filter(has_text="exact price is 0.14231")).to_have_count(1)
     expect(outputs.filter(has_text="Line 2:  multilevel_steps = ...")).to_have_count(1)
     assert outputs.filter(has_text="Note: with your settings").count() > 0
     assert outputs.filter(has_text=re.compile(r"correct\.|Error|A still")).count() == 0
-    expect(tab.locator("p", has_text="Both methods close in")).to_be_hidden()
+    expect(tab.locator("p", has_text="Both estimates get closer")).to_be_hidden()
     check_slider(tab.locator(".mlmc-widget").first)
     expect(tab.locator(".mlmc-caption").first).to_contain_text(MOVED)
     tab.get_by_role("button", name="Show and run").first.click()

@@ -102,5 +102,5 @@ def test_on_a_phone_every_number_is_under_its_own_heading(reader, chapter):
 def test_in_the_browsers_editor_a_table_is_printed(reader):
     tab, _ = reader("05")
     code = 'import mlmc_lab as ml\nml.table({"level": [0], "V:.1f": [(2, 0.5)]})'
-    output = tab.evaluate(RUN, {"earlier": [], "code": code})["output"]
+    output = tab.evaluate(RUN, {"earlier": [], "code": code, "number": "5.1"})["output"]
     assert output.startswith("level          V\n    0  2.0 ± 0.5\n")

@@ -57,7 +57,7 @@ def coupling(rho: float, level: int, seed: int) -> Iterator[View]:
         Series("fine = coarse", limits, limits, "dashed", GREY),
     ]
     payoffs = Axis("coarse payoff", limits), Axis("fine payoff", limits)
-    test, variance = GrowingTest(sampler, 6, 200_000, seed), Axis("variance", (2e-6, 0.1), log=True)
+    test, variance = GrowingTest(sampler, 6, 400_000, seed), Axis("variance", (2e-6, 0.1), log=True)
     for fraction in rounds():
         report = test.up_to(fraction)
         percent = [f"{float(f'{x:.2g}'):g}" for x in 100 * report.variances / report.fine_variances]

@@ -25,6 +25,7 @@ _USUAL_LIMIT = {True: 0.52, False: 4.1}  # less for built-in samplers, which kno
 _DEEP_LIMIT, _DEEPEST_LIMIT = 16.5, 530.0
 _MIN_EFFICIENT_BATCH = 256  # a smaller batch takes about as long as one of this size
 _MAX_SECONDS = 2.0  # for one level of a deep look-ahead, if the sampler declares no cost
+_LONGEST_PAUSE = 0.5  # seconds for which a busy machine or a garbage collection may hold us up
 _FIRST_BATCH_NUMBER = 2**30  # so that its random streams differ from those of the run
 
 
@@ -36,6 +37,7 @@ class LookAhead:
     end: float = math.inf  # the first level that the sampler failed to give
     saw_instability: bool = False  # if so, a NaN is taken for a sign of steps that are too long
     is_slow: bool = False  # whether the next level might take more than _MAX_SECONDS
+    seconds: float = math.inf  # how long it might take
 
     def beyond(self, L: int) -> list[Tally]:
         return [self.tallies[l] for l in takewhile(self.tallies.__contains__, count(L + 1))]
@@ -56,10 +58,14 @@ class LookAhead:
             if exploded or hierarchy.is_built_in or isinstance(error, WorkerLost):
                 raise
             return replace(self, end=level)
+        tallies, elapsed = self.tallies | {level: tally}, time.perf_counter() - start
+        if level + 1 in self.tallies:
+            return replace(self, tallies=tallies)
         # The time that the next level might take, if its samples cost 16 times as much.
-        seconds = 16 * _USUAL_SAMPLES * (time.perf_counter() - start) / max(request.n, 8)
-        is_slow = self.is_slow if level + 1 in self.tallies else seconds > _MAX_SECONDS
-        return replace(self, tallies=self.tallies | {level: tally}, is_slow=is_slow)
+        seconds = 16 * _USUAL_SAMPLES * elapsed / max(request.n, 8)
+        if elapsed < _LONGEST_PAUSE:  # so that one pause does not make a quick sampler look slow
+            seconds = min(seconds, 16 * self.seconds)
+        return replace(self, tallies=tallies, is_slow=seconds > _MAX_SECONDS, seconds=seconds)
 
 
 @dataclass(frozen=True)
