@@ -21,7 +21,8 @@ _REMEDIES = {
 # The package's messages for these quote a rate, even one that is not measured well.
 _MESSAGES = {
     "no-decay": "The variances of the corrections show no sign of falling with the level.",
-    "beta-too-small": "The finer levels do not show that β > 1, so the variance may be infinite.",
+    "beta-too-small": "The unbiased estimator needs β > 1, and the finer levels do not show this. "
+    "So the variance of its estimate may be infinite.",
 }
 # In an error about a typed function: the package's words, and the playground's.
 _WORDING = {
@@ -104,7 +105,10 @@ def describe_refusal(error: ValueError, eps: float, problem: ml.Problem) -> str:
     if steps_too_long(problem):
         return limit  # another note gives the cause, and the remedy
     if eps > 0.1:
-        return f"{limit} Divide the payoff by a large number, so that its variance is smaller."
+        return (
+            f"{limit} Divide the payoff by a large number, and then multiply the estimate and its "
+            "error by the same number."
+        )
     return f"{limit} Choose a larger tolerance, or write the problem in Python, as in chapter 26."
 
 

@@ -34,7 +34,7 @@ def headline(found: Experiment, exact: float | None) -> str:
         return f"{estimate} The samples show no clear saving over standard Monte Carlo."
     return (
         f"{estimate} The predicted saving over standard Monte Carlo is {about} {_rounded(saving)}."
-        + (" That is a loss." if saving < 0.95 else "")
+        + (" So standard Monte Carlo is cheaper here." if saving < 0.95 else "")
     )
 
 
@@ -75,7 +75,10 @@ def _describe_cost(found: Experiment, run: ml.Result) -> str:
         f"{spent} We predict that standard Monte Carlo would need {about} "
         f"{_rounded(standard.cost)} steps for the same ε. That is with its cheapest scheme and "
         f"level, which are {name} and level {standard.level}."
-        + " Its bias is too noisy to measure well, so we took the least that the samples allow."
+        + (
+            " We could not measure its bias well, so we used the smallest bias that agrees with "
+            "the samples. Its true cost may be higher."
+        )
         * standard.is_lower_bound
     )
 
@@ -88,16 +91,17 @@ def _describe_regime(found: Experiment) -> str:
         return "The samples do not measure β well, so we cannot say how the cost grows."
     excess, margin = beta.value - 1, 2 * beta.error  # gamma is 1
     if abs(excess) + margin < 0.2:
-        how, work, cost = "about as fast as", "all the levels", "like (log ε)² / ε²"
+        how, work, cost = "about 2", "spread over all the levels", "like (log ε)² / ε²"
     elif excess - margin > 0.1:
-        how, work, cost = "faster than", "the coarse levels", "like 1 / ε²"
+        how, work, cost = "more than 2", "mostly on the coarse levels", "like 1 / ε²"
     elif excess + margin < -0.1:
-        how, work, cost = "more slowly than", "the fine levels", "faster than 1 / ε²"
+        how, work, cost = "less than 2", "mostly on the fine levels", "faster than 1 / ε²"
     else:
         return f"We measured β = {beta}, which is too close to 1 to say how the cost grows."
     return (
-        f"With β = {beta}, the variance falls {how} the cost of a sample grows. If this continues, "
-        f"{work} do the work, and the cost of multilevel Monte Carlo grows {cost}."
+        f"We measured β = {beta}. So from one level to the next, the cost of a sample doubles, and "
+        f"the variance is divided by {how}. If this continues, the cost of multilevel Monte Carlo "
+        f"is {work}, and it grows {cost}."
     )
 
 
