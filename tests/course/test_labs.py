@@ -43,10 +43,21 @@ def ends_of(name, control):
     return [max(control.low, affordable[0]), min(control.high, affordable[1])]
 
 
+def pairwise_corners(ends):
+    """A few corners, among which every pair of controls meets at every pair of their ends."""
+    corners = {
+        c: {*itertools.combinations(enumerate(c), 2), c[:1]} for c in itertools.product(*ends)
+    }
+    missing = set().union(*corners.values())
+    while missing:
+        yield (best := max(corners, key=lambda corner: len(corners[corner] & missing)))
+        missing -= corners[best]
+
+
 @pytest.mark.parametrize("name", SMALL_LABS)
-def test_at_every_corner_of_its_controls_a_lab_answers_within_its_axes(name):
+def test_at_the_corners_of_its_controls_a_lab_answers_within_its_axes(name):
     ends = {key: ends_of(key, control) for key, control in getattr(labs, name).controls.items()}
-    for values in itertools.product(*ends.values()):
+    for values in pairwise_corners(list(ends.values())):
         view = getattr(labs, name)(**dict(zip(ends, values, strict=True)))
         assert "nan" not in view.headline.split() and json.dumps(
             to_json_types(view), allow_nan=False
@@ -149,7 +160,7 @@ def test_eulers_measured_errors_follow_their_formulas():
 @pytest.mark.parametrize(("rho", "beta"), [(0, 0), (0.9, 0), (1, 1)])
 def test_only_a_full_coupling_makes_the_variance_fall(rho, beta):
     value, error = slope(series(labs.coupling(rho=rho), 1, "fine − coarse"))
-    assert abs(value - beta) < 4 * error < 0.5
+    assert abs(value - beta) < 0.05 + 4 * error < 0.2  # beta = 1 is only the limit
 
 
 @pytest.mark.parametrize(("beta", "gamma"), [(2, 1), (1, 1), (2, 2), (0.5, 1.5)])

@@ -7,12 +7,14 @@ import numpy as np
 
 from mlmc_lab import _mode
 from mlmc_lab.display import _frames, explorer
+from mlmc_lab.display.live.lab import Lab
 
 
 def install():
     _mode.reduce_garbage_collection()
     call_before(_frames, "_rasterise", report_data_out_of_view)
     call_before(explorer, "_show_widgets", draw_both_ends)
+    Lab.show = lambda lab, **values: None  # a lab takes seconds, and no edit can reach it
 
 
 def call_before(module, name, check):

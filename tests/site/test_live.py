@@ -78,12 +78,13 @@ def test_a_lab_goes_on_sampling_and_a_touch_restarts_it(reader):
 
 
 @pytest.mark.firefox
-def test_a_lab_by_keyboard_on_a_dark_phone(reader):
+def test_a_lab_by_keyboard_on_a_dark_phone(reader, request):
     asked = []
     phone = {"viewport": {"width": 390, "height": 800}, "color_scheme": "dark"}
     tab, lab = reader(
         "index", before=lambda c: c.on("request", lambda r: asked.append(r.url)), **phone
     )
+    assert request.node.callspec.id[:5] in tab.evaluate("navigator.userAgent").lower()
     tab.wait_for_selector(".mlmc-fitted")
     lab.get_by_role("slider", name="tolerance ε").focus()
     expect(lab.locator("img")).to_be_visible()

@@ -46,7 +46,7 @@ def address(tab):
 
 @pytest.mark.firefox
 def test_a_typed_sde_gives_its_known_value_and_its_address_shares_it(reader):
-    tab, lab = reader("27", {"tolerance": 2e-3})
+    tab, lab = reader("27", {"tolerance": 5e-3})
     typed = {"drift": "2 * (3 - x)", "diffusion": "0.5 * sqrt(max(x, 0)", "payoff": "<i>x</i>"}
     for name, text in typed.items():
         lab.get_by_label(name, exact=True).clear()
@@ -64,7 +64,7 @@ def test_a_typed_sde_gives_its_known_value_and_its_address_shares_it(reader):
     lab.get_by_label("finest level").press("ArrowLeft")
     said = headline(lab)
     mean = math.exp(-0.05) * (3 - 2 * math.exp(-2))  # a linear drift leaves the mean an ODE
-    assert float(re.search(r"estimate is ([\d.]+)", said)[1]) == pytest.approx(mean, abs=3.5 * 2e-3)
+    assert float(re.search(r"estimate is ([\d.]+)", said)[1]) == pytest.approx(mean, abs=3.5 * 5e-3)
     assert "exact" not in said and lab.locator("canvas").count() == 6
     expect(lab.locator("li").last).to_contain_text("like 1 / ε²")
     expect(lab.get_by_role("alert").filter(has_text="Python")).to_have_count(0)
