@@ -9,7 +9,7 @@ import threading
 import numpy as np
 import pytest
 from mlmc_site.browser import worker
-from mlmc_site.browser.worker import to_json_types
+from mlmc_site.browser.json_types import to_json_types
 
 import mlmc_lab as ml
 from mlmc_lab.course import labs

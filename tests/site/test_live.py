@@ -8,7 +8,7 @@ import re
 import answers
 import pytest
 from browsers import CUT_OFF
-from mlmc_site.browser.worker import to_json_types
+from mlmc_site.browser.json_types import to_json_types
 from playwright.sync_api import expect
 from reading import RUN, button, headline
 from serve import SITE

@@ -103,5 +103,4 @@ def describe_rate(report: ml.Report, name: str) -> str:
 
 def samples_title(report: ml.Report) -> str:
     """Return a title for a panel, which says how many samples there are so far."""
-    fewest, most = report.samples.min(), report.samples.max()
-    return f"{f'{fewest:,} to ' * int(fewest < most)}{most:,} samples on each level"
+    return f"{report.samples[0]:,} samples on each level"

@@ -7,6 +7,7 @@ CONTRIBUTING.md lists the conventions that this module recognises.
 import inspect
 import itertools
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import nbformat
@@ -91,11 +92,8 @@ def _is_solution(cell: Any) -> bool:
 
 def mark_boxes(app: Sphinx, doctree: nodes.document) -> None:
     """Style blockquotes that open with **Theorem 5.1** or the like, and anchor numbered ones."""
-    for quote in doctree.findall(nodes.block_quote):
-        title = quote.next_node(nodes.strong)
-        if title is None or not quote.astext().startswith(title.astext()):
-            continue
-        if match := _BOX.match(title.astext()):
+    for quote, title in _with_bold_titles(doctree, nodes.block_quote):
+        if match := _BOX.match(title):
             quote["classes"] += ["mlmc-box", f"mlmc-box-{nodes.make_id(match[1])}"]
             if match[2]:
                 _anchor(app, quote, references.anchor(match[1], match[2]), match[0])
@@ -111,15 +109,20 @@ def anchor_references(app: Sphinx, doctree: nodes.document) -> None:
 
 def anchor_captions_and_terms(app: Sphinx, doctree: nodes.document) -> None:
     """Anchor paragraphs that open with **Figure 5.1.**, and the entries of the glossary."""
-    for paragraph in doctree.findall(nodes.paragraph):
-        title = paragraph.next_node(nodes.strong)
-        if title is None or not paragraph.astext().startswith(title.astext()):
-            continue
-        if match := _CAPTION.fullmatch(title.astext()):
+    for paragraph, title in _with_bold_titles(doctree, nodes.paragraph):
+        if match := _CAPTION.fullmatch(title):
             paragraph["classes"].append("mlmc-figure-caption")
             _anchor(app, paragraph, references.anchor("figure", match[1]), match[0])
         elif app.env.docname == "book/glossary":
-            _anchor(app, paragraph, glossary.anchor(title.astext()), title.astext())
+            _anchor(app, paragraph, glossary.anchor(title), title)
+
+
+def _with_bold_titles(doctree: nodes.document, kind: type) -> Iterator[tuple[Any, str]]:
+    """Yield each node of this kind that opens with bold text, together with that text."""
+    for node in doctree.findall(kind):
+        title = node.next_node(nodes.strong)
+        if title is not None and node.astext().startswith(title.astext()):
+            yield node, title.astext()
 
 
 def _anchor(app: Sphinx, node: nodes.Element, anchor: str, title: str) -> None:

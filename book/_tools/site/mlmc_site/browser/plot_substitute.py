@@ -1,15 +1,25 @@
 """`ml.plot(report)` without matplotlib. The page draws the panels, as it does those of a lab."""
 
-import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 import mlmc_lab as ml
-from mlmc_lab.display.live.view import BLUE, GREY, RED, Axis, Panel, Series, levels_axis, variances
+from mlmc_lab.display.live.view import (
+    BLUE,
+    GREY,
+    RED,
+    Axis,
+    Panel,
+    Series,
+    levels_axis,
+    means,
+    variances,
+)
+
+from .json_types import to_json_types
 
 
 class Figure:
@@ -30,7 +40,7 @@ def plots_collected_in(drawn: list[Any]) -> Iterator[None]:
         names = [panels] if isinstance(panels, str) else panels or available
         if not set(names) <= available.keys():
             raise ValueError(f"The panels of a report are {', '.join(available)}")
-        drawn.extend(_as_json(available[name]) for name in names)
+        drawn.extend(to_json_types(available[name]) for name in names)
         return Figure()
 
     def show(figure: Figure, alt: str = "") -> None:
@@ -49,14 +59,14 @@ def _no_matplotlib() -> ModuleNotFoundError:
 
 def _panels(report: ml.Report) -> dict[str, Panel]:
     levels, axis = report.levels, levels_axis(len(report.levels) - 1)
-    ends, errors = np.array([0, levels[-1]]), 2 * report.mean_errors[1:]
+    ends = np.array([0, levels[-1]])
     by_variance = [
         Series("payoff", levels, report.fine_variances, "joined", RED),
         variances("correction", report, BLUE),
     ]
     by_mean = [
         Series("payoff", levels, abs(report.fine_means), "joined", RED),
-        Series("correction", levels[1:], abs(report.means[1:]), "joined", BLUE, errors),
+        means("correction", report, BLUE),
     ]
     kurtosis = [
         Series("correction", levels[1:], report.kurtosis[1:]),
@@ -75,8 +85,3 @@ def _panels(report: ml.Report) -> dict[str, Panel]:
         "kurtosis": Panel("Kurtosis", axis, Axis("kurtosis", log=True), kurtosis),
         "telescoping": Panel("Telescoping check", axis, gap_axis, gaps),
     }
-
-
-def _as_json(panel: Panel) -> Any:
-    text = json.dumps(asdict(panel), default=np.ndarray.tolist)
-    return json.loads(text, parse_constant=lambda _: None)  # JSON has no NaN or infinity

@@ -1,20 +1,17 @@
 """The functions that `worker.js` calls. Each request and each reply is JSON text."""
 
 import json
-import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import fields, is_dataclass
 from typing import Any
-
-import numpy as np
 
 from mlmc_lab import _mode
 from mlmc_lab.course import labs
 from mlmc_lab.display.live.view import Stopped
 
 from .attempt import attempt
+from .json_types import to_json_types
 
 # A lab asks whether it is still wanted at this interval, in seconds. It waits longer before it
 # first asks, or a slider that is being dragged would stop every request before its first picture.
@@ -40,17 +37,6 @@ def lab_replies(job: dict[str, Any], go_on: Callable[[float], bool]) -> Iterator
                 {"mistakes": reply.mistakes} if reply.mistakes else {"error": reply.error}
             )
         due = time.monotonic() + _PROGRESS_INTERVAL
-
-
-def to_json_types(value: Any) -> Any:
-    """Convert dataclasses and arrays to JSON's types. NaN and infinity become None."""
-    if is_dataclass(value):
-        return {field.name: to_json_types(getattr(value, field.name)) for field in fields(value)}
-    if isinstance(value, np.ndarray):
-        return [x if math.isfinite(x) else None for x in value.tolist()]
-    if isinstance(value, list | tuple | range):
-        return list(map(to_json_types, value))
-    return to_json_types(np.array([value]))[0] if isinstance(value, float | np.number) else value
 
 
 async def serve(request: str, page: Any) -> str:
